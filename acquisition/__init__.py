@@ -1,0 +1,1 @@
+"""Where samples come from and go: blocks, buffers, simulators, files and live sources."""

@@ -1,0 +1,71 @@
+"""The timed block in which every source hands over its data."""
+
+import threading
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+
+class InputError(ValueError):
+    """Data that cannot be used as it is. The message names the file, the place and the cure."""
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Evenly spaced values of one channel, of any numeric type. NaN marks a missing one."""
+
+    values: np.ndarray
+    rate_hz: float
+    start_s: float
+    unit: str = ""
+
+    @property
+    def end_s(self) -> float:
+        return self.start_s + len(self.values) / self.rate_hz
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Process values at rising times. NaN says that the value is unknown from then on."""
+
+    times_s: np.ndarray
+    values: np.ndarray
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Block:
+    """All that a stream holds, for the channels named, from `start_s` up to `end_s`.
+
+    Times are seconds after `origin_ns` (nanoseconds since 1970, UTC), because float64 seconds since
+    1970 are too coarse for tip timing. A pulse channel with an empty array was listened to and silent.
+    Time that no block covers is a gap.
+    """
+
+    origin_ns: int
+    start_s: float
+    end_s: float
+    sampled: Mapping[str, Samples] = field(default_factory=dict)
+    arrivals: Mapping[str, np.ndarray] = field(default_factory=dict)
+    process: Mapping[str, Readings] = field(default_factory=dict)
+    stream: str = ""
+    """Names one unbroken run of a live clock. Empty for recorded data, whose times are believed."""
+    notes: tuple[str, ...] = ()
+    """What an engineer should know about this data or the gap before it, such as an overrun."""
+    cursor: str | None = None
+    """What the source needs to carry on after this block. It is stored with the block's damage."""
+
+    def time_ns(self, offset_s: float) -> int:
+        return self.origin_ns + round(offset_s * 1e9)
+
+
+class Source(Protocol):
+    """Somewhere blocks come from. Making one claims what it needs, or raises `InputError`."""
+
+    can_wait: bool
+    """Whether the data stays there while nobody reads it, as a file's does."""
+
+    def blocks(self, stop: threading.Event) -> Iterator[Block]:
+        """Yield blocks until the data ends or `stop` is set. A block's arrays last until the next."""

@@ -1,0 +1,1 @@
+"""Cycles and loads to damage, life and risk."""

@@ -1,0 +1,1 @@
+"""Signals to cycles and amplitudes: streaming kernels whose state is plain arrays."""

@@ -1,0 +1,1 @@
+"""The application: settings, pipeline, daemon, alarms, store and interfaces."""

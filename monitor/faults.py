@@ -1,0 +1,85 @@
+"""Why a figure may be wrong. The bits are stored, so a value is never changed or reused."""
+
+from enum import IntFlag
+
+
+class Fault(IntFlag):
+    NO_DATA = 1 << 0
+    FLAT_LINE = 1 << 1
+    SILENT_PROBE = 1 << 2
+    OUT_OF_RANGE = 1 << 3
+    CLIPPING = 1 << 4
+    SPIKE = 1 << 5
+    DRIFT = 1 << 6
+    MISSING = 1 << 7
+    BAD_PULSES = 1 << 8
+    STALE_PROCESS = 1 << 9
+    OVERLOAD = 1 << 10
+    BLIND = 1 << 11
+    UNDERSAMPLED = 1 << 12
+    OFF_BAND = 1 << 13
+    LEARNING = 1 << 14
+    LONG_SUB_INTERVAL = 1 << 15
+    OUTSIDE_MODEL = 1 << 16
+    POOR_FIT = 1 << 17
+    GAP = 1 << 18
+    NO_ONCE_PER_REV = 1 << 19
+    FEWER_PROBES = 1 << 20
+
+
+REASONS = {
+    Fault.NO_DATA: "no data",
+    Fault.FLAT_LINE: "flat line: the sensor may be dead",
+    Fault.SILENT_PROBE: "the probes are silent",
+    Fault.OUT_OF_RANGE: "samples beyond any possible stress were set aside",
+    Fault.CLIPPING: "clipping: the true peaks are higher",
+    Fault.SPIKE: "spikes that no blade can produce",
+    Fault.DRIFT: "drift of the sensor's zero",
+    Fault.MISSING: "missing samples",
+    Fault.BAD_PULSES: "many lost or false pulses",
+    Fault.STALE_PROCESS: "a process value is stale or missing",
+    Fault.OVERLOAD: "overload: the mean stress reached the material's strength",
+    Fault.BLIND: "the probes are blind to this frequency at this speed",
+    Fault.UNDERSAMPLED: "too few samples a cycle to find the peaks",
+    Fault.OFF_BAND: "the vibration lies at the edge of the mode's band",
+    Fault.LEARNING: "still learning the blade",
+    Fault.LONG_SUB_INTERVAL: "the sub-interval is too long for the modulation seen",
+    Fault.OUTSIDE_MODEL: "an input lies outside the range of the formula",
+    Fault.POOR_FIT: "the configured modes do not explain the motion seen",
+    Fault.GAP: "a gap in the data",
+    Fault.NO_ONCE_PER_REV: "the once-per-rev sensor is silent",
+    Fault.FEWER_PROBES: "a probe is silent",
+}
+
+BAD = (
+    Fault.NO_DATA
+    | Fault.FLAT_LINE
+    | Fault.SILENT_PROBE
+    | Fault.NO_ONCE_PER_REV
+    | Fault.OUT_OF_RANGE
+    | Fault.OVERLOAD
+    | Fault.BLIND
+)
+
+SENSOR = (
+    Fault.NO_DATA
+    | Fault.FLAT_LINE
+    | Fault.SILENT_PROBE
+    | Fault.NO_ONCE_PER_REV
+    | Fault.FEWER_PROBES
+    | Fault.OUT_OF_RANGE
+    | Fault.CLIPPING
+    | Fault.SPIKE
+    | Fault.DRIFT
+    | Fault.MISSING
+    | Fault.BAD_PULSES
+    | Fault.STALE_PROCESS
+)
+
+
+def quality(faults: int) -> str:
+    return "bad" if faults & BAD else "uncertain" if faults else "good"
+
+
+def reasons(faults: int) -> list[str]:
+    return [REASONS[fault] for fault in Fault(faults)]

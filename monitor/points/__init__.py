@@ -1,0 +1,1 @@
+"""Points, where damage accumulates, and the meters that feed them."""
