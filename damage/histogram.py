@@ -1,0 +1,134 @@
+"""Cycles, and the amplitude-by-mean histogram from which their damage can be worked out again."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from damage.jit import kernel
+
+
+@dataclass(frozen=True)
+class Cycles:
+    """Stress cycles as three float64 arrays of one length. A half cycle has a count of 0.5."""
+
+    amplitude_mpa: np.ndarray
+    mean_mpa: np.ndarray
+    count: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.count)
+
+    def table(self) -> np.ndarray:
+        """The three arrays as the rows of one, so that `Cycles(*table)` gives them back."""
+        return np.array([self.amplitude_mpa, self.mean_mpa, self.count])
+
+
+NO_CYCLES = Cycles(*np.empty((3, 0)))
+
+# A cell is four float64: its key (0 while empty), its count, and the sums of amplitudes and of means.
+KEY, COUNT, AMPLITUDES, MEANS = range(4)
+MEAN_CLASS_MPA = 4.0
+MEAN_CLASSES = 1 << 16
+FINE_SPAN = 8.0
+COARSE_SPAN = 512.0
+
+
+@kernel
+def _key(amplitude: float, mean: float, reference: float) -> int:
+    """A float's exponent and leading mantissa bits are its logarithmic class: 64 or 8 an octave."""
+    coarsening = 3 if amplitude * FINE_SPAN < reference else 0
+    amplitude_class = np.float64(max(amplitude, reference / COARSE_SPAN)).view(np.int64) >> 46
+    mean_class = int(min(max(mean / MEAN_CLASS_MPA + MEAN_CLASSES / 2 + 0.5, 0.0), MEAN_CLASSES - 1.0))
+    key = (amplitude_class >> coarsening) * MEAN_CLASSES + (mean_class >> (coarsening + coarsening // 3))
+    return key * 4 + coarsening + 4
+
+
+@kernel
+def _slot(cells: np.ndarray, key: int) -> int:
+    last = len(cells) - 1
+    slot = (key * 0x2545F4914F6CDD1D >> 40) & last
+    while cells[slot, KEY] != key and cells[slot, KEY] != 0:
+        slot = (slot + 1) & last
+    return slot
+
+
+@kernel
+def _spread(filled: np.ndarray, size: int) -> np.ndarray:
+    cells = np.zeros((size, 4))
+    for cell in filled:
+        if cell[KEY] != 0:
+            slot = _slot(cells, int(cell[KEY]))
+            for column in range(4):
+                cells[slot, column] = cell[column]
+    return cells
+
+
+@kernel
+def _add(
+    cells: np.ndarray,
+    filled: int,
+    largest: float,
+    limit: float,
+    amplitude: np.ndarray,
+    mean: np.ndarray,
+    count: np.ndarray,
+    first: int,
+) -> tuple[int, float, int]:
+    """Add cycles from `first` on, until they end or the table is half full."""
+    for i in range(first, len(count)):
+        if 2 * filled >= len(cells):
+            return filled, largest, i
+        largest = max(largest, amplitude[i])
+        key = _key(amplitude[i], mean[i], min(largest, limit))
+        slot = _slot(cells, key)
+        filled += cells[slot, KEY] == 0
+        cells[slot, KEY] = key
+        cells[slot, COUNT] += count[i]
+        cells[slot, AMPLITUDES] += count[i] * amplitude[i]
+        cells[slot, MEANS] += count[i] * mean[i]
+    return filled, largest, len(count)
+
+
+class Histogram:
+    """A sparse histogram whose classes each keep their centroid.
+
+    Cycles above an eighth of the fatigue limit (or of the largest amplitude so far, if that is less)
+    fall in classes 1/64 of an octave by 4 MPa of mean: fine enough for an exponent of 42. Smaller ones,
+    mostly noise, share wider classes, which keeps the histogram small.
+    """
+
+    def __init__(self, fatigue_limit_mpa: float, cells: np.ndarray | None = None, largest_mpa: float = 0.0):
+        cells = np.empty((0, 4)) if cells is None else np.array(cells)
+        self.largest_mpa = float(largest_mpa)
+        self._limit_mpa = float(fatigue_limit_mpa)
+        self._filled = len(cells)
+        self._cells = _spread(cells, 1 << (2 * len(cells) + 16).bit_length())
+
+    def add(self, cycles: Cycles) -> Self:
+        done = 0
+        while done < len(cycles):
+            self._filled, self.largest_mpa, done = _add(
+                self._cells,
+                self._filled,
+                self.largest_mpa,
+                self._limit_mpa,
+                cycles.amplitude_mpa,
+                cycles.mean_mpa,
+                cycles.count,
+                done,
+            )
+            if done < len(cycles):
+                self._cells = _spread(self._cells, 2 * len(self._cells))
+        return self
+
+    def cells(self) -> np.ndarray:
+        """The filled classes, in no order: what to save, with `largest_mpa`."""
+        return self._cells.compress(self._cells[:, KEY] != 0, axis=0)
+
+    def cycles(self) -> Cycles:
+        """One entry a class, at its centroid, by rising amplitude."""
+        _, count, amplitudes, means = self._cells[self._cells[:, COUNT] > 0].T
+        amplitude, mean = amplitudes / count, means / count
+        order = np.lexsort((mean, amplitude))
+        return Cycles(amplitude[order], mean[order], count[order])

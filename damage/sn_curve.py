@@ -1,0 +1,80 @@
+"""The two-slope S-N curve with the generalised Haigh correction for mean stress.
+
+M. Balda, "An estimation of the residual life of blades".
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from damage.histogram import Cycles
+from damage.jit import kernel
+
+WHOLE_BITS = 7
+MOST_DAMAGE = 1e100  # keeps sums finite whatever the constants
+
+
+@kernel
+def _whole_power(base: float, exponent: int) -> float:
+    """base ** exponent by repeated squaring, in a fixed number of steps so that it vectorises."""
+    power = 1.0
+    for bit in range(WHOLE_BITS):
+        power = power * base if exponent >> bit & 1 else power
+        base *= base
+    return power
+
+
+@kernel
+def _whole_exponents(ratio: np.ndarray, count: np.ndarray, knee: float, above: int, below: int) -> np.ndarray:
+    damage = np.empty(len(ratio))
+    for i in range(len(ratio)):
+        power = _whole_power(ratio[i], above if ratio[i] >= 1 else below)
+        damage[i] = count[i] * min(power * (1 / knee), MOST_DAMAGE)
+    return damage
+
+
+@dataclass(frozen=True)
+class SNCurve:
+    """N = N_c (s_cm / s)^w at amplitude s, where s_cm = s_c (1 − s_m / s_F)^k_H at mean s_m.
+
+    `fatigue_limit_mpa` is the real part's s_c, with size, surface and notch factors applied. Without
+    `mean_stress_limit_mpa` (s_F) the mean is ignored, and a compressive mean earns no credit. Rows of
+    `by_mean` are (s_m, N_c, w above the knee, w below it), by rising s_m; they are interpolated from
+    the constants at zero mean, N_c logarithmically.
+    """
+
+    fatigue_limit_mpa: float
+    knee_cycles: float
+    exponent: float
+    exponent_below_knee: float
+    mean_stress_limit_mpa: float | None = None
+    mean_stress_exponent: float = 1.0
+    by_mean: tuple[tuple[float, float, float, float], ...] = ()
+
+    def limit_mpa(self, mean_mpa: np.ndarray) -> np.ndarray | float:
+        """The fatigue limit at each mean, which is 0 at an overload."""
+        if self.mean_stress_limit_mpa is None:
+            return self.fatigue_limit_mpa
+        reserve = np.clip(1 - mean_mpa / self.mean_stress_limit_mpa, 0, 1)
+        return self.fatigue_limit_mpa * reserve**self.mean_stress_exponent
+
+    def damage(self, cycles: Cycles) -> np.ndarray:
+        """Miner's count / N of each entry. One cycle about an overloaded mean uses a whole life."""
+        limit = self.limit_mpa(cycles.mean_mpa)
+        if self.mean_stress_limit_mpa is None or np.all(limit):
+            return self._damage(cycles.amplitude_mpa / limit, cycles)
+        overloaded = limit == 0
+        ratio = cycles.amplitude_mpa / np.where(overloaded, 1, limit)
+        return np.where(overloaded, cycles.count, self._damage(ratio, cycles))
+
+    def _damage(self, ratio: np.ndarray, cycles: Cycles) -> np.ndarray:
+        knee, above, below = self.knee_cycles, self.exponent, self.exponent_below_knee
+        if self.by_mean:
+            means, knees, aboves, belows = np.array([(0, knee, above, below), *self.by_mean]).T
+            knee = np.exp(np.interp(cycles.mean_mpa, means, np.log(knees)))
+            above, below = (np.interp(cycles.mean_mpa, means, column) for column in (aboves, belows))
+        elif above % 1 == below % 1 == 0 and max(above, below) < 1 << WHOLE_BITS:
+            return _whole_exponents(ratio, cycles.count, float(knee), int(above), int(below))
+        with np.errstate(over="ignore"):
+            power = ratio ** np.where(ratio >= 1, above, below)
+        return cycles.count * np.minimum(power / knee, MOST_DAMAGE)

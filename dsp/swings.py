@@ -1,0 +1,67 @@
+"""Amplitude and frequency of each interval, from its turning points."""
+
+import numpy as np
+
+from dsp.jit import kernel
+
+SETTLING_S = 0.5
+HYSTERESIS = 0.5
+
+STATE = np.dtype(
+    [(name, "f8") for name in ("high", "low", "level", "spread", "side", "halves", "span")]
+    + [(name, "i8") for name in ("clock", "last_point", "last_crossing")]
+)
+
+
+@kernel
+def _measure(
+    points: np.ndarray, places: np.ndarray, ends: np.ndarray, rate_hz: float, state: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    amplitude, frequency = np.empty(len(ends)), np.empty(len(ends))
+    now = state[0]
+    high, low, level, spread, side = now.high, now.low, now.level, now.spread, now.side
+    halves, clock, last_point, last_crossing = now.halves, now.clock, now.last_point, now.last_crossing
+    settling = max(SETTLING_S * rate_hz, 64.0)
+    start = 0
+    for run in range(len(ends) + 1):
+        end = ends[run] if run < len(ends) else len(points)
+        first_crossing = last_crossing
+        for i in range(np.uint64(start), np.uint64(end)):
+            point, time = points[i], clock + places[i]
+            high, low = max(high, point), min(low, point)
+            # Weighted by time, or the many small reversals of noise on a crest would drag the level along.
+            weight = min((time - last_point) / min(time + 1.0, settling), 1.0)
+            offset, last_point = point - level, time
+            crossed = offset * side < -HYSTERESIS * spread
+            level += weight * offset
+            spread += weight * (abs(offset) * (1 - weight) - spread)
+            side = -side if crossed else side
+            halves += crossed
+            last_crossing = time if crossed else last_crossing
+            if first_crossing < 0:
+                first_crossing = last_crossing
+                halves = 0.0
+        now.span += last_crossing - first_crossing
+        if run < len(ends):
+            amplitude[run] = max(high - low, 0.0) / 2
+            frequency[run] = rate_hz * halves / (2 * now.span) if halves >= 2 else np.nan
+            high, low, halves, now.span, start = -np.inf, np.inf, 0.0, 0.0, end
+    now.high, now.low, now.level, now.spread, now.side = high, low, level, spread, side
+    now.halves, now.last_point, now.last_crossing = halves, last_point, last_crossing
+    return amplitude, frequency
+
+
+class Swings:
+    """Amplitude is half the interval's overall range. Frequency is that of crossings of the running mean,
+    with a hysteresis of half the usual peak, which follows the strongest mode and ignores noise."""
+
+    def __init__(self) -> None:
+        self.state = np.array([(-np.inf, np.inf, 0, 0, 1, 0, 0, 0, -1, -1)], STATE)
+
+    def feed(
+        self, points: np.ndarray, places: np.ndarray, ends: np.ndarray, samples: int, rate_hz: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Take the turning points of `samples` more samples; give figures for each interval in `ends`."""
+        figures = _measure(points, places, ends, rate_hz, self.state)
+        self.state["clock"] += samples
+        return figures

@@ -1,0 +1,112 @@
+"""Reading a TOML file into a model, with errors that name the place and the cure."""
+
+import difflib
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from acquisition.files.text_encoding import decode
+from monitor.errors import UserError
+
+if TYPE_CHECKING:
+    from monitor.settings.root import Settings
+
+Model = TypeVar("Model", bound=BaseModel)
+LARGEST_BYTES = 1 << 22
+
+
+def load_settings(path: Path | str) -> "Settings":
+    """Read and check a configuration file."""
+    from monitor.settings.root import Settings
+
+    return read_toml(Path(path), Settings)
+
+
+def read_toml(path: Path, model: type[Model]) -> Model:
+    return validate(parse_toml(path), model, path)
+
+
+def parse_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(LARGEST_BYTES + 1)
+    except OSError as error:
+        raise UserError(f"{path}: cannot read it: {error.strerror}") from error
+    if len(data) > LARGEST_BYTES:
+        raise UserError(f"{path}: too large for a TOML file of settings; is it a recording?")
+    try:
+        text = "\n".join(decode(data).rstrip("\x1a").replace("\r\n", "\n").split("\r"))
+    except ValueError as error:
+        raise UserError(f"{path}: {error}") from error
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise UserError(f"{path}: not valid TOML: {error}. {_toml_cure(str(error), text)}".strip()) from error
+
+
+def _toml_cure(problem: str, text: str) -> str:
+    if "Unescaped" in problem or "hex value" in problem:
+        return "Write a Windows path in single quotes, as in 'C:\\data', or with forward slashes."
+    if any(mark in text for mark in "“”„‘’\u00a0"):
+        return "It holds curly quotes or no-break spaces: retype them as plain ones."
+    return "Text needs quotes, and a number takes a decimal point and no unit."
+
+
+def validate(document: dict[str, Any], model: type[Model], path: Path) -> Model:
+    try:
+        return model.model_validate(document, context={"folder": path.absolute().parent})
+    except ValidationError as error:
+        problems = error.errors()
+        # A misspelt key is also a missing one, and only the misspelling needs saying.
+        misspelt = {problem["loc"][:-1] for problem in problems if problem["type"] == "extra_forbidden"}
+        lines = dict.fromkeys(
+            f"{path}: {_describe(problem, document, model)}"
+            for problem in problems
+            if not (problem["type"] == "missing" and problem["loc"][:-1] in misspelt)
+        )
+        raise UserError("\n".join(lines)) from None
+
+
+def _describe(problem: ErrorDetails, document: Any, model: type[BaseModel]) -> str:
+    place, models, found = "", [model], document
+    for step in problem["loc"]:
+        siblings = {key for each in models for key in _keys(each)}
+        if isinstance(step, int) and isinstance(found, list):
+            place, found = f"{place}[{step + 1}]", found[step] if step < len(found) else None
+        elif isinstance(found, dict) and (step in found or step in siblings):
+            place, found = f"{place}.{step}", found.get(step)
+            fields = [_keys(each)[step] for each in models if step in _keys(each)]
+            models = [inner for field in fields for inner in _models(field)] or models
+    if problem["type"] == "extra_forbidden":
+        unknown = str(problem["loc"][-1])
+        nearest = difflib.get_close_matches(unknown.lower(), siblings - {unknown}, n=1, cutoff=0.5)
+        what = f"did you mean {nearest[0]}?" if nearest else f"known here: {', '.join(sorted(siblings))}"
+        what = f"unknown key; {what}"
+    elif problem["type"] == "missing":
+        what = "missing; add it"
+    elif problem["type"] == "value_error":
+        what = problem["msg"].removeprefix("Value error, ")
+    elif problem["type"] in ("tuple_type", "list_type") and isinstance(found, dict):
+        what = f"should be a list: write its heading in double brackets, [[{problem['loc'][-1]}]]"
+    elif problem["type"] == "model_type":
+        what = "should be one table of keys"
+    else:
+        secret = any(word in place for word in ("token", "password", "secret", "url"))
+        given = "" if secret or isinstance(found, dict | list) else f", not {problem['input']!r}"
+        what = problem["msg"].replace("Input should", "should") + given
+    return f"{place[1:]}: {what}" if place else what
+
+
+def _keys(model: type[BaseModel]) -> dict[Any, Any]:
+    return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
+
+
+def _models(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _models(argument)
