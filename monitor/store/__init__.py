@@ -1,0 +1,1 @@
+"""The record of damage: SQLite in a folder, or PostgreSQL by URL."""

@@ -1,0 +1,100 @@
+"""Results waiting for the store, held within a bound while it is away."""
+
+from collections import defaultdict, deque
+
+import numpy as np
+
+from monitor.records import INTERVAL, Checkpoint, Event, SavedPoint, State
+from monitor.store.trends import coarsen
+from monitor.store.writer import Store
+
+MOST_ROWS = 400_000
+MOST_EVENTS = 20_000
+
+
+class Backlog:
+    """Later totals and states replace earlier ones, so only trends and events can grow.
+
+    Past `most_rows`, neighbouring intervals are merged: trends get coarser and their sums stay exact.
+    Past `most_events`, the oldest are dropped and counted: crossings last, and audit entries never.
+    """
+
+    def __init__(self, most_rows: int = MOST_ROWS, most_events: int = MOST_EVENTS):
+        self._most_rows, self._most_events = most_rows, most_events
+        # A checkpoint that has been tried must be tried again unchanged, so nothing is merged into it.
+        self._sealed: deque[Checkpoint] = deque()
+        self._open: _Merger | None = None
+
+    def __bool__(self) -> bool:
+        """Whether anything is waiting."""
+        return bool(self._sealed or self._open)
+
+    def add(self, checkpoint: Checkpoint) -> None:
+        """Its states are kept as they are, not copied."""
+        if checkpoint.retired or checkpoint.renamed:
+            self._seal()
+            self._sealed.append(checkpoint)
+            return
+        self._open = self._open or _Merger()
+        self._open.add(checkpoint)
+        if self._open.rows > self._most_rows:
+            self._open.coarsen(self._most_rows // 2)
+        if len(self._open.events) > self._most_events:
+            self._open.drop_events(len(self._open.events) - self._most_events * 3 // 4)
+
+    def flush(self, store: Store) -> int:
+        """Commit all that waits and return the bytes written. After `StoreUnavailable`, the rest waits on."""
+        size = 0
+        while self:
+            if not self._sealed:
+                self._seal()
+            size += store.commit(self._sealed[0])
+            self._sealed.popleft()
+        return size
+
+    def _seal(self) -> None:
+        if self._open:
+            self._sealed.append(self._open.checkpoint())
+        self._open = None
+
+
+class _Merger:
+    def __init__(self) -> None:
+        self.time_ns: int | None = None
+        self.points: dict[str, SavedPoint] = {}
+        self.states: dict[str, State] = {}
+        self.intervals: dict[str, bytearray] = defaultdict(bytearray)
+        self.events: list[Event] = []
+        self.rows = self.dropped = 0
+
+    def add(self, checkpoint: Checkpoint) -> None:
+        if checkpoint.time_ns is not None:
+            self.time_ns = checkpoint.time_ns
+        self.points.update((point.id, point) for point in checkpoint.points)
+        self.states.update(checkpoint.states)
+        for point_id, rows in checkpoint.intervals.items():
+            self.intervals[point_id] += rows.tobytes()
+            self.rows += len(rows)
+        self.events += checkpoint.events
+
+    def coarsen(self, wanted_rows: int) -> None:
+        most = max(wanted_rows // len(self.intervals), 1)
+        for point_id, held in self.intervals.items():
+            rows = np.frombuffer(held, INTERVAL)
+            if len(rows) > most:
+                self.intervals[point_id] = bytearray(coarsen(rows, most).tobytes())
+        self.rows = sum(map(len, self.intervals.values())) // INTERVAL.itemsize
+
+    def drop_events(self, count: int) -> None:
+        spare = [i for i, event in enumerate(self.events) if event.kind != "audit"]
+        dropped = set(sorted(spare, key=lambda i: self.events[i].kind == "crossing")[:count])
+        self.events = [event for i, event in enumerate(self.events) if i not in dropped]
+        self.dropped += len(dropped)
+
+    def checkpoint(self) -> Checkpoint:
+        events = self.events
+        if self.dropped:
+            message = f"{self.dropped} events were dropped while the store was unavailable"
+            events = [*events, Event(self.time_ns or 0, "note", "store", message)]
+        intervals = {point_id: np.frombuffer(held, INTERVAL) for point_id, held in self.intervals.items()}
+        return Checkpoint(self.time_ns, list(self.points.values()), self.states, intervals, events)

@@ -1,0 +1,185 @@
+"""A store in a folder: one SQLite database, a lock, and a count of commits kept outside the database."""
+
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+from sqlalchemy import Connection, Engine, NullPool, create_engine, event
+from sqlalchemy.exc import DBAPIError
+
+from monitor.errors import UserError
+from monitor.store import migrations
+from monitor.store.errors import StoreDamaged, StoreUnavailable
+
+DATABASE = "bladelife.db"
+LOCK_WAIT_S = 2.0
+CHECKED_AT_START_BYTES = 256 << 20
+"""A larger database takes too long to read through at every start: its checksums have to do."""
+
+CURES = {
+    sqlite3.SQLITE_BUSY: "another program holds it; close that program",
+    sqlite3.SQLITE_FULL: "free some space",
+    sqlite3.SQLITE_IOERR: "the disk may be full or failing",
+    sqlite3.SQLITE_READONLY: "check the folder's permissions",
+    sqlite3.SQLITE_CANTOPEN: "check the folder's permissions",
+}
+
+
+class Folder:
+    """For reading, the path may also be a database file, such as a backup."""
+
+    def __init__(self, path: Path):
+        self.path = path.absolute()
+        self.database = self.path if self.path.is_file() else self.path / DATABASE
+        self.log = Path(f"{self.database}-wal")
+        self.count = self.database.with_suffix(".commits")
+        self.draft = Path(f"{self.database}.new")
+        self._lock: sqlite3.Connection | None = None
+
+    def __str__(self) -> str:
+        return str(self.path)
+
+    @contextmanager
+    def explaining(self) -> Iterator[None]:
+        """Turn the database's errors into ones that name the store and the cure."""
+        try:
+            yield
+        except (DBAPIError, sqlite3.Error) as error:
+            cause = getattr(error, "orig", error)
+            code = getattr(cause, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
+            if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR):
+                raise StoreDamaged(self, ascii(str(cause))[1:-1][:200]) from error
+            cure = CURES.get(code, "run `bladelife verify` on it")
+            raise StoreUnavailable(f"{self}: cannot use the store: {cause} ({cure})") from error
+        except UnicodeDecodeError as error:
+            raise StoreDamaged(self, "its table definitions are unreadable") from error
+        except OSError as error:
+            raise StoreUnavailable(f"{self}: cannot use the store: {error.strerror}") from error
+
+    def exists(self) -> bool:
+        """Whether there is a store here, or ever was."""
+        return self.database.exists() or self.log.exists() or self.count.exists()
+
+    def reading(self) -> Engine:
+        if not self.exists():
+            raise UserError(f"{self}: there is no store here; `run` and `replay --store` make one")
+        # SQLite would take an empty file for a new database, and delete the log beside it.
+        if not self.database.exists():
+            raise StoreDamaged(self, f"{self.database.name} is missing")
+        if not self.database.stat().st_size:
+            raise StoreDamaged(self, f"{self.database.name} is empty")
+        return _engine(self._connect_to_read, "BEGIN")
+
+    def _connect_to_read(self) -> sqlite3.Connection:
+        # Where SQLite cannot make its log, it reads only on a promise that nobody is writing.
+        at_rest = not self.log.exists() and not os.access(self.database.parent, os.W_OK)
+        return _connect(self.database, "immutable=1" if at_rest else "mode=ro")
+
+    def writing(self) -> Engine:
+        """Take the lock, make the store if there never was one, and refuse one that is unsound."""
+        self.lock()
+        if not self.exists():
+            with self.drafting() as connection:
+                migrations.upgrade(connection, self)
+            self.draft.replace(self.database)
+        with self.reading().connect() as connection:
+            self.check(connection, thorough=self.database.stat().st_size < CHECKED_AT_START_BYTES)
+        return _engine(self._connect_to_write, "BEGIN IMMEDIATE")
+
+    def _connect_to_write(self) -> sqlite3.Connection:
+        connection = _connect(self.database, "mode=rw")
+        for pragma in ("journal_mode=WAL", "synchronous=FULL", "journal_size_limit=67108864"):
+            connection.execute(f"PRAGMA {pragma}")
+        return connection
+
+    @contextmanager
+    def drafting(self) -> Iterator[Connection]:
+        """Fill a new database beside the real one, so that a half-made store never bears its name."""
+        self.draft.unlink(missing_ok=True)
+        with _engine(lambda: _connect(self.draft, "mode=rwc"), "BEGIN").begin() as connection:
+            yield connection
+
+    def lock(self) -> None:
+        """SQLite's own lock on a spare file works on every system, and dies with its process."""
+        if self.path.is_file():
+            raise UserError(f"{self}: a store is a folder, and this is a file")
+        self.path.mkdir(parents=True, exist_ok=True)
+        self._lock = _connect(self.path / "bladelife.lock", "mode=rwc", wait_s=0.5)
+        try:
+            self._lock.executescript("PRAGMA journal_mode=OFF; BEGIN EXCLUSIVE")
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise
+            raise UserError(
+                f"{self}: the store is already in use by another bladelife process; stop that one, "
+                "or give this one a store of its own"
+            ) from None
+
+    def release(self) -> None:
+        if self._lock:
+            self._lock.close()
+
+    def claim(self, connection: Connection, machine: str) -> bool:
+        """The folder's lock covers its one machine."""
+        return True
+
+    def check(self, connection: Connection, thorough: bool) -> None:
+        counted = self._counted()  # before the database, which a running daemon writes first
+        if migrations.stored_revision(connection, self) is None:
+            raise StoreDamaged(self, f"{self.database.name} holds none of bladelife's tables")
+        page_bytes = connection.exec_driver_sql("PRAGMA page_size").scalar_one()
+        if self.database.stat().st_size % page_bytes and not (self.log.exists() and self.log.stat().st_size):
+            raise StoreDamaged(self, f"{self.database.name} is cut short")
+        if thorough and (found := connection.exec_driver_sql("PRAGMA quick_check(1)").scalar_one()) != "ok":
+            raise StoreDamaged(self, found.splitlines()[-1])
+        commits = connection.exec_driver_sql("SELECT max(commits) FROM machines").scalar() or 0
+        if commits < counted:
+            raise StoreDamaged(
+                self,
+                f"it holds {commits} of its {counted} commits: {self.log.name} was lost or the database was "
+                f"swapped for an older copy; to go on without the rest, delete {self.count.name}",
+            )
+
+    def note(self, commits: int) -> None:
+        """SQLite silently forgets what a lost log held. Only a count kept elsewhere can tell."""
+        if not self.database.exists():
+            raise StoreUnavailable(f"{self}: {DATABASE} has been moved or deleted; put it back")
+        # Written in place, which needs no space on a full disk.
+        with suppress(OSError), closing(self.count.open("r+b" if self.count.exists() else "wb")) as file:
+            file.write(b"%020d\n" % commits)
+
+    def _counted(self) -> int:
+        with suppress(FileNotFoundError, ValueError):
+            return int(self.count.read_bytes())
+        return 0
+
+
+class _BitOr:
+    """PostgreSQL's aggregate of the same name."""
+
+    bits = 0
+
+    def step(self, value: int) -> None:
+        self.bits |= value
+
+    def finalize(self) -> int:
+        return self.bits
+
+
+def _connect(file: Path, options: str, wait_s: float = LOCK_WAIT_S) -> sqlite3.Connection:
+    # An empty authority keeps a Windows share, \\host\name, from being read as the URI's host.
+    uri = f"file://{'//' if file.drive.startswith(os.sep) else ''}{file.as_uri().removeprefix('file://')}"
+    connection = sqlite3.connect(
+        f"{uri}?{options}", wait_s, uri=True, isolation_level=None, check_same_thread=False
+    )
+    connection.create_aggregate("bit_or", 1, _BitOr)
+    return connection
+
+
+def _engine(connect: object, begin: str) -> Engine:
+    engine = create_engine("sqlite://", creator=connect, poolclass=NullPool)
+    # Left to itself, the driver opens no transaction for a SELECT or a CREATE TABLE.
+    event.listen(engine, "begin", lambda connection: connection.exec_driver_sql(begin))
+    return engine

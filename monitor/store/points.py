@@ -1,0 +1,136 @@
+"""Points with their totals, and the states that let counting carry on."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+
+from sqlalchemy import Connection, func, insert, select, update
+
+from monitor.errors import UserError
+from monitor.records import SavedPoint, State
+from monitor.store.bulk import upsert
+from monitor.store.errors import StoreDamaged
+from monitor.store.packing import checksum, from_json, intact, pack, storable, to_json, unpack
+from monitor.store.schema import LIVING, events, points, states, totals
+
+
+def point_keys(connection: Connection, machine: int, retired: bool = False) -> dict[str, int]:
+    """The living points' keys by id; or the retired ones', whose ids end in `@1`, `@2` and so on."""
+    rows = connection.execute(
+        select(points.c.name, points.c.life, points.c.id)
+        .where(points.c.machine == machine, (points.c.life != LIVING) if retired else points.c.life == LIVING)
+        .order_by(points.c.id)
+    )
+    return {_shown(name, life): key for name, life, key in rows}
+
+
+def point_key(connection: Connection, machine: int, point_id: str) -> int:
+    name, _, life = point_id.rpartition("@")
+    lives = [(point_id, LIVING)]
+    if life.isdecimal() and len(life) < 9 and int(life):
+        lives.append((name, int(life)))
+    for wanted, number in lives:
+        named = (
+            (points.c.machine == machine) & (points.c.name == storable(wanted)) & (points.c.life == number)
+        )
+        if key := connection.scalar(select(points.c.id).where(named)):
+            return key
+    raise KeyError(point_id)
+
+
+def _shown(name: str, life: int) -> str:
+    return name if life == LIVING else f"{name}@{life}"
+
+
+def retire(connection: Connection, machine: int, point_id: str) -> None:
+    named = (points.c.machine == machine) & (points.c.name == point_id)
+    if (last := connection.scalar(select(func.max(points.c.life)).where(named))) is not None:
+        connection.execute(update(points).where(named, points.c.life == LIVING).values(life=last + 1))
+
+
+def rename(connection: Connection, machine: int, old: str, new: str) -> None:
+    living = (points.c.machine == machine) & (points.c.life == LIVING)
+    if connection.scalar(select(points.c.id).where(living, points.c.name == new)):
+        raise UserError(f"cannot rename {old!r}: the store already has a point {new!r}")
+    connection.execute(update(points).where(living, points.c.name == old).values(name=new))
+    crossings = (events.c.machine == machine) & (events.c.kind == "crossing") & (events.c.subject == old)
+    connection.execute(update(events).where(crossings).values(subject=new))
+
+
+def add_points(connection: Connection, machine: int, new: Sequence[SavedPoint]) -> None:
+    """A new life of a retired point takes over its number. Any other gets one that was never used."""
+    known = connection.execute(select(points).where(points.c.machine == machine).order_by(points.c.id)).all()
+    taken = {row.number for row in known if row.life == LIVING}
+    vacated = {row.number: row.name for row in known if row.number not in taken}
+    inherited = {name: number for number, name in vacated.items()}
+    unused = itertools.count(max((row.number for row in known), default=-1) + 1)
+    rows = [
+        {
+            "name": point.id,
+            "kind": point.kind,
+            "number": inherited[point.id] if point.id in inherited else next(unused),
+        }
+        for point in new
+    ]
+    connection.execute(insert(points).values(machine=machine, life=LIVING), rows)
+
+
+def point_numbers(connection: Connection, machine: int) -> dict[str, int]:
+    living = select(points.c.name, points.c.number).where(
+        points.c.machine == machine, points.c.life == LIVING
+    )
+    return {name: number for name, number in connection.execute(living)}
+
+
+def save_points(connection: Connection, keys: Mapping[str, int], saved: Sequence[SavedPoint]) -> int:
+    """Returns the bytes written."""
+    rows, size = [], 0
+    for point in saved:
+        state, figures, constants = pack(point.state), to_json(point.figures), to_json(point.constants)
+        rank = [_finite(point.figures.get(name)) for name in ("residual_life_h", "life_used")]
+        rows.append((keys[point.id], *rank, checksum(state, figures, constants), figures, constants, state))
+        size += len(state) + len(figures) + len(constants)
+    upsert(connection, totals, rows)
+    return size
+
+
+def _finite(number: float | None) -> float | None:
+    return float(number) if number is not None and math.isfinite(number) else None
+
+
+def load_points(
+    connection: Connection, place: object, machine: int, retired: bool = False, key: int | None = None
+) -> list[SavedPoint]:
+    """The living points, or the retired ones, or the one with that key."""
+    query = select(points, totals).join_from(points, totals, isouter=True).where(points.c.machine == machine)
+    if key is None:
+        query = query.where((points.c.life != LIVING) if retired else points.c.life == LIVING)
+    else:
+        query = query.where(points.c.id == key)
+    loaded = []
+    for row in connection.execute(query.order_by(points.c.id)).all():
+        name = _shown(row.name, row.life)
+        if not intact(row.checksum, row.state, row.figures, row.constants):
+            raise StoreDamaged(place, f"the totals of {name!r} fail their checksum")
+        figures = from_json(row.figures)
+        if "id" in figures:
+            figures["id"] = name
+        loaded.append(SavedPoint(name, row.kind, from_json(row.constants), figures, unpack(row.state)))
+    return loaded
+
+
+def save_states(connection: Connection, machine: int, saved: Mapping[str, State]) -> int:
+    """Returns the bytes written."""
+    packed = {owner: pack(state) for owner, state in saved.items()}
+    rows = [(machine, owner, checksum(state, owner), state) for owner, state in packed.items()]
+    upsert(connection, states, rows)
+    return sum(map(len, packed.values()))
+
+
+def load_states(connection: Connection, place: object, machine: int) -> dict[str, State]:
+    """An owner whose state was saved empty is left out."""
+    rows = connection.execute(select(states).where(states.c.machine == machine)).all()
+    for row in rows:
+        if not intact(row.checksum, row.state, row.owner):
+            raise StoreDamaged(place, f"the state of {row.owner!r} fails its checksum")
+    return {row.owner: state for row in rows if (state := unpack(row.state))}
