@@ -31,6 +31,15 @@ INTERVAL = np.dtype(
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
+def as_array(text: str) -> np.ndarray:
+    """Text as a state holds it."""
+    return np.frombuffer(text.encode(), np.uint8)
+
+
+def as_text(array: np.ndarray) -> str:
+    return array.tobytes().decode()
+
+
 def iso_time(time_ns: int) -> str:
     return (EPOCH + timedelta(microseconds=int(time_ns) // 1000)).isoformat().replace("+00:00", "Z")
 

@@ -1,0 +1,234 @@
+"""A point: one place where damage accumulates, whatever measures it."""
+
+import json
+import math
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from damage.histogram import NO_CYCLES, Cycles, Histogram
+from damage.life import residual_life_h, sum_runs
+from damage.sn_curve import SNCurve
+from monitor.faults import Fault, quality, reasons
+from monitor.points.totals import FAULT_BITS, TOTALS, add_intervals
+from monitor.records import INTERVAL, Json, SavedPoint, State, iso_time
+from monitor.settings.materials import CriticalPoint
+
+if TYPE_CHECKING:
+    from monitor.settings.root import Settings
+
+Watcher = Callable[[Cycles, np.ndarray, np.ndarray], None]
+"""Is given the arguments of every `Point.count`."""
+
+UNKNOWN = np.array([(0, 0, 0, 0, 0, 0, np.nan, np.nan, np.nan, np.nan, 0)], INTERVAL)
+
+
+def blank_intervals(count: int) -> np.ndarray:
+    return UNKNOWN.repeat(count)
+
+
+def number(value: float | None) -> float | None:
+    """A figure as JSON holds it."""
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def stored_histogram(state: State) -> Cycles:
+    """All that a saved point has counted, the cycles still open included."""
+    return Histogram(math.inf, state["cells"]).add(Cycles(*np.array(state["pending"]))).cycles()
+
+
+class Point:
+    """Its meter calls `count` and `book` as data comes, and sets the public attributes below."""
+
+    def __init__(
+        self,
+        id: str,
+        kind: str,
+        *,
+        group: str | None = None,
+        curve: SNCurve | None = None,
+        k_d: float = 1.0,
+        earlier_damage: float = 0.0,
+        constants: Json | None = None,
+        recent_h: float = 24.0,
+    ):
+        self.id, self.kind, self.group = id, kind, group or id
+        self.curve, self.k_d, self.earlier_damage = curve, k_d, earlier_damage
+        own = {"curve": asdict(curve) if curve else None, "k_d": k_d, "earlier_damage": earlier_damage}
+        self.constants: Json = json.loads(json.dumps(own | (constants or {})))
+        self.watchers: list[Watcher] = []
+        self.extras: Json = {}
+        """Figures of its kind. They are added to the common ones, or replace them."""
+        self._recent_s = recent_h * 3600
+        self._intervals: list[np.ndarray] = []
+        self.gaps_s = 0.0
+        self.renew()
+
+    @classmethod
+    def of_material(
+        cls, id: str, kind: str, group: str, place: CriticalPoint, settings: "Settings", **constants: object
+    ) -> Self:
+        material = settings.materials[place.material]
+        curve = SNCurve(
+            material.fatigue_limit_mpa * place.size_factor * place.surface_factor / place.notch_factor,
+            *material.constants(),
+            material.mean_stress_limit_mpa,
+            material.mean_stress_exponent,
+            tuple((row.mean_mpa, *row.constants()) for row in material.by_mean),
+        )
+        scatter = place.scatter or material.scatter
+        constants |= {
+            "material": place.material,
+            "mean_stress_mpa": place.mean_stress_mpa,
+            "scatter": scatter and scatter.model_dump(mode="json", exclude_none=True),
+        }
+        return cls(
+            id,
+            kind,
+            group=group,
+            curve=curve,
+            k_d=place.k_d,
+            earlier_damage=place.earlier_damage,
+            constants=constants,
+            recent_h=settings.machine.recent_h,
+        )
+
+    def renew(self) -> None:
+        """Begin a life."""
+        self._totals = np.zeros(1, TOTALS)
+        self._totals["amplitude_mpa"], self._totals["earlier_gaps_s"] = np.nan, self.gaps_s
+        self._histogram = Histogram(self._limit_mpa)
+        self.pending = NO_CYCLES
+        """Cycles that belong in the total but may yet change, such as a rainflow residue."""
+        self.pending_s = 0.0
+        """Observed time that no interval holds yet."""
+        self.standing_faults = 0
+        """Faults that are present whatever the last interval said."""
+
+    @property
+    def _limit_mpa(self) -> float:
+        return self.curve.fatigue_limit_mpa if self.curve else math.inf
+
+    def count(self, cycles: Cycles, ends: np.ndarray, rows: np.ndarray) -> None:
+        """Count closed cycles. Those before `ends[k]` go to the damage and cycles of `rows[k]`.
+
+        The cycles after the last end wait for the next call's first row, but are in the total at once.
+        """
+        assert self.curve is not None
+        total = self._totals[0]
+        self._histogram.add(cycles)
+        rows["damage"] += sum_runs(self.curve.damage(cycles), ends, total["open_damage"])
+        rows["cycles"] += sum_runs(cycles.count, ends, total["open_cycles"])
+        for watcher in self.watchers:
+            watcher(cycles, ends, rows)
+
+    def book(self, rows: np.ndarray, unsettled: np.ndarray | None = None) -> None:
+        """Take over finished `INTERVAL` rows. `unsettled` is the change of the pending damage in each."""
+        if len(rows):
+            add_intervals(
+                self._totals, rows, np.zeros(len(rows)) if unsettled is None else unsettled, self._recent_s
+            )
+            self._intervals.append(rows)
+
+    def note_fault(self, fault: Fault, time_ns: int) -> None:
+        """Remember a fault that belongs to no interval."""
+        self._totals["fault_ns"][0, fault.bit_length() - 1] = time_ns
+
+    def close_pending(self) -> None:
+        """Count the pending cycles for good, because the state that they came from is given up."""
+        if self.curve:
+            self.count(self.pending, np.empty(0, np.int64), blank_intervals(0))
+        self._totals["observed_s"][0, 0] += self.pending_s
+        self.pending, self.pending_s = NO_CYCLES, 0.0
+
+    def recompute(self) -> None:
+        """Work the damage out again from the histogram, with the curve now in force."""
+        assert self.curve is not None
+        total = self._totals[0]
+        before = total["damage"].sum() + total["open_damage"][0]
+        after = self.curve.damage(self._histogram.cycles()).sum()
+        total["damage"], total["open_damage"] = (after, 0), 0
+        total["recent_damage"] *= after / before if before else 1
+
+    def take_intervals(self) -> np.ndarray:
+        taken, self._intervals = self._intervals, []
+        return taken[0] if len(taken) == 1 else np.frombuffer(b"".join(taken), INTERVAL)
+
+    def figures(self, remembered_ns: int) -> Json:
+        """Its entry in the `life` result. A fault that has passed lowers its quality for `remembered_ns`."""
+        total = self._totals[0]
+        damage = float(total["damage"].sum() + total["open_damage"][0])
+        cycles = float(total["cycles"].sum() + total["open_cycles"][0])
+        largest = self._histogram.largest_mpa
+        overloaded = False
+        if self.curve and len(self.pending):
+            damage += float(self.curve.damage(self.pending).sum())
+            cycles += float(self.pending.count.sum())
+            largest = max(largest, float(self.pending.amplitude_mpa.max()))
+            overloaded = not np.all(self.curve.limit_mpa(self.pending.mean_mpa))
+        observed_s = float(total["observed_s"].sum()) + self.pending_s
+        unobserved_s = float(total["unobserved_s"].sum() + max(self.gaps_s - total["earlier_gaps_s"], 0))
+        rate = damage / observed_s if observed_s else 0.0
+        recent_rate = float(total["recent_damage"] / total["recent_s"]) if total["recent_s"] else rate
+        used = self.earlier_damage + damage + rate * unobserved_s
+        strongest = total["tone_weight"].argmax()
+        return {
+            "id": self.id,
+            "kind": self.kind,
+            "damage": damage,
+            "cycles": cycles,
+            "observed_s": observed_s,
+            "residual_life_h": residual_life_h(used, rate, self.k_d),
+            "max_amplitude_mpa": largest,
+            "frequency_hz": float(total["tone_hz"][strongest]) or None,
+            **self._quality(self.standing_faults | Fault.OVERLOAD * overloaded, remembered_ns),
+            "amplitude_mpa": number(total["amplitude_mpa"]),
+            "unobserved_s": unobserved_s,
+            "unobserved_damage": rate * unobserved_s,
+            "earlier_damage": self.earlier_damage,
+            "life_used": used / self.k_d,
+            "damage_rate_per_h": recent_rate * 3600,
+            "recent_life_h": residual_life_h(used, recent_rate, self.k_d),
+            "time": iso_time(total["time_ns"]) if total["time_ns"] else None,
+            "group": self.group,
+        } | self.extras
+
+    def _quality(self, standing: int, remembered_ns: int) -> Json:
+        total = self._totals[0]
+        present = int(total["faults"]) | standing
+        if not (total["time_ns"] or self.pending_s or present):
+            present = Fault.NO_DATA
+        since_ns = max(int(total["time_ns"]) - remembered_ns, 0)
+        seen = (
+            int((total["fault_ns"] > since_ns) @ (1 << np.arange(FAULT_BITS)))
+            if total["fault_ns"].any()
+            else 0
+        )
+        passed = seen & ~int(present | Fault.LEARNING)
+        if not present | passed:
+            return {"quality": "good", "faults": []}
+        return {
+            "quality": quality(present) if present else "uncertain",
+            "reason": "; ".join(reasons(present) + [f"earlier, {reason}" for reason in reasons(passed)]),
+            "faults": [str(fault.name).lower() for fault in Fault(present)],
+        }
+
+    def save(self, remembered_ns: int) -> SavedPoint:
+        self._totals["largest_mpa"] = self._histogram.largest_mpa
+        state = {
+            "totals": self._totals.copy(),
+            "cells": self._histogram.cells(),
+            "pending": self.pending.table(),
+            "pending_s": np.array([self.pending_s]),
+        }
+        return SavedPoint(self.id, self.kind, self.constants, self.figures(remembered_ns), state)
+
+    def restore(self, saved: SavedPoint) -> None:
+        self._totals = np.array(saved.state["totals"], TOTALS)
+        self._histogram = Histogram(self._limit_mpa, saved.state["cells"], self._totals["largest_mpa"][0])
+        self.pending, self.pending_s = (
+            Cycles(*np.array(saved.state["pending"])),
+            float(saved.state["pending_s"][0]),
+        )
