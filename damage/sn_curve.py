@@ -58,10 +58,15 @@ class SNCurve:
         reserve = np.clip(1 - mean_mpa / self.mean_stress_limit_mpa, 0, 1)
         return self.fatigue_limit_mpa * reserve**self.mean_stress_exponent
 
+    def overloaded(self, cycles: Cycles) -> bool:
+        return self.mean_stress_limit_mpa is not None and bool(
+            (cycles.mean_mpa >= self.mean_stress_limit_mpa).any()
+        )
+
     def damage(self, cycles: Cycles) -> np.ndarray:
         """Miner's count / N of each entry. One cycle about an overloaded mean uses a whole life."""
         limit = self.limit_mpa(cycles.mean_mpa)
-        if self.mean_stress_limit_mpa is None or np.all(limit):
+        if not self.overloaded(cycles):
             return self._damage(cycles.amplitude_mpa / limit, cycles)
         overloaded = limit == 0
         ratio = cycles.amplitude_mpa / np.where(overloaded, 1, limit)

@@ -25,6 +25,7 @@ class Fault(IntFlag):
     GAP = 1 << 18
     NO_ONCE_PER_REV = 1 << 19
     FEWER_PROBES = 1 << 20
+    NO_RATE = 1 << 21
 
 
 REASONS = {
@@ -49,6 +50,7 @@ REASONS = {
     Fault.GAP: "a gap in the data",
     Fault.NO_ONCE_PER_REV: "the once-per-rev sensor is silent",
     Fault.FEWER_PROBES: "a probe is silent",
+    Fault.NO_RATE: "no life is given without a sample rate: set sample_rate_hz under [files]",
 }
 
 BAD = (

@@ -119,6 +119,8 @@ class Point:
         assert self.curve is not None
         total = self._totals[0]
         self._histogram.add(cycles)
+        if self.curve.overloaded(cycles):
+            total["overloaded"] = 1
         rows["damage"] += sum_runs(self.curve.damage(cycles), ends, total["open_damage"])
         rows["cycles"] += sum_runs(cycles.count, ends, total["open_cycles"])
         for watcher in self.watchers:
@@ -150,6 +152,7 @@ class Point:
         before = total["damage"].sum() + total["open_damage"][0]
         after = self.curve.damage(self._histogram.cycles()).sum()
         total["damage"], total["open_damage"] = (after, 0), 0
+        total["overloaded"] = self.curve.overloaded(self._histogram.cycles())
         total["recent_damage"] *= after / before if before else 1
 
     def take_intervals(self) -> np.ndarray:
@@ -162,12 +165,12 @@ class Point:
         damage = float(total["damage"].sum() + total["open_damage"][0])
         cycles = float(total["cycles"].sum() + total["open_cycles"][0])
         largest = self._histogram.largest_mpa
-        overloaded = False
+        overloaded = bool(total["overloaded"])
         if self.curve and len(self.pending):
             damage += float(self.curve.damage(self.pending).sum())
             cycles += float(self.pending.count.sum())
             largest = max(largest, float(self.pending.amplitude_mpa.max()))
-            overloaded = not np.all(self.curve.limit_mpa(self.pending.mean_mpa))
+            overloaded |= self.curve.overloaded(self.pending)
         observed_s = float(total["observed_s"].sum()) + self.pending_s
         unobserved_s = float(total["unobserved_s"].sum() + max(self.gaps_s - total["earlier_gaps_s"], 0))
         rate = damage / observed_s if observed_s else 0.0

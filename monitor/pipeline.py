@@ -1,0 +1,140 @@
+"""The one pipeline: blocks in, checkpoints out. It knows no sockets, no database and no wall clock."""
+
+import json
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
+
+from acquisition.block import Block
+from monitor.conditions import Conditions
+from monitor.points.gauge import GaugeMeter
+from monitor.points.meter import Meter
+from monitor.points.point import Point
+from monitor.records import Checkpoint, Event, as_array, as_text
+from monitor.settings.root import Settings
+
+ALWAYS_NS = 1 << 62
+KEPT_STREAMS = 64
+WORTH_NOTING_NS = 2_000_000_000
+
+
+def _meters(settings: Settings, conditions: Conditions) -> list[Meter]:
+    """Kinds that are not configured are not imported, which keeps the start quick."""
+    meters: list[Meter] = [GaugeMeter(gauge, settings, conditions) for gauge in settings.gauges]
+    if settings.wheels:
+        from monitor.points.wheel import WheelMeter
+
+        meters += [WheelMeter(wheel, settings, conditions) for wheel in settings.wheels]
+    if settings.rotors or settings.cracks:
+        from monitor.points.crack import CrackMeter
+        from monitor.points.rotor import RotorMeter
+
+        meters += [RotorMeter(rotor, settings, conditions) for rotor in settings.rotors]
+        points = {point.id: point for meter in meters for point in meter.points}
+        meters += [CrackMeter(crack, settings, conditions, points) for crack in settings.cracks]
+    return meters
+
+
+class Pipeline:
+    """`spread` is `map`, or a thread pool's `map` to feed meters side by side with identical results."""
+
+    def __init__(self, settings: Settings, spread: Callable[..., Iterable[Any]] = map):
+        self.conditions = Conditions(settings.machine, (wheel.once_per_rev for wheel in settings.wheels))
+        self.meters = _meters(settings, self.conditions)
+        self.points: dict[str, Point] = {point.id: point for meter in self.meters for point in meter.points}
+        self.events: list[Event] = []
+        self.cursors: dict[str, str] = {}
+        self.time_ns: int | None = None
+        self._shifts_ns: dict[str, int] = {}
+        self._spread = spread
+
+    def restore(self, saved: Checkpoint) -> None:
+        self.time_ns = saved.time_ns
+        for point in saved.points:
+            if point.id in self.points:
+                self.points[point.id].restore(point)
+        if "conditions" in saved.states:
+            self.conditions.restore(saved.states["conditions"])
+        if "sources" in saved.states:
+            self.cursors, self._shifts_ns = json.loads(as_text(saved.states["sources"]["json"]))
+        known = {point.id for point in saved.points}
+        for meter in self.meters:
+            if state := saved.states.get(meter_key(meter.name)):
+                meter.restore(state)
+                meter.charge_gaps()
+                for point in meter.points:
+                    if point.id not in known:
+                        point.renew()
+
+    @property
+    def resume_ns(self) -> int | None:
+        """A time before which no meter needs data again."""
+        positions = [meter.position_ns for meter in self.meters]
+        return None if None in positions else min(position or 0 for position in positions)
+
+    def feed(self, block: Block, source: str = "files") -> list[Meter]:
+        """Count a block, and give the meters that it held data for."""
+        names = block.sampled.keys() | block.arrivals.keys() | block.process.keys()
+        fed = [meter for meter in self.meters if meter.follows_others or not meter.channels.isdisjoint(names)]
+        if block.stream:
+            block = replace(block, origin_ns=block.origin_ns + self._shift_ns(block, source, fed))
+        for note in (*block.notes, *self.conditions.feed(block)):
+            self.events.append(Event(block.time_ns(block.start_s), "note", source, note))
+        list(
+            self._spread(
+                lambda meter: meter.feed(block), [meter for meter in fed if not meter.follows_others]
+            )
+        )
+        for meter in fed:
+            if meter.follows_others:
+                meter.feed(block)
+        if block.cursor is not None:
+            self.cursors[source] = block.cursor
+        if names:
+            self.time_ns = max(self.time_ns or 0, block.time_ns(block.end_s))
+        return fed
+
+    def _shift_ns(self, block: Block, source: str, fed: list[Meter]) -> int:
+        """A live clock that was set back must not pass off new data as already counted."""
+        stream = f"{source}/{block.stream}"
+        shift_ns = self._shifts_ns.pop(stream, None)
+        if shift_ns is None:
+            start_ns = block.time_ns(block.start_s)
+            reached = [
+                int(meter.counted.edges[-1])
+                for meter in fed
+                if len(meter.counted) and not meter.follows_others
+            ]
+            shift_ns = max([start_ns, *reached]) - start_ns
+            if shift_ns > WORTH_NOTING_NS:
+                message = f"the clock went back by {shift_ns / 1e9:.1f} s: times run that far ahead of it"
+                self.events.append(Event(start_ns + shift_ns, "note", source, message))
+        self._shifts_ns[stream] = shift_ns
+        if len(self._shifts_ns) > KEPT_STREAMS:
+            del self._shifts_ns[next(iter(self._shifts_ns))]
+        return shift_ns
+
+    def finish(self) -> None:
+        for meter in self.meters:
+            meter.finish()
+
+    def checkpoint(self, remembered_ns: int = ALWAYS_NS) -> Checkpoint:
+        """The whole present state, with the intervals and events since the last checkpoint."""
+        states = {
+            "conditions": self.conditions.state(),
+            "sources": {"json": as_array(json.dumps([self.cursors, self._shifts_ns]))},
+        }
+        events, self.events = self.events, []
+        for meter in self.meters:
+            meter.charge_gaps()
+            meter.settle()
+            states[meter_key(meter.name)] = meter.state()
+            events += meter.events
+            meter.events.clear()
+        intervals = {id: rows for id, point in self.points.items() if len(rows := point.take_intervals())}
+        points = [point.save(remembered_ns) for point in self.points.values()]
+        return Checkpoint(self.time_ns, points, states, intervals, events)
+
+
+def meter_key(name: str) -> str:
+    return f"meter/{name}"
