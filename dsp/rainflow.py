@@ -85,7 +85,7 @@ def _residue_change(stacks: np.ndarray, depths: np.ndarray, changes: np.ndarray,
 @kernel
 def _count(
     points: np.ndarray, ends: np.ndarray, gate: float, stacks: np.ndarray, depths: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, ...]:
     cycles, cycle_ends = np.empty((3, len(points) + depths[0])), np.empty(len(ends), np.int64)
     room = 6 * len(points) + 2 * len(ends) + 3 * DEPTH if len(ends) else 0
     changes, change_ends = np.empty((3, room)), np.empty(len(ends), np.int64)

@@ -15,6 +15,10 @@ KEPT_STANDSTILLS = 1024
 REVOLUTIONS = 5  # their median outvotes a lost or a false pulse
 
 
+class UnusedChannel(InputError):
+    """A channel that only happens to be called `speed` or `load` is not one."""
+
+
 class Track:
     """One value against time. A reading holds until the next one, or until it is stale."""
 
@@ -48,35 +52,28 @@ class Conditions:
         self._once_per_rev = next(iter(once_per_rev), None)
         self._speed, self._load, self._shaft = (Track(machine.stale_after_s) for _ in range(3))
         self._pulses_ns = np.empty(0, np.int64)
-        self._unusable: set[str] = set()
 
-    def feed(self, block: Block) -> list[str]:
-        """Take in a block's readings, and say what could not be used."""
-        notes = []
-        machine = self.machine
-        for name, unit, track in (
-            (machine.speed_channel, "rpm", self._speed),
-            (machine.load_channel, "MW", self._load),
-        ):
-            readings = block.process.get(name)
-            if readings is None or not len(readings.values):
-                continue
-            try:
-                values = convert(np.asarray(readings.values, float), readings.unit, unit)
-            except InputError as error:
-                if name in machine.required_channels():
-                    raise InputError(f"process channel {name!r}: {error}") from error
-                if name not in self._unusable:
-                    self._unusable.add(name)
-                    notes.append(f"process channel {name!r} is not used: {error}")
-                continue
-            values = np.where(np.isfinite(values), values, np.nan)
-            track.add(times_ns(block, readings.times_s), np.abs(values) if track is self._speed else values)
-            if track is self._speed:
-                self._note_standstill(track, len(values))
+    def feed(self, block: Block) -> None:
         if self._once_per_rev and len(pulses := block.arrivals.get(self._once_per_rev, ())):
             self._add_pulses(times_ns(block, np.asarray(pulses)))
-        return notes
+        try:
+            if read := self._read(block, self.machine.speed_channel, "rpm"):
+                self._speed.add(read[0], np.abs(read[1]))
+                self._note_standstill(self._speed, len(read[0]))
+        finally:
+            if read := self._read(block, self.machine.load_channel, "MW"):
+                self._load.add(*read)
+
+    def _read(self, block: Block, name: str, unit: str) -> tuple[np.ndarray, np.ndarray] | None:
+        readings = block.process.get(name)
+        if readings is None or not len(readings.values):
+            return None
+        try:
+            values = convert(np.asarray(readings.values, float), readings.unit, unit)
+        except InputError as error:
+            refusal = InputError if name in self.machine.required_channels() else UnusedChannel
+            raise refusal(f"process channel {name!r} cannot be used: {error}") from error
+        return times_ns(block, readings.times_s), np.where(np.isfinite(values), values, np.nan)
 
     def _add_pulses(self, new_ns: np.ndarray) -> None:
         pulses = np.concatenate([self._pulses_ns[self._pulses_ns < new_ns[0]], new_ns])

@@ -1,12 +1,15 @@
 """The one pipeline: blocks in, checkpoints out. It knows no sockets, no database and no wall clock."""
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
-from acquisition.block import Block
-from monitor.conditions import Conditions
+from acquisition.block import Block, InputError
+from monitor.conditions import Conditions, UnusedChannel
+from monitor.errors import UserError
+from monitor.faults import Fault
 from monitor.points.gauge import GaugeMeter
 from monitor.points.meter import Meter
 from monitor.points.point import Point
@@ -46,6 +49,7 @@ class Pipeline:
         self.cursors: dict[str, str] = {}
         self.time_ns: int | None = None
         self._shifts_ns: dict[str, int] = {}
+        self._refusals: dict[Meter | Conditions, str] = {}
         self._spread = spread
 
     def restore(self, saved: Checkpoint) -> None:
@@ -72,27 +76,38 @@ class Pipeline:
         positions = [meter.position_ns for meter in self.meters]
         return None if None in positions else min(position or 0 for position in positions)
 
-    def feed(self, block: Block, source: str = "files") -> list[Meter]:
-        """Count a block, and give the meters that it held data for."""
+    def feed(self, block: Block, source: str = "files", *, strict: bool = True) -> list[Meter]:
+        """Count a block, and give the meters that took data from it.
+
+        Data that a meter cannot use is an error if `strict`; otherwise it is noted and the others go on.
+        """
         names = block.sampled.keys() | block.arrivals.keys() | block.process.keys()
-        fed = [meter for meter in self.meters if meter.follows_others or not meter.channels.isdisjoint(names)]
+        leaders = [meter for meter in self.meters if names & meter.channels and not meter.follows_others]
+        followers = [meter for meter in self.meters if meter.follows_others]
         if block.stream:
-            block = replace(block, origin_ns=block.origin_ns + self._shift_ns(block, source, fed))
-        for note in (*block.notes, *self.conditions.feed(block)):
-            self.events.append(Event(block.time_ns(block.start_s), "note", source, note))
-        list(
-            self._spread(
-                lambda meter: meter.feed(block), [meter for meter in fed if not meter.follows_others]
-            )
-        )
-        for meter in fed:
-            if meter.follows_others:
-                meter.feed(block)
+            block = replace(block, origin_ns=block.origin_ns + self._shift_ns(block, source, leaders))
+        start_ns = block.time_ns(block.start_s)
+        self.events += [Event(start_ns, "note", source, note) for note in block.notes]
+
+        def offer(taker: Meter | Conditions) -> bool:
+            try:
+                taker.feed(block)
+            except (InputError, UserError) as error:
+                if strict and not isinstance(error, UnusedChannel):
+                    raise
+                if self._refusals.get(taker) != str(error):
+                    self._refusals[taker] = str(error)
+                    self.events.append(Event(start_ns, "note", source, str(error)))
+                return False
+            return True
+
+        offer(self.conditions)
+        took = [*self._spread(offer, leaders), *map(offer, followers)]
         if block.cursor is not None:
             self.cursors[source] = block.cursor
         if names:
             self.time_ns = max(self.time_ns or 0, block.time_ns(block.end_s))
-        return fed
+        return list(compress(leaders + followers, took))
 
     def _shift_ns(self, block: Block, source: str, fed: list[Meter]) -> int:
         """A live clock that was set back must not pass off new data as already counted."""
@@ -100,11 +115,7 @@ class Pipeline:
         shift_ns = self._shifts_ns.pop(stream, None)
         if shift_ns is None:
             start_ns = block.time_ns(block.start_s)
-            reached = [
-                int(meter.counted.edges[-1])
-                for meter in fed
-                if len(meter.counted) and not meter.follows_others
-            ]
+            reached = [int(meter.counted.edges[-1]) for meter in fed if len(meter.counted)]
             shift_ns = max([start_ns, *reached]) - start_ns
             if shift_ns > WORTH_NOTING_NS:
                 message = f"the clock went back by {shift_ns / 1e9:.1f} s: times run that far ahead of it"
@@ -118,22 +129,36 @@ class Pipeline:
         for meter in self.meters:
             meter.finish()
 
-    def checkpoint(self, remembered_ns: int = ALWAYS_NS) -> Checkpoint:
-        """The whole present state, with the intervals and events since the last checkpoint."""
+    def waiting_intervals(self) -> int:
+        return sum(len(rows) for point in self.points.values() for rows in point.intervals)
+
+    def take_events(self) -> list[Event]:
+        events, self.events = self.events, []
+        for meter in self.meters:
+            events += meter.events
+            meter.events.clear()
+        return events
+
+    def checkpoint(self, remembered_ns: int = ALWAYS_NS, starved: Collection[Meter] = ()) -> Checkpoint:
+        """The whole present state, with the intervals and events since the last checkpoint.
+
+        A fault that has passed lowers a point's quality for `remembered_ns`. The points of `starved`
+        meters, whose data has stopped coming, are bad.
+        """
         states = {
             "conditions": self.conditions.state(),
             "sources": {"json": as_array(json.dumps([self.cursors, self._shifts_ns]))},
         }
-        events, self.events = self.events, []
+        points = []
         for meter in self.meters:
             meter.charge_gaps()
             meter.settle()
             states[meter_key(meter.name)] = meter.state()
-            events += meter.events
-            meter.events.clear()
+            points += [
+                point.save(remembered_ns, Fault.NO_DATA * (meter in starved)) for point in meter.points
+            ]
         intervals = {id: rows for id, point in self.points.items() if len(rows := point.take_intervals())}
-        points = [point.save(remembered_ns) for point in self.points.values()]
-        return Checkpoint(self.time_ns, points, states, intervals, events)
+        return Checkpoint(self.time_ns, points, states, intervals, self.take_events())
 
 
 def meter_key(name: str) -> str:

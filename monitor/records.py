@@ -60,6 +60,9 @@ class Event:
     message: str
     detail: Json = field(default_factory=dict)
 
+    def __str__(self) -> str:
+        return f"{self.subject} at {iso_time(self.time_ns)}: {self.message}"
+
 
 @dataclass(frozen=True)
 class SavedPoint:

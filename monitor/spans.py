@@ -24,6 +24,9 @@ class Spans:
         cuts = [start, *self.edges[first:last].tolist(), end][first % 2 :]
         return [span for span in zip(cuts[::2], cuts[1::2], strict=False) if span[1] > span[0]]
 
+    def total_ns(self) -> int:
+        return int(np.diff(self.edges)[::2].sum())
+
     def holes(self) -> tuple[np.ndarray, np.ndarray]:
         """The starts and the ends of what lies between the spans."""
         return self.edges[1:-1:2], self.edges[2::2]

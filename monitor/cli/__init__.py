@@ -1,1 +1,77 @@
 """The `bladelife` command. Each command imports what it needs when it runs, so help is quick."""
+
+import logging
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import typer
+
+from monitor.cli import (
+    amend,
+    assess,
+    configure,
+    demo,
+    inspect,
+    keygen,
+    query,
+    registers,
+    report,
+    run,
+    simulate,
+    store,
+)
+from monitor.cli.console import err
+
+PANELS = {
+    "Start here": [demo.demo, configure.init, configure.check, run.run, run.replay, query.query],
+    "Data and assessments": [inspect.inspect, simulate.simulate, assess.assess, report.report, store.export],
+    "Changes at the plant": [amend.replace, amend.rename, amend.remove, amend.recompute],
+    "Operations": [
+        store.backup,
+        store.restore,
+        store.verify,
+        store.fleet,
+        keygen.keygen,
+        registers.registers,
+    ],
+}
+
+app = typer.Typer(
+    help="Fatigue damage and residual life of steam-turbine blades, rotors and cracks. Advisory only.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for panel, commands in PANELS.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
+
+
+def main() -> None:
+    logging.basicConfig(format="%(levelname)s: %(message)s", level=logging.WARNING)
+    _find_kernel_cache()
+    try:
+        app(prog_name="bladelife")
+    except (ValueError, OSError) as error:
+        from acquisition.block import InputError
+        from damage.errors import AssessmentError
+        from monitor.errors import UserError
+
+        if not isinstance(error, UserError | InputError | AssessmentError | OSError):
+            raise
+        err.print(f"error: {error}")
+        sys.exit(2)
+
+
+def _find_kernel_cache() -> None:
+    """Numba fails at import if neither the install nor the home folder can hold its compiled kernels."""
+    places = Path(__file__).parent, os.path.expanduser("~")  # noqa: PTH111, as Path.home() may raise
+    if "NUMBA_CACHE_DIR" not in os.environ and not any(os.access(place, os.W_OK) for place in places):
+        import atexit
+        import shutil
+
+        # A fresh folder, because Numba runs whatever it finds in its cache.
+        os.environ["NUMBA_CACHE_DIR"] = folder = tempfile.mkdtemp(prefix="bladelife-")
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)

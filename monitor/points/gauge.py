@@ -69,6 +69,8 @@ class GaugeMeter(Meter):
         if samples is None or not len(samples.values):
             return
         scale, rate_hz, clock = self._scale(samples), float(samples.rate_hz), self._clock[0]
+        for chain in self._chains:
+            chain.check(rate_hz)
         first_ns, period_ns = block.time_ns(samples.start_s), 1e9 / rate_hz
         for start_ns, end_ns, follows in self.claim(
             first_ns, block.time_ns(samples.end_s), round(period_ns / 2)

@@ -35,13 +35,15 @@ class Chain:
         self._reversals, self._swings = Reversals(self._gauge.peaks == "interpolated"), Swings()
         self._counter = (Rainflow if self._gauge.counting == "rainflow" else Extrema)(self._gauge.gate_mpa)
 
+    def check(self, rate_hz: float) -> None:
+        if self._mode and 2 * self._mode.band_hz[1] >= rate_hz:
+            raise UserError(
+                f"{self.point.id}: band_hz reaches {self._mode.band_hz[1]:g} Hz, but samples at "
+                f"{rate_hz:g} Hz hold only up to {rate_hz / 2:g} Hz: lower the band or sample faster"
+            )
+
     def tune(self, rate_hz: float) -> None:
         if self._mode and rate_hz != self._rate_hz:
-            if 2 * self._mode.band_hz[1] >= rate_hz:
-                raise UserError(
-                    f"{self.point.id}: band_hz reaches {self._mode.band_hz[1]:g} Hz, but samples at "
-                    f"{rate_hz:g} Hz hold only up to {rate_hz / 2:g} Hz: lower the band or sample faster"
-                )
             self._band = BandPass(self._mode.band_hz, rate_hz, self._mode.stress_ratio)
         self._rate_hz = rate_hz
 

@@ -62,7 +62,8 @@ class Point:
         self.extras: Json = {}
         """Figures of its kind. They are added to the common ones, or replace them."""
         self._recent_s = recent_h * 3600
-        self._intervals: list[np.ndarray] = []
+        self.intervals: list[np.ndarray] = []
+        """Booked, and not yet taken for a checkpoint."""
         self.gaps_s = 0.0
         self.renew()
 
@@ -95,10 +96,11 @@ class Point:
             recent_h=settings.machine.recent_h,
         )
 
-    def renew(self) -> None:
-        """Begin a life."""
+    def renew(self, fresh_part: bool = False) -> None:
+        """Begin a record. The configured earlier damage is that of the old part, not of a `fresh_part`."""
         self._totals = np.zeros(1, TOTALS)
         self._totals["amplitude_mpa"], self._totals["earlier_gaps_s"] = np.nan, self.gaps_s
+        self._totals["replaced_damage"] = self.earlier_damage if fresh_part else 0
         self._histogram = Histogram(self._limit_mpa)
         self.pending = NO_CYCLES
         """Cycles that belong in the total but may yet change, such as a rainflow residue."""
@@ -132,7 +134,7 @@ class Point:
             add_intervals(
                 self._totals, rows, np.zeros(len(rows)) if unsettled is None else unsettled, self._recent_s
             )
-            self._intervals.append(rows)
+            self.intervals.append(rows)
 
     def note_fault(self, fault: Fault, time_ns: int) -> None:
         """Remember a fault that belongs to no interval."""
@@ -156,10 +158,10 @@ class Point:
         total["recent_damage"] *= after / before if before else 1
 
     def take_intervals(self) -> np.ndarray:
-        taken, self._intervals = self._intervals, []
+        taken, self.intervals = self.intervals, []
         return taken[0] if len(taken) == 1 else np.frombuffer(b"".join(taken), INTERVAL)
 
-    def figures(self, remembered_ns: int) -> Json:
+    def figures(self, remembered_ns: int, faults: int = 0) -> Json:
         """Its entry in the `life` result. A fault that has passed lowers its quality for `remembered_ns`."""
         total = self._totals[0]
         damage = float(total["damage"].sum() + total["open_damage"][0])
@@ -175,7 +177,8 @@ class Point:
         unobserved_s = float(total["unobserved_s"].sum() + max(self.gaps_s - total["earlier_gaps_s"], 0))
         rate = damage / observed_s if observed_s else 0.0
         recent_rate = float(total["recent_damage"] / total["recent_s"]) if total["recent_s"] else rate
-        used = self.earlier_damage + damage + rate * unobserved_s
+        earlier = 0.0 if self.earlier_damage == total["replaced_damage"] else self.earlier_damage
+        used = earlier + damage + rate * unobserved_s
         strongest = total["tone_weight"].argmax()
         return {
             "id": self.id,
@@ -186,11 +189,11 @@ class Point:
             "residual_life_h": residual_life_h(used, rate, self.k_d),
             "max_amplitude_mpa": largest,
             "frequency_hz": float(total["tone_hz"][strongest]) or None,
-            **self._quality(self.standing_faults | Fault.OVERLOAD * overloaded, remembered_ns),
+            **self._quality(faults | self.standing_faults | Fault.OVERLOAD * overloaded, remembered_ns),
             "amplitude_mpa": number(total["amplitude_mpa"]),
             "unobserved_s": unobserved_s,
             "unobserved_damage": rate * unobserved_s,
-            "earlier_damage": self.earlier_damage,
+            "earlier_damage": earlier,
             "life_used": used / self.k_d,
             "damage_rate_per_h": recent_rate * 3600,
             "recent_life_h": residual_life_h(used, recent_rate, self.k_d),
@@ -218,7 +221,7 @@ class Point:
             "faults": [str(fault.name).lower() for fault in Fault(present)],
         }
 
-    def save(self, remembered_ns: int) -> SavedPoint:
+    def save(self, remembered_ns: int, faults: int = 0) -> SavedPoint:
         self._totals["largest_mpa"] = self._histogram.largest_mpa
         state = {
             "totals": self._totals.copy(),
@@ -226,7 +229,7 @@ class Point:
             "pending": self.pending.table(),
             "pending_s": np.array([self.pending_s]),
         }
-        return SavedPoint(self.id, self.kind, self.constants, self.figures(remembered_ns), state)
+        return SavedPoint(self.id, self.kind, self.constants, self.figures(remembered_ns, faults), state)
 
     def restore(self, saved: SavedPoint) -> None:
         self._totals = np.array(saved.state["totals"], TOTALS)

@@ -15,6 +15,7 @@ TOTALS = np.dtype(
         (name, "f8")
         for name in ("recent_damage", "recent_s", "amplitude_mpa", "largest_mpa", "earlier_gaps_s")
     ]
+    + [("replaced_damage", "f8")]  # the earlier damage configured when the part was replaced
     + [("open_damage", "f8", 1), ("open_cycles", "f8", 1)]  # of the interval not yet ended
     + [("time_ns", "i8"), ("overloaded", "i8"), ("faults", "i8"), ("fault_ns", "i8", FAULT_BITS)]
     + [("tone_weight", "f8", TONES), ("tone_hz", "f8", TONES)]

@@ -1,0 +1,36 @@
+"""Commands for the configuration file: init and check."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from monitor.cli.console import ConfigArgument, out
+
+
+def init(file: Annotated[Path, typer.Argument(help="The file to write.")] = Path("bladelife.toml")) -> None:
+    """Write an annotated configuration to start from."""
+    from monitor.errors import UserError
+    from monitor.examples_folder import EXAMPLES
+
+    try:
+        with file.open("xb") as new:
+            new.write((EXAMPLES / "bladelife.toml").read_bytes())
+    except FileExistsError:
+        raise UserError(f"{file} is already there: name another file") from None
+    out.print(f"Wrote {file}. Edit it, then run: bladelife check {file}", soft_wrap=True)
+
+
+def check(config: ConfigArgument) -> None:
+    """Validate a configuration and warn of its blind spots."""
+    from monitor.blind_spots import blind_spots
+    from monitor.settings.load import load_settings
+
+    settings = load_settings(config)
+    for warning in blind_spots(settings):
+        out.print(f"warning: {warning}", soft_wrap=True)
+    parts = {name: len(getattr(settings, name)) for name in ("gauges", "wheels", "rotors", "cracks")}
+    counts = ", ".join(
+        f"{count} {name if count > 1 else name[:-1]}" for name, count in parts.items() if count
+    )
+    out.print(f"{config} is valid: {settings.machine.name}, {counts}.", soft_wrap=True)

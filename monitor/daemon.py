@@ -1,0 +1,99 @@
+"""The daemon: sources through the pipeline to the keeper, until told to stop."""
+
+import logging
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+
+from monitor.errors import UserError
+from monitor.intake import Intake
+from monitor.keeper import Keeper
+from monitor.pipeline import Pipeline
+from monitor.points.meter import Meter
+from monitor.queries import Queries
+from monitor.reconcile import resume
+from monitor.serve.interfaces import Interfaces
+from monitor.service import notify, watchdog_period_s
+from monitor.settings.root import Settings
+from monitor.store.reader import StoreReader
+from monitor.store.writer import Store
+from monitor.warm_up import warm_up
+
+TICK_S = 0.5
+FAULTS_REMEMBERED_NS = 3600 * 10**9
+KEEPER_STUCK_S = 60.0
+
+log = logging.getLogger(__name__)
+
+
+def run(
+    settings: Settings,
+    on_ready: Callable[[Mapping[str, str]], None] | None = None,
+    stop: threading.Event | None = None,
+) -> None:
+    """Serve until SIGINT, SIGTERM or `stop`. `on_ready` is given the interfaces' addresses."""
+    if not settings.sources or settings.store is None:
+        raise UserError("the daemon needs a [source] and a [store]: `bladelife init` writes an example")
+    stop = stop or threading.Event()
+    location, machine = settings.store.location, settings.machine.name
+    with ExitStack() as stack:
+        stack.enter_context(_stopping_on_signals(stop))
+        store = stack.enter_context(Store(location, machine))
+        saved, pipeline = store.load(), Pipeline(settings)
+        first = resume(pipeline, saved)
+        intake = stack.enter_context(Intake(settings, pipeline))
+        keeper = Keeper(settings, store, first, saved.states.get("alarms"), intake.status)
+        del saved, first
+        queries = Queries(lambda: keeper.snapshot, StoreReader(location, machine), keeper.acknowledge)
+        interfaces = stack.enter_context(Interfaces(settings.serve, queries))
+        keeper.start(interfaces.publish)
+        stack.callback(keeper.close)
+        if on_ready:
+            on_ready(interfaces.addresses)
+        warm_up(settings, stop)
+        notify("READY=1")
+        _acquire(intake, pipeline, keeper, stop)
+        notify("STOPPING=1")
+        intake.stop()
+        keeper.hand_over(pipeline.checkpoint(FAULTS_REMEMBERED_NS, intake.starved()))
+
+
+def _acquire(intake: Intake, pipeline: Pipeline, keeper: Keeper, stop: threading.Event) -> None:
+    watchdog_s = watchdog_period_s()
+    handed_at = pinged_at = -np.inf
+    unsaved = False
+    starved: set[Meter] = set()
+    intake.start()
+    while not stop.is_set() and keeper.error is None:
+        intake.wake.wait(min(TICK_S, watchdog_s or TICK_S))
+        intake.wake.clear()
+        # A file can wait for a busy store; it would otherwise pile up intervals without bound.
+        unsaved |= intake.feed(files=keeper.idle.is_set() or not pipeline.waiting_intervals())
+        now = time.monotonic()
+        unsaved |= starved != (starved := intake.starved())
+        if (
+            unsaved
+            and keeper.idle.is_set()
+            and (intake.ended or now - handed_at >= keeper.period_s - TICK_S / 10)
+        ):
+            keeper.hand_over(pipeline.checkpoint(FAULTS_REMEMBERED_NS, starved))
+            handed_at, unsaved = now, False
+        if watchdog_s and now - pinged_at >= watchdog_s / 2 and now - keeper.alive_at < KEEPER_STUCK_S:
+            notify("WATCHDOG=1")
+            pinged_at = now
+
+
+@contextmanager
+def _stopping_on_signals(stop: threading.Event) -> Iterator[None]:
+    names = ("SIGINT", "SIGTERM", "SIGBREAK") if threading.current_thread() is threading.main_thread() else ()
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    before = [signal.signal(number, lambda *_: stop.set()) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, handler in zip(numbers, before, strict=True):
+            signal.signal(number, handler)

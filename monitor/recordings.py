@@ -1,0 +1,42 @@
+"""Opening files for a configuration."""
+
+import difflib
+from collections.abc import Sequence
+from pathlib import Path
+
+from acquisition.files.stream import FileStream
+from monitor.errors import UserError
+from monitor.settings.root import Settings
+
+
+def open_recordings(
+    paths: Sequence[Path],
+    settings: Settings,
+    cursor: str | None = None,
+    after_ns: int = 0,
+    resume_ns: int | None = None,
+    speed: float | None = None,
+    *,
+    complete: bool = True,
+) -> FileStream:
+    """With `complete`, every channel that the configuration needs must be in one of the files."""
+    channels = settings.channels()
+    stream = FileStream(
+        paths,
+        settings.file_options(),
+        channels.names,
+        cursor=cursor,
+        after_ns=after_ns,
+        resume_ns=resume_ns,
+        speed=speed,
+    )
+    if complete and (missing := sorted(channels.names - channels.optional - set(stream.found))):
+        available = sorted(stream.available)
+        nearest = difflib.get_close_matches(missing[0], available, n=1)
+        cure = f"Did you mean {nearest[0]!r}?" if nearest else "Set `channel` to one of them."
+        where = paths[0] if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1} more"
+        raise UserError(
+            f"{where}: no channel {', '.join(map(repr, missing))}. "
+            f"There are: {', '.join(map(repr, available[:40])) or 'none'}. {cure}"
+        )
+    return stream

@@ -1,0 +1,101 @@
+"""The whole configuration, and the rules that span its sections."""
+
+import difflib
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from monitor.settings.alarms import AlarmSettings
+from monitor.settings.files import FileSettings
+from monitor.settings.gauges import GaugeSettings
+from monitor.settings.machine import MachineSettings
+from monitor.settings.materials import CriticalPoint, Material
+from monitor.settings.risk import CrackSettings, RiskSettings, RotorSettings
+from monitor.settings.section import Name, Section
+from monitor.settings.serve import ServeSettings
+from monitor.settings.sources import CaptureSettings, SourceSettings
+from monitor.settings.store import StoreSettings
+from monitor.settings.wheels import WheelSettings
+
+
+@dataclass(frozen=True)
+class Channels:
+    """The names that a configuration reads. The `optional` ones are among the process values."""
+
+    sampled: set[str]
+    arrivals: set[str]
+    process: set[str]
+    optional: set[str]
+
+    @property
+    def names(self) -> set[str]:
+        return self.sampled | self.arrivals | self.process
+
+
+class Settings(Section):
+    machine: MachineSettings
+    sources: tuple[SourceSettings, ...] = Field((), alias="source")
+    store: StoreSettings | None = None
+    serve: ServeSettings = ServeSettings()
+    files: FileSettings = FileSettings()
+    captures: CaptureSettings | None = None
+    alarms: AlarmSettings = AlarmSettings()
+    risk: RiskSettings = RiskSettings()
+    materials: dict[Name, Material] = Field(default_factory=dict)
+    gauges: tuple[GaugeSettings, ...] = ()
+    wheels: tuple[WheelSettings, ...] = ()
+    rotors: tuple[RotorSettings, ...] = ()
+    cracks: tuple[CrackSettings, ...] = ()
+
+    @field_validator("sources", mode="before")
+    @classmethod
+    def _one_or_several(cls, given: Any) -> Any:
+        return [given] if isinstance(given, dict) else given
+
+    @model_validator(mode="after")
+    def _names_fit(self) -> Self:
+        names = [
+            part.name for parts in (self.gauges, self.wheels, self.rotors, self.cracks) for part in parts
+        ]
+        if not names:
+            raise ValueError("nothing to monitor: add [[gauges]], [[wheels]], [[rotors]] or [[cracks]]")
+        places = dict(self.critical_points())
+        for name, count in Counter([*names, *self._point_ids()]).most_common(1):
+            if count > 1:
+                raise ValueError(f"the name {name!r} is used {count} times: give each its own")
+        for name, place in places.items():
+            if place.material not in self.materials:
+                nearest = difflib.get_close_matches(place.material, self.materials, n=1)
+                cure = f"did you mean {nearest[0]!r}?" if nearest else f"add [materials.{place.material}]"
+                raise ValueError(f"{name}: there is no material {place.material!r}; {cure}")
+        return self
+
+    def _point_ids(self) -> Iterator[str]:
+        """Those that are not simply a name."""
+        yield from (f"{gauge.name}/{mode.name}" for gauge in self.gauges for mode in gauge.modes)
+        for wheel in self.wheels:
+            yield from (
+                f"{wheel.name}/{n + 1}/{mode.name}" for n in range(wheel.blades) for mode in wheel.modes
+            )
+
+    def critical_points(self) -> Iterator[tuple[str, CriticalPoint]]:
+        for gauge in self.gauges:
+            yield gauge.name, gauge
+            yield from ((f"{gauge.name}/{mode.name}", mode) for mode in gauge.modes)
+        yield from ((f"{wheel.name}/{mode.name}", mode) for wheel in self.wheels for mode in wheel.modes)
+
+    def channels(self) -> Channels:
+        sampled = {gauge.channel_name for gauge in self.gauges}
+        sampled = sampled.union(*(wheel.sampled_channels() for wheel in self.wheels))
+        arrivals = set[str]().union(*(wheel.arrival_channels() for wheel in self.wheels))
+        parts: tuple[RotorSettings | CrackSettings, ...] = (*self.rotors, *self.cracks)
+        process = self.machine.required_channels().union(*(part.process_channels() for part in parts))
+        optional = {self.machine.speed_channel, self.machine.load_channel} - process - sampled - arrivals
+        return Channels(sampled, arrivals, process | optional, optional)
+
+    def file_options(self) -> Any:
+        channels = self.channels()
+        return self.files.options(arrivals=channels.arrivals, process=channels.process)
