@@ -2,9 +2,10 @@
 
 import os
 import sqlite3
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from urllib.parse import quote
 
 from sqlalchemy import Connection, Engine, NullPool, create_engine, event
 from sqlalchemy.exc import DBAPIError
@@ -35,7 +36,6 @@ class Folder:
         self.database = self.path if self.path.is_file() else self.path / DATABASE
         self.log = Path(f"{self.database}-wal")
         self.count = self.database.with_suffix(".commits")
-        self.draft = Path(f"{self.database}.new")
         self._lock: sqlite3.Connection | None = None
 
     def __str__(self) -> str:
@@ -81,9 +81,7 @@ class Folder:
         """Take the lock, make the store if there never was one, and refuse one that is unsound."""
         self.lock()
         if not self.exists():
-            with self.drafting() as connection:
-                migrations.upgrade(connection, self)
-            self.draft.replace(self.database)
+            make_database(self.database).replace(self.database)
         with self.reading().connect() as connection:
             self.check(connection, thorough=self.database.stat().st_size < CHECKED_AT_START_BYTES)
         return _engine(self._connect_to_write, "BEGIN IMMEDIATE")
@@ -93,13 +91,6 @@ class Folder:
         for pragma in ("journal_mode=WAL", "synchronous=FULL", "journal_size_limit=67108864"):
             connection.execute(f"PRAGMA {pragma}")
         return connection
-
-    @contextmanager
-    def drafting(self) -> Iterator[Connection]:
-        """Fill a new database beside the real one, so that a half-made store never bears its name."""
-        self.draft.unlink(missing_ok=True)
-        with _engine(lambda: _connect(self.draft, "mode=rwc"), "BEGIN").begin() as connection:
-            yield connection
 
     def lock(self) -> None:
         """SQLite's own lock on a spare file works on every system, and dies with its process."""
@@ -117,13 +108,12 @@ class Folder:
                 "or give this one a store of its own"
             ) from None
 
-    def release(self) -> None:
+    def close(self) -> None:
         if self._lock:
             self._lock.close()
 
-    def claim(self, connection: Connection, machine: str) -> bool:
+    def claim(self, connection: Connection, machine: str) -> None:
         """The folder's lock covers its one machine."""
-        return True
 
     def check(self, connection: Connection, thorough: bool) -> None:
         counted = self._counted()  # before the database, which a running daemon writes first
@@ -132,8 +122,8 @@ class Folder:
         page_bytes = connection.exec_driver_sql("PRAGMA page_size").scalar_one()
         if self.database.stat().st_size % page_bytes and not (self.log.exists() and self.log.stat().st_size):
             raise StoreDamaged(self, f"{self.database.name} is cut short")
-        if thorough and (found := connection.exec_driver_sql("PRAGMA quick_check(1)").scalar_one()) != "ok":
-            raise StoreDamaged(self, found.splitlines()[-1])
+        if thorough and (found := connection.exec_driver_sql("PRAGMA integrity_check(1)").scalar()) != "ok":
+            raise StoreDamaged(self, str(found).splitlines()[-1])
         commits = connection.exec_driver_sql("SELECT max(commits) FROM machines").scalar() or 0
         if commits < counted:
             raise StoreDamaged(
@@ -147,13 +137,28 @@ class Folder:
         if not self.database.exists():
             raise StoreUnavailable(f"{self}: {DATABASE} has been moved or deleted; put it back")
         # Written in place, which needs no space on a full disk.
-        with suppress(OSError), closing(self.count.open("r+b" if self.count.exists() else "wb")) as file:
+        with suppress(OSError), self.count.open("r+b" if self.count.exists() else "wb") as file:
             file.write(b"%020d\n" % commits)
 
     def _counted(self) -> int:
         with suppress(FileNotFoundError, ValueError):
             return int(self.count.read_bytes())
         return 0
+
+
+def make_database(file: Path, fill: Callable[[Connection], object] | None = None) -> Path:
+    """Build a database beside `file` and return its path, so that a half-made one never bears the name."""
+    draft = Path(f"{file}.new")
+    draft.unlink(missing_ok=True)
+    try:
+        with _engine(lambda: _connect(draft, "mode=rwc"), "BEGIN").begin() as connection:
+            migrations.upgrade(connection, file)
+            if fill:
+                fill(connection)
+    except BaseException:
+        draft.unlink(missing_ok=True)
+        raise
+    return draft
 
 
 class _BitOr:
@@ -169,8 +174,8 @@ class _BitOr:
 
 
 def _connect(file: Path, options: str, wait_s: float = LOCK_WAIT_S) -> sqlite3.Connection:
-    # An empty authority keeps a Windows share, \\host\name, from being read as the URI's host.
-    uri = f"file://{'//' if file.drive.startswith(os.sep) else ''}{file.as_uri().removeprefix('file://')}"
+    # Not `as_uri`, which makes a Windows share's server the URI's host, and SQLite refuses a host.
+    uri = f"file://{'/' if file.drive.endswith(':') else ''}{quote(os.fsencode(file.as_posix()), '/:')}"
     connection = sqlite3.connect(
         f"{uri}?{options}", wait_s, uri=True, isolation_level=None, check_same_thread=False
     )
@@ -178,7 +183,7 @@ def _connect(file: Path, options: str, wait_s: float = LOCK_WAIT_S) -> sqlite3.C
     return connection
 
 
-def _engine(connect: object, begin: str) -> Engine:
+def _engine(connect: Callable[[], sqlite3.Connection], begin: str) -> Engine:
     engine = create_engine("sqlite://", creator=connect, poolclass=NullPool)
     # Left to itself, the driver opens no transaction for a SELECT or a CREATE TABLE.
     event.listen(engine, "begin", lambda connection: connection.exec_driver_sql(begin))

@@ -42,7 +42,7 @@ def operating_map(connection: Connection, machine: int, key: int | None) -> Json
         .group_by(operating.c.point, speed, "edge")
         .subquery()
     )
-    classes = [each.c.speed_rpm, each.c.edge]
+    classes = each.c.speed_rpm, each.c.edge
     rows = connection.execute(
         select(*classes, func.max(each.c.observed_s), func.max(each.c.damage))
         .group_by(*classes)

@@ -1,5 +1,6 @@
 """States as bytes and figures as text, with nothing in either that can run as code."""
 
+import ast
 import json
 import math
 import zlib
@@ -27,17 +28,22 @@ def pack(state: State) -> bytes:
 
 
 @lru_cache(maxsize=256)
-def _describe(dtype: np.dtype) -> object:
+def _describe(dtype: np.dtype) -> str:
     if dtype.hasobject:
         raise TypeError(f"a state holds plain arrays, not {dtype}")
-    return dtype_to_descr(dtype)
+    return repr(dtype_to_descr(dtype))
+
+
+@lru_cache(maxsize=256)
+def _described(description: str) -> np.dtype:
+    return descr_to_dtype(ast.literal_eval(description))
 
 
 def unpack(packed: bytes) -> dict[str, np.ndarray]:
     offset = packed.index(b"\n") + 1
     state = {}
     for name, description, shape in json.loads(packed[:offset]):
-        dtype, count = descr_to_dtype(description), math.prod(shape)
+        dtype, count = _described(description), math.prod(shape)
         state[name] = np.frombuffer(packed, dtype, count, offset).reshape(shape).copy()
         offset += count * dtype.itemsize
     return state

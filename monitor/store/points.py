@@ -79,7 +79,7 @@ def point_numbers(connection: Connection, machine: int) -> dict[str, int]:
     living = select(points.c.name, points.c.number).where(
         points.c.machine == machine, points.c.life == LIVING
     )
-    return {name: number for name, number in connection.execute(living)}
+    return {row.name: row.number for row in connection.execute(living)}
 
 
 def save_points(connection: Connection, keys: Mapping[str, int], saved: Sequence[SavedPoint]) -> int:

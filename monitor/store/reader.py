@@ -84,11 +84,18 @@ class StoreReader:
 
     def fleet(self, limit: int = 100) -> list[Json]:
         with self.snapshot() as connection:
-            return ranking(connection, limit)
+            return _ranking(connection, limit)
 
 
-def ranking(connection: Connection, limit: int) -> list[Json]:
-    """The living points of every machine, shortest residual life first."""
+def fleet(location: Path | str, limit: int) -> list[Json]:
+    """The living points of every machine in a store, shortest residual life first."""
+    place = locate(location)
+    with place.explaining(), place.reading().connect() as connection:
+        place.check(connection, thorough=False)
+        return _ranking(connection, limit)
+
+
+def _ranking(connection: Connection, limit: int) -> list[Json]:
     machine, point, total = schema.machines.c, schema.points.c, schema.totals.c
     rows = connection.execute(
         select(machine.name.label("machine"), machine.written_ns, point.name, total.figures)

@@ -71,18 +71,20 @@ class Server:
             migrations.upgrade(connection, self)
         return engine
 
-    def claim(self, connection: Connection, machine: str) -> bool:
-        """Become the machine's only writer for as long as the connection lasts, unless it has one."""
+    def claim(self, connection: Connection, machine: str) -> None:
+        """Become the machine's only writer for as long as the connection lasts."""
         connection.execute(select(*(func.set_config(*each, False) for each in WRITER_SETTINGS.items())))
         try:
             connection.execute(select(func.pg_advisory_lock(_lock_key(f"machine {machine}"))))
         except DBAPIError as error:
             if isinstance(error.orig, psycopg.errors.LockNotAvailable):
-                return False
+                raise StoreUnavailable(
+                    f"{self}: the record of {machine!r} is already in use by another bladelife process; "
+                    "stop that one, or give this machine a name of its own"
+                ) from None
             raise
-        return True
 
-    def release(self) -> None:
+    def close(self) -> None:
         """The claim ends with its connection."""
 
     def check(self, connection: Connection, thorough: bool) -> None:

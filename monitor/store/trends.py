@@ -103,9 +103,11 @@ def history(connection: Connection, key: int, start_ns: int, end_ns: int, most_r
 
 
 def coarsen(rows: np.ndarray, most_rows: int) -> np.ndarray:
-    """Merge neighbours, as a roll-up does, into rows of about equal duration."""
-    ends_s = np.cumsum(rows["duration_s"])
-    firsts = np.unique(np.searchsorted(ends_s, np.arange(most_rows) * ends_s[-1] / most_rows))
+    """Merge neighbours, as a roll-up does, into at most so many rows of about equal duration."""
+    elapsed_s = np.r_[0, np.cumsum(rows["duration_s"][:-1])]
+    # A power of two, so that the steps of one merging nest within those of the next.
+    step_s = 2.0 ** np.frexp(elapsed_s[-1] / most_rows)[1]
+    firsts = np.unique(elapsed_s // step_s, return_index=True)[1]
     merged = rows[firsts]
     for name in SUMS:
         merged[name] = np.add.reduceat(rows[name], firsts)

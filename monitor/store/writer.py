@@ -56,11 +56,7 @@ class Store:
         with self._place.explaining():
             self._engine = self._place.writing()
             self._connection = connection = self._engine.connect()
-            if not self._place.claim(connection, self.machine):
-                raise UserError(
-                    f"{self._place}: the record of {self.machine!r} is already in use by another bladelife "
-                    "process; stop that one, or give this machine a name of its own"
-                )
+            self._place.claim(connection, self.machine)
             migrations.upgrade(connection, self._place)
             if not (row := machine_row(connection, self.machine)):
                 if isinstance(self._place, Folder) and (names := machine_names(connection)):
@@ -84,7 +80,7 @@ class Store:
             with suppress(SQLAlchemyError):
                 self._connection.close()
         self._connection = None
-        self._place.release()
+        self._place.close()
 
     def load(self) -> Checkpoint:
         """The living points and the states, as last committed."""
@@ -170,8 +166,9 @@ class Store:
             with self._place.explaining():
                 if self._connection is None:
                     self._connection = self._engine.connect()
-                    if not self._place.claim(self._connection, self.machine):
-                        raise StoreUnavailable(f"{self._place}: another connection holds this machine")
+                    self._place.claim(self._connection, self.machine)
+                    self._connection.commit()
+                self._connection.begin()
                 version = select(machines.c.commits, machines.c.written_ns).where(
                     machines.c.id == self._key, machines.c.replaced_ns.is_(None)
                 )
