@@ -1,0 +1,102 @@
+"""`[risk]`, `[[rotors]]`, `[[cracks]]`, and the `scatter` of a material or a critical point."""
+
+from datetime import date
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from monitor.settings.section import Name, NotNegative, Positive, Section
+from monitor.settings.uncertain import Number, Uncertain
+
+Variation = Annotated[float, Field(ge=0, le=1, strict=True)]
+Interval = Annotated[float, Field(ge=1, le=3600, strict=True)]
+
+
+class Scatter(Section):
+    """Coefficients of variation of lognormal factors whose median is 1."""
+
+    fatigue_limit_cov: Variation = 0.0
+    k_d_cov: Annotated[float, Field(ge=0, le=3, strict=True)] = 0.0
+    stress_cov: Variation = 0.0
+
+
+class RiskSettings(Section):
+    next_outage: date | None = None
+    horizon_days: Annotated[float, Field(gt=0, le=36525, strict=True)] = 365.0
+    """How far ahead failure probabilities look when no outage lies ahead."""
+
+
+class CasingSettings(Section):
+    temperature_channel: Name
+    inner_diameter_mm: Positive
+    outer_diameter_mm: Positive
+    conductivity_w_m_k: Positive
+    rotor_conductivity_w_m_k: Positive
+    maximum_load_mw: Positive
+
+
+class RotorSettings(Section):
+    name: Name
+    temperature_channel: Name
+    pressure_channel: Name
+    bore_radius_mm: Positive
+    outer_radius_mm: Positive
+    density_kg_m3: Positive
+    poisson_ratio: Number
+    expansion_per_k: Positive
+    youngs_modulus_mpa: Positive
+    life_law_a_mpa: Positive
+    life_law_b: Number
+    life_law_stress_mpa: tuple[Number, Number] | None = None
+    life_law_temperature_c: tuple[Number, Number] | None = None
+    starts_to_crack: Positive
+    surface_minus_bore_k: Number | None = None
+    casing: CasingSettings | None = None
+    damage_limit: Positive = 1.0
+    earlier_damage: NotNegative = 0.0
+    interval_s: Interval = 60.0
+
+    @model_validator(mode="after")
+    def _has_one_way_to_metal_temperatures(self) -> Self:
+        if (self.surface_minus_bore_k is None) == (self.casing is None):
+            raise ValueError("give either surface_minus_bore_k or a [rotors.casing] table")
+        return self
+
+    def process_channels(self) -> set[str]:
+        casing = {self.casing.temperature_channel} if self.casing else set()
+        return {self.temperature_channel, self.pressure_channel} | casing
+
+
+class CrackSettings(Section):
+    name: Name
+    width_mm: Positive
+    stress_mpa: Uncertain
+    """The steady stress at rated speed."""
+    crack_depth_mm: Uncertain
+    critical_depth_mm: Uncertain | None = None
+    toughness_mpa_sqrt_m: Uncertain | None = None
+    paris_mm_per_cycle: Uncertain
+    paris_exponent: Positive
+    threshold_mpa_sqrt_m: Uncertain | None = None
+    vibration: Name | None = None
+    """The id of the gauge or blade point whose cycles the crack feels."""
+    vibration_stress_ratio: Positive = 1.0
+    constraint_factor: Uncertain | None = None
+    norton_b_per_h: Uncertain | None = None
+    norton_exponent: Positive | None = None
+    creep_growth_mm_per_h: Uncertain | None = None
+    creep_growth_exponent: Positive | None = None
+    incubation_h: NotNegative = 0.0
+    temperature_channel: Name | None = None
+    hot_above_c: Number | None = None
+    allowed_probability: Annotated[float, Field(ge=1e-6, le=0.5, strict=True)] = 1e-3
+    interval_s: Interval = 60.0
+
+    @model_validator(mode="after")
+    def _knows_when_it_is_hot(self) -> Self:
+        if (self.temperature_channel is None) != (self.hot_above_c is None):
+            raise ValueError("give temperature_channel and hot_above_c together")
+        return self
+
+    def process_channels(self) -> set[str]:
+        return {self.temperature_channel} if self.temperature_channel else set()
