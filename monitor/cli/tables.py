@@ -31,7 +31,9 @@ def life_table(result: Json, *, every_blade: bool = False) -> Table:
             Text(point["id"]),
             _number(point.get("damage"), ".3g"),
             _life(point),
-            _number(point.get("cycles"), ",.1f" if (point.get("cycles") or 0) < 1e6 else ".3g").removesuffix(".0"),
+            _number(point.get("cycles"), ",.1f" if (point.get("cycles") or 0) < 1e6 else ".3g").removesuffix(
+                ".0"
+            ),
             _number(point.get("max_amplitude_mpa"), ".1f"),
             _number(point.get("frequency_hz"), ".1f"),
             duration_text(point["observed_s"] / 3600).replace("seconds", "s").replace("minutes", "min"),

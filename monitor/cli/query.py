@@ -1,0 +1,92 @@
+"""`bladelife query`: ask a running daemon."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from monitor.cli.console import AsJson, out, print_json
+from monitor.errors import UserError
+
+METHOD_HELP = "life, status, alarms, history, histogram, events, crossings, operating_map, fleet, updates "
+    "or acknowledge."
+
+
+def query(
+    method: Annotated[str, typer.Argument(help=METHOD_HELP)],
+    parameters: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[KEY=VALUE]...", help="Such as point=g1.", show_default=False),
+    ] = None,
+    endpoint: Annotated[str, typer.Option(help="The daemon's serve.query.")] = "tcp://127.0.0.1:5570",
+    timeout: Annotated[
+        float, typer.Option(min=0.001, max=86400, help="Seconds to wait for the answer.")
+    ] = 5.0,
+    secret_key: Annotated[
+        Path | None, typer.Option(help="Your secret key file, if the daemon asks for one.")
+    ] = None,
+    server_key: Annotated[Path | None, typer.Option(help="The daemon's public key file.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Ask a running daemon."""
+    from monitor.client import Client
+
+    params = dict(_key_and_value(each) for each in parameters or ())
+    try:
+        with Client(endpoint, timeout, secret_key=secret_key, server_key=server_key) as client:
+            result = client.call(method, **params)
+    except TimeoutError as error:
+        raise UserError(f"{error} Give its serve.query address with --endpoint.") from error
+    if as_json:
+        print_json(result)
+    else:
+        out.print(_readable(method, result))
+
+
+def _key_and_value(parameter: str) -> tuple[str, str]:
+    key, equals, value = parameter.partition("=")
+    if not equals:
+        raise UserError(f"{parameter}: write a parameter as KEY=VALUE, such as point={parameter}")
+    return key, value
+
+
+def _readable(method: str, result: dict[str, Any]) -> Any:
+    from rich.console import Group
+
+    from monitor.cli.tables import fields_table, life_table, rows_table
+
+    def table(rows: list[dict[str, Any]], keys: str, nothing: str) -> Any:
+        return rows_table([{key: row.get(key) for key in keys.split()} for row in rows]) if rows else nothing
+
+    match method:
+        case "life" if len(result["points"]) == 1:
+            return Group(life_table(result), "", fields_table(result["points"][0]))
+        case "life":
+            return life_table(result)
+        case "alarms":
+            return table(result["alarms"], "id level message since active acknowledged", "No alarms.")
+        case "events" | "updates":
+            return table(result["events"], "time kind subject message", "No events.")
+        case "history":
+            keys = "time damage cumulative_damage amplitude_mpa frequency_hz quality"
+            return table(_rows(result, keys), keys, "Nothing is stored for that time.")
+        case "histogram":
+            keys = "amplitude_mpa mean_mpa count damage"
+            return table(_rows(result, keys), keys, "No cycles yet.")
+        case "crossings":
+            keys = "time point engine_order speed_rpm amplitude_mpa damage"
+            return table(result["crossings"], keys, "No crossings.")
+        case "operating_map":
+            return table(result["cells"], "speed_rpm load_mw observed_s damage", "No running time yet.")
+        case "fleet":
+            return table(
+                result["points"], "machine id life_used residual_life_h quality stored", "No points."
+            )
+    return fields_table(result)
+
+
+def _rows(columns: dict[str, Any], keys: str) -> list[dict[str, Any]]:
+    names = keys.split()
+    return [
+        dict(zip(names, row, strict=True)) for row in zip(*(columns[name] for name in names), strict=True)
+    ]
