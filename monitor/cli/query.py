@@ -8,8 +8,10 @@ import typer
 from monitor.cli.console import AsJson, out, print_json
 from monitor.errors import UserError
 
-METHOD_HELP = "life, status, alarms, history, histogram, events, crossings, operating_map, fleet, updates "
+METHOD_HELP = (
+    "life, status, alarms, history, histogram, events, crossings, operating_map, fleet, updates "
     "or acknowledge."
+)
 
 
 def query(
