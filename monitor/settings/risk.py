@@ -9,6 +9,7 @@ from monitor.settings.section import Name, NotNegative, Positive, Section
 from monitor.settings.uncertain import Number, Uncertain
 
 Variation = Annotated[float, Field(ge=0, le=1, strict=True)]
+WideVariation = Annotated[float, Field(ge=0, le=3, strict=True)]
 Interval = Annotated[float, Field(ge=1, le=3600, strict=True)]
 
 
@@ -16,7 +17,7 @@ class Scatter(Section):
     """Coefficients of variation of lognormal factors whose median is 1."""
 
     fatigue_limit_cov: Variation = 0.0
-    k_d_cov: Annotated[float, Field(ge=0, le=3, strict=True)] = 0.0
+    k_d_cov: WideVariation = 0.0
     stress_cov: Variation = 0.0
 
 
@@ -52,9 +53,11 @@ class RotorSettings(Section):
     starts_to_crack: Positive
     surface_minus_bore_k: Number | None = None
     casing: CasingSettings | None = None
-    damage_limit: Positive = 1.0
+    k_d: Positive = 1.0
+    k_d_cov: WideVariation = 0.0
     earlier_damage: NotNegative = 0.0
-    interval_s: Interval = 60.0
+    interval_s: WideVariation = Annotated[float, Field(ge=0, le=3, strict=True)]
+Interval = 60.0
 
     @model_validator(mode="after")
     def _has_one_way_to_metal_temperatures(self) -> Self:
@@ -90,7 +93,8 @@ class CrackSettings(Section):
     temperature_channel: Name | None = None
     hot_above_c: Number | None = None
     allowed_probability: Annotated[float, Field(ge=1e-6, le=0.5, strict=True)] = 1e-3
-    interval_s: Interval = 60.0
+    interval_s: WideVariation = Annotated[float, Field(ge=0, le=3, strict=True)]
+Interval = 60.0
 
     @model_validator(mode="after")
     def _knows_when_it_is_hot(self) -> Self:

@@ -46,3 +46,13 @@ def _form(value: Any) -> str:
 Uncertain = Annotated[
     Annotated[Number, Tag("a number")] | Annotated[DistributionKeys, Tag("a table")], Discriminator(_form)
 ]
+
+
+def as_input(value: Any) -> Any:
+    """A setting as the `damage` package takes it."""
+    if not isinstance(value, DistributionKeys):
+        return value
+    from damage.distributions import Lognormal, Normal, Weibull
+
+    [(name, parameters)] = value.model_dump(exclude_none=True).items()
+    return {"normal": Normal, "lognormal": Lognormal, "weibull": Weibull}[name](**parameters)

@@ -1,0 +1,217 @@
+"""Creep and fatigue growth of an edge crack in a hot blade.
+
+A. Rusin, "Crack Propagation under Steady Operating Conditions". The geometry factor is Tada's.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from damage.case import NOT_NEGATIVE, POSITIVE, Assessment, Case, Curve, Range, Value
+from damage.errors import AssessmentError
+from damage.growth import OfDepth, depth_after, depth_where, time_between
+from damage.reliability import failure_figures, reliability
+from damage.sampling import Spread
+
+DEEPEST = 0.545
+"""The depth over the width up to which the limit load is fitted."""
+PLANE_STRAIN = 2 / math.sqrt(3)
+SMALL_STEP = 0.05
+CREEP = ("norton_b_per_h", "norton_exponent", "creep_growth_mm_per_h", "creep_growth_exponent")
+
+
+def geometry_factor(depth_over_width: Value) -> Value:
+    """F in K = σ √(πa) F."""
+    angle = np.pi / 2 * depth_over_width
+    sine, cosine = np.sin(angle), np.cos(angle)
+    return (
+        np.sqrt(sine / (cosine * angle)) * (0.752 + 2.02 * depth_over_width + 0.37 * (1 - sine) ** 3) / cosine
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class EdgeCrack(Case):
+    """A crack in a strip under tension, and the laws by which it grows."""
+
+    width_mm: Value
+    stress_mpa: Value
+    crack_depth_mm: Value
+    critical_depth_mm: Value = None
+    toughness_mpa_sqrt_m: Value = None
+    constraint_factor: Value = PLANE_STRAIN
+    norton_b_per_h: Value = None
+    norton_exponent: Value = None
+    creep_growth_mm_per_h: Value = None
+    creep_growth_exponent: Value = None
+    incubation_h: Value = 0.0
+    paris_mm_per_cycle: Value = None
+    paris_exponent: Value = None
+    threshold_mpa_sqrt_m: Value = 0.0
+
+    RANGES: ClassVar = {
+        **dict.fromkeys(("norton_exponent", "paris_exponent"), Range(POSITIVE.low, 40)),
+        "creep_growth_exponent": Range(POSITIVE.low, 3),
+        **dict.fromkeys(
+            (
+                "stress_mpa",
+                "norton_b_per_h",
+                "creep_growth_mm_per_h",
+                "incubation_h",
+                "paris_mm_per_cycle",
+                "threshold_mpa_sqrt_m",
+                "hold_h",
+            ),
+            NOT_NEGATIVE,
+        ),
+    }
+
+    def range_of(self, name: str) -> Range:
+        if name not in ("crack_depth_mm", "critical_depth_mm"):
+            return super().range_of(name)
+        deepest_mm = round(DEEPEST * float(self.at_means().width_mm), 12)
+        return Range(POSITIVE.low, deepest_mm, f"the limit load is fitted up to {DEEPEST} of the width")
+
+    def check(self) -> list[str]:
+        self.either("critical_depth_mm", "toughness_mpa_sqrt_m")
+        if not self.given(*CREEP) | self.given("paris_mm_per_cycle", "paris_exponent"):
+            raise AssessmentError(
+                f"give the creep constants ({', '.join(CREEP)}), the Paris constants, or both"
+            )
+        warnings, means = super().check(), self.at_means()
+        if self.critical_depth_mm is None and means.final_depth_mm() > 0.999999 * DEEPEST * means.width_mm:
+            warnings.append(
+                f"The toughness is not reached within the limit load's range, 0 to {DEEPEST} of the width. "
+                "The end of that range is taken as the critical depth."
+            )
+        return warnings
+
+    def unit_intensity(self, depth_mm: Value) -> Value:
+        """K for a stress of 1 MPa, in √m."""
+        return np.sqrt(np.pi * depth_mm / 1000) * geometry_factor(self._fraction(depth_mm))
+
+    def reference_stress_mpa(self, depth_mm: Value) -> Value:
+        x = self._fraction(depth_mm)
+        return self.stress_mpa / (self.constraint_factor * (1 - x * (1 + x * (1.232 - x))))
+
+    def c_star(self, depth_mm: Value) -> Value:
+        """C* = σ_ref ε̇_ref (K / σ_ref)² in MPa·m/h, with Norton's ε̇_ref = B σ_refⁿ."""
+        reference = np.maximum(self.reference_stress_mpa(depth_mm), POSITIVE.low)
+        intensity = self.stress_mpa * self.unit_intensity(depth_mm)
+        return self.norton_b_per_h * reference ** (self.norton_exponent - 1) * intensity**2
+
+    def creep_mm_per_h(self, depth_mm: Value) -> Value:
+        """D (C*)^φ."""
+        if self.norton_b_per_h is None:
+            return np.zeros_like(depth_mm)
+        return self.creep_growth_mm_per_h * self.c_star(depth_mm) ** self.creep_growth_exponent
+
+    def mm_per_start(self, depth_mm: Value) -> Value:
+        """A ΔK^m for a cycle from zero to the steady stress, where ΔK is above the threshold."""
+        if self.paris_mm_per_cycle is None:
+            return np.zeros_like(depth_mm)
+        intensity = self.stress_mpa * self.unit_intensity(depth_mm)
+        return (
+            self.paris_mm_per_cycle * intensity**self.paris_exponent * (intensity > self.threshold_mpa_sqrt_m)
+        )
+
+    def final_depth_mm(self) -> Value:
+        """The critical depth: as given, or where K under the steady stress reaches the toughness."""
+        deepest = DEEPEST * self.width_mm
+        if self.critical_depth_mm is not None:
+            return np.minimum(self.critical_depth_mm, deepest)
+        return depth_where(
+            lambda depth: self.stress_mpa * self.unit_intensity(depth),
+            self.toughness_mpa_sqrt_m,
+            1e-9 * deepest,
+            deepest,
+        )
+
+    def life(self, fatigue: OfDepth, hot_h: Value, panels: int = 1) -> Value:
+        """The time to the critical depth, which is negative for a crack already past it.
+
+        In each unit of time the crack grows by `fatigue`, and creeps for `hot_h` once it has incubated.
+        """
+
+        def rate(depth: Value) -> Value:
+            return fatigue(depth) + hot_h * self.creep_mm_per_h(depth)
+
+        first, last = self.crack_depth_mm, self.final_depth_mm()
+        life = time_between(rate, first, last, panels)
+        if not np.any(self.incubation_h):
+            return life
+        wait = np.where(self.incubation_h > 0, self.incubation_h / hot_h, 0)
+        unaided = time_between(fatigue, first, last, panels)
+        depth = depth_after(fatigue, first, last, wait, panels)
+        return np.where(
+            first >= last, life, np.minimum(unaided, wait + time_between(rate, depth, last, panels))
+        )
+
+    def _fraction(self, depth_mm: Value) -> Value:
+        return np.minimum(depth_mm / self.width_mm, DEEPEST)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CrackGrowth(EdgeCrack):
+    """The crack in service: under steady load, or started and then held hot for `hold_h` again and again."""
+
+    hold_h: Value = None
+    service_h: Value = None
+    service_starts: Value = None
+
+    def starts(self) -> Value:
+        return self.life(self.mm_per_start, self.hold_h)
+
+    def hours(self) -> Value:
+        return self.life(np.zeros_like, 1.0) if self.hold_h is None else self.starts() * self.hold_h
+
+    def service(self) -> tuple[Value, Value]:
+        """The life and the service asked of it, both in hours or both in starts."""
+        return (
+            (self.starts(), self.service_starts) if self.service_h is None else (self.hours(), self.service_h)
+        )
+
+    def check(self) -> list[str]:
+        self.either("service_h", "service_starts")
+        warnings, means = super().check(), self.at_means()
+        if self.hold_h is None and (self.paris_mm_per_cycle is not None or self.service_h is None):
+            raise AssessmentError("starts cannot be counted without hold_h, the hot hours after each: add it")
+        if means.hold_h == 0 and self.service_starts is None:
+            raise AssessmentError("with hold_h = 0 no hours pass: give service_starts in place of service_h")
+        if means.crack_depth_mm >= means.final_depth_mm():
+            warnings.append("At the mean inputs the crack is already critical.")
+        elif means.mm_per_start(means.crack_depth_mm) > SMALL_STEP * means.crack_depth_mm:
+            warnings.append(
+                f"One start deepens the crack by more than {SMALL_STEP:.0%}, the range in which growth can be "
+                "taken as continuous. Check the unit of paris_mm_per_cycle."
+            )
+        return warnings
+
+    @np.errstate(all="ignore")
+    def assess(self) -> Assessment:
+        warnings, means = self.check(), self.at_means()
+        first, last = means.crack_depth_mm, float(means.final_depth_mm())
+        lives = Spread.of(self, lambda x: np.maximum(x.service()[0], 0))
+        unit, label = ("h", "Hours") if self.service_starts is None else ("starts", "Starts")
+        figures = {"life_at_means_h": max(float(means.hours()), 0.0) if means.hold_h != 0 else math.nan}
+        if self.hold_h is not None:
+            figures["starts_at_means"] = max(float(means.starts()), 0.0)
+        if means.service()[0] == math.inf:
+            warnings.append("At the mean inputs the crack does not grow.")
+        figures |= failure_figures(reliability(self, CrackGrowth.service))
+        figures |= {
+            f"life_{unit}": lives.percentiles(1, 10, 50, 90, 99),
+            "critical_depth_mm": last,
+            "intensity_mpa_sqrt_m": float(means.stress_mpa * means.unit_intensity(first)),
+            "reference_stress_mpa": float(means.reference_stress_mpa(first)),
+            "c_star_mpa_m_per_h": math.nan if self.norton_b_per_h is None else float(means.c_star(first)),
+            "creep_mm_per_h": float(means.creep_mm_per_h(first)),
+            "fatigue_mm_per_start": float(means.mm_per_start(first)),
+        }
+        curves = [lives.curve("Probability of reaching the critical depth", label)]
+        if 0 < means.service()[0] < math.inf:
+            depths = np.geomspace(first, last, 41)
+            times = replace(means, critical_depth_mm=depths).service()[0]
+            curves.append(Curve("Growth at the mean inputs", label, "Depth, mm", times, {"depth_mm": depths}))
+        return Assessment(figures, warnings, curves)

@@ -1,0 +1,46 @@
+"""Integrating a crack's growth over its depth. Depths may be arrays, with one entry for each sample."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from damage.case import Value
+
+OfDepth = Callable[[Value], Value]
+
+NODES, WEIGHTS = np.polynomial.legendre.leggauss(24)
+HALVINGS = 44
+
+
+def time_between(rate: OfDepth, first: Value, last: Value, panels: int = 1) -> Value:
+    """∫ da / rate(a), by Gauss's rule in ln a. It is negative if the crack is already past `last`.
+
+    More `panels` are needed only for a rate that jumps.
+    """
+    span = np.log(last / first)
+    # Nodes go on a new first axis, ahead of the samples that any input of the rate may have.
+    shape = (-1, *[1] * np.broadcast(span, rate(first)).ndim)
+    places = (np.arange(panels)[:, None] + (NODES + 1) / 2).reshape(shape) / panels
+    depths = first * np.exp(span * places)
+    total = (np.tile(WEIGHTS, panels).reshape(shape) * depths / rate(depths)).sum(axis=0)
+    return np.where(span == 0, 0.0, span * total / (2 * panels))
+
+
+def depth_where(rising: OfDepth, level: Value, low: Value, high: Value, halvings: int = HALVINGS) -> Value:
+    """The depth at which a rising function reaches `level`, or the nearer of `low` and `high`."""
+    for _ in range(halvings):
+        middle = np.sqrt(low * high)
+        beyond = rising(middle) >= level
+        low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
+    return np.sqrt(low * high)
+
+
+def depth_after(rate: OfDepth, first: Value, last: Value, time: Value, panels: int = 1) -> Value:
+    """The depth after `time`, at most `last`. From the shallow side, Newton's method never overshoots."""
+    depth = first
+    for _ in range(HALVINGS):
+        step = np.nan_to_num((time - time_between(rate, first, depth, panels)) * rate(depth))
+        depth, before = np.clip(depth + step, first, np.maximum(first, last)), depth
+        if np.all(depth - before <= 1e-6 * depth):
+            break
+    return depth

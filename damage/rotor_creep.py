@@ -1,0 +1,254 @@
+"""Creep and start-stop fatigue of a bored high-pressure rotor, taken as a long hollow cylinder.
+
+Mitrović and Živković, "Estimated Consumption of Working Life of High Pressure Steam Turbine Rotor in
+Stationary Work".
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+from scipy.special import ndtr
+
+from damage import steam
+from damage.case import NOT_NEGATIVE, POSITIVE, Assessment, Case, Curve, Range, Value
+from damage.errors import AssessmentError
+from damage.reliability import failure_figures, reliability
+
+METAL_C = Range(-50, 1000)
+STRIP_WIDTH = 0.5
+STRIPS = np.arange(-3.75, 4, STRIP_WIDTH)
+FINE_WIDTH = 0.1
+FINE_STRIPS = np.arange(-6.95, 7, FINE_WIDTH)
+STRIP_ERROR = 0.05
+METAL = ("surface_temperature_c", "surface_minus_bore_k")
+CASING = (
+    "steam_temperature_c",
+    "casing_temperature_c",
+    "load_fraction",
+    "casing_inner_diameter_mm",
+    "casing_outer_diameter_mm",
+    "casing_conductivity_w_m_k",
+    "rotor_conductivity_w_m_k",
+)
+OPERATION = ("speed_rpm", "pressure_mpa", *METAL, *CASING[:3])
+"""The inputs that change while the rotor runs."""
+
+
+def strip_areas(centres: np.ndarray, width: float) -> np.ndarray:
+    return ndtr(width / 2 - np.abs(centres)) - ndtr(-width / 2 - np.abs(centres))
+
+
+def von_mises(radial: Value, hoop: Value, axial: Value) -> Value:
+    return np.sqrt(((radial - hoop) ** 2 + (hoop - axial) ** 2 + (axial - radial) ** 2) / 2)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rotor(Case):
+    """A rotor and its running state. Metal temperatures are given, or follow from steam and casing."""
+
+    bore_radius_mm: Value
+    outer_radius_mm: Value
+    density_kg_m3: Value
+    poisson_ratio: Value
+    expansion_per_k: Value
+    youngs_modulus_mpa: Value
+    life_law_a_mpa: Value
+    life_law_b: Value
+    life_law_stress_mpa: tuple[float, float] | None = None
+    life_law_temperature_c: tuple[float, float] | None = None
+    """With `life_law_stress_mpa`, the range over which the life law was fitted."""
+    speed_rpm: Value
+    pressure_mpa: Value
+    surface_temperature_c: Value = None
+    surface_minus_bore_k: Value = None
+    steam_temperature_c: Value = None
+    casing_temperature_c: Value = None
+    load_fraction: Value = None
+    casing_inner_diameter_mm: Value = None
+    casing_outer_diameter_mm: Value = None
+    casing_conductivity_w_m_k: Value = None
+    rotor_conductivity_w_m_k: Value = None
+
+    RANGES: ClassVar = {
+        **dict.fromkeys(("speed_rpm", "running_h", "starts"), NOT_NEGATIVE),
+        **dict.fromkeys(("surface_temperature_c", "steam_temperature_c", "casing_temperature_c"), METAL_C),
+        "pressure_mpa": Range(0, steam.PRESSURES_MPA.high),
+        "surface_minus_bore_k": Range(-500, 500),
+        "load_fraction": Range(0, 1.5),
+        "poisson_ratio": Range(0, 0.5),
+        "expansion_per_k": Range(0, 1e-3),
+        "life_law_b": Range(-100, -1e-3, "negative, so that life falls as stress rises"),
+    }
+
+    def check(self) -> list[str]:
+        self.either("surface_temperature_c", "steam_temperature_c")
+        self.given(*METAL)
+        nested = ["bore_radius_mm", "outer_radius_mm", *CASING[3:5] * self.given(*CASING)]
+        warnings, means = super().check(), self.at_means()
+        radii = [getattr(means, name) / (2 if "diameter" in name else 1) for name in nested]
+        if min(np.diff(radii)) <= 0:
+            raise AssessmentError(f"each of these must fit inside the next: {', '.join(nested)}")
+        return warnings
+
+    def dry(self) -> Value:
+        """Where the metal temperatures can be worked out."""
+        return self.steam_temperature_c is None or steam.is_dry(self.pressure_mpa, self.steam_temperature_c)
+
+    def metal_temperatures_c(self) -> tuple[Value, Value]:
+        """At the bore and at the surface. The steam must be dry."""
+        if self.steam_temperature_c is None:
+            return self.surface_temperature_c - self.surface_minus_bore_k, self.surface_temperature_c
+        radius_m, casing_m = self.outer_radius_mm / 1000, self.casing_inner_diameter_mm / 1000
+        film = steam.casing_film_w_m2_k(self.load_fraction) * casing_m
+        wall = 2 * self.casing_conductivity_w_m_k / np.log(self.casing_outer_diameter_mm / 1000 / casing_m)
+        surface = (film * self.steam_temperature_c + wall * self.casing_temperature_c) / (film + wall)
+        flux = (self.steam_temperature_c - surface) * steam.rotor_film_w_m2_k(
+            self.pressure_mpa, self.steam_temperature_c, self.speed_rpm, radius_m, casing_m / 2
+        )
+        drop = (
+            flux
+            * radius_m
+            * np.log(self.outer_radius_mm / self.bore_radius_mm)
+            / self.rotor_conductivity_w_m_k
+        )
+        return surface - drop, surface
+
+    def stresses_mpa(self, radius_mm: Value, surface_minus_bore_k: Value) -> tuple[Value, Value, Value]:
+        """Radial, hoop and axial stress from outside pressure, rotation and a logarithmic temperature profile."""
+        bore, outer, here = ((r / 1000) ** 2 for r in (self.bore_radius_mm, self.outer_radius_mm, radius_mm))
+        nu, log_wall, log_here = self.poisson_ratio, np.log(outer / bore) / 2, np.log(outer / here) / 2
+        pressure = -self.pressure_mpa * outer / (outer - bore)
+        spin = self.density_kg_m3 * (self.speed_rpm * np.pi / 30) ** 2 * 1e-6 / (8 * (1 - nu))
+        heat = (
+            -self.expansion_per_k * self.youngs_modulus_mpa * surface_minus_bore_k / (2 * (1 - nu) * log_wall)
+        )
+        h = log_wall * bore / (outer - bore)
+        return (
+            pressure * (1 - bore / here)
+            + spin * (3 - 2 * nu) * (bore + outer - bore * outer / here - here)
+            + heat * (-log_here - h * (1 - outer / here)),
+            pressure * (1 + bore / here)
+            + spin * ((3 - 2 * nu) * (bore + outer + bore * outer / here) - (1 + 2 * nu) * here)
+            + heat * (1 - log_here - h * (1 + outer / here)),
+            pressure + 2 * spin * nu * (bore + outer - 2 * here) + heat * (1 - 2 * log_here - 2 * h),
+        )
+
+    def metal(self) -> tuple[np.ndarray, np.ndarray]:
+        """Temperatures and equivalent stresses, each with the bore and the surface along its first axis."""
+        bore, surface = self.metal_temperatures_c()
+        stresses = [
+            von_mises(*self.stresses_mpa(r, surface - bore))
+            for r in (self.bore_radius_mm, self.outer_radius_mm)
+        ]
+        values = np.array(np.broadcast_arrays(bore, surface, *stresses, self.life_law_a_mpa, self.life_law_b))
+        return values[:2], values[2:4]
+
+    def creep_per_h(self, temperature_c: Value, stress_mpa: Value) -> Value:
+        """1 / t_L, with t_L = exp[2300 ln(σ / a) / (b T) − 46] h. The law's constants take T = °C + 273."""
+        ratio = np.maximum(stress_mpa, POSITIVE.low) / self.life_law_a_mpa
+        return np.exp(np.minimum(46 - 2300 * np.log(ratio) / (self.life_law_b * (temperature_c + 273)), 46))
+
+    def fitted(self) -> tuple[Range, Range]:
+        """The temperatures and the stresses at which the life law holds."""
+        stresses = self.life_law_stress_mpa or (0, float(np.min(self.life_law_a_mpa)))
+        return Range(*self.life_law_temperature_c) if self.life_law_temperature_c else METAL_C, Range(
+            *stresses
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class RotorCreep(Rotor):
+    """A distribution of an input in `OPERATION` is its scatter over the running time, and these all move
+    together. A distribution of any other input is uncertainty about its one true value."""
+
+    running_h: Value
+    starts: Value = None
+    starts_to_crack: Value = None
+    k_d: Value = 1.0
+
+    def in_strips(self, operation: Self, centres: np.ndarray) -> Self:
+        """This realised case with a strip of the operation's scatter along a new first axis."""
+        moving = operation.realise(np.repeat(centres[:, None], len(operation.uncertain()), axis=1))
+        return replace(
+            self,
+            **{
+                name: np.broadcast_to(getattr(moving, name), centres.shape)[:, None]
+                for name in OPERATION
+                if getattr(self, name) is not None
+            },
+        )
+
+    def creep(self, operation: Self, centres: np.ndarray = STRIPS, width: float = STRIP_WIDTH) -> np.ndarray:
+        """The strip sum Z = Σ A_k t / t_L(T_k, σ_k) at bore and surface, for each sample."""
+        strips = self.in_strips(operation, centres)
+        return strip_areas(centres, width) @ strips.creep_per_h(*strips.metal()) * self.running_h
+
+    def fatigue(self) -> Value:
+        return 0.0 if self.starts is None else self.starts / self.starts_to_crack
+
+    def assess(self) -> Assessment:
+        self.given("starts", "starts_to_crack")
+        warnings, means = self.check(), self.at_means()
+        operation = self.at_means(but=OPERATION)
+        strips = means.in_strips(operation, STRIPS)
+        warnings += _check_strips(strips)
+        temperatures, stresses = (each[..., 0] for each in strips.metal())
+        bore, surface = map(float, means.creep(operation)[:, 0])
+        figures: dict[str, Value] = {
+            "damage_bore": bore,
+            "damage_surface": surface,
+            "fatigue_damage": float(means.fatigue()),
+            "combined_damage": max(bore, surface) + float(means.fatigue()),
+        }
+        for place, temperature, stress in zip(("bore", "surface"), *means.metal(), strict=True):
+            figures |= {f"{place}_temperature_c": float(temperature), f"{place}_stress_mpa": float(stress)}
+        doubtful = self.at_means(but=self.uncertain().keys() - set(OPERATION))
+        if doubtful.uncertain():
+            result = reliability(doubtful, lambda x: (x.k_d, x.creep(operation).max(axis=0) + x.fatigue()))
+            figures |= failure_figures(result)
+        if np.all(means.in_strips(operation, FINE_STRIPS).dry()):
+            excess = (
+                means.creep(operation, FINE_STRIPS, FINE_WIDTH).max() / (max(bore, surface) or math.inf) - 1
+            )
+            if excess > STRIP_ERROR:
+                warnings.append(
+                    f"The strips cover ±4 standard deviations. Scatter this wide does {excess:.0%} more damage "
+                    "if its tails are real."
+                )
+        k = "Standard deviations from the mean"
+        shares = (
+            strip_areas(STRIPS, STRIP_WIDTH) * means.creep_per_h(temperatures, stresses) * means.running_h
+        )
+        curves = [
+            Curve(title, k, unit, STRIPS, {"bore": values[0], "surface": values[1]}, log_y=values is shares)
+            for title, unit, values in (
+                ("Creep damage of each strip", "Damage", shares),
+                ("Equivalent stress", "MPa", stresses),
+                ("Metal temperature", "°C", temperatures),
+            )
+        ]
+        return Assessment(figures, warnings, curves)
+
+
+def _check_strips(strips: Rotor) -> list[str]:
+    if not np.all(dry := strips.dry()):
+        pressure, temperature = strips.pressure_mpa[~dry][0], strips.steam_temperature_c[~dry][0]
+        raise AssessmentError(
+            f"steam at {pressure:.4g} MPa and {temperature:.4g} °C is wet or outside the tables. The range is dry "
+            f"steam: at this pressure above {steam.saturation_c(pressure):.1f} and at most {steam.HOTTEST_C:g} °C, "
+            f"with a pressure in MPa {steam.PRESSURES_MPA}"
+        )
+    temperatures, stresses = strips.metal()
+    if not METAL_C.holds(temperatures).all():
+        raise AssessmentError(
+            f"the metal reaches {temperatures.min():.0f} to {temperatures.max():.0f} °C, outside its range, {METAL_C}"
+        )
+    return [
+        f"At the {place} the life law is used at {each.min():.4g} to {each.max():.4g} {unit}, "
+        f"outside its range, {valid}."
+        for values, valid, unit in zip((temperatures, stresses), strips.fitted(), ("°C", "MPa"), strict=True)
+        for place, each in zip(("bore", "surface"), values, strict=True)
+        if not valid.holds(each).all()
+    ]
