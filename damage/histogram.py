@@ -37,19 +37,20 @@ COARSE_SPAN = 512.0
 @kernel
 def _key(amplitude: float, mean: float, reference: float) -> int:
     """A float's exponent and leading mantissa bits are its logarithmic class: 64 or 8 an octave."""
-    coarsening = 3 if amplitude * FINE_SPAN < reference else 0
+    coarse = amplitude * FINE_SPAN < reference
     amplitude_class = np.float64(max(amplitude, reference / COARSE_SPAN)).view(np.int64) >> 46
     mean_class = int(min(max(mean / MEAN_CLASS_MPA + MEAN_CLASSES / 2 + 0.5, 0.0), MEAN_CLASSES - 1.0))
-    key = (amplitude_class >> coarsening) * MEAN_CLASSES + (mean_class >> (coarsening + coarsening // 3))
-    return key * 4 + coarsening + 4
+    mean_class = (mean_class >> 4) + MEAN_CLASSES if coarse else mean_class
+    return (mean_class + 1 << 18) + (amplitude_class >> 3 if coarse else amplitude_class)
 
 
 @kernel
 def _slot(cells: np.ndarray, key: int) -> int:
-    last = len(cells) - 1
-    slot = (key * 0x2545F4914F6CDD1D >> 40) & last
+    """Fibonacci hashing keeps neighbouring classes apart, so the first slot tried is nearly always right."""
+    size = np.uint64(len(cells))
+    slot = (np.uint64(key) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)) * size >> np.uint64(32)
     while cells[slot, KEY] != key and cells[slot, KEY] != 0:
-        slot = (slot + 1) & last
+        slot = (slot + np.uint64(1)) & (size - np.uint64(1))
     return slot
 
 
@@ -73,10 +74,9 @@ def _add(
     amplitude: np.ndarray,
     mean: np.ndarray,
     count: np.ndarray,
-    first: int,
 ) -> tuple[int, float, int]:
-    """Add cycles from `first` on, until they end or the table is half full."""
-    for i in range(first, len(count)):
+    """Add cycles until they end or the table is half full. The last result is how many were added."""
+    for i in range(len(count)):
         if 2 * filled >= len(cells):
             return filled, largest, i
         largest = max(largest, amplitude[i])
@@ -108,16 +108,16 @@ class Histogram:
     def add(self, cycles: Cycles) -> Self:
         done = 0
         while done < len(cycles):
-            self._filled, self.largest_mpa, done = _add(
+            self._filled, self.largest_mpa, added = _add(
                 self._cells,
                 self._filled,
                 self.largest_mpa,
                 self._limit_mpa,
-                cycles.amplitude_mpa,
-                cycles.mean_mpa,
-                cycles.count,
-                done,
+                cycles.amplitude_mpa[done:],
+                cycles.mean_mpa[done:],
+                cycles.count[done:],
             )
+            done += added
             if done < len(cycles):
                 self._cells = _spread(self._cells, 2 * len(self._cells))
         return self

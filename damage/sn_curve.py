@@ -4,6 +4,7 @@ M. Balda, "An estimation of the residual life of blades".
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -72,13 +73,18 @@ class SNCurve:
         ratio = cycles.amplitude_mpa / np.where(overloaded, 1, limit)
         return np.where(overloaded, cycles.count, self._damage(ratio, cycles))
 
+    def slopes(self, mean_mpa: np.ndarray) -> tuple[Any, Any, Any]:
+        """N_c and the exponents above and below the knee: numbers, or with `by_mean` one for each mean."""
+        at_zero = self.knee_cycles, self.exponent, self.exponent_below_knee
+        if not self.by_mean:
+            return at_zero
+        means, knees, aboves, belows = np.array([(0, *at_zero), *self.by_mean]).T
+        knee = np.exp(np.interp(mean_mpa, means, np.log(knees)))
+        return knee, np.interp(mean_mpa, means, aboves), np.interp(mean_mpa, means, belows)
+
     def _damage(self, ratio: np.ndarray, cycles: Cycles) -> np.ndarray:
-        knee, above, below = self.knee_cycles, self.exponent, self.exponent_below_knee
-        if self.by_mean:
-            means, knees, aboves, belows = np.array([(0, knee, above, below), *self.by_mean]).T
-            knee = np.exp(np.interp(cycles.mean_mpa, means, np.log(knees)))
-            above, below = (np.interp(cycles.mean_mpa, means, column) for column in (aboves, belows))
-        elif above % 1 == below % 1 == 0 and max(above, below) < 1 << WHOLE_BITS:
+        knee, above, below = self.slopes(cycles.mean_mpa)
+        if not self.by_mean and above % 1 == below % 1 == 0 and max(above, below) < 1 << WHOLE_BITS:
             return _whole_exponents(ratio, cycles.count, float(knee), int(above), int(below))
         with np.errstate(over="ignore"):
             power = ratio ** np.where(ratio >= 1, above, below)

@@ -32,9 +32,8 @@ def _filter(samples: np.ndarray, sections: np.ndarray, state: np.ndarray) -> np.
 
 
 class BandPass:
-    def __init__(self, band_hz: tuple[float, float], rate_hz: float, gain: float = 1.0):
+    def __init__(self, band_hz: tuple[float, float], rate_hz: float):
         self._sections = scipy.signal.butter(ORDER, band_hz, "bandpass", fs=rate_hz, output="sos")
-        self._sections[0, :3] *= gain
         self._rate_hz = rate_hz
         self._edges = np.tan(np.pi * np.array(band_hz) / rate_hz)
         self.state = np.zeros((ORDER + 1, 3))
@@ -42,6 +41,9 @@ class BandPass:
 
     def feed(self, samples: np.ndarray) -> np.ndarray:
         return _filter(samples, self._sections, self.state)
+
+    def peek(self, samples: np.ndarray) -> np.ndarray:
+        return _filter(samples, self._sections, self.state.copy())
 
     def passes(self, frequency_hz: np.ndarray) -> np.ndarray:
         """The share of an amplitude that gets through: 1 / √(1 + x^2n), x the prototype's frequency."""

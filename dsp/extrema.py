@@ -15,7 +15,9 @@ STATE = np.dtype([(name, "f8") for name in ("top", "heading", "extreme", "mean",
 
 
 @kernel
-def _count(points: np.ndarray, ends: np.ndarray, gate: float, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _count(
+    points: np.ndarray, ends: np.ndarray, gate: float, state: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     cycles, cycle_ends = np.empty((3, 2 * len(points))), np.empty(len(ends), np.int64)
     now = state[0]
     start = closed = 0
@@ -44,14 +46,14 @@ def _count(points: np.ndarray, ends: np.ndarray, gate: float, state: np.ndarray)
 
 
 class Extrema:
-    """Used as `Rainflow` is. It keeps no residue."""
+    """Used as `Rainflow` is."""
 
     def __init__(self, gate: float = 0.0):
         self._gate = float(gate)
         self.state = np.array([(np.nan, 0, np.nan, 0, 0)], STATE)
 
     def feed(self, points: np.ndarray, ends: np.ndarray = NO_ENDS) -> tuple[np.ndarray, ...]:
-        return *_count(points, ends, self._gate, self.state), self.residue(), np.zeros_like(ends)
+        return *_count(points, ends, self._gate, self.state), np.empty((3, 0)), np.zeros_like(ends)
 
-    def residue(self) -> np.ndarray:
-        return np.empty((3, 0))
+    def residue(self, last_points: np.ndarray) -> np.ndarray:
+        return _count(last_points, NO_ENDS, self._gate, self.state.copy())[0]

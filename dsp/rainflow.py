@@ -5,30 +5,36 @@ Cycles come as an array of three rows: amplitude, mean and count.
 
 import numpy as np
 
-from dsp.jit import kernel
+from dsp.jit import kernel, unsigned
 
 DEPTH = 4096
-NO_ENDS = np.empty(0, np.int64)
+CUT = DEPTH // 2
+MARK = DEPTH  # a slot past the stack's end holds the point that follows the cut
+OPEN, LISTED = range(2)
+"""The two stacks: the residue, and the residue as it was at the last interval's end."""
+NO_ENDS, NO_POINTS = np.empty(0, np.int64), np.empty(0)
 
 
 @kernel
-def put_cycle(cycles: np.ndarray, index: int, one: float, other: float, count: float) -> int:
-    place = np.uint64(index)
+def _put(cycles: np.ndarray, index: int, one: float, other: float, count: float) -> int:
+    place = unsigned(index)
     cycles[0, place], cycles[1, place], cycles[2, place] = abs(one - other) / 2, (one + other) / 2, count
     return index + 1
 
 
 @kernel
 def _thin(stack: np.ndarray, cycles: np.ndarray, closed: int) -> int:
-    """Make room in a full stack by closing a quarter of it, from the middle.
+    """Make room in a full stack, which only a long ring-down brings about.
 
-    Only a long ring-down fills the stack. These cycles are the very ones that the next large swing
-    would close, and the outer points, which that swing pairs with, stay.
+    A quarter of it, from the middle, is counted as the half cycles that it stands for, and the step left
+    across the cut is marked as no cycle. The outer points stay, for the next large swing to pair with.
+    That swing counts the step after all, which errs on the safe side by less than one cycle.
     """
-    for i in range(DEPTH // 2, 3 * DEPTH // 4, 2):
-        closed = put_cycle(cycles, closed, stack[i], stack[i + 1], 1.0)
-    for i in range(DEPTH // 2, 3 * DEPTH // 4):
+    for i in range(CUT + (stack[CUT] == stack[MARK]), CUT + DEPTH // 4 + 1):
+        closed = _put(cycles, closed, stack[i - 1], stack[i], 0.5)
+    for i in range(CUT, 3 * DEPTH // 4):
         stack[i] = stack[i + DEPTH // 4]
+    stack[MARK] = stack[CUT]
     return closed
 
 
@@ -36,14 +42,13 @@ def _thin(stack: np.ndarray, cycles: np.ndarray, closed: int) -> int:
 def _push(
     points: np.ndarray, gate: float, stack: np.ndarray, depth: int, cycles: np.ndarray, closed: int
 ) -> tuple[int, int]:
-    at = np.uint64  # an unsigned index spares the check for a negative one
     top = stack[depth - 1] if depth else np.nan
     heading = 1.0 if depth > 1 and top > stack[depth - 2] else -1.0
     for point in points:
         if depth < 2:
             if point != top:
                 heading = 1.0 if point > top else -1.0
-                stack[at(depth)] = top = point
+                stack[unsigned(depth)] = top = point
                 depth += 1
             continue
         retreat = (top - point) * heading
@@ -55,15 +60,15 @@ def _push(
         elif retreat >= 0:
             continue
         top = point
-        while depth > 2 and (point - stack[at(depth - 3)]) * heading >= 0:
-            one, other = stack[at(depth - 3)], stack[at(depth - 2)]
+        while depth > 2 and (point - stack[unsigned(depth - 3)]) * heading >= 0:
+            one, other = stack[unsigned(depth - 3)], stack[unsigned(depth - 2)]
             if depth == 3:
-                closed = put_cycle(cycles, closed, one, other, 0.5)
+                closed = _put(cycles, closed, one, other, 0.5)
                 stack[0], depth = other, 2
             else:
-                closed = put_cycle(cycles, closed, one, other, 1.0)
+                closed = _put(cycles, closed, one, other, 1.0)
                 depth -= 2
-        stack[at(depth - 1)] = point
+        stack[unsigned(depth - 1)] = point
     return depth, closed
 
 
@@ -71,14 +76,14 @@ def _push(
 def _residue_change(stacks: np.ndarray, depths: np.ndarray, changes: np.ndarray, changed: int) -> int:
     """List the half cycles that the residue has gained (+0.5) and lost (−0.5) since it was last listed."""
     same = 0
-    while same < min(depths[0], depths[1]) and stacks[0, same] == stacks[1, same]:
+    while same < min(depths[OPEN], depths[LISTED]) and stacks[OPEN, same] == stacks[LISTED, same]:
         same += 1
-    for which in range(2):
+    for which, count in ((OPEN, 0.5), (LISTED, -0.5)):
         for i in range(max(same, 1), depths[which]):
-            changed = put_cycle(changes, changed, stacks[which, i - 1], stacks[which, i], 0.5 - which)
-    for i in range(same, depths[0]):
-        stacks[1, i] = stacks[0, i]
-    depths[1] = depths[0]
+            changed = _put(changes, changed, stacks[which, i - 1], stacks[which, i], count)
+    for i in range(same, depths[OPEN]):
+        stacks[LISTED, i] = stacks[OPEN, i]
+    depths[LISTED] = depths[OPEN]
     return changed
 
 
@@ -86,13 +91,13 @@ def _residue_change(stacks: np.ndarray, depths: np.ndarray, changes: np.ndarray,
 def _count(
     points: np.ndarray, ends: np.ndarray, gate: float, stacks: np.ndarray, depths: np.ndarray
 ) -> tuple[np.ndarray, ...]:
-    cycles, cycle_ends = np.empty((3, len(points) + depths[0])), np.empty(len(ends), np.int64)
+    cycles, cycle_ends = np.empty((3, len(points) + depths[OPEN] + 1)), np.empty(len(ends), np.int64)
     room = 6 * len(points) + 2 * len(ends) + 3 * DEPTH if len(ends) else 0
     changes, change_ends = np.empty((3, room)), np.empty(len(ends), np.int64)
     start = closed = changed = np.int64(0)
     for run in range(len(ends) + 1):
         end = ends[run] if run < len(ends) else len(points)
-        depths[0], closed = _push(points[start:end], gate, stacks[0], depths[0], cycles, closed)
+        depths[OPEN], closed = _push(points[start:end], gate, stacks[OPEN], depths[OPEN], cycles, closed)
         if run < len(ends):
             changed = _residue_change(stacks, depths, changes, changed)
             cycle_ends[run], change_ends[run], start = closed, changed, end
@@ -104,9 +109,8 @@ class Rainflow:
 
     def __init__(self, gate: float = 0.0):
         self._gate = float(gate)
-        # The residue now, and as it was at the last interval's end.
-        self._stacks = np.zeros((2, DEPTH))
-        self._depths = np.zeros(2, np.int64)
+        self._stacks, self._depths = np.empty((2, DEPTH + 1)), np.zeros(2, np.int64)
+        self._stacks[OPEN, MARK] = np.nan
 
     def feed(self, points: np.ndarray, ends: np.ndarray = NO_ENDS) -> tuple[np.ndarray, ...]:
         """Count `points`, in which an interval ends at each index of `ends`.
@@ -116,17 +120,26 @@ class Rainflow:
         """
         return _count(points, ends, self._gate, self._stacks, self._depths)
 
-    def residue(self) -> np.ndarray:
-        """The half cycles still open."""
-        stack = self._stacks[0, : self._depths[0]]
-        swings = np.diff(stack)
-        return np.array([np.abs(swings) / 2, stack[:-1] + swings / 2, np.full(len(swings), 0.5)])
+    def residue(self, last_points: np.ndarray = NO_POINTS) -> np.ndarray:
+        """All the cycles not yet given, were the signal to end with `last_points`. Nothing changes."""
+        ended = Rainflow(self._gate)
+        ended.state = self.state
+        closed = ended.feed(last_points)[0]
+        stack = ended._stacks[OPEN, : ended._depths[OPEN]]
+        swings = stack[1:] - stack[:-1]
+        halves = np.array([np.abs(swings) / 2, stack[:-1] + swings / 2, np.full(len(swings), 0.5)])
+        if len(stack) > CUT and stack[CUT] == ended._stacks[OPEN, MARK]:
+            halves = np.delete(halves, CUT - 1, axis=1)
+        return np.concatenate([closed, halves], axis=1)
 
     @property
     def state(self) -> np.ndarray:
-        return np.concatenate([self._depths, self._stacks[:, : self._depths.max()].ravel()])
+        used = (stack[:depth] for stack, depth in zip(self._stacks, self._depths, strict=True))
+        return np.concatenate([self._depths, self._stacks[OPEN, MARK:], *used])
 
     @state.setter
     def state(self, saved: np.ndarray) -> None:
-        self._depths[:] = saved[:2]
-        self._stacks[:, : self._depths.max()] = saved[2:].reshape(2, -1)
+        self._depths[:], self._stacks[OPEN, MARK], start = saved[:2], saved[2], 3
+        for stack, depth in zip(self._stacks, self._depths.tolist(), strict=True):
+            stack[:depth] = saved[start : start + depth]
+            start += depth

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from dsp.jit import kernel
+from dsp.jit import kernel, unsigned
+from dsp.marks import SPARE, list_marked
 
 REACH = 4
 """Samples used on each side of a turning point, and so the delay before one is reported."""
-CHUNK = 1024  # small enough for every pass to stay in the first-level cache
+CHUNK = 2048  # small enough for every pass to stay in the first-level cache
+ROW = CHUNK + 16
 
 # Eighth difference over second: (2 sin(π f / f_s))^6 for a sine, 35 for a step, 64 for alternating samples.
 SMOOTH = 16.0
@@ -17,10 +19,16 @@ def _lagrange_weights() -> np.ndarray:
     """Row k gives the coefficient of t^k in the polynomial through the samples at t = −4 … 4."""
     nodes = np.arange(-REACH, REACH + 1.0)
     others = [np.delete(nodes, i) for i in range(len(nodes))]
-    return np.array([np.poly(rest)[::-1] / np.prod(node - rest) for node, rest in zip(nodes, others, strict=True)]).T
+    return np.array(
+        [np.poly(rest)[::-1] / np.prod(node - rest) for node, rest in zip(nodes, others, strict=True)]
+    ).T
 
 
-WEIGHTS = _lagrange_weights()[:, REACH + 1 :].copy()
+# The correction to a sample is small, so single precision is ample, and twice as many fit in a vector.
+single = np.float32
+WEIGHTS = _lagrange_weights()[:, REACH + 1 :].astype(single)
+EIGHTH_DIFFERENCE = 0
+WEIGHTS[EIGHTH_DIFFERENCE] = -56, 28, -8, 1  # the row is free: the constant term is the sample itself
 
 
 @kernel
@@ -28,48 +36,49 @@ def _mark(window: np.ndarray, marks: np.ndarray, size: int) -> None:
     """Mark each sample that is neither missing, nor inside a slope, nor inside a plateau."""
     for i in range(size):
         before, here, after = window[i + REACH - 1], window[i + REACH], window[i + REACH + 1]
-        rising = (before < here) & (here < after)
-        falling = (before > here) & (here > after)
-        level = (before == here) & (here == after)
-        marks[i] = (here == here) & ~(rising | falling | level)
+        steady = ((before <= here) & (here <= after)) | ((before >= here) & (here >= after))
+        marks[i] = (here == here) & ~(steady & ((before == here) == (here == after)))
 
 
 @kernel
-def _coefficient(order: int, pairs: tuple[float, float, float, float]) -> float:
-    weights = WEIGHTS[order]
-    return weights[0] * pairs[0] + weights[1] * pairs[1] + weights[2] * pairs[2] + weights[3] * pairs[3]
+def _weigh(row: int, pairs: tuple[float, float, float, float]) -> float:
+    return (
+        WEIGHTS[row, 0] * pairs[0]
+        + WEIGHTS[row, 1] * pairs[1]
+        + WEIGHTS[row, 2] * pairs[2]
+        + WEIGHTS[row, 3] * pairs[3]
+    )
 
 
 @kernel
-def _rebuild(around: np.ndarray, peaks: np.ndarray) -> None:
-    """Put each peak at the extreme of the polynomial through its nine samples, if they resolve one."""
-    for i in range(len(peaks)):
-        here = around[4, i]
-        l1, l2, l3, l4 = around[3, i] - here, around[2, i] - here, around[1, i] - here, around[0, i] - here
-        r1, r2, r3, r4 = around[5, i] - here, around[6, i] - here, around[7, i] - here, around[8, i] - here
+def _rises(around: np.ndarray, size: int) -> None:
+    """From the differences between turning points and their neighbours, row by row, find how far the
+    polynomial through them rises above each, or 0 if they resolve no peak. That goes in the middle row."""
+    for i in range(size):
+        l4, l3, l2, l1 = around[i], around[i + ROW], around[i + 2 * ROW], around[i + 3 * ROW]
+        r1, r2, r3, r4 = around[i + 5 * ROW], around[i + 6 * ROW], around[i + 7 * ROW], around[i + 8 * ROW]
         even, odd = (r1 + l1, r2 + l2, r3 + l3, r4 + l4), (r1 - l1, r2 - l2, r3 - l3, r4 - l4)
-        c1, c3, c5, c7 = _coefficient(1, odd), _coefficient(3, odd), _coefficient(5, odd), _coefficient(7, odd)
-        c2, c4, c6, c8 = _coefficient(2, even), _coefficient(4, even), _coefficient(6, even), _coefficient(8, even)
 
         # From the parabola's vertex, one Newton step reaches the extreme.
-        t = min(max(-c1 / (2 * c2), -0.6), 0.6)
-        rise = t * (c1 + t * (c2 + t * (c3 + t * (c4 + t * (c5 + t * (c6 + t * (c7 + t * c8)))))))
-        slope = c1 + t * (2 * c2 + t * (3 * c3 + t * (4 * c4 + t * (5 * c5 + t * (6 * c6 + t * 7 * c7)))))
-        bend = 2 * c2 + t * (6 * c3 + t * (12 * c4 + t * 20 * c5))
-        rise -= slope * min(max(slope / bend, -0.4), 0.4) / 2
+        t = min(max(single(-0.5) * _weigh(1, odd) / _weigh(2, even), single(-0.6)), single(0.6))
+        value, slope, half_bend = _weigh(8, even), single(0), single(0)
+        for order in range(7, -1, -1):
+            half_bend = half_bend * t + slope
+            slope = slope * t + value
+            value = value * t + (_weigh(order, odd if order % 2 else even) if order else single(0))
+        rise = value - slope * min(max(single(0.25) * slope / half_bend, single(-0.2)), single(0.2))
 
-        eighth_difference = even[3] - 8 * even[2] + 28 * even[1] - 56 * even[0]
-        tie = (r1 == 0) & (l1 * r2 > 0)
-        smooth = abs(eighth_difference) < (SMOOTH_TIE if tie else SMOOTH) * abs(even[0])
-        resolved = ((l1 * r1 > 0) | tie) & smooth & (rise * l1 < 0)
-        peaks[i] = here + rise if resolved else here
+        tie = (r1 == single(0)) & (l1 * r2 > single(0))
+        smooth = abs(_weigh(EIGHTH_DIFFERENCE, even)) < single(SMOOTH_TIE if tie else SMOOTH) * abs(even[0])
+        resolved = ((l1 * r1 > single(0)) | tie) & smooth & (rise * l1 < single(0))
+        around[i + REACH * ROW] = rise if resolved else single(0)
 
 
 @kernel
 def _find(samples: np.ndarray, history: np.ndarray, rebuild: bool) -> tuple[np.ndarray, np.ndarray]:
-    values, places = np.empty(len(samples)), np.empty(len(samples), np.int32)
-    window, marks = np.empty(CHUNK + 2 * REACH), np.empty(CHUNK, np.uint8)
-    marked, around = np.empty(CHUNK + 1, np.uint32), np.empty((2 * REACH + 1, CHUNK + 8))
+    all_peaks, all_places = np.empty(len(samples)), np.empty(len(samples), np.uint32)
+    window, marks = np.empty(CHUNK + 2 * REACH, samples.dtype), np.empty(CHUNK + SPARE, np.uint8)
+    around = np.empty((2 * REACH + 1) * ROW, single)
     total = 0
     for start in range(0, len(samples), CHUNK):
         chunk = samples[start : start + CHUNK]
@@ -80,34 +89,34 @@ def _find(samples: np.ndarray, history: np.ndarray, rebuild: bool) -> tuple[np.n
         for i in range(2 * REACH):
             history[i] = window[i + len(chunk)]
 
-        # No branch depends on the data: a mispredicted one costs as much as twenty samples.
+        peaks, places = all_peaks[total:], all_places[total:]
         _mark(window, marks, len(chunk))
-        found = np.uint64(0)
-        for i in range(len(chunk)):
-            marked[found] = i
-            found += marks[i]
-
-        peaks, peak_places = values[total : total + np.int64(found)], places[total:]
-        for i in range(len(peaks)):
-            peak_places[i] = start + marked[i]
+        found = list_marked(marks, len(chunk), places)
+        for i in range(found):
+            peaks[i] = window[places[i] + unsigned(REACH)]
         if rebuild:
-            for i in range(len(peaks)):
+            for i in range(found):
+                place = unsigned(places[i])
+                here = window[place + unsigned(REACH)]
                 for k in range(2 * REACH + 1):
-                    around[k, i] = window[marked[i] + k]
-            _rebuild(around, peaks)
-        else:
-            for i in range(len(peaks)):
-                peaks[i] = window[marked[i] + REACH]
-        total += len(peaks)
-    return values[:total], places[:total]
+                    around[i + k * ROW] = window[place + unsigned(k)] - here
+            _rises(around, found)
+            for i in range(found):
+                peaks[i] += around[i + REACH * ROW]
+        for i in range(found):
+            places[i] += start
+        total += found
+    return all_peaks[:total], all_places[:total]
 
 
 def as_floats(samples: np.ndarray) -> np.ndarray:
-    """The samples as one of the two array types that kernels are compiled for, uncopied if they are."""
+    """The samples, exactly, as one of the two types that kernels are compiled for. Uncopied if they are."""
     samples = np.asarray(samples)
     if samples.ndim != 1:
         raise ValueError(f"expected a 1-D array of samples, got shape {samples.shape}")
-    return np.require(samples, np.float32 if samples.dtype == np.float32 else np.float64, "CAW")
+    fits_single = samples.itemsize <= (4 if samples.dtype.kind == "f" else 2)
+    floats = np.ascontiguousarray(samples, np.float32 if fits_single else np.float64)
+    return floats if floats.flags.behaved else floats.copy()
 
 
 class Reversals:
@@ -125,3 +134,7 @@ class Reversals:
     def feed(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The turning points' values, and for each the index of the sample `REACH` after it."""
         return _find(as_floats(samples), self.state, self.rebuild)
+
+    def peek(self, samples: np.ndarray) -> np.ndarray:
+        """The values that `feed` would give. Nothing changes."""
+        return _find(as_floats(samples), self.state.copy(), self.rebuild)[0]

@@ -1,6 +1,7 @@
-"""Scales a gauge's samples, sets aside those that no blade can produce, and notes signs of a sick sensor."""
+"""Sets aside the samples of a gauge that no blade can produce, and notes signs of a sick sensor."""
 
 import numpy as np
+from numba import njit
 
 from dsp.jit import kernel
 from dsp.reversals import CHUNK, as_floats
@@ -11,52 +12,65 @@ DELAY = NEIGHBOURS + WIDEST_SPIKE
 HISTORY = NEIGHBOURS + DELAY
 
 HEALTH = np.dtype(
-    [(name, "i8") for name in ("valid", "impossible", "spikes", "repeats")]
+    [(name, "i8") for name in ("valid", "impossible", "spikes")]
     # For the highest value and the lowest: how many samples lie on it, and in how many runs.
     + [("rail", "f8", 2), ("hits", "i8", 2), ("runs", "i8", 2)]
 )
 
 
 @kernel
-def _scale(raw: np.ndarray, scale: float, impossible: float, scaled: np.ndarray) -> tuple[int, int]:
-    valid = beyond = 0
+def _admit(raw: np.ndarray, impossible: float, admitted: np.ndarray) -> tuple[int, int]:
+    valid = beyond = np.int32(0)
     for i in range(len(raw)):
-        value = raw[i] * scale
-        valid += abs(value) <= impossible
-        beyond += abs(value) > impossible
-        scaled[i] = value if abs(value) <= impossible else np.nan
+        valid = np.int32(valid + (abs(raw[i]) <= impossible))
+        beyond = np.int32(beyond + (abs(raw[i]) > impossible))
+        admitted[i] = raw[i]
+    for i in range(len(raw) if beyond else 0):
+        if abs(raw[i]) > impossible:
+            admitted[i] = np.nan
     return valid, beyond
 
 
+@njit(cache=True, nogil=True, fastmath=True)
+def _extremes(values: np.ndarray) -> tuple[float, float]:
+    """Of values that hold no NaN, which lets the compiler take eight at a time."""
+    high = low = values[0]
+    for i in range(len(values)):
+        high, low = max(high, values[i]), min(low, values[i])
+    return high, low
+
+
 @kernel
-def _note_rails(scaled: np.ndarray, health: np.void) -> None:
-    """`scaled` starts with the sample before those to look at."""
-    high, low, repeats = health["rail"][0], health["rail"][1], 0
-    for value in scaled[1:]:
-        high = value if value > high else high
-        low = value if value < low else low
-    for i in range(len(scaled) - 1):
-        repeats += scaled[i + 1] == scaled[i]
-    health["repeats"] += repeats
-    for side, rail in enumerate((high, low)):
-        if rail != health["rail"][side]:
+def _note_rails(window: np.ndarray, valid: int, health: np.void) -> None:
+    """`window` starts with the sample before those to look at, of which `valid` are not missing."""
+    samples = window[1:]
+    high, low = _extremes(samples if valid == len(samples) else samples[~np.isnan(samples)])
+    highs = lows = repeats = np.int32(0)
+    for i in range(len(samples)):
+        highs, lows = np.int32(highs + (samples[i] == high)), np.int32(lows + (samples[i] == low))
+        repeats = np.int32(repeats + (samples[i] == window[i]))
+    for side, (rail, hits) in enumerate(((high, highs), (low, lows))):
+        if rail > health["rail"][0] if side == 0 else rail < health["rail"][1]:
             health["rail"][side], health["hits"][side], health["runs"][side] = rail, 0, 0
-        hits = 0
-        for i in range(len(scaled) - 1):
-            hits += scaled[i + 1] == rail
-        health["hits"][side] += hits
-        health["runs"][side] += hits
-        for i in range(len(scaled) - 1 if repeats else 0):
-            health["runs"][side] -= scaled[i] == rail == scaled[i + 1]
+        if rail == health["rail"][side]:
+            health["hits"][side] += hits
+            held = 0
+            for i in range(len(samples) if repeats else 0):
+                held += (samples[i] == rail) & (window[i] == rail)
+            health["runs"][side] += hits - held
 
 
 @kernel
-def _jumps(window: np.ndarray, i: int, least: float) -> bool:
-    """A quick test that the first sample of every spike passes, and few others do."""
-    here, last = window[i + NEIGHBOURS], window[i + NEIGHBOURS - 1]
-    jump = abs(here - last)
-    usual = (jump <= abs(last - window[i + NEIGHBOURS - 3])) | (jump <= abs(last - window[i + NEIGHBOURS - 5]))
-    return (here == here) & ~((jump <= least) | usual)
+def _sticks_out(window: np.ndarray, least: float, marks: np.ndarray) -> bool:
+    """Mark the samples that pass the test for a spike against six of their neighbours. Few do."""
+    marked = False
+    for i in range(len(window) - HISTORY):
+        a, b, c = window[i + NEIGHBOURS - 7], window[i + NEIGHBOURS - 4], window[i + NEIGHBOURS - 1]
+        d, e, f = window[i + DELAY], window[i + DELAY + 2], window[i + DELAY + 7]
+        high, low, here = max(a, b, c, d, e, f), min(a, b, c, d, e, f), window[i + NEIGHBOURS]
+        marks[i] = mark = (here == here) & ~(max(here - high, low - here) <= max(high - low, least))
+        marked |= mark
+    return marked
 
 
 @kernel
@@ -84,37 +98,30 @@ def _judge(window: np.ndarray, least: float, set_aside: bool) -> bool:
 
 
 @kernel
-def _find_spikes(window: np.ndarray, least: float, set_aside: bool) -> int:
-    jumps = spikes = 0
-    for i in range(len(window) - HISTORY):
-        jumps += _jumps(window, i, least)
-    for i in range(len(window) - HISTORY if jumps else 0):
-        if _jumps(window, i, least):
-            spikes += _judge(window[i:], least, set_aside)
-    return spikes
-
-
-@kernel
 def _screen(
     raw: np.ndarray,
     edges: np.ndarray,
-    scale: float,
-    impossible: float,
-    least_spike: float,
+    limits: np.ndarray,
     set_aside: bool,
-    scaled: np.ndarray,
+    window: np.ndarray,
     health: np.ndarray,
 ) -> None:
+    impossible, least_spike = limits
+    marks = np.empty(CHUNK, np.bool_)
     start = 0
     for run in range(len(edges) + 1):
         end = edges[run] if run < len(edges) else len(raw)
         while start < end:
             stop = min(start + CHUNK, end)
-            valid, beyond = _scale(raw[start:stop], scale, impossible, scaled[HISTORY + start :])
+            valid, beyond = _admit(raw[start:stop], impossible, window[HISTORY + start :])
             health[run].valid += valid
             health[run].impossible += beyond
-            _note_rails(scaled[HISTORY + start - 1 : HISTORY + stop], health[run])
-            health[run].spikes += _find_spikes(scaled[start : HISTORY + stop], least_spike, set_aside)
+            if valid:
+                _note_rails(window[HISTORY + start - 1 : HISTORY + stop], valid, health[run])
+            if _sticks_out(window[start : HISTORY + stop], least_spike, marks):
+                for i in range(stop - start):
+                    if marks[i]:
+                        health[run].spikes += _judge(window[start + i :], least_spike, set_aside)
             start = stop
 
 
@@ -126,21 +133,25 @@ class Screen:
     """`least_spike` is the smallest excursion worth calling one; beyond ±`impossible` nothing is believed."""
 
     def __init__(self, impossible: float, least_spike: float):
-        self._impossible, self._least_spike = float(impossible), float(least_spike)
+        self._limits = np.array([impossible, least_spike], float)
         self.history = np.full(HISTORY, np.nan)
         self.health = BLANK.copy()
 
     def feed(
         self, raw: np.ndarray, edges: np.ndarray, scale: float, set_aside: bool
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The scaled samples, `DELAY` late, and the `HEALTH` of each interval that ends at one of `edges`."""
-        scaled = np.empty(HISTORY + len(raw))
-        scaled[:HISTORY] = self.history
+        """The samples, `DELAY` late, and the `HEALTH` of each interval that ends at one of `edges`.
+
+        Both stay in the samples' own unit, which is worth `scale` of the limits' unit.
+        """
+        raw = as_floats(raw)
+        window = np.empty(HISTORY + len(raw), raw.dtype)
+        window[:HISTORY] = self.history
         health = BLANK.repeat(len(edges) + 1)
         health[0] = self.health[0]
-        _screen(as_floats(raw), edges, scale, self._impossible, self._least_spike, set_aside, scaled, health)
-        self.history, self.health = scaled[-HISTORY:].copy(), health[-1:].copy()
-        return scaled[NEIGHBOURS:-DELAY], health[:-1]
+        _screen(raw, edges, (self._limits / abs(scale)).astype(raw.dtype), set_aside, window, health)
+        self.history, self.health = window[-HISTORY:].astype(float), health[-1:].copy()
+        return window[NEIGHBOURS:-DELAY], health[:-1]
 
 
 def clipped(health: np.ndarray) -> np.ndarray:

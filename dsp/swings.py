@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp.jit import kernel
+from dsp.jit import kernel, unsigned
 
 SETTLING_S = 0.5
 HYSTERESIS = 0.5
@@ -26,11 +26,13 @@ def _measure(
     for run in range(len(ends) + 1):
         end = ends[run] if run < len(ends) else len(points)
         first_crossing = last_crossing
-        for i in range(np.uint64(start), np.uint64(end)):
+        for i in range(unsigned(start), unsigned(end)):
             point, time = points[i], clock + places[i]
             high, low = max(high, point), min(low, point)
             # Weighted by time, or the many small reversals of noise on a crest would drag the level along.
-            weight = min((time - last_point) / min(time + 1.0, settling), 1.0)
+            weight = min((time - last_point) * (1 / settling), 1.0)
+            if time < settling:
+                weight = (time - last_point) / (time + 1.0)
             offset, last_point = point - level, time
             crossed = offset * side < -HYSTERESIS * spread
             level += weight * offset

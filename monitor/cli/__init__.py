@@ -27,7 +27,7 @@ from monitor.cli.console import err
 PANELS = {
     "Start here": [demo.demo, configure.init, configure.check, run.run, run.replay, query.query],
     "Data and assessments": [inspect.inspect, simulate.simulate, assess.assess, report.report, store.export],
-    "Changes at the plant": [amend.replace, amend.rename, amend.remove, amend.recompute],
+    "Changes at the plant": [amend.replace, amend.rename, amend.remove, amend.recompute, crack.inspected],
     "Operations": [
         store.backup,
         store.restore,

@@ -24,9 +24,11 @@ def init(file: Annotated[Path, typer.Argument(help="The file to write.")] = Path
 def check(config: ConfigArgument) -> None:
     """Validate a configuration and warn of its blind spots."""
     from monitor.blind_spots import blind_spots
+    from monitor.pipeline import Pipeline
     from monitor.settings.load import load_settings
 
     settings = load_settings(config)
+    Pipeline(settings)  # some inputs can only be judged by the model that takes them
     for warning in blind_spots(settings):
         out.print(f"warning: {warning}", soft_wrap=True)
     parts = {name: len(getattr(settings, name)) for name in ("gauges", "wheels", "rotors", "cracks")}

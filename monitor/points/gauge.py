@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 CLOCK = np.dtype(
     [(name, "i8") for name in ("anchor_ns", "fed", "booked", "rate_assumed")]  # samples count from the anchor
-    + [("rate_hz", "f8"), ("spin", "f8")]
+    + [("rate_hz", "f8"), ("scale", "f8"), ("spin", "f8")]
 )
 BREAK = np.full(HISTORY + 2 * REACH, np.nan)
 """Missing samples enough to empty every stage, so that nothing is interpolated across a gap."""
@@ -75,13 +75,13 @@ class GaugeMeter(Meter):
         for start_ns, end_ns, follows in self.claim(
             first_ns, block.time_ns(samples.end_s), round(period_ns / 2)
         ):
-            if not (follows and abs(rate_hz - clock["rate_hz"]) <= 1e-6 * rate_hz):
-                self._restart_clock(start_ns, rate_hz)
+            if not (follows and scale == clock["scale"] and abs(rate_hz / clock["rate_hz"] - 1) <= 1e-6):
+                self._restart_clock(start_ns, rate_hz, scale)
             clock["rate_assumed"] |= samples.rate_assumed
             values = samples.values[
                 round((start_ns - first_ns) / period_ns) : round((end_ns - first_ns) / period_ns)
             ]
-            self._count(values, self._edges(len(values)), scale)
+            self._count(values, self._edges(len(values)))
             self._ended = False
 
     def _scale(self, samples: Samples) -> float:
@@ -90,16 +90,17 @@ class GaugeMeter(Meter):
         except InputError as error:
             raise InputError(f"gauge {self.name!r}, channel {self._gauge.channel_name!r}: {error}") from error
 
-    def _restart_clock(self, anchor_ns: int, rate_hz: float) -> None:
+    def _restart_clock(self, anchor_ns: int, rate_hz: float, scale: float) -> None:
         clock = self._clock[0]
         if clock["rate_hz"]:
-            tail, _ = self._screen.feed(BREAK, NO_ENDS, 1.0, self._sets_aside)
+            tail, _ = self._screen.feed(BREAK, NO_ENDS, self._clock[0]["scale"], self._sets_aside)
             for chain in self._chains:
                 chain.feed(tail, NO_ENDS, np.array([clock["spin"]]), blank_intervals(0))
             self.finish()
         for chain in self._chains:
-            chain.tune(rate_hz)
-        clock["anchor_ns"], clock["rate_hz"], clock["fed"], clock["booked"] = anchor_ns, rate_hz, 0, 0
+            chain.tune(rate_hz, scale)
+        clock["anchor_ns"], clock["fed"], clock["booked"] = anchor_ns, 0, 0
+        clock["rate_hz"], clock["scale"] = rate_hz, scale
 
     @property
     def _sets_aside(self) -> bool:
@@ -107,7 +108,7 @@ class GaugeMeter(Meter):
 
     def _edges(self, size: int) -> np.ndarray:
         """Where among the next `size` samples intervals end. They end at whole multiples of their length."""
-        anchor_ns, fed, _, _, rate_hz, _ = self._clock[0].item()
+        anchor_ns, fed, _, _, rate_hz, *_ = self._clock[0].item()
         interval_s = self._machine.interval_s
         length_ns = round(interval_s * np.ceil(LEAST_INTERVAL_SAMPLES / rate_hz / interval_s) * 1e9)
         first, last = (int(n / rate_hz * 1e9 + anchor_ns % length_ns) // length_ns for n in (fed, fed + size))
@@ -115,8 +116,8 @@ class GaugeMeter(Meter):
         edges = np.ceil(offsets_ns * rate_hz / 1e9 - 1e-3).astype(np.int64) - fed
         return edges[(edges > 0) & (edges <= size)]
 
-    def _count(self, values: np.ndarray, edges: np.ndarray, scale: float) -> None:
-        anchor_ns, fed, booked, _, rate_hz, _ = self._clock[0].item()
+    def _count(self, values: np.ndarray, edges: np.ndarray) -> None:
+        anchor_ns, fed, booked, _, rate_hz, scale, _ = self._clock[0].item()
         bounds = np.concatenate([[booked], fed + edges, [fed + len(values)]])
         sizes = bounds[1:] - bounds[:-1]
         rows = self.intervals(
@@ -142,7 +143,7 @@ class GaugeMeter(Meter):
         """Set each interval's faults and observed time. Its amplitude and frequency become 1 where they
         can be measured, for the chains to fill in."""
         valid, running_s = health["valid"], rows["observed_s"].copy()
-        high, low = health["rail"].T
+        high, low = health["rail"].T * abs(self._clock[0]["scale"])
         running, flat = running_s > 0, (high == low) & (valid >= LEAST_FLAT_SAMPLES)
         seen = np.where(flat, 0, valid) / sizes
         rows["observed_s"], rows["unobserved_s"] = running_s * seen, running_s * (1 - seen)
@@ -181,15 +182,15 @@ class GaugeMeter(Meter):
 
     def finish(self) -> None:
         if self._clock[0]["fed"] > self._clock[0]["booked"]:
-            self._count(np.empty(0), np.zeros(1, np.int64), 1.0)
+            self._count(np.empty(0), np.zeros(1, np.int64))
         self._ended = True
 
     def settle(self) -> None:
-        anchor_ns, fed, booked, rate_assumed, rate_hz, spin = self._clock[0].item()
+        anchor_ns, fed, booked, rate_assumed, rate_hz, _, spin = self._clock[0].item()
         if not rate_hz:
             return
         screen, health = copy.copy(self._screen), self._screen.health[0]
-        tail, _ = screen.feed(BREAK, NO_ENDS, 1.0, self._sets_aside)
+        tail, _ = screen.feed(BREAK, NO_ENDS, self._clock[0]["scale"], self._sets_aside)
         spiked = screen.health[0]["spikes"] > health["spikes"]
         if spiked and not self._ended:
             tail = tail[:0]  # the samples to come will tell a spike from an overload
@@ -224,5 +225,5 @@ class GaugeMeter(Meter):
         self._clock, self._zeros_mpa = state["clock"], state["zeros_mpa"]
         self._screen.history, self._screen.health = state["history"], state["health"]
         for chain in self._chains if self._clock[0]["rate_hz"] else ():
-            chain.tune(float(self._clock[0]["rate_hz"]))
+            chain.tune(float(self._clock[0]["rate_hz"]), float(self._clock[0]["scale"]))
             chain.restore(state)

@@ -1,14 +1,12 @@
 """The stages from a gauge's screened samples to the cycles of one of its points."""
 
-import copy
-
 import numpy as np
 
 from damage.histogram import Cycles
 from damage.life import sum_runs
 from dsp.band_pass import BandPass
 from dsp.extrema import Extrema
-from dsp.rainflow import NO_ENDS, Rainflow
+from dsp.rainflow import Rainflow
 from dsp.reversals import Reversals
 from dsp.swings import Swings
 from monitor.errors import UserError
@@ -27,7 +25,7 @@ class Chain:
     def __init__(self, point: Point, gauge: GaugeSettings, mode: GaugeMode | None):
         self.point, self._gauge, self._mode = point, gauge, mode
         self.static_mpa = (mode or gauge).mean_stress_mpa
-        self._rate_hz = 0.0
+        self._rate_hz = self._scale = 0.0
         self._band: BandPass | None = None
         self.renew()
 
@@ -42,10 +40,10 @@ class Chain:
                 f"{rate_hz:g} Hz hold only up to {rate_hz / 2:g} Hz: lower the band or sample faster"
             )
 
-    def tune(self, rate_hz: float) -> None:
+    def tune(self, rate_hz: float, scale: float) -> None:
         if self._mode and rate_hz != self._rate_hz:
-            self._band = BandPass(self._mode.band_hz, rate_hz, self._mode.stress_ratio)
-        self._rate_hz = rate_hz
+            self._band = BandPass(self._mode.band_hz, rate_hz)
+        self._rate_hz, self._scale = rate_hz, scale * (self._mode.stress_ratio if self._mode else 1)
 
     def feed(self, samples: np.ndarray, edges: np.ndarray, spin: np.ndarray, rows: np.ndarray) -> None:
         """Count samples in which the intervals `rows` end at `edges`, and book those.
@@ -55,6 +53,7 @@ class Chain:
         curve = self.point.curve
         assert curve is not None
         peaks, places = self._reversals.feed(self._band.feed(samples) if self._band else samples)
+        peaks *= self._scale
         ends = places.searchsorted(edges.astype(places.dtype))
         amplitude, frequency = self._swings.feed(peaks, places, ends, len(samples), self._rate_hz)
         if self.static_mpa:
@@ -80,10 +79,8 @@ class Chain:
 
     def open_cycles(self, tail: np.ndarray, spin: float) -> Cycles:
         """What would be added if the data ended with `tail`. Nothing changes."""
-        band, reversals, counter = copy.deepcopy((self._band, self._reversals, self._counter))
-        peaks, _ = reversals.feed(band.feed(tail) if band else tail)
-        closed = counter.feed(peaks + self.static_mpa * spin, NO_ENDS)[0]
-        return Cycles(*np.hstack([closed, counter.residue()]))
+        peaks = self._reversals.peek(self._band.peek(tail) if self._band else tail)
+        return Cycles(*self._counter.residue(peaks * self._scale + self.static_mpa * spin))
 
     def _stages(self) -> dict[str, BandPass | Reversals | Swings | Rainflow | Extrema]:
         stages = {

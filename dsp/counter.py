@@ -1,0 +1,30 @@
+"""Samples to rainflow cycles in one object, for use as a library."""
+
+import numpy as np
+
+from dsp.rainflow import Rainflow
+from dsp.reversals import REACH, Reversals
+
+
+class CycleCounter:
+    """Streaming rainflow counting. How the samples are split into blocks changes nothing.
+
+    `peaks` is "interpolated", which rebuilds each peak between the samples, or "sampled", which is
+    ASTM E1049 on the samples as they are. A reversal of at most `gate`, a range, is ignored. Cycles
+    come as an array of three rows: amplitude, mean and count.
+    """
+
+    def __init__(self, peaks: str = "interpolated", gate: float = 0.0):
+        if peaks not in ("interpolated", "sampled"):
+            raise ValueError(f'expected peaks to be "interpolated" or "sampled", got {peaks!r}')
+        if not gate >= 0:
+            raise ValueError(f"expected a gate of 0 or more, got {gate}")
+        self._reversals, self._rainflow = Reversals(peaks == "interpolated"), Rainflow(gate)
+
+    def feed(self, samples: np.ndarray) -> np.ndarray:
+        """The cycles that these samples close. NaN marks a missing sample."""
+        return self._rainflow.feed(self._reversals.feed(samples)[0])[0]
+
+    def open_cycles(self) -> np.ndarray:
+        """What completes the count if the signal ends here. More may still be fed."""
+        return self._rainflow.residue(self._reversals.peek(np.full(REACH, np.nan)))
