@@ -33,7 +33,7 @@ class BladeSection:
 
 @dataclass(frozen=True, kw_only=True)
 class BladeReliability(Case):
-    """The stress is `stress_mpa` at `rated_speed_rpm`, or follows from `sections` (hub to tip) and the loads."""
+    """The stress is `stress_mpa` at `rated_speed_rpm`, or follows from `sections` and the steam loads."""
 
     speed_rpm: Value
     fatigue_limit_mpa: Value

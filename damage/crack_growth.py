@@ -183,8 +183,8 @@ class CrackGrowth(EdgeCrack):
             warnings.append("At the mean inputs the crack is already critical.")
         elif means.mm_per_start(means.crack_depth_mm) > SMALL_STEP * means.crack_depth_mm:
             warnings.append(
-                f"One start deepens the crack by more than {SMALL_STEP:.0%}, the range in which growth can be "
-                "taken as continuous. Check the unit of paris_mm_per_cycle."
+                f"One start deepens the crack by more than {SMALL_STEP:.0%}, the range in which growth "
+                "can be taken as continuous. Check the unit of paris_mm_per_cycle."
             )
         return warnings
 

@@ -89,7 +89,7 @@ class GrowthTable:
     def grow(
         self, depth_mm: float, cycles: Cycles, ends: np.ndarray, starts: np.ndarray, hot_h: np.ndarray
     ) -> np.ndarray:
-        """The depth after each interval, and last after the cycles beyond them. It stops at the critical depth.
+        """The depth after each interval, and last after the cycles beyond them; at most the critical depth.
 
         Interval k has the cycles before `ends[k]`, then its starts and its hot hours.
         """
@@ -100,7 +100,7 @@ class GrowthTable:
         )
 
     def life_fraction(self, depth_mm: Value) -> Value:
-        """The share of the life from the first depth that is gone, by fatigue or by creep, whichever is more."""
+        """The share of the whole growth life that is gone, by fatigue or by creep, whichever is more."""
         shares = [np.interp(depth_mm, self._edges, fraction) for fraction in self._fractions]
         return np.max(shares, axis=0).clip(0) if shares else np.ones_like(depth_mm)
 

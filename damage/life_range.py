@@ -26,7 +26,7 @@ def log_sd(*variations: float) -> float:
 
 
 def damage_factors(curve: SNCurve, cycles: Cycles, ratio_log_sd: float) -> np.ndarray:
-    """D(u) / D(0) along `GRID`, when every amplitude over its fatigue limit is scaled by exp(u `ratio_log_sd`)."""
+    """D(u) / D(0) along `GRID`, with each amplitude over its limit scaled by exp(u `ratio_log_sd`)."""
     limit = np.broadcast_to(curve.limit_mpa(cycles.mean_mpa), len(cycles))
     damage = np.full(len(GRID), TINY + cycles.count[limit == 0].sum())
     kept = (limit > 0) & (cycles.amplitude_mpa > 0)

@@ -116,7 +116,7 @@ class Rotor(Case):
         return surface - drop, surface
 
     def stresses_mpa(self, radius_mm: Value, surface_minus_bore_k: Value) -> tuple[Value, Value, Value]:
-        """Radial, hoop and axial stress from outside pressure, rotation and a logarithmic temperature profile."""
+        """Radial, hoop and axial stress from pressure, rotation and a logarithmic temperature profile."""
         bore, outer, here = ((r / 1000) ** 2 for r in (self.bore_radius_mm, self.outer_radius_mm, radius_mm))
         nu, log_wall, log_here = self.poisson_ratio, np.log(outer / bore) / 2, np.log(outer / here) / 2
         pressure = -self.pressure_mpa * outer / (outer - bore)
@@ -214,8 +214,8 @@ class RotorCreep(Rotor):
             )
             if excess > STRIP_ERROR:
                 warnings.append(
-                    f"The strips cover ±4 standard deviations. Scatter this wide does {excess:.0%} more damage "
-                    "if its tails are real."
+                    f"The strips cover ±4 standard deviations. Scatter this wide does {excess:.0%} more "
+                    "damage if its tails are real."
                 )
         k = "Standard deviations from the mean"
         shares = (
@@ -236,14 +236,15 @@ def _check_strips(strips: Rotor) -> list[str]:
     if not np.all(dry := strips.dry()):
         pressure, temperature = strips.pressure_mpa[~dry][0], strips.steam_temperature_c[~dry][0]
         raise AssessmentError(
-            f"steam at {pressure:.4g} MPa and {temperature:.4g} °C is wet or outside the tables. The range is dry "
-            f"steam: at this pressure above {steam.saturation_c(pressure):.1f} and at most {steam.HOTTEST_C:g} °C, "
-            f"with a pressure in MPa {steam.PRESSURES_MPA}"
+            f"steam at {pressure:.4g} MPa and {temperature:.4g} °C is wet or outside the tables. The range "
+            f"is dry steam: at this pressure above {steam.saturation_c(pressure):.1f} and at most "
+            f"{steam.HOTTEST_C:g} °C, with a pressure in MPa {steam.PRESSURES_MPA}"
         )
     temperatures, stresses = strips.metal()
     if not METAL_C.holds(temperatures).all():
         raise AssessmentError(
-            f"the metal reaches {temperatures.min():.0f} to {temperatures.max():.0f} °C, outside its range, {METAL_C}"
+            f"the metal reaches {temperatures.min():.0f} to {temperatures.max():.0f} °C, "
+            f"outside its range, {METAL_C}"
         )
     return [
         f"At the {place} the life law is used at {each.min():.4g} to {each.max():.4g} {unit}, "

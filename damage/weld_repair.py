@@ -10,7 +10,7 @@ from typing import ClassVar, Literal, Self
 
 import numpy as np
 
-from damage.case import NOT_NEGATIVE, POSITIVE, Assessment, Case, Curve, Range, Value
+from damage.case import NOT_NEGATIVE, POSITIVE, Assessment, Case, Range, Value
 from damage.errors import AssessmentError
 from damage.growth import depth_where, time_between
 from damage.reliability import failure_figures, reliability
@@ -148,8 +148,8 @@ class WeldRepair(Case):
             > CHECKED_UP_TO * means.radius_mm
         ):
             warnings.append(
-                f"The crack passes the range in which its geometry factor was checked, 0 to {CHECKED_UP_TO} of the "
-                "radius. The remaining section may yield before the toughness is reached."
+                f"The crack passes the range in which its geometry factor was checked, "
+                f"0 to {CHECKED_UP_TO} of the radius. The remaining section may yield before it fractures."
             )
         thresholds = Spread.of(self, lambda x: (m := x.metric()).depth_at(m.threshold_mpa_sqrt_m) / mm)
         curves = [

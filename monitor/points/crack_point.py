@@ -89,7 +89,7 @@ class Forecast:
         return self.duty.depth_after_mm(self.measured, self.unobserved_h)
 
     def lives_h(self) -> Spread:
-        """Each sample's life from the inspection on, less the average hours that the growth since is worth."""
+        """Each sample's life from the inspection on, less the hours that the growth since is worth."""
         means = self.inspected.at_means()
         spent_h = float(self.duty.life_h(means)) - float(self.duty.life_h(self.measured))
         if not math.isfinite(spent_h) or self.measured.crack_depth_mm <= means.crack_depth_mm:
@@ -129,7 +129,7 @@ class CrackPoint(Point):
         hot_h: np.ndarray,
         severity: np.ndarray,
     ) -> None:
-        """Book rows, as `Point.count` takes them. `severity` is each row's creep rate over that at rated speed."""
+        """Book rows, as `Point.count` takes them. `severity` is the creep rate over that at rated speed."""
         record, total = self._record[0], self._totals[0]
         hot_sums = running_sum(record["hot_h"], hot_h)
         creep_h = np.minimum(hot_h, (hot_sums[1:] - self._means.incubation_h).clip(0)) * severity
@@ -145,7 +145,7 @@ class CrackPoint(Point):
         self.book(rows)
 
     def inspected(self, depth_mm: float, sd_mm: float | None) -> Json:
-        """Start again from a measured depth, and say what changed. Without `sd_mm` the configured scatter holds."""
+        """Start again from a measured depth. Without `sd_mm` the configured scatter holds."""
         valid = self.crack.range_of("crack_depth_mm")
         if not valid.holds(depth_mm):
             raise UserError(
@@ -190,6 +190,6 @@ class CrackPoint(Point):
             self._record = record
         elif saved.figures["observed_s"] or record["found_mm"][0]:
             raise UserError(
-                f"crack {self.id!r} has been followed from a depth of {first_mm:g} mm: put crack_depth_mm back, "
-                "and enter a newly measured depth with `bladelife inspected`"
+                f"crack {self.id!r} has been followed from a depth of {first_mm:g} mm: put crack_depth_mm "
+                "back, and enter a newly measured depth with `bladelife inspected`"
             )

@@ -78,7 +78,7 @@ class ProcessMeter(Meter):
         return found
 
     def _advance(self, wait: bool) -> None:
-        """Book the whole rows. If `wait`, the last unknown ones stay open: another source may yet fill them."""
+        """Book whole rows. If `wait`, the last unknown ones stay open: another source may yet fill them."""
         booked_ns, reached_ns, _ = self._clock[0].item()
         last = reached_ns // self._length_ns
         for first in range(booked_ns // self._length_ns, last, ROWS_AT_ONCE):
@@ -119,9 +119,11 @@ class ProcessMeter(Meter):
         return starts
 
     def settle(self) -> None:
+        """While the very first row is open, its time shows that data is coming."""
         booked_ns, reached_ns, _ = self._clock[0].item()
-        seen = self._rows(np.array([reached_ns]))
-        self.points[0].pending_s = 0.0 if self.unknown(seen)[0] else float(seen["observed_s"][0])
+        first = len(self.counted) and booked_ns == self.counted.edges[0]
+        seen = first and not self.unknown(self._rows(np.array([reached_ns])))[0]
+        self.points[0].pending_s = (reached_ns - booked_ns) / 1e9 if seen else 0.0
 
     def kernel_state(self) -> State:
         state = {"clock": self._clock.copy()}

@@ -56,8 +56,7 @@ class RotorSettings(Section):
     k_d: Positive = 1.0
     k_d_cov: WideVariation = 0.0
     earlier_damage: NotNegative = 0.0
-    interval_s: WideVariation = Annotated[float, Field(ge=0, le=3, strict=True)]
-Interval = 60.0
+    interval_s: Interval = 60.0
 
     @model_validator(mode="after")
     def _has_one_way_to_metal_temperatures(self) -> Self:
@@ -93,8 +92,7 @@ class CrackSettings(Section):
     temperature_channel: Name | None = None
     hot_above_c: Number | None = None
     allowed_probability: Annotated[float, Field(ge=1e-6, le=0.5, strict=True)] = 1e-3
-    interval_s: WideVariation = Annotated[float, Field(ge=0, le=3, strict=True)]
-Interval = 60.0
+    interval_s: Interval = 60.0
 
     @model_validator(mode="after")
     def _knows_when_it_is_hot(self) -> Self:
