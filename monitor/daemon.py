@@ -59,7 +59,7 @@ def run(
         _acquire(intake, pipeline, keeper, stop)
         notify("STOPPING=1")
         intake.stop()
-        keeper.hand_over(pipeline.checkpoint(FAULTS_REMEMBERED_NS, intake.starved()))
+        keeper.hand_over(pipeline.checkpoint(FAULTS_REMEMBERED_NS, intake.starved()), intake.ended)
 
 
 def _acquire(intake: Intake, pipeline: Pipeline, keeper: Keeper, stop: threading.Event) -> None:
@@ -80,7 +80,7 @@ def _acquire(intake: Intake, pipeline: Pipeline, keeper: Keeper, stop: threading
             and keeper.idle.is_set()
             and (intake.ended or now - handed_at >= keeper.period_s - TICK_S / 10)
         ):
-            keeper.hand_over(pipeline.checkpoint(FAULTS_REMEMBERED_NS, starved))
+            keeper.hand_over(pipeline.checkpoint(FAULTS_REMEMBERED_NS, starved), intake.ended)
             handed_at, unsaved = now, False
         if watchdog_s and now - pinged_at >= watchdog_s / 2 and now - keeper.alive_at < KEEPER_STUCK_S:
             notify("WATCHDOG=1")

@@ -56,6 +56,8 @@ class Keeper:
         self._acknowledged: list[Event] = []
         self._latest = Checkpoint(first.time_ns, first.points)
         self._trouble: str | None = None
+        self._final: Checkpoint | None = None
+        self._ended = False
         self._served_at = 0.0
         self._thread = threading.Thread(target=self._keep, name="keeper")
         self.idle = threading.Event()
@@ -73,8 +75,10 @@ class Keeper:
         self._outlook.start(self._latest.points)
         self._thread.start()
 
-    def hand_over(self, checkpoint: Checkpoint) -> None:
+    def hand_over(self, checkpoint: Checkpoint, ended: bool) -> None:
+        """With `ended`, it holds the last figures that the sources will bring."""
         self.idle.clear()
+        self._final = checkpoint if ended else None
         self._inbox.put(checkpoint)
 
     def acknowledge(self, alarm: str, by: str) -> None:
@@ -109,6 +113,7 @@ class Keeper:
 
     def _take(self, checkpoint: Checkpoint) -> None:
         if checkpoint.points:
+            self._ended = checkpoint is self._final
             self._latest = Checkpoint(checkpoint.time_ns, checkpoint.points)
             self._outlook.consider(checkpoint.points)
         figures = self.snapshot.points
@@ -167,12 +172,14 @@ class Keeper:
             self._trouble = None
 
     def _whole_status(self) -> Json:
-        time_ns = self._latest.time_ns
+        time_ns, sources = self._latest.time_ns, self._status()
         return {
             **self._about,
             "updated": iso_time(time.time_ns()),
             "data_time": iso_time(time_ns) if time_ns else None,
-            **self._status(),
+            **sources,
+            "ended": self._ended,
+            "stale": sources["stale"] or self._ended,
             "store": {"ok": self._trouble is None, "message": self._trouble},
             "stored": not self._backlog,
         }
