@@ -20,6 +20,8 @@ class Samples:
     rate_hz: float
     start_s: float
     unit: str = ""
+    rate_assumed: bool = False
+    """Nothing gave the rate, so cycles can be counted but time cannot."""
 
     @property
     def end_s(self) -> float:

@@ -4,7 +4,7 @@ import difflib
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -19,6 +19,9 @@ from monitor.settings.serve import ServeSettings
 from monitor.settings.sources import CaptureSettings, SourceSettings
 from monitor.settings.store import StoreSettings
 from monitor.settings.wheels import WheelSettings
+
+if TYPE_CHECKING:
+    from acquisition.files.contents import FileOptions
 
 
 @dataclass(frozen=True)
@@ -96,6 +99,6 @@ class Settings(Section):
         optional = {self.machine.speed_channel, self.machine.load_channel} - process - sampled - arrivals
         return Channels(sampled, arrivals, process | optional, optional)
 
-    def file_options(self) -> Any:
+    def file_options(self) -> "FileOptions":
         channels = self.channels()
         return self.files.options(arrivals=channels.arrivals, process=channels.process)

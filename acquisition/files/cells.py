@@ -1,0 +1,208 @@
+"""Lines of delimited text to numbers: quickly where they are regular, and carefully where not."""
+
+import codecs
+import csv
+import io
+import re
+import tempfile
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow
+import pyarrow.csv
+
+from acquisition.block import InputError
+from acquisition.files.contents import Read
+from acquisition.files.text_encoding import encoding_of
+
+HEAD_BYTES, BLOCK_BYTES, LONGEST_LINE = 1 << 19, 1 << 22, 1 << 17
+COMMENT = ("#", "%", "//", "!")
+MISSING = {
+    "",
+    "nan",
+    "-nan",
+    "na",
+    "n/a",
+    "#n/a",
+    "null",
+    "none",
+    "-",
+    "--",
+    "---",
+    "?",
+    "invalid",
+    "#value!",
+    "#div/0!",
+}
+INVALID_MARKER, OVERFLOW_MARKER = -1e6, 9e36  # catman's, and the 9.9e37 of SCPI instruments
+NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE | re.ASCII)
+GROUPED = {
+    decimal: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}' \u00a0\u202f]\d{{3}})+([{decimal}]\d*)?")
+    for decimal, other in (".,", ",.")
+}
+DATE_THEN_TIME = re.compile(r"(\d[-./]\d{2,4}) +(\d{1,2}:\d\d)")
+
+
+def text_blocks(path: Path, encoding: str | None, glance: bool) -> Iterator[str]:
+    """Whole lines ending in \\n. Only the last block may end without one. The first is the file's head."""
+    with path.open("rb") as file:
+        data = file.read(HEAD_BYTES)
+        found = encoding or encoding_of(data)
+        # A file may be plain ASCII for megabytes before its first cp1252 letter, in a comment.
+        decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(found)("replace"), translate=True)
+        rest = ""
+        while data:
+            following = file.read(BLOCK_BYTES if not glance else 1)
+            text = rest + decoder.decode(data, final=not following)
+            end = text.rfind("\n") + 1 if following else len(text)
+            if len(rest := text[end:]) > LONGEST_LINE:
+                raise InputError(f"a line is longer than {LONGEST_LINE:,} characters")
+            yield text[:end] if following else text.rstrip("\0\x1a")
+            data = b"" if glance else following
+
+
+def number_in(cell: str, decimal: str) -> float | None:
+    """NaN for a cell that says it has no value, and None for one that is no number."""
+    cell = cell.strip().replace("−", "-")
+    if cell.lower() in MISSING:
+        return np.nan
+    if GROUPED[decimal].fullmatch(cell):
+        cell = re.sub(f"[^-+0-9{decimal}]", "", cell)
+    elif decimal == "," and "." in cell:
+        return None
+    cell = cell.replace(decimal, ".")
+    return float(cell) if NUMBER.fullmatch(cell) else None
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    if len(line) > LONGEST_LINE:
+        raise InputError(f"a line is longer than {LONGEST_LINE:,} characters")
+    if delimiter == " ":
+        line = DATE_THEN_TIME.sub(r"\1T\2", line.strip().replace("\t", " "))
+    if '"' in line:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+    return line.split() if delimiter == " " else [cell.strip() for cell in line.split(delimiter)]
+
+
+@dataclass(frozen=True)
+class Table:
+    delimiter: str
+    decimal: str
+    width: int
+    numbers: tuple[int, ...]
+    texts: tuple[int, ...] = ()
+    """The columns of dates and times."""
+    header: Collection[str] = ()
+    """Lines that may come again, where files were joined."""
+    ends_in_comment: bool = False
+
+    def parse(self, text: str, first_line: int) -> dict[int, np.ndarray | pyarrow.Array]:
+        try:
+            columns = self._parse_regular(text)
+        except pyarrow.ArrowException:
+            columns = self._parse_carefully(text, first_line)
+        for column in self.numbers:
+            values = columns[column]
+            if (invalid := (values == INVALID_MARKER) | (np.abs(values) > OVERFLOW_MARKER)).any():
+                columns[column] = np.where(invalid, np.nan, values)
+        return columns
+
+    def _parse_regular(self, text: str) -> dict[int, np.ndarray | pyarrow.Array]:
+        if self.delimiter == " ":
+            text = ("\n" + (DATE_THEN_TIME.sub(r"\1T\2", text) if self.texts else text)).replace("\t", " ")
+            while "  " in text:
+                text = text.replace("    ", " ").replace("  ", " ")
+            text = text.replace("\n ", "\n").replace(" \n", "\n").lstrip("\n")
+        if '"' in text and text.count('"') % 2:
+            raise pyarrow.ArrowInvalid("an open quote would swallow lines")
+        types = {f"f{column}": pyarrow.float64() for column in self.numbers}
+        types |= {f"f{column}": pyarrow.string() for column in self.texts}
+        table = pyarrow.csv.read_csv(
+            pyarrow.py_buffer(text.encode()),
+            pyarrow.csv.ReadOptions(
+                autogenerate_column_names=True, use_threads=False, block_size=4 * BLOCK_BYTES
+            ),
+            pyarrow.csv.ParseOptions(delimiter=self.delimiter),
+            pyarrow.csv.ConvertOptions(
+                column_types=types, decimal_point=self.decimal, strings_can_be_null=True
+            ),
+        )
+        used = sorted(self.numbers + self.texts)
+        beyond = table.columns[self.width :] if not self.ends_in_comment else []
+        if table.num_columns <= used[-1] or any(column.null_count < len(column) for column in beyond):
+            raise pyarrow.ArrowInvalid("the rows are not as wide as the header")
+        if all(table.column(column).null_count for column in used):
+            empty = np.logical_and.reduce([table.column(column).is_null().to_numpy() for column in used])
+            if empty.any():
+                raise pyarrow.ArrowInvalid("there may be empty rows")
+        columns = {column: table.column(column).combine_chunks() for column in used}
+        return {
+            n: each if n in self.texts else each.to_numpy(zero_copy_only=False) for n, each in columns.items()
+        }
+
+    def _parse_carefully(self, text: str, first_line: int) -> dict[int, np.ndarray | pyarrow.Array]:
+        numbers: list[list[float | None]] = []
+        texts: list[list[str | None]] = []
+        for number, line in enumerate(text.split("\n"), first_line):
+            cells = split(line, self.delimiter)
+            if (
+                not any(cells)
+                or line in self.header
+                or (cells[0].startswith(COMMENT) and cells[0].lower() not in MISSING)
+            ):
+                continue
+            too_many = any(cells[self.width :]) and not self.ends_in_comment
+            if too_many or (self.delimiter == " " and len(cells) < self.width):
+                raise InputError(
+                    f"line {number} has {len(cells)} cells where {self.width} are expected: mend it, "
+                    "or set [files] delimiter and decimal"
+                )
+            cells += [""] * (self.width - len(cells))
+            numbers.append(row := [number_in(cells[column], self.decimal) for column in self.numbers])
+            if None in row:
+                raise InputError(
+                    f"line {number}: {cells[self.numbers[row.index(None)]][:40]!r} is not a number: mend it, start "
+                    "the line with #, or set [files] decimal"
+                )
+            texts.append([cells[column] or None for column in self.texts])
+        values = np.array(numbers, float).reshape(len(numbers), len(self.numbers))
+        dated = {
+            column: pyarrow.array([row[n] for row in texts], pyarrow.string())
+            for n, column in enumerate(self.texts)
+        }
+        return dict(zip(self.numbers, values.T, strict=True)) | dated
+
+
+class Spool:
+    """Parsed columns, kept in a temporary file so that memory does not grow with the text's length."""
+
+    def __init__(self, stack: ExitStack):
+        self._file = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        self._rows, self._offsets = [0], [0]
+
+    def __len__(self) -> int:
+        return self._rows[-1]
+
+    def add(self, columns: list[np.ndarray]) -> None:
+        for column in columns:
+            self._file.write(np.ascontiguousarray(column, float).data)
+        self._rows.append(self._rows[-1] + len(columns[0]))
+        self._offsets.append(self._file.tell())
+
+    def reader(self, column: int) -> Read:
+        rows = np.array(self._rows)
+
+        def read(start: int, stop: int) -> np.ndarray:
+            values = np.empty(stop - start)
+            for part in range(int(rows.searchsorted(start, "right")) - 1, int(rows.searchsorted(stop))):
+                first, last = max(start, rows[part]), min(stop, rows[part + 1])
+                self._file.seek(
+                    self._offsets[part] + 8 * (column * (rows[part + 1] - rows[part]) + first - rows[part])
+                )
+                self._file.readinto(values[first - start : last - start].data)
+            return values
+
+        return read

@@ -1,0 +1,60 @@
+"""What every reader makes of a file."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+Read = Callable[[int, int], np.ndarray]
+"""Gives the values from one index up to another."""
+
+MOST_CHANNELS = 4096
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """What a file may not say for itself. The first nine are the keys of `[files]`."""
+
+    sample_rate_hz: float | None = None
+    units: Mapping[str, str] = field(default_factory=dict)
+    invalid_values: tuple[float, ...] = ()
+    time_column: str | Literal[False] | None = None
+    time_zone: str | None = None
+    date_order: Literal["day-first", "month-first"] | None = None
+    delimiter: str | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    arrivals: Collection[str] = ()
+    process: Collection[str] = ()
+
+
+@dataclass(frozen=True)
+class Series:
+    """One channel, or one piece of it. It is timed by `times` (seconds), else by `rate_hz`, else not at all."""
+
+    name: str
+    unit: str
+    length: int
+    read: Read
+    rate_hz: float | None = None
+    start_s: float = 0.0
+    times: Read | None = None
+    kind: Literal["sampled", "arrivals", "process"] = "sampled"
+    other_names: tuple[str, ...] = ()
+    named: bool = True
+    nan_is_a_reading: bool = False
+    """Of a process value: that NaN says "unknown from here on", and is not just an empty cell."""
+
+
+@dataclass(frozen=True)
+class Contents:
+    series: list[Series]
+    origin_ns: int | None = None
+    notes: list[str] = field(default_factory=list)
+    starts_at_origin: bool = False
+    """Whether pulses were listened for from time 0, and not just from the first of them."""
+
+
+def slices(data: np.ndarray) -> Read:
+    return lambda start, stop: data[start:stop]

@@ -1,0 +1,139 @@
+"""Handing out a channel's data one window of time after another."""
+
+import math
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from acquisition.block import InputError, Readings, Samples
+from acquisition.files.contents import FileOptions, Series
+from acquisition.files.timing import Run, find_runs
+from acquisition.units import convert
+
+ASSUMED_RATE_HZ = 1.0
+READ_AHEAD = 1 << 16
+
+
+class Timer:
+    """Gives each series its rate and runs, working through a time column only once for all its channels."""
+
+    def __init__(self, options: FileOptions, notes: list[str]):
+        self._rate_hz, self._notes = options.sample_rate_hz, notes
+        self._known: dict[object, tuple[float | None, list[Run]]] = {}
+
+    def runs(self, series: Series) -> tuple[float | None, list[Run]]:
+        rate_hz, runs = series.rate_hz, [Run(0, series.length, series.start_s)]
+        if series.times:
+            if series.times not in self._known:
+                self._known[series.times] = find_runs(series.times, series.length)
+            rate_hz, runs = self._known[series.times]
+            rate_hz = rate_hz or series.rate_hz
+        for stated, by in ((series.rate_hz, "its header"), (self._rate_hz, "[files] sample_rate_hz")):
+            if rate_hz and stated and abs(stated / rate_hz - 1) > 0.005:
+                note = f"{by} says {stated:g} Hz, but the data's own {rate_hz:g} Hz is used"
+                self._notes += [note] * (note not in self._notes)
+        return rate_hz or self._rate_hz, runs
+
+
+class SampleCursor:
+    def __init__(self, pieces: list[Series], timer: Timer):
+        runs = []
+        self.rate_assumed = False
+        for series in pieces:
+            rate_hz, found = timer.runs(series)
+            self.rate_assumed |= rate_hz is None
+            runs += [
+                (run, replace(series, rate_hz=rate_hz or ASSUMED_RATE_HZ))
+                for run in found
+                if run.stop > run.first
+            ]
+        self._runs = deque(sorted(runs, key=lambda each: each[0].start_s))
+        self._taken = 0
+        self.size = sum(run.stop - run.first for run, _ in runs)
+        self.rate_hz = max((series.rate_hz or 0 for _, series in runs), default=0)
+        self.end_s = max(
+            (run.start_s + (run.stop - run.first) / (s.rate_hz or 1) for run, s in runs), default=-math.inf
+        )
+
+    @property
+    def next_s(self) -> float:
+        if not self._runs:
+            return math.inf
+        run, series = self._runs[0]
+        return run.start_s + self._taken / (series.rate_hz or 1)
+
+    @property
+    def break_s(self) -> float:
+        """Where the next run starts. A block holds one run of a channel, so it must end by then."""
+        return self._runs[1][0].start_s if len(self._runs) > 1 else math.inf
+
+    def take(self, until_s: float, *, skip: bool = False) -> Samples | None:
+        if not self._runs:
+            return None
+        (run, series), start_s, first = self._runs[0], self.next_s, self._taken
+        rate_hz, size = series.rate_hz or 1, run.stop - run.first
+        self._taken = stop = max(min(math.ceil((until_s - run.start_s) * rate_hz - 1e-6), size), first)
+        if stop == size:
+            self._runs.popleft()
+            self._taken = 0
+        if skip or stop == first:
+            return None
+        return Samples(
+            series.read(run.first + first, run.first + stop), rate_hz, start_s, series.unit, self.rate_assumed
+        )
+
+
+class EventCursor:
+    """For pulse times and process values."""
+
+    break_s = math.inf
+
+    def __init__(self, pieces: list[Series], options: FileOptions):
+        self._pieces, self._read = deque(pieces), 0
+        self._rate_hz, self._unit = options.sample_rate_hz, pieces[0].unit
+        self.pulses = pieces[0].kind == "arrivals"
+        self.size = sum(series.length for series in pieces)
+        self._held, self._last_s = np.empty((2, 0)), -math.inf
+        self.end_s = -math.inf
+        for stop in range(pieces[-1].length, 0, -READ_AHEAD):
+            if len(times := self._rows(pieces[-1], max(stop - READ_AHEAD, 0), stop)[0]):
+                self.end_s = float(times.max()) + 1e-6
+                break
+        self._fill(-math.inf)
+
+    def _rows(self, series: Series, start: int, stop: int) -> np.ndarray:
+        times = values = np.asarray(series.read(start, stop), float)
+        if self.pulses:
+            times = convert(values, series.unit or "s", "s")
+        elif series.times:
+            times = series.times(start, stop)
+        elif rate_hz := series.rate_hz or self._rate_hz:
+            times = series.start_s + np.arange(start, stop) / rate_hz
+        else:
+            raise InputError(f"the process value {series.name!r} has no times: set [files] sample_rate_hz")
+        kept = np.isfinite(times) & (np.isfinite(values) | series.nan_is_a_reading)
+        return np.array([times[kept], values[kept]])
+
+    def _fill(self, until_s: float) -> None:
+        parts = [self._held]
+        while self._pieces and self._last_s <= until_s:
+            series = self._pieces[0]
+            stop = min(self._read + READ_AHEAD, series.length)
+            parts.append(rows := self._rows(series, self._read, stop))
+            if (back := np.diff(rows[0], prepend=self._last_s) < 0).any():
+                raise InputError(f"the times of {series.name!r} do not rise, at {rows[0][back][0]:.9g} s")
+            self._read, self._last_s = stop, rows[0, -1] if rows.size else self._last_s
+            if stop == series.length:
+                self._pieces.popleft()
+                self._read = 0
+        self._held = np.hstack(parts) if len(parts) > 1 else self._held
+
+    @property
+    def next_s(self) -> float:
+        return float(self._held[0, 0]) if self._held.size else math.inf
+
+    def take(self, until_s: float, *, skip: bool = False) -> Readings:
+        self._fill(until_s)
+        taken, self._held = np.split(self._held, [self._held[0].searchsorted(until_s)], axis=1)
+        return Readings(taken[0].copy(), taken[1].copy(), self._unit)

@@ -1,0 +1,116 @@
+"""Columns of dates and times to seconds."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow
+import pyarrow.compute as compute
+
+from acquisition.block import InputError
+from acquisition.files.contents import FileOptions
+
+DATE = r"(?P<a>\d{1,4})(?P<mark>[-./])(?P<b>\d{1,2}|[A-Za-z]{3})[-./](?P<c>\d{2,4})"
+TIME = r"(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,](?P<fraction>\d+))?)? ?(?P<half>[AaPp][Mm])?"
+ZONE = r" ?(?P<zone>Z|UTC|GMT|[-+]\d\d:?\d\d|[-+]\d\d)?"
+MOMENT = rf"^\s*(?:{DATE}[-T ,]*)?(?:{TIME}{ZONE})?\s*$"
+MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+DAY_NS = 86400 * 10**9
+
+
+class DateColumn:
+    """Seconds after `origin_ns`, which is the first moment, or None if the column has no dates."""
+
+    def __init__(self, options: FileOptions):
+        self._zone, self._order = options.time_zone, options.date_order
+        self._first_ns: int | None = None
+        self._latest_ns = 0
+        self._dated = True
+
+    @property
+    def origin_ns(self) -> int | None:
+        return self._first_ns if self._dated else None
+
+    def seconds(self, columns: list[pyarrow.Array]) -> np.ndarray:
+        """From one column, or from a date column and a time column."""
+        texts = columns[0] if len(columns) == 1 else compute.binary_join_element_wise(*columns[:2], " ")
+        seconds = np.full(len(texts), np.nan)
+        if len(known := texts.drop_null()):
+            moments_ns = self._moments_ns(known)
+            self._latest_ns = int(moments_ns[-1])
+            self._first_ns = int(moments_ns[0]) if self._first_ns is None else self._first_ns
+            seconds[texts.is_valid().to_numpy(zero_copy_only=False)] = (moments_ns - self._first_ns) / 1e9
+        return seconds
+
+    def _moments_ns(self, texts: pyarrow.Array) -> np.ndarray:
+        try:
+            return self._from_local(texts.cast(pyarrow.timestamp("ns")))
+        except pyarrow.ArrowInvalid:
+            parts = compute.extract_regex(texts, MOMENT)
+        if parts.null_count:
+            raise InputError(
+                f"{texts.filter(parts.is_null())[0].as_py()!r} is not a date and time that is understood"
+            )
+        hour = _each(parts, "h", int)
+        half = _each(parts, "half", lambda text: 1 + (text.lower() == "pm"))
+        hour = np.where(half, hour % 12 + 12 * (half - 1), hour)
+        fraction = compute.utf8_rpad(compute.utf8_slice_codeunits(parts.field("fraction"), 0, 9), 9, "0")
+        moments_ns = (hour * 3600 + _each(parts, "m", int) * 60 + _each(parts, "s", int)) * 10**9
+        moments_ns += fraction.cast(pyarrow.int64()).to_numpy()
+        if not parts.field("a")[0].as_py():
+            self._dated = False
+            moments_ns += self._latest_ns // DAY_NS * DAY_NS
+            return moments_ns + DAY_NS * np.cumsum(np.diff(moments_ns, prepend=self._latest_ns) < -DAY_NS / 2)
+        moments_ns += self._days(parts, texts[0].as_py()) * DAY_NS
+        if parts.field("zone")[0].as_py():
+            return moments_ns - _each(parts, "zone", _offset_minutes) * 60 * 10**9
+        return self._from_local(pyarrow.array(moments_ns, pyarrow.timestamp("ns")))
+
+    def _days(self, parts: pyarrow.StructArray, example: str) -> np.ndarray:
+        a, c = _each(parts, "a", int), _each(parts, "c", int)
+        b = _each(parts, "b", lambda text: int(text) if text.isdigit() else MONTHS.index(text.lower()) + 1)
+        if a[0] > 31:
+            year, month, day = a, b, c
+        else:
+            if not self._order:
+                if (
+                    a.max() > 12
+                    or parts.field("mark")[0].as_py() == "."
+                    or parts.field("b")[0].as_py().isalpha()
+                ):
+                    self._order = "day-first"
+                elif b.max() > 12:
+                    self._order = "month-first"
+                elif (a != b).any():
+                    raise InputError(
+                        f'{example!r} reads two ways: set [files] date_order to "day-first" or "month-first"'
+                    )
+            year, (month, day) = c + 2000 * (c < 100), (a, b) if self._order == "month-first" else (b, a)
+        if month.max() > 12 or day.max() > 31 or not 1970 <= year.min() <= year.max() < 2200:
+            raise InputError(f"a date near {example!r} does not exist: check [files] date_order")
+        return ((year - 1970) * 12 + month - 1).astype("M8[M]").astype("M8[D]").astype(np.int64) + day - 1
+
+    def _from_local(self, moments: pyarrow.Array) -> np.ndarray:
+        if not self._zone:
+            return moments.cast(pyarrow.int64()).to_numpy()
+        early, late = (
+            compute.assume_timezone(moments, self._zone, ambiguous=which).cast(pyarrow.int64()).to_numpy()
+            for which in ("earliest", "latest")
+        )
+        # The hour that comes twice is in its second pass once time would otherwise go back.
+        second_pass = early < np.maximum(np.maximum.accumulate(early), self._latest_ns)
+        ended = np.maximum.accumulate(np.where(second_pass, late, 0))
+        return np.where(second_pass | (early < ended), late, early)
+
+
+def _each(parts: pyarrow.StructArray, name: str, value_of: Callable[[str], int]) -> np.ndarray:
+    """A field takes few values, so each is converted once. An empty one is 0."""
+    coded = parts.field(name).dictionary_encode()
+    return np.array([value_of(text) if text else 0 for text in coded.dictionary.to_pylist()])[
+        coded.indices.to_numpy()
+    ]
+
+
+def _offset_minutes(zone: str) -> int:
+    digits = re.sub(r"\D", "", zone).ljust(4, "0")
+    return (-1 if zone[0] == "-" else 1) * (int(digits[:2]) * 60 + int(digits[2:]))

@@ -1,0 +1,127 @@
+"""Opens a file with the reader that its first bytes call for, and finds the channels asked for."""
+
+import re
+import struct
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from acquisition.block import InputError
+from acquisition.files.contents import MOST_CHANNELS, Contents, FileOptions, Read, Series
+from acquisition.files.text_encoding import encoding_of
+
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+UFF_START = re.compile(r"\s*-1\s*[\r\n]\s{1,5}(15|55|58|82|151|164|18|1858|24\d\d)b?(\s|$)")
+UNREADABLE = (OSError, ValueError, KeyError, IndexError, RuntimeError, EOFError, OverflowError, struct.error)
+
+
+@contextmanager
+def open_file(path: Path, options: FileOptions, *, glance: bool = False) -> Iterator[Contents]:
+    """With `glance`, names and start times are right but the data may be only its beginning.
+
+    Whatever goes wrong with the file meanwhile is an `InputError` that names it.
+    """
+    try:
+        with ExitStack() as stack:
+            contents = _read(path, options, stack, glance)
+            if not contents.series:
+                raise InputError("it holds no channel of numbers")
+            if len({series.name for series in contents.series}) > MOST_CHANNELS:
+                raise InputError(f"it has more than {MOST_CHANNELS} channels")
+            yield replace(contents, series=[_with_options(series, options) for series in contents.series])
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    except UNREADABLE as error:
+        cause = (
+            error.strerror
+            if isinstance(error, FileNotFoundError | PermissionError | IsADirectoryError)
+            else error
+        )
+        raise InputError(f"{path}: cannot read it: {cause}") from error
+
+
+def _read(path: Path, options: FileOptions, stack: ExitStack, glance: bool) -> Contents:
+    with path.open("rb") as file:
+        head = file.read(4096)
+    if not head:
+        raise InputError("it is empty")
+    if any(head.startswith(HDF5_SIGNATURE, offset) for offset in (0, 512, 1024, 2048)):
+        from acquisition.files.hdf5 import read_hdf5
+
+        return read_hdf5(path, options, stack)
+    if head.startswith(b"TDSm"):
+        from acquisition.files.tdms import read_tdms
+
+        return read_tdms(path, options, stack)
+    if head.startswith(b"MATLAB") or path.suffix.lower() == ".mat":
+        from acquisition.files.matlab import read_matlab
+
+        return read_matlab(path, options)
+    text = head.decode(encoding_of(head), "replace")
+    if UFF_START.match(text) and ("58" in text.split()[1] or path.suffix.lower() in (".uff", ".unv")):
+        from acquisition.files.uff import read_uff
+
+        return read_uff(path, options)
+    if "\0" in text.rstrip("\0"):
+        raise InputError("its format is not known: HDF5, TDMS, LVM, UFF 58, MAT and delimited text are")
+    if text.lstrip().casefold().startswith("labview measurement"):
+        from acquisition.files.lvm import read_lvm
+
+        return read_lvm(path, options, stack, glance)
+    from acquisition.files.text import read_text
+
+    return read_text(path, options, stack, glance)
+
+
+def _with_options(series: Series, options: FileOptions) -> Series:
+    unit = next((unit for name, unit in options.units.items() if answers_to(series, name)), series.unit)
+    series = replace(series, unit=unit)
+    if options.invalid_values:
+        series = replace(series, read=without(series.read, options.invalid_values))
+    if options.time_column is False and series.kind == "sampled":
+        series = replace(series, times=None)
+    if series.kind == "sampled" and any(answers_to(series, name) for name in options.arrivals):
+        return series if series.rate_hz or series.times else replace(series, kind="arrivals")
+    if series.kind == "sampled" and any(answers_to(series, name) for name in options.process):
+        return replace(series, kind="process")
+    return series
+
+
+def without(read: Read, markers: Collection[float]) -> Read:
+    def read_valid(start: int, stop: int) -> np.ndarray:
+        values = read(start, stop)
+        marked = np.logical_or.reduce([values == marker for marker in markers])
+        return np.where(marked, np.nan, values) if marked.any() else values
+
+    return read_valid
+
+
+def _loosely(name: str) -> str:
+    return " ".join(name.casefold().split()).strip("/")
+
+
+def answers_to(series: Series, name: str) -> bool:
+    return _loosely(name) in map(_loosely, (series.name, *series.other_names))
+
+
+def find_channels(
+    contents: Contents, names: Collection[str], options: FileOptions
+) -> dict[str, list[Series]]:
+    """The pieces of each of `names` that the file has."""
+    found = {}
+    for name in names:
+        pieces = [series for series in contents.series if series.name == name]
+        pieces = pieces or [series for series in contents.series if answers_to(series, name)]
+        if len(rivals := sorted({series.name for series in pieces})) > 1:
+            raise InputError(
+                f"{name!r} could be {' or '.join(map(repr, rivals))}: give the channel's full name"
+            )
+        if pieces:
+            found[name] = pieces
+    sampled = [name for name in names if name not in options.process]
+    if not found and len(sampled) == len(contents.series) == 1 and not contents.series[0].named:
+        return {sampled[0]: contents.series}
+    return found

@@ -1,0 +1,51 @@
+"""HDF5: bladelife's recordings, other programs' files and MATLAB's version 7.3."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from acquisition.files.contents import Contents, FileOptions
+from acquisition.recording import attribute_text, is_recording, read_recording
+
+DEEPEST = 32  # groups may be linked in a ring
+
+
+def read_hdf5(path: Path, options: FileOptions, stack: ExitStack) -> Contents:
+    # Without a chunk cache, data goes straight from the file to its array.
+    try:
+        file = stack.enter_context(h5py.File(path, "r", rdcc_nbytes=0))
+    except OSError:
+        file = stack.enter_context(h5py.File(path, "r", swmr=True))  # as a killed SWMR writer leaves it
+    if is_recording(file):
+        return read_recording(file)
+    from acquisition.files.arrays import assemble
+
+    return assemble(list(_arrays(file, {}, 0)), options, [])
+
+
+def _arrays(group: h5py.Group, around: Mapping[str, Any], depth: int) -> Iterator[Any]:
+    from acquisition.files.arrays import Array, plain_keys
+
+    # Links to other files are not followed: a data file has no business opening them.
+    own = (name for name in group if not isinstance(group.get(name, getlink=True), h5py.ExternalLink))
+    members = {name: group.get(name) for name in own if not name.startswith("#")}
+    data = {name: item for name, item in members.items() if isinstance(item, h5py.Dataset) and item.size}
+    facts = {name: fact for name, item in data.items() if (fact := _fact(item)) is not None}
+    attributes = {**around, **plain_keys(group.attrs), **plain_keys(facts)}
+    for name, item in members.items():
+        if isinstance(item, h5py.Group) and depth < DEEPEST:
+            yield from _arrays(item, attributes, depth + 1)
+        elif name in data and name not in facts:
+            yield Array(item.name.lstrip("/"), item, attributes | plain_keys(item.attrs))
+
+
+def _fact(data: h5py.Dataset) -> Any:
+    """The value of a dataset that describes its neighbours, such as `fs` or `unit`."""
+    if attribute_text(data.attrs.get("MATLAB_class", "")) == "char":
+        return "".join(map(chr, data[()].ravel()))
+    if data.dtype.kind in "SO" and data.size <= 4096:
+        return data[()]
+    return data[()].ravel()[0] if data.size == 1 and not data.dtype.names else None

@@ -1,0 +1,43 @@
+"""What a file holds."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from acquisition.files.contents import FileOptions
+from acquisition.files.cursors import Timer
+from acquisition.files.formats import open_file
+from acquisition.files.timing import CHUNK
+
+
+def summarise(path: Path, options: FileOptions) -> dict[str, Any]:
+    with open_file(path, options) as contents:
+        notes, channels = list(contents.notes), []
+        timer = Timer(options, notes)
+        for series in contents.series:
+            rate_hz, runs = (
+                timer.runs(series) if series.kind == "sampled" and series.length else (series.rate_hz, [])
+            )
+            length = runs[-1].stop if runs else series.length
+            valid, extremes = 0, []
+            for start in range(0, length, CHUNK):
+                values = series.read(start, min(start + CHUNK, length))
+                if len(values := values[np.isfinite(values)]):
+                    valid, extremes = (
+                        valid + len(values),
+                        [*extremes, float(values.min()), float(values.max())],
+                    )
+            channels.append(
+                {
+                    "name": series.name,
+                    "unit": series.unit,
+                    "sample_rate_hz": rate_hz,
+                    "samples": length,
+                    "invalid": length - valid,
+                    "min": min(extremes, default=None),
+                    "max": max(extremes, default=None),
+                    "gaps": max(len(runs) - 1, 0),
+                }
+            )
+        return {"start_ns": contents.origin_ns, "channels": channels, "notes": notes}
