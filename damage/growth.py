@@ -12,6 +12,7 @@ NODES, WEIGHTS = np.polynomial.legendre.leggauss(24)
 HALVINGS = 44
 
 
+@np.errstate(divide="ignore", over="ignore", invalid="ignore")
 def time_between(rate: OfDepth, first: Value, last: Value, panels: int = 1) -> Value:
     """∫ da / rate(a), by Gauss's rule in ln a. It is negative if the crack is already past `last`.
 
@@ -35,6 +36,7 @@ def depth_where(rising: OfDepth, level: Value, low: Value, high: Value, halvings
     return np.sqrt(low * high)
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def depth_after(rate: OfDepth, first: Value, last: Value, time: Value, panels: int = 1) -> Value:
     """The depth after `time`, at most `last`. From the shallow side, Newton's method never overshoots."""
     depth = first

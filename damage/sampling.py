@@ -100,6 +100,6 @@ class Spread:
 
     def curve(self, title: str, x_label: str) -> Curve:
         """The probability against the value, as far as that is finite."""
-        x = np.unique([self.quantile(p) for p in ndtr(np.linspace(-4.5, 3.5, 41))])
+        x = np.unique([self.quantile(p) for p in ndtr(np.linspace(-4.25, 3.5, 41))])
         x = x[np.isfinite(x)]
         return Curve(title, x_label, "Probability", x, {"probability": self.up_to(x)}, log_y=True)

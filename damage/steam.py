@@ -31,16 +31,23 @@ def is_dry(pressure_mpa: Value, temperature_c: Value) -> Value:
     return tabulated & (temperature_c > saturation_c(np.where(tabulated, pressure_mpa, 1.0)))
 
 
-def rotor_film_w_m2_k(
-    pressure_mpa: Value, temperature_c: Value, speed_rpm: Value, radius_m: Value, casing_radius_m: Value
-) -> Value:
-    """α = λ Nu / d, with Nu = 0.038 [(Re / 2) √(gap / r)]^0.8 Pr^0.33. The steam must be dry."""
+def flow_numbers(
+    pressure_mpa: Value, temperature_c: Value, speed_rpm: Value, radius_m: Value
+) -> tuple[Value, Value, Value]:
+    """Re and Pr at the rotor's surface, and the conductivity λ. The steam must be dry."""
     density, heat_capacity, viscosity, conductivity = (
         _property(pressure_mpa, temperature_c, which)
         for which in (DENSITY, HEAT_CAPACITY, VISCOSITY, CONDUCTIVITY)
     )
     reynolds = np.pi * speed_rpm * (2 * radius_m) ** 2 * density / (60 * viscosity)
-    prandtl = viscosity * heat_capacity * 1000 / conductivity
+    return reynolds, viscosity * heat_capacity * 1000 / conductivity, conductivity
+
+
+def rotor_film_w_m2_k(
+    pressure_mpa: Value, temperature_c: Value, speed_rpm: Value, radius_m: Value, casing_radius_m: Value
+) -> Value:
+    """α = λ Nu / d, with Nu = 0.038 [(Re / 2) √(gap / r)]^0.8 Pr^0.33."""
+    reynolds, prandtl, conductivity = flow_numbers(pressure_mpa, temperature_c, speed_rpm, radius_m)
     nusselt = 0.038 * (reynolds / 2 * np.sqrt(casing_radius_m / radius_m - 1)) ** 0.8 * prandtl**0.33
     return conductivity * nusselt / (2 * radius_m)
 

@@ -91,7 +91,7 @@ class CrackSettings(Section):
     incubation_h: NotNegative = 0.0
     temperature_channel: Name | None = None
     hot_above_c: Number | None = None
-    allowed_probability: Annotated[float, Field(ge=1e-6, le=0.5, strict=True)] = 1e-3
+    allowed_probability: Annotated[float, Field(ge=1e-5, le=0.5, strict=True)] = 1e-3
     interval_s: Interval = 60.0
 
     @model_validator(mode="after")
