@@ -1,0 +1,135 @@
+"use strict";
+// The pieces that views are made of. `present` is the latest `updates` result, with each point's state.
+
+const STATE_NAMES = { danger: "Danger", alert: "Alert", doubt: "Doubtful", well: "Well" };
+const SENSOR_FAULTS_SHOWN = 6;
+
+const pointAddress = (point) => `#point/${encodeURIComponent(point.id)}`;
+const pointLink = (point) => h("a", { href: pointAddress(point) }, point.id);
+const tag = (state, text = STATE_NAMES[state]) => h(`span.tag.${state}`, `${SIGNS[state]} ${text}`.trim());
+const whole = (text) => h("span.whole", text);
+const quiet = (text) => h("p.quiet", text);
+const tile = (name, value, ...notes) => h("section.card.tile", quiet(name), h("p.value", value), notes.map((note) => note && quiet(note)));
+const alarmState = (alarm) => (!alarm.active ? "well" : alarm.class === "machine" ? alarm.level : "doubt");
+const byGravity = (stateOf) => (a, b) => Object.keys(SIGNS).indexOf(stateOf(a)) - Object.keys(SIGNS).indexOf(stateOf(b));
+
+/** A function from a point to the gravest of its machine alarms, else to whether its data can be believed. */
+function pointStates(alarms) {
+  const levels = new Map();
+  for (const alarm of alarms.filter((each) => each.active && each.class === "machine")) {
+    for (const id of alarm.points) if (levels.get(id) !== "danger") levels.set(id, alarm.level);
+  }
+  return (point) => levels.get(point.id) ?? (point.quality === "good" ? "well" : "doubt");
+}
+
+function table(headings, rows, whenEmpty) {
+  if (!rows.length) return quiet(whenEmpty);
+  const head = headings && h("thead", h("tr", headings.map((heading) => h("th", heading))));
+  return h("div.scroll", h("table", head, h("tbody", rows.map((row) => h("tr", row.map((cell) => h("td", cell)))))));
+}
+
+function choices(setting, options, chosen) {
+  const button = ([key, { name }]) => h("button", { "data-set": setting, value: key, "aria-pressed": String(key === chosen) }, name);
+  return h("div.choices", Object.entries(options).map(button));
+}
+
+function usedBar(point) {
+  const filled = h("span", { style: `width: ${Math.min(100 * point.life_used, 100).toFixed(0)}%` });
+  return h("span.whole", h("span.bar", filled), percent(point.life_used));
+}
+
+function pointsTable(points, stateOf, wide = false) {
+  const headings = ["Point", "Residual life", "Life used", "Amplitude", "State"];
+  if (wide) headings.splice(4, 0, "Frequency", "Drift", "Life, 10% to 90%", "Failure probability");
+  const rows = points.map((point) => [
+    pointLink(point),
+    whole(life(point)),
+    usedBar(point),
+    whole(amount(point.amplitude_mpa, "MPa")),
+    ...(wide
+      ? [
+          whole(amount(point.current_frequency_hz ?? point.frequency_hz, "Hz", 1)),
+          amount(point.frequency_drift_percent, "%", 2),
+          lifeRange(point) ?? "–",
+          percent(point.failure_probability),
+        ]
+      : []),
+    tag(stateOf(point)),
+  ]);
+  return table(headings, rows, "No point matches.");
+}
+
+function alarmsTable(alarms, points) {
+  const rows = alarms.toSorted(byGravity(alarmState)).map((alarm) => {
+    const only = alarm.points.length === 1 && points.find((point) => point.id === alarm.points[0]);
+    const name = !alarm.active ? "Returned" : { sensor: "Sensor", system: "System" }[alarm.class];
+    return [
+      tag(alarmState(alarm), name),
+      [h("p", only ? h("a", { href: pointAddress(only) }, alarm.message) : alarm.message), quiet(`since ${when(alarm.since)}`)],
+      alarm.acknowledged ? quiet("Acknowledged") : h("button", { "data-acknowledge": alarm.id }, "Acknowledge"),
+    ];
+  });
+  return table(null, rows, "No alarms.");
+}
+
+/** The answer to "are the blades well?". Bad data is never an answer of yes. */
+function verdict({ points, alarms, old }) {
+  const active = alarms.filter((alarm) => alarm.active).toSorted(byGravity(alarmState));
+  const blind = points.filter((point) => point.quality === "bad");
+  const doubtful = points.filter((point) => point.quality !== "good");
+  const say = (state, headline, detail) => h(`section.card.verdict.${state}`, h("h1", `${SIGNS[state]} ${headline}`.trim()), h("p", detail));
+  const others = active.length > 1 ? ` (and ${count(active.length - 1, "more alarm")})` : "";
+  if (active[0]?.class === "machine") return say(active[0].level, STATE_NAMES[active[0].level], active[0].message + others);
+  if (old) return say("doubt", "The state of the machine is not known", "No fresh figures are coming.");
+  if (blind.length) return say("doubt", `No reliable data for ${count(blind.length, "point")}`, `${blind[0].id}: ${blind[0].reason}`);
+  if (active.length) return say("doubt", "The monitoring needs attention", active[0].message + others);
+  if (doubtful.length) return say("well", "No alarms", `The figures of ${count(doubtful.length, "point")} are uncertain: see sensor health.`);
+  return say("well", "All is well", `No alarms, and good data for ${count(points.length, "point")}.`);
+}
+
+function sensorHealth({ points, status }) {
+  const trouble = [...groupBy(points.filter((point) => point.quality !== "good"), (point) => `${point.quality}: ${point.reason}`)];
+  const faults = trouble.toSorted().slice(0, SENSOR_FAULTS_SHOWN).map(([, some]) => [
+    [pointLink(some[0]), some.length > 1 && whole(` and ${some.length - 1} more`)],
+    some[0].reason,
+    tag("doubt", some[0].quality === "bad" ? "Bad" : "Uncertain"),
+  ]);
+  const sources = status.sources.map((source) => [
+    `Source ${source.name}`,
+    source.message ?? "",
+    tag(["running", "ended"].includes(source.state) ? "well" : "doubt", source.state[0].toUpperCase() + source.state.slice(1)),
+  ]);
+  const store = ["Store", status.store.message ?? "", status.store.ok ? tag("well", "Writing") : tag("doubt", "Away")];
+  return card("Sensor health", null, table(null, [...faults, ...sources, store]));
+}
+
+function lifeTile(name, point) {
+  const range = lifeRange(point);
+  return tile(name, life(point), range ? `10% to 90%: ${range}` : point.life_range_note);
+}
+
+function probabilityTile(point, ...notes) {
+  const by = point.failure_probability_by;
+  return tile("Failure probability", percent(point.failure_probability), by ? [notes, `before ${by}`] : point.life_range_note);
+}
+
+function pointTiles(point) {
+  const seen = `${duration(point.observed_s / 3600)} observed` + (point.unobserved_s ? `, ${duration(point.unobserved_s / 3600)} not` : "");
+  const own = {
+    rotor: () => tile("Creep damage", small(point.creep_damage), `and ${small(point.fatigue_damage)} from ${count(point.starts, "start")}`),
+    crack: () =>
+      tile("Depth", amount(point.depth_mm, "mm", 2), `critical at ${amount(point.critical_depth_mm, "mm", 2)}`, point.next_inspection && `inspect by ${point.next_inspection}`),
+  }[point.kind];
+  const frequency = [
+    amount(point.current_frequency_hz ?? point.frequency_hz, "Hz", 1),
+    known(point.frequency_drift_percent) && `, drift ${amount(point.frequency_drift_percent, "%", 2)}`,
+    known(point.static_shift_mm) && `, shift ${amount(point.static_shift_mm, "mm", 2)}`,
+  ];
+  return h(
+    "div.tiles",
+    lifeTile("Residual life", point),
+    tile("Life used", percent(point.life_used), seen),
+    probabilityTile(point),
+    own?.() ?? tile("Amplitude", amount(point.amplitude_mpa, "MPa"), frequency, `largest ${amount(point.max_amplitude_mpa, "MPa")}`),
+  );
+}

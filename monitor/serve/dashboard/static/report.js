@@ -1,0 +1,30 @@
+"use strict";
+// Draws the report's plots from the data embedded in it.
+
+const { points, plotted, crossings, map } = JSON.parse(document.getElementById("data").textContent);
+const drawings = [];
+
+function plot(title, chart, size = "") {
+  if (chart.empty) return null;
+  const element = h(`div.chart${size}`);
+  drawings.push(() => draw(element, chart));
+  return card(title, null, element);
+}
+
+const wheels = [...wheelsOf(points)].map(([name, blades]) =>
+  h(
+    "div.columns",
+    card(`Wheel ${name}`, null, wheelMap(blades, MEASURES.damage, (point) => (point.quality === "good" ? "well" : "doubt"), () => null)),
+    plot(`Campbell diagram of ${name}`, campbellChart(blades, crossings, null), ".tall"),
+  ),
+);
+const details = plotted.map(({ point, history, histogram }) =>
+  h(
+    "div.columns",
+    plot(`${point.id}: damage`, trendChart(history, "cumulative_damage", "Damage")),
+    plot(`${point.id}: cycles against the S-N curve`, histogramChart(histogram)) ?? plot(`${point.id}: life forecast`, forecastChart(point)),
+  ),
+);
+const operation = plot("Damage by speed and load", operatingChart(map));
+document.getElementById("plots").replaceChildren(...[...wheels, ...details, operation].filter(known));
+drawings.forEach((drawing) => drawing());

@@ -1,0 +1,131 @@
+"use strict";
+// Each view is a function of the present and the user's choices. `chart` and `asked` come from app.js.
+
+const SPANS = {
+  minutes: { name: "10 min", hours: 1 / 6 },
+  hour: { name: "Hour", hours: 1 },
+  day: { name: "Day", hours: 24 },
+  month: { name: "Month", hours: 730 },
+  year: { name: "Year", hours: HOURS_A_YEAR },
+  all: { name: "All" },
+};
+const KINDS = { "": { name: "All" }, alarm: { name: "Alarms" }, audit: { name: "Changes" }, gap: { name: "Gaps" }, note: { name: "Notes" } };
+const TRENDS = { amplitude_mpa: "Amplitude, MPa", frequency_hz: "Frequency, Hz", cumulative_damage: "Damage", speed_rpm: "Speed, rpm" };
+const MOST_LISTED = 200;
+
+const isPart = (point) => point.kind === "rotor" || point.kind === "crack";
+const measureChoices = (chosen) => choices("measure", MEASURES, chosen.measure);
+
+function overview(present, chosen) {
+  const { points, alarms, status, stateOf } = present;
+  const ranked = byUrgency(points);
+  const riskiest = points.reduce((a, b) => ((b.failure_probability ?? -1) > (a.failure_probability ?? -1) ? b : a));
+  const wheels = [...wheelsOf(points)].map(([name, blades]) =>
+    card(`Wheel ${name}`, measureChoices(chosen), wheelMap(blades, MEASURES[chosen.measure], stateOf, pointAddress)),
+  );
+  const lives = card("Shortest lives", h("a.quiet", { href: "#points" }, "All points"), pointsTable(ranked.slice(0, 5), stateOf));
+  const running = known(status.running) ? (status.running ? "running" : "standing") : "not measured";
+  return [
+    verdict(present),
+    h(
+      "div.tiles",
+      lifeTile(["Shortest life: ", pointLink(ranked[0])], ranked[0]),
+      probabilityTile(riskiest, pointLink(riskiest), ", "),
+      tile("Speed", amount(status.speed_rpm, "rpm"), running),
+      tile("Load", amount(status.load_mw, "MW"), !known(status.load_mw) && "not measured"),
+    ),
+    h(
+      "div.columns",
+      h("div.stack", card("Alarms", null, alarmsTable(alarms, points)), lives),
+      h("div.stack", wheels.length ? wheels : trendCard(ranked[0], chosen, ["cumulative_damage"], `Damage of ${ranked[0].id}`, ""), sensorHealth(present)),
+    ),
+  ];
+}
+
+function wheelsView({ points, stateOf }, chosen) {
+  const measure = MEASURES[chosen.measure];
+  return [...wheelsOf(points)].map(([name, blades]) => {
+    const worst = blades.toSorted((a, b) => Math.abs(measure.of(b) ?? 0) - Math.abs(measure.of(a) ?? 0)).slice(0, 16);
+    const rows = worst.map((point) => [pointLink(point), measure.text(measure.of(point)), life(point), tag(stateOf(point))]);
+    return h(
+      "div.columns.large",
+      card(`Wheel ${name}`, measureChoices(chosen), wheelMap(blades, measure, stateOf, pointAddress)),
+      card("Worst blades", null, table(["Point", measure.name, "Residual life", "State"], rows)),
+    );
+  });
+}
+
+function trendCard(point, { span }, columns, title = "Trends", size = ".short") {
+  const { hours } = SPANS[span];
+  const start = () => (hours && point.time ? { start: new Date(Date.parse(point.time) - hours * 3.6e6).toISOString() } : {});
+  const history = asked("history", { point: point.id, max_rows: 600 }, start, span);
+  const charts = columns.map((column) => chart(`${point.id}/${column}/${span}`, history, (rows) => trendChart(rows, column, TRENDS[column]), size));
+  return card(title, choices("span", SPANS, span), charts);
+}
+
+const forecastCard = (point) => card("Life forecast", null, chart(`${point.id}/forecast`, { result: point }, forecastChart));
+
+function pointView({ points, alarms, stateOf }, chosen, id) {
+  const point = points.find((each) => each.id === id);
+  if (!point) return card("Unknown point", null, quiet(`There is no point ${id}.`));
+  const own = alarms.filter((alarm) => alarm.points.includes(id));
+  const histogram = asked("histogram", { point: id });
+  const constants = Object.entries(histogram.result?.constants ?? {}).flatMap(([key, value]) => (key === "curve" ? Object.entries(value ?? {}) : [[key, value]]));
+  const listed = constants.filter(([, value]) => known(value) && value.length !== 0).map(([key, value]) => `${key} = ${JSON.stringify(value).replaceAll('"', "").replaceAll(",", ", ")}`);
+  return [
+    h("div.heading", h("h1", id), tag(stateOf(point))),
+    point.reason && h("section.card.verdict.doubt", h("p", `? These figures are ${point.quality}: ${point.reason}.`)),
+    own.length > 0 && card("Alarms", null, alarmsTable(own, [])),
+    pointTiles(point),
+    h(
+      "div.columns",
+      trendCard(point, chosen, Object.keys(TRENDS).slice(isPart(point) ? 2 : 0)),
+      h("div.stack", forecastCard(point), !isPart(point) && card("Cycles against the S-N curve", null, chart(`${id}/histogram`, histogram, histogramChart))),
+    ),
+    card("Constants", null, quiet(listed.join(" · "))),
+  ];
+}
+
+function operationView({ points, status }) {
+  const campbell = ([name, blades]) =>
+    card(
+      `Campbell diagram of ${name}`,
+      quiet("Circles are measured crossings, sized by amplitude"),
+      chart(`campbell/${name}`, asked("crossings"), ({ crossings }) => campbellChart(blades, crossings, status.speed_rpm), ".tall"),
+    );
+  const map = chart("operating", asked("operating_map"), operatingChart, ".tall");
+  return h("div.columns", [...wheelsOf(points)].map(campbell), card("Where not to run", quiet("Damage of the worst point, by speed and load"), map));
+}
+
+function partsView({ points, stateOf }, chosen) {
+  return byUrgency(points.filter(isPart)).map((point) => [
+    h("div.heading", h("h1", point.kind === "rotor" ? "Rotor " : "Crack ", pointLink(point)), h("p", point.reason && `${point.reason} `, tag(stateOf(point)))),
+    pointTiles(point),
+    h("div.columns", trendCard(point, chosen, ["cumulative_damage"], "Damage", ""), forecastCard(point)),
+  ]);
+}
+
+function pointsView({ points, stateOf }, { filter }) {
+  const found = byUrgency(points.filter((point) => point.id.toLowerCase().includes(filter.toLowerCase())));
+  const search = h("input", { type: "search", "data-set": "filter", placeholder: "Find a point", "aria-label": "Find a point", value: filter });
+  const more = found.length > MOST_LISTED && quiet(`${count(found.length - MOST_LISTED, "more point")}, none with a shorter life.`);
+  return card("Points, shortest life first", search, pointsTable(found.slice(0, MOST_LISTED), stateOf, true), more);
+}
+
+function logView(_, { kind }) {
+  const kinds = kind ? [kind] : Object.keys(KINDS).filter(Boolean); // crossings would crowd out the rest
+  const events = kinds.flatMap((each) => asked("events", { kind: each, limit: MOST_LISTED }).result?.events ?? []);
+  const latest = events.toSorted((a, b) => Date.parse(b.time) - Date.parse(a.time)).slice(0, MOST_LISTED);
+  const rows = latest.map((event) => [whole(when(event.time)), event.kind, event.subject, event.message]);
+  return card("Log, newest first", choices("kind", KINDS, kind), table(["Time", "Kind", "Subject", "Entry"], rows, "No entries."));
+}
+
+const VIEWS = {
+  overview: { name: "Overview", view: overview },
+  wheels: { name: "Wheels", view: wheelsView, needs: (point) => point.kind === "blade" },
+  operation: { name: "Speed and load", view: operationView },
+  parts: { name: "Rotors and cracks", view: partsView, needs: isPart },
+  points: { name: "Points", view: pointsView },
+  log: { name: "Log", view: logView },
+  point: { view: pointView },
+};
