@@ -56,7 +56,7 @@ def _crack(point: SavedPoint, settings: Settings) -> Json:
     forecast, latest = Forecast.of_saved(crack, point), point.figures["time"]
     if not forecast.inspected.uncertain():
         return _no_range(NO_SCATTER)
-    if not (latest and point.figures["observed_s"]):
+    if not (latest and point.figures["observed_s"]) or "no_rate" in point.figures["faults"]:
         return _no_range(NO_DAMAGE)
     lives, (by, hours) = forecast.lives_h(), _horizon(latest, settings.risk)
     figures = _range([lives.quantile(percent / 100) for percent in PERCENTS], float(lives.up_to(hours)), by)

@@ -8,7 +8,6 @@ import typer
 from monitor.cli.console import out
 from monitor.cli.store import Machine, open_reader
 
-
 RECORDINGS = {".h5", ".hdf5", ".tdms", ".lvm", ".uff", ".mat", ".csv", ".txt"}
 
 

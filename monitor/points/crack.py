@@ -38,10 +38,10 @@ class CrackMeter(ProcessMeter):
         }
         super().__init__(self.point, units, () if crack.vibration else clock, crack.interval_s, conditions)
         self._watched: list[tuple[Cycles, np.ndarray, np.ndarray]] = []
-        self._heard_ns = 0
-        if crack.vibration:
+        self._vibrating = _vibrating_point(crack, points) if crack.vibration else None
+        if self._vibrating:
             self.follows_others = True
-            _vibrating_point(crack, points).watchers.append(self._watch)
+            self._vibrating.watchers.append(self._watch)
 
     def _watch(self, cycles: Cycles, ends: np.ndarray, rows: np.ndarray) -> None:
         """This runs on the watched meter's thread, so it only takes copies."""
@@ -54,7 +54,6 @@ class CrackMeter(ProcessMeter):
 
     def feed(self, block: Block) -> None:
         super().feed(block)
-        self._heard_ns = block.time_ns(block.end_s)
         self._follow()
 
     def finish(self) -> None:
@@ -101,13 +100,8 @@ class CrackMeter(ProcessMeter):
     def settle(self) -> None:
         self._follow()
         super().settle()
-        if self.follows_others and self.position_ns is not None:
-            silent_s = (self._heard_ns - self.position_ns) / 1e9
-            machine, now = self.conditions.machine, np.array([self._heard_ns])
-            running = self.conditions.running(self.conditions.speed_rpm(now))[0]
-            self.point.standing_faults = Fault.NO_DATA * bool(
-                running and silent_s > machine.stale_after_s + 2 * machine.interval_s
-            )
+        if self._vibrating:
+            self.point.standing_faults |= self._vibrating.standing_faults
 
     def forget(self, point: Point) -> None:
         """All that belongs to the part is in its point."""

@@ -1,5 +1,6 @@
 """A crack as a point: its depth, the loads that it has met, and the life that these leave it."""
 
+import logging
 import math
 from dataclasses import dataclass, replace
 from typing import Self
@@ -14,6 +15,7 @@ from damage.histogram import Cycles
 from damage.life import sum_runs
 from damage.sampling import Spread
 from monitor.errors import UserError
+from monitor.faults import Fault
 from monitor.points.point import Point, number, stored_histogram
 from monitor.points.process import running_sum
 from monitor.records import Json, SavedPoint
@@ -29,6 +31,8 @@ RECORD = np.dtype(
     ]
 )
 NOT_CONSTANTS = {"name", "interval_s", "allowed_probability"}
+
+log = logging.getLogger(__name__)
 
 
 def edge_crack(settings: CrackSettings) -> EdgeCrack:
@@ -106,7 +110,8 @@ class CrackPoint(Point):
     def __init__(self, settings: CrackSettings, recent_h: float):
         self.crack = edge_crack(settings)
         try:
-            self.warnings = self.crack.check()
+            for warning in self.crack.check():
+                log.warning("crack %r: %s", settings.name, warning)
         except AssessmentError as error:
             raise AssessmentError(f"crack {settings.name!r}: {error}") from error
         self._means = self.crack.at_means()
@@ -168,7 +173,7 @@ class CrackPoint(Point):
         depth_mm = forecast.depth_mm()
         measured, used = self._table.life_fraction(np.array([record["depth_mm"], depth_mm])).tolist()
         return figures | {
-            "residual_life_h": number(forecast.life_h()),
+            "residual_life_h": None if self.standing_faults & Fault.NO_RATE else number(forecast.life_h()),
             "recent_life_h": None,
             "life_used": used,
             "unobserved_damage": used - measured,

@@ -39,6 +39,7 @@ class ProcessMeter(Meter):
         self._tracks = {name: Track(machine.stale_after_s) for name in units}
         self._length_ns, self._stale_ns = round(interval_s * 1e9), round(machine.stale_after_s * 1e9)
         self._clock = np.zeros(1, CLOCK)
+        self._heard_ns = 0
 
     @abstractmethod
     def unknown(self, rows: np.ndarray) -> np.ndarray:
@@ -56,6 +57,7 @@ class ProcessMeter(Meter):
         for name, (times, values) in readings.items():
             self._tracks[name].add(times, values)
         start_ns, end_ns, clock = block.time_ns(block.start_s), block.time_ns(block.end_s), self._clock[0]
+        self._heard_ns = end_ns
         if self.position_ns is not None and 0 < start_ns - self.position_ns <= self._stale_ns:
             start_ns = self.position_ns  # the last readings still held
         for start, end, follows in self.claim(start_ns, end_ns) if ticks else ():
@@ -119,11 +121,17 @@ class ProcessMeter(Meter):
         return starts
 
     def settle(self) -> None:
-        """While the very first row is open, its time shows that data is coming."""
+        point, machine = self.points[0], self.conditions.machine
+        silent_s = (self._heard_ns - (self.position_ns or self._heard_ns)) / 1e9
+        running = self.conditions.running(self.conditions.speed_rpm(np.array([self._heard_ns - 1])))[0]
+        point.standing_faults = Fault.NO_DATA * bool(
+            running and silent_s > machine.stale_after_s + 2 * machine.interval_s
+        )
+        # While the very first row is open, its time shows that data is coming.
         booked_ns, reached_ns, _ = self._clock[0].item()
         first = len(self.counted) and booked_ns == self.counted.edges[0]
         seen = first and not self.unknown(self._rows(np.array([reached_ns])))[0]
-        self.points[0].pending_s = (reached_ns - booked_ns) / 1e9 if seen else 0.0
+        point.pending_s = (reached_ns - booked_ns) / 1e9 if seen else 0.0
 
     def kernel_state(self) -> State:
         state = {"clock": self._clock.copy()}

@@ -70,7 +70,7 @@ FROM_STEAM = replace(
 def test_the_life_law_gives_the_published_lives_and_their_sum():
     rates = ROTOR.creep_per_h(SURFACE_C, STRESS_MPA)
     assert 1 / rates == approx(LIFE_H, rel=0.005)
-    assert AREAS @ (7267 / LIFE_H) == approx(4.13344e-11, rel=0.001, abs=0)
+    assert approx(4.13344e-11, rel=0.001, abs=0) == AREAS @ (7267 / LIFE_H)
     assert 7267 * AREAS @ rates == approx(4.142e-11, rel=0.002, abs=0)
     assert 7267 * strip_areas(STRIPS, STRIP_WIDTH) @ rates == approx(4.147e-11, rel=0.002, abs=0)
 

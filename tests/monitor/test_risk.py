@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+from pytest import approx
+
+from monitor.points.point import stored_histogram
+from monitor.risk import risk_figures
+from tests.monitor import gauges
+
+SCATTER = "scatter = { fatigue_limit_cov = 0.05, k_d_cov = 0.3, stress_cov = 0.04 }"
+
+
+def assessed(values, **parts):
+    [point] = gauges.counted(gauges.block(values), **parts).points
+    return point, risk_figures(point, gauges.settings(**parts))
+
+
+@pytest.mark.parametrize(("rms_mpa", "earlier"), [(150, 0), (150, 0.4), (105, 0)])
+def test_the_life_range_agrees_with_brute_force_sampling(rms_mpa, earlier):
+    parts = {"material": SCATTER, "gauge": f"earlier_damage = {earlier}\nk_d = 0.8"}
+    point, figures = assessed(gauges.blade(modes=((127, rms_mpa),)), **parts)
+    random, cycles = np.random.default_rng(0), stored_histogram(point.state)
+    limit, k_d, scale = (random.lognormal(0, np.log1p(cov**2) ** 0.5, 200_000) for cov in (0.05, 0.3, 0.04))
+    damage = np.zeros(len(limit))
+    for amplitude, count in zip(cycles.amplitude_mpa, cycles.count, strict=True):
+        if amplitude > 200:
+            ratio = amplitude * scale / (400 * limit)
+            damage += count * np.where(ratio >= 1, ratio**6, ratio**42) / 5e6
+    lives_h = np.maximum(0.8 * k_d - earlier - damage, 0) / damage * 20 / 3600
+    assert list(figures["life_range_h"].values()) == approx(np.percentile(lives_h, [10, 50, 90]), rel=0.03)
+    assert figures["failure_probability"] == approx(np.mean(lives_h < 8760), abs=0.005)
+
+
+def test_without_scatter_no_range_is_given():
+    _, figures = assessed(gauges.blade())
+    assert figures["life_range_h"] is figures["failure_probability"] is None
+    assert "no scatter" in figures["life_range_note"]
+
+
+def test_a_dead_gauge_gets_no_probability():
+    assert assessed(np.zeros(5000), material=SCATTER)[1]["failure_probability"] is None
+
+
+@pytest.mark.parametrize(("outage", "by"), [("2026-03-01", "2026-03-01"), ("2025-03-01", "2027-01-01")])
+def test_the_probability_looks_to_the_next_outage_or_a_year_ahead(outage, by):
+    _, figures = assessed(gauges.blade(), material=SCATTER, gauge=f"[risk]\nnext_outage = {outage}")
+    assert figures["failure_probability_by"] == by
