@@ -59,12 +59,19 @@ class Block:
     cursor: str | None = None
     """What the source needs to carry on after this block. It is stored with the block's damage."""
 
+    @property
+    def channels(self) -> set[str]:
+        return {*self.sampled, *self.arrivals, *self.process}
+
     def time_ns(self, offset_s: float) -> int:
         return self.origin_ns + round(offset_s * 1e9)
 
 
 class Source(Protocol):
-    """Somewhere blocks come from. Making one claims what it needs, or raises `InputError`."""
+    """Somewhere blocks come from. Making one claims what it needs, or raises `InputError`.
+
+    It may also have `trouble`, text or None, to say what keeps it from its data, and `close()`.
+    """
 
     can_wait: bool
     """Whether the data stays there while nobody reads it, as a file's does."""

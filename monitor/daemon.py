@@ -53,7 +53,7 @@ def run(
         keeper.start(interfaces.publish)
         stack.callback(keeper.close)
         if on_ready:
-            on_ready(interfaces.addresses)
+            on_ready(intake.addresses | interfaces.addresses)
         warm_up(settings, stop)
         notify("READY=1")
         _acquire(intake, pipeline, keeper, stop)

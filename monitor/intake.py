@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -14,11 +14,13 @@ from acquisition.double_buffer import DoubleBuffer
 from monitor.pipeline import Pipeline
 from monitor.points.meter import Meter
 from monitor.points.point import number
+from monitor.recorder import Recorder
 from monitor.records import Event, Json
 from monitor.settings.root import Settings
 from monitor.sources import open_source
 
 QUIET_STREAM_S = 10.0
+MOST_SKEW_NS = 3 * 10**9
 
 
 @dataclass
@@ -34,7 +36,12 @@ class _Inlet:
         heard = self.heard_at is not None and time.monotonic() - self.heard_at < quiet_s
         trouble = self.buffer.error or getattr(self.source, "trouble", None)
         state = "failed" if trouble else "ended" if self.over else "running" if heard else "waiting"
-        return {"name": self.name, "kind": self.kind, "state": state, "message": str(trouble) if trouble else None}
+        return {
+            "name": self.name,
+            "kind": self.kind,
+            "state": state,
+            "message": str(trouble) if trouble else None,
+        }
 
 
 class Intake:
@@ -43,23 +50,31 @@ class Intake:
         self._settings, self._pipeline = settings, pipeline
         self._inlets: list[_Inlet] = []
         self._fed_at: dict[Meter, float] = {}
+        self._recorder: Recorder | None = None
+        self._epoch_ns = time.time_ns() - time.monotonic_ns()
+        self._skew_ns = max((pipeline.time_ns or 0) - time.time_ns(), 0)
+        """How far the samples' clock is ahead of this PC's. Polled values are moved onto it, as it drifts."""
         self._started_at = math.inf
         self._machine: Json = dict.fromkeys(("speed_rpm", "load_mw", "running"))
-        patient = any(source.kind == "folder" for source in settings.sources) or not (settings.gauges or settings.wheels)
+        patient = any(source.kind == "folder" for source in settings.sources) or not (
+            settings.gauges or settings.wheels
+        )
         self._quiet_s = min(settings.machine.stale_after_s, math.inf if patient else QUIET_STREAM_S)
 
     def __enter__(self) -> Self:
-        pipeline, sources = self._pipeline, self._settings.sources
+        sources = self._settings.sources
         with ExitStack() as stack:
             for place, source in enumerate(sources):
                 earlier = sum(other.kind == source.kind for other in sources[:place])
                 name = f"{source.kind} {earlier + 1}" if earlier else source.kind
-                opened = open_source(
-                    source, self._settings, pipeline.cursors.get(name), pipeline.resume_ns, pipeline.time_ns or 0
-                )
+                opened = open_source(source, self._settings, self._pipeline, name)
+                stack.callback(getattr(opened, "close", lambda: None))
                 buffer = DoubleBuffer(opened, wake=self.wake)
                 stack.callback(buffer.close)
                 self._inlets.append(_Inlet(name, source.kind, opened, buffer))
+            if self._settings.captures:
+                self._recorder = Recorder(self._settings.captures, self._pipeline.points.values())
+                stack.callback(self._recorder.captures.close)
             self._stack = stack.pop_all()
         return self
 
@@ -101,14 +116,36 @@ class Intake:
             conditions, now = self._pipeline.conditions, np.array([self._pipeline.time_ns])
             speed = conditions.speed_rpm(now)
             running = None if np.isnan(speed[0]) else bool(conditions.running(speed)[0])
-            self._machine = {"speed_rpm": number(speed[0]), "load_mw": number(conditions.load_mw(now)[0]), "running": running}
+            self._machine = {
+                "speed_rpm": number(speed[0]),
+                "load_mw": number(conditions.load_mw(now)[0]),
+                "running": running,
+            }
         return changed
 
     def _count(self, block: Block, inlet: _Inlet) -> None:
+        if inlet.kind == "opcua":
+            block = replace(block, origin_ns=block.origin_ns + self._skew_ns)
+        live, block = bool(block.stream), self._pipeline.timed(block, inlet.name)
         fed = self._pipeline.feed(block, inlet.name, strict=inlet.kind == "replay")
-        if block.sampled or block.arrivals or block.process:
-            inlet.heard_at = time.monotonic()
-            self._fed_at |= dict.fromkeys(fed, inlet.heard_at)
+        if not block.channels:
+            return
+        inlet.heard_at = time.monotonic()
+        self._fed_at |= dict.fromkeys(fed, inlet.heard_at)
+        if live and (block.sampled or block.arrivals):
+            skew_ns = block.time_ns(block.end_s) - self._epoch_ns - time.monotonic_ns()
+            self._skew_ns = skew_ns if abs(skew_ns - self._skew_ns) > MOST_SKEW_NS else self._skew_ns
+        if self._recorder:
+            self._recorder.add(block)
+
+    @property
+    def addresses(self) -> dict[str, str]:
+        """Of the sources that listen."""
+        return {
+            inlet.name: address
+            for inlet in self._inlets
+            if (address := getattr(inlet.source, "address", None))
+        }
 
     def starved(self) -> set[Meter]:
         """The meters whose data has stopped coming. That of a file which has ended is complete."""
@@ -131,5 +168,6 @@ class Intake:
             "data_age_s": age_s,
             "stale": quiet and not self.ended,
             **(dict.fromkeys(self._machine) if quiet and not self.ended else self._machine),
-            "sources": [inlet.status(self._quiet_s) for inlet in self._inlets],
+            "sources": [inlet.status(self._quiet_s) for inlet in self._inlets]
+            + (self._recorder.trouble() if self._recorder else []),
         }

@@ -46,7 +46,11 @@ class Keeper:
         status: Callable[[], Json],
     ):
         self._machine, self._store, self._status = settings.machine.name, store, status
-        self._backlog, self._outlook, self._alarms = Backlog(), Outlook(settings), Alarms(settings.alarms)
+        self._backlog, self._outlook = Backlog(), Outlook(settings)
+        curves = {point.id: point.constants["curve"] for point in first.points}
+        self._alarms = Alarms(
+            settings.alarms, {id: curve["fatigue_limit_mpa"] for id, curve in curves.items() if curve}
+        )
         if alarms:
             self._alarms.restore(alarms)
         self._about = {"version": _version(), "started": iso_time(time.time_ns())}

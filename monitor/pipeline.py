@@ -15,6 +15,7 @@ from monitor.points.meter import Meter
 from monitor.points.point import Point
 from monitor.records import Checkpoint, Event, as_array, as_text
 from monitor.settings.root import Settings
+from monitor.spans import Spans
 
 ALWAYS_NS = 1 << 62
 KEPT_STREAMS = 64
@@ -70,22 +71,18 @@ class Pipeline:
                     if point.id not in known:
                         point.renew()
 
-    @property
-    def resume_ns(self) -> int | None:
-        """A time before which no meter needs data again."""
-        positions = [meter.position_ns for meter in self.meters]
-        return None if None in positions else min(position or 0 for position in positions)
+    def has_counted(self) -> Callable[[int, int], bool]:
+        """A test, safe on any thread, of whether every meter had counted a span when this was called."""
+        spans = [Spans(meter.counted.edges) for meter in self.meters]
+        return lambda start_ns, end_ns: not any(each.outside(start_ns, end_ns) for each in spans)
 
     def feed(self, block: Block, source: str = "files", *, strict: bool = True) -> list[Meter]:
         """Count a block, and give the meters that took data from it.
 
         Data that a meter cannot use is an error if `strict`; otherwise it is noted and the others go on.
         """
-        names = block.sampled.keys() | block.arrivals.keys() | block.process.keys()
-        leaders = [meter for meter in self.meters if names & meter.channels and not meter.follows_others]
-        followers = [meter for meter in self.meters if meter.follows_others]
-        if block.stream:
-            block = replace(block, origin_ns=block.origin_ns + self._shift_ns(block, source, leaders))
+        block, leaders = self.timed(block, source), self._readers(block)
+        followers = [meter for meter in self.meters if meter.follows_others and block.channels]
         start_ns = block.time_ns(block.start_s)
         self.events += [Event(start_ns, "note", source, note) for note in block.notes]
 
@@ -105,17 +102,26 @@ class Pipeline:
         took = [*self._spread(offer, leaders), *map(offer, followers)]
         if block.cursor is not None:
             self.cursors[source] = block.cursor
-        if names:
+        if block.channels:
             self.time_ns = max(self.time_ns or 0, block.time_ns(block.end_s))
         return list(compress(leaders + followers, took))
 
-    def _shift_ns(self, block: Block, source: str, fed: list[Meter]) -> int:
-        """A live clock that was set back must not pass off new data as already counted."""
+    def _readers(self, block: Block) -> list[Meter]:
+        names = block.channels
+        return [
+            meter for meter in self.meters if not (names.isdisjoint(meter.channels) or meter.follows_others)
+        ]
+
+    def timed(self, block: Block, source: str) -> Block:
+        """The block at the time it is counted at. A live clock that was set back is shifted, or its new
+        data would pass for counted."""
+        if not block.stream:
+            return block
         stream = f"{source}/{block.stream}"
         shift_ns = self._shifts_ns.pop(stream, None)
         if shift_ns is None:
             start_ns = block.time_ns(block.start_s)
-            reached = [int(meter.counted.edges[-1]) for meter in fed if len(meter.counted)]
+            reached = [int(meter.counted.edges[-1]) for meter in self._readers(block) if len(meter.counted)]
             shift_ns = max([start_ns, *reached]) - start_ns
             if shift_ns > WORTH_NOTING_NS:
                 message = f"the clock went back by {shift_ns / 1e9:.1f} s: times run that far ahead of it"
@@ -123,7 +129,7 @@ class Pipeline:
         self._shifts_ns[stream] = shift_ns
         if len(self._shifts_ns) > KEPT_STREAMS:
             del self._shifts_ns[next(iter(self._shifts_ns))]
-        return shift_ns
+        return replace(block, origin_ns=block.origin_ns + shift_ns, stream="")
 
     def finish(self) -> None:
         for meter in self.meters:

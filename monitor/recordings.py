@@ -14,7 +14,6 @@ def open_recordings(
     settings: Settings,
     cursor: str | None = None,
     after_ns: int = 0,
-    resume_ns: int | None = None,
     speed: float | None = None,
     *,
     complete: bool = True,
@@ -27,7 +26,6 @@ def open_recordings(
         channels.names,
         cursor=cursor,
         after_ns=after_ns,
-        resume_ns=resume_ns,
         speed=speed,
     )
     if complete and (missing := sorted(channels.names - channels.optional - set(stream.found))):

@@ -5,11 +5,11 @@ import json
 import math
 import threading
 import time
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from acquisition.block import Block, Readings, Samples
+from acquisition.block import Block, InputError, Readings, Samples
 from acquisition.files.contents import Contents, FileOptions
 from acquisition.files.cursors import EventCursor, SampleCursor, Timer
 from acquisition.files.formats import find_channels, open_file
@@ -33,7 +33,8 @@ class FileStream:
     """A source. Overlapping files give their shared time twice, and the pipeline counts it once.
 
     Files without a date follow one another from `after_ns` on. Where each was put is kept in the blocks'
-    cursor, by a fingerprint of its content, so that it gets the same time when it is met again.
+    cursor, by a fingerprint of its content, so that it gets the same time when it is met again. Files
+    that may be `growing` are known by their name and beginning instead.
     """
 
     can_wait = True
@@ -46,31 +47,33 @@ class FileStream:
         *,
         cursor: str | None = None,
         after_ns: int = 0,
-        resume_ns: int | None = None,
         speed: float | None = None,
         block_samples: int = 1 << 20,
+        growing: bool = False,
     ):
         self._options, self._names, self._block_samples = options, channels, block_samples
         self._placed: dict[str, int] = json.loads(cursor) if cursor else {}
-        self._reached_ns, self._resume_ns, self._speed = after_ns, resume_ns, speed
+        self._reached_ns, self._speed, self._growing = after_ns, speed, growing
+        self.counted: Callable[[int, int], bool] = lambda _start_ns, _end_ns: False
+        """Says of a span that nobody needs it again, so that it is neither read nor waited for."""
         self._listened_ns = 0
         self.found: set[str] = set()
         self.available: set[str] = set()
         self.progress = 0.0
-        files = [self._glance(Path(path)) for path in paths]
-        undated = [file for file in files if file.origin_ns is None]
-        # Files that all start at different seconds share one axis; those that start alike follow each other.
-        self._share_axis = len({file.start_s for file in undated}) == len(undated) > 1
-        dated = sorted((file for file in files if file.origin_ns is not None), key=_start_ns)
-        self._files = dated + (sorted(undated, key=_start_ns) if self._share_axis else undated)
+        self.waiting: list[_File] = []
+        self.playing = Path()
+        for path in paths:
+            self.add(Path(path))
 
-    def _glance(self, path: Path) -> _File:
+    def add(self, path: Path) -> None:
         with open_file(path, self._options, glance=True) as contents:
             self.available.update(series.name for series in contents.series)
             cursors = self._cursors(contents, [], glance=True)
+            if self._growing and not cursors:
+                raise InputError("it holds none of the configured channels")
             self.found.update(cursors)
             start_s = min((cursor.next_s for cursor in cursors.values()), default=0)
-            return _File(path, contents.origin_ns, start_s if math.isfinite(start_s) else 0)
+            self.waiting.append(_File(path, contents.origin_ns, start_s if math.isfinite(start_s) else 0))
 
     def _cursors(
         self, contents: Contents, notes: list[str], glance: bool = False
@@ -102,20 +105,27 @@ class FileStream:
         self.progress = 1.0
 
     def _blocks(self) -> Iterator[Block]:
-        axis_ns = None
-        for number, file in enumerate(self._files):
-            origin_ns, cursor = file.origin_ns, None
+        undated = [file for file in self.waiting if file.origin_ns is None]
+        # Files that all start at different seconds share one axis; those that start alike follow each other.
+        share_axis = len({file.start_s for file in undated}) == len(undated) > 1
+        dated = sorted((file for file in self.waiting if file.origin_ns is not None), key=_start_ns)
+        self.waiting = dated + (sorted(undated, key=_start_ns) if share_axis else undated)
+        axis_ns, total = None, len(self.waiting)
+        for number in range(total):
+            file = self.waiting.pop(0)
+            self.playing, origin_ns, cursor = file.path, file.origin_ns, None
             if origin_ns is None:
                 origin_ns, cursor = self._place(file, axis_ns), json.dumps(self._placed)
-                axis_ns = origin_ns if self._share_axis else None
+                axis_ns = origin_ns if share_axis else None
             with open_file(file.path, self._options) as contents:
                 for block, done in self._play(contents, origin_ns, file.path.name):
-                    self.progress = (number + done) / len(self._files)
+                    self.progress = (number + done) / total
                     yield replace(block, cursor=cursor) if cursor else block
 
     def _place(self, file: _File, axis_ns: int | None) -> int:
         with file.path.open("rb") as data:
-            fingerprint = hashlib.sha256(data.read(FINGERPRINT_BYTES)).hexdigest()[:16]
+            mark = bytes(file.path) + data.read(256) if self._growing else data.read(FINGERPRINT_BYTES)
+        fingerprint = hashlib.sha256(mark).hexdigest()[:16]
         following_ns = (self._reached_ns or UNDATED_FROM_NS) - round(file.start_s * 1e9)
         origin_ns = self._placed.setdefault(fingerprint, axis_ns or following_ns)
         if len(self._placed) > REMEMBERED_FILES:
@@ -140,14 +150,14 @@ class FileStream:
             self._listened_ns = origin_ns + round(last_s * 1e9)
         self._reached_ns = max(self._reached_ns, origin_ns + round(last_s * 1e9))
         length_s = self._block_length_s(list(every), last_s - first_s)
-        resume_s = -math.inf if self._resume_ns is None else (self._resume_ns - origin_ns) / 1e9 - 1e-6
         start_s = first_s
         while any(cursor.next_s < math.inf for cursor in every):
             if not listening:
                 start_s = min(cursor.next_s for cursor in every)
-            skip = start_s < resume_s - length_s
             end_s = min(start_s + length_s, last_s, *(cursor.break_s for cursor in every))
             end_s = max(end_s, start_s + 1e-6) if start_s < last_s else start_s + length_s
+            # The block before uncounted time is read too, for the process values that hold into it.
+            skip = self.counted(origin_ns + round(start_s * 1e9), origin_ns + round((end_s + length_s) * 1e9))
             taken = {name: cursor.take(end_s, skip=skip) for name, cursor in cursors.items()}
             if not skip:
                 events = {name: each for name, each in taken.items() if isinstance(each, Readings)}

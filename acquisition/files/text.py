@@ -38,6 +38,17 @@ def read_text(path: Path, options: FileOptions, stack: ExitStack, glance: bool) 
         dated = [dates.seconds([columns[n] for n in table.texts])] if table.texts else []
         spool.add([columns[n] for n in table.numbers] + dated)
         line += text.count("\n")
+    for n, label in enumerate(layout.labels):
+        if (
+            n not in table.numbers + table.texts
+            and is_time_name(name_and_unit(label)[0])
+            and options.time_column is None
+        ):
+            cell = split(lines[layout.first_line], table.delimiter)[n]
+            raise InputError(
+                f"{cell!r} in the column {label!r} is not a time that is understood: write seconds or ISO dates, "
+                "or set [files] time_column = false and sample_rate_hz"
+            )
     series = [_column(layout, n, spool.reader(place), len(spool)) for place, n in enumerate(table.numbers)]
     clocks = {n: each for n, each in zip(table.numbers, series, strict=True) if _is_clock(each, options)}
     if options.time_column and not clocks and not table.texts:
@@ -52,6 +63,10 @@ def read_text(path: Path, options: FileOptions, stack: ExitStack, glance: bool) 
     times, origin_ns = {}, None
     for n, clock in clocks.items():
         times[n], origin_ns = clock_of(clock, options)
+        if not (clock.unit or options.units.get(clock.name)) and _may_be_days(clock):
+            raise InputError(
+                f"{clock.name!r} may hold seconds or a spreadsheet's dates: set its [files] units to s or d"
+            )
     if table.texts and not (options.time_column and clocks):
         # Seconds beside dates are the finer of the two, so they time the data and the dates only place it.
         first_s = float(next(iter(times.values()))(0, 1)[0]) if times else 0
@@ -81,7 +96,7 @@ def _is_cut_off(last: str, before: str, delimiter: str) -> bool:
 def _column(layout: Layout, n: int, read: Read, length: int) -> Series:
     label = layout.labels[n] if layout.labels else ""
     name, unit = name_and_unit(label)
-    if layout.units[n]:
+    if layout.units[n].strip("-"):
         name, unit = name if unit == layout.units[n] else label, layout.units[n]
     lone = len(layout.table.numbers) == 1 and not layout.table.texts
     # The text above a lone column may as well be a title as a name.
@@ -110,6 +125,11 @@ def _ticks(series: Series) -> bool:
         and steps.max() < 1.5 * steps.min()
         and bool(series.unit or (steps % 1).any())
     )
+
+
+def _may_be_days(clock: Series) -> bool:
+    values = clock.read(0, min(clock.length, 100))
+    return 36_526 < values[0] < 73_051 and np.ptp(values) < 2e-5 * len(values)  # from 2000 to 2100
 
 
 def _told_apart(channels: list[Series]) -> list[Series]:

@@ -53,7 +53,7 @@ class Address(NamedTuple):
             return False
 
 
-def _address(interface: Interface, text: str) -> Address:
+def parse_address(interface: Interface, text: str) -> Address:
     found = ADDRESS.fullmatch(text)
     port = int(found["port"].replace("*", "0")) if found else 0
     if not found or port > 65535 or found["scheme"] not in (None, *SCHEMES[interface]):
@@ -86,7 +86,7 @@ class ServeSettings(Section):
     def _address_or_off(cls, value: Any, info: ValidationInfo) -> str | None:
         if value is False or value is None:
             return None
-        _address(info.field_name, str(value))  # type: ignore[arg-type]
+        parse_address(info.field_name, str(value))  # type: ignore[arg-type]
         return value
 
     @model_validator(mode="after")
@@ -114,4 +114,4 @@ class ServeSettings(Section):
 
     def addresses(self) -> dict[Interface, Address]:
         """Of the interfaces that are on."""
-        return {name: _address(name, text) for name in EXAMPLES if (text := getattr(self, name))}
+        return {name: parse_address(name, text) for name in EXAMPLES if (text := getattr(self, name))}

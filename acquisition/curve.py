@@ -1,0 +1,68 @@
+"""ZeroMQ's CURVE security: key files, and sockets that admit only listed clients."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import zmq
+import zmq.auth
+from zmq.auth.thread import ThreadAuthenticator
+
+
+def _refusal(message: str) -> Exception:
+    from acquisition.block import InputError  # which needs NumPy, and a client should start quickly
+
+    return InputError(message)
+
+
+def make_keys(stem: Path) -> tuple[Path, Path]:
+    """Write STEM.key and STEM.key_secret, in ZeroMQ's own certificate format."""
+    public, secret = (key.decode() for key in zmq.curve_keypair())
+    files = stem.with_name(f"{stem.name}.key"), stem.with_name(f"{stem.name}.key_secret")
+    if taken := next((file for file in files if file.exists()), None):
+        raise _refusal(f"{taken} is already there, and is left as it is: choose another name")
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    text = f'metadata\ncurve\n    public-key = "{public}"\n'
+    for file, content, mode in zip(
+        files, (text, f'{text}    secret-key = "{secret}"\n'), (0o644, 0o600), strict=True
+    ):
+        with os.fdopen(os.open(file, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "w") as new:
+            new.write(content)
+    return files
+
+
+def _read_keys(file: Path, *, secret: bool) -> tuple[bytes, bytes]:
+    try:
+        public, private = zmq.auth.load_certificate(file)
+    except (OSError, ValueError) as error:
+        raise _refusal(f"{file}: cannot read it as a key file; `bladelife keygen` makes one") from error
+    if len(public) != 40 or (secret and len(private or b"") != 40):
+        raise _refusal(
+            f"{file}: it holds no {'secret' if secret else 'public'} key; `bladelife keygen` makes one"
+        )
+    return public, private or b""
+
+
+@contextmanager
+def secure_server(socket: zmq.Socket, secret_key: Path, allowed_clients: Path) -> Iterator[None]:
+    """Before binding. The socket needs a context of its own, which has room for one authenticator."""
+    socket.curve_publickey, socket.curve_secretkey = _read_keys(secret_key, secret=True)
+    if not [_read_keys(file, secret=False) for file in allowed_clients.glob("*.key")]:
+        raise _refusal(f"{allowed_clients}: no client is allowed: put each one's .key file in this folder")
+    authenticator = ThreadAuthenticator(socket.context)
+    authenticator.start()
+    try:
+        authenticator.configure_curve(location=str(allowed_clients))
+        # Without the enforced domain, anyone who knows the public key gets in once the authenticator stops.
+        socket.curve_server, socket.zap_domain = True, b"bladelife"
+        socket.set(zmq.ZAP_ENFORCE_DOMAIN, 1)
+        yield
+    finally:
+        authenticator.stop()
+
+
+def secure_client(socket: zmq.Socket, secret_key: Path, server_key: Path) -> None:
+    """Before connecting."""
+    socket.curve_publickey, socket.curve_secretkey = _read_keys(Path(secret_key), secret=True)
+    socket.curve_serverkey = _read_keys(Path(server_key), secret=False)[0]

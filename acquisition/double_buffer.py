@@ -1,0 +1,175 @@
+"""Two preallocated halves: a source's thread fills one while the other is processed."""
+
+import threading
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from acquisition.block import Block, Readings, Samples, Source
+
+HALF_BYTES = 48 << 20
+MOST_BLOCKS = 16384
+
+
+@dataclass
+class _Run:
+    """Blocks that follow one another, joined so that the pipeline handles few large ones."""
+
+    first: Block
+    end_s: float
+    cursor: str | None
+    notes: list[str]
+    parts: dict[tuple[str, str], list[np.ndarray]] = field(default_factory=dict)
+    sampled_until_s: dict[str, float] = field(default_factory=dict)
+
+    def takes(self, block: Block) -> bool:
+        if block.origin_ns != self.first.origin_ns or (
+            block.arrivals and abs(block.start_s - self.end_s) > 1e-6
+        ):
+            return False
+        for name, new in block.sampled.items():
+            old = self.first.sampled[name]
+            same_kind = (new.rate_hz, new.unit, new.values.dtype) == (old.rate_hz, old.unit, old.values.dtype)
+            if not same_kind or abs(new.start_s - self.sampled_until_s[name]) * new.rate_hz > 0.01:
+                return False
+        units_hold = all(new.unit == self.first.process[name].unit for name, new in block.process.items())
+        return units_hold and block.start_s >= self.first.start_s and block.end_s >= self.end_s
+
+    def joined(self) -> Block:
+        whole = {
+            key: parts[0] if len(parts) == 1 else np.concatenate(parts) for key, parts in self.parts.items()
+        }
+        first = self.first
+        return replace(
+            first,
+            end_s=self.end_s,
+            sampled={
+                name: Samples(whole["sampled", name], old.rate_hz, old.start_s, old.unit, old.rate_assumed)
+                for name, old in first.sampled.items()
+            },
+            arrivals={name: whole["arrivals", name] for name in first.arrivals},
+            process={
+                name: Readings(whole["times", name], whole["values", name], old.unit)
+                for name, old in first.process.items()
+            },
+            notes=tuple(self.notes),
+            cursor=self.cursor,
+        )
+
+
+def _arrays(block: Block) -> dict[tuple[str, str], np.ndarray]:
+    arrays = {("sampled", name): samples.values for name, samples in block.sampled.items()}
+    arrays |= {("arrivals", name): times for name, times in block.arrivals.items()}
+    for name, readings in block.process.items():
+        arrays |= {("times", name): readings.times_s, ("values", name): readings.values}
+    return arrays
+
+
+class _Half:
+    def __init__(self, size: int):
+        self.memory = np.empty(size, np.uint8)
+        self.clear()
+
+    def clear(self) -> None:
+        self.used = self.blocks = 0
+        self.runs: list[_Run] = []
+        self._latest: dict[object, _Run] = {}
+
+    def has_room(self, size: int) -> bool:
+        return not self.blocks or (self.used + size <= len(self.memory) and self.blocks < MOST_BLOCKS)
+
+    def add(self, block: Block, arrays: dict[tuple[str, str], np.ndarray], size: int) -> None:
+        if size > len(self.memory):
+            self.memory = np.empty(size, np.uint8)  # one block must always fit
+        shape = (block.stream, *arrays)
+        run = self._latest.get(shape)
+        # A cursor vouches for all before it, so a block with one joins only the last run.
+        if run is None or not run.takes(block) or (block.cursor is not None and run is not self.runs[-1]):
+            run = self._latest[shape] = _Run(block, block.end_s, None, [])
+            self.runs.append(run)
+        for key, array in arrays.items():
+            copy = np.frombuffer(self.memory, array.dtype, len(array), self.used)
+            copy[:] = array
+            run.parts.setdefault(key, []).append(copy)
+            self.used += _padded(array)
+        run.sampled_until_s = {name: samples.end_s for name, samples in block.sampled.items()}
+        run.end_s, run.cursor = block.end_s, run.cursor if block.cursor is None else block.cursor
+        run.notes += block.notes
+        self.blocks += 1
+
+
+def _padded(array: np.ndarray) -> int:
+    return (array.nbytes + 7) & ~7
+
+
+class DoubleBuffer:
+    """When the half being filled is full, a source that can wait does; the data of one that cannot is
+    dropped, which leaves a gap. `wake` is set when a half is filling up, and when the source ends."""
+
+    def __init__(self, source: Source, wake: threading.Event, half_bytes: int = HALF_BYTES):
+        self._source, self._wake = source, wake
+        self._filling, self._taken = _Half(half_bytes), _Half(half_bytes)
+        self._swapped = threading.Condition()
+        self._stop = threading.Event()
+        self._thread = threading.Thread(target=self._fill, name="source", daemon=True)
+        self._finished = False
+        self._dropped = 0
+        self.ended = False
+        """Whether the source is over and all its data has been taken."""
+        self.error: Exception | None = None
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def take(self) -> list[Block]:
+        """All that has come. It never waits, and the blocks' arrays last until the next call."""
+        with self._swapped:
+            self._filling, self._taken = self._taken, self._filling
+            self._filling.clear()
+            self.ended = self._finished
+            self._swapped.notify()
+        blocks = [run.joined() for run in self._taken.runs]
+        # Joining has mixed up a live source's order, and speed must be known before the samples it goes with.
+        return (
+            blocks
+            if self._source.can_wait
+            else sorted(blocks, key=lambda block: not block.process or bool(block.sampled or block.arrivals))
+        )
+
+    def close(self) -> None:
+        self._stop.set()
+        with self._swapped:
+            self._swapped.notify()
+        if self._thread.is_alive():
+            self._thread.join(10)
+
+    def _fill(self) -> None:
+        try:
+            for block in self._source.blocks(self._stop):
+                if not self._put(block):
+                    break
+        except Exception as error:
+            self.error = error
+        with self._swapped:
+            self._finished = not self._stop.is_set()
+        self._wake.set()
+
+    def _put(self, block: Block) -> bool:
+        arrays = _arrays(block)
+        size = sum(map(_padded, arrays.values()))
+        with self._swapped:
+            while not self._filling.has_room(size):
+                self._wake.set()
+                if self._stop.is_set():
+                    return False
+                if not self._source.can_wait:
+                    self._dropped += 1
+                    return True
+                self._swapped.wait()
+            if self._dropped:
+                note = f"overrun: processing fell behind, and {self._dropped} blocks were lost"
+                block, self._dropped = replace(block, notes=(note, *block.notes)), 0
+            self._filling.add(block, arrays, size)
+            if 2 * self._filling.used > len(self._filling.memory) or 2 * self._filling.blocks > MOST_BLOCKS:
+                self._wake.set()
+        return True

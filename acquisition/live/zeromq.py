@@ -1,0 +1,136 @@
+"""Data that other programs push over ZeroMQ."""
+
+import threading
+import time
+from collections import Counter
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import zmq
+
+from acquisition.block import Block, InputError
+from acquisition.curve import secure_server
+from acquisition.live.wire import LARGEST_DATA, unpack
+
+POLL_MS = 100
+WAIT_FOR_MISSING_S, MOST_HELD = 1.0, 16
+MOST_STREAMS = 32
+NOTE_EVERY_S, TROUBLE_LASTS_S = 5.0, 10.0
+
+
+@dataclass
+class _Stream:
+    expected: int
+    held: dict[int, Block] = field(default_factory=dict)
+    waiting_since: float = 0.0
+
+
+class ZeromqSource:
+    """Binds a PULL socket. Messages that overtook one another are put back in order."""
+
+    can_wait = False
+
+    def __init__(self, endpoint: str, channels: Collection[str], keys: tuple[Path, Path] | None = None):
+        self._channels = set(channels)
+        self._streams: dict[str, _Stream] = {}
+        self._sender_of: dict[str, str] = {}
+        self._notes: Counter[str] = Counter()
+        self._noted_at = self._refused_at = -float("inf")
+        self._refusal = ""
+        with ExitStack() as stack:
+            self._socket = socket = stack.enter_context(stack.enter_context(zmq.Context()).socket(zmq.PULL))
+            socket.linger, socket.maxmsgsize, socket.rcvhwm, socket.ipv6 = (
+                0,
+                LARGEST_DATA,
+                64,
+                "[" in endpoint,
+            )
+            socket.rcvtimeo = POLL_MS
+            if keys:
+                stack.enter_context(secure_server(socket, *keys))
+            try:
+                socket.bind(endpoint)
+            except zmq.ZMQError as error:
+                raise InputError(
+                    f"source: cannot listen on {endpoint}: {zmq.strerror(error.errno)}"
+                ) from error
+            self.address = socket.getsockopt_string(zmq.LAST_ENDPOINT)
+            self.close = stack.pop_all().close
+
+    @property
+    def trouble(self) -> str | None:
+        return self._refusal if time.monotonic() - self._refused_at < TROUBLE_LASTS_S else None
+
+    def blocks(self, stop: threading.Event) -> Iterator[Block]:
+        while not stop.is_set():
+            try:
+                yield from self._admit(
+                    *unpack([frame.buffer for frame in self._socket.recv_multipart(copy=False)])
+                )
+            except zmq.Again:
+                pass
+            except InputError as error:
+                self._refusal, self._refused_at = f"a message was refused: {error}", time.monotonic()
+                self._note(self._refusal)
+            now = time.monotonic()
+            for name, stream in self._streams.items():
+                if stream.held and (
+                    now - stream.waiting_since > WAIT_FOR_MISSING_S or len(stream.held) > MOST_HELD
+                ):
+                    yield from self._give_up(name)
+            if self._notes and now - self._noted_at > NOTE_EVERY_S:
+                notes = tuple(note if n == 1 else f"{note} ({n} times)" for note, n in self._notes.items())
+                self._notes, self._noted_at = Counter(), now
+                yield Block(time.time_ns(), 0, 0, notes=notes)
+        for name in self._streams:
+            yield from self._give_up(name)
+
+    def _note(self, note: str, times: int = 1) -> None:
+        self._notes[note if len(self._notes) < 10 or note in self._notes else "further trouble"] += times
+
+    def _admit(self, sequence: int, block: Block) -> Iterator[Block]:
+        if not block.channels <= self._channels:
+            kinds = {kind: getattr(block, kind) for kind in ("sampled", "arrivals", "process")}
+            block = replace(
+                block, **{k: {n: v for n, v in d.items() if n in self._channels} for k, d in kinds.items()}
+            )  # type: ignore[arg-type]
+        if block.stream not in self._streams:
+            yield from self._begin(block.stream, sequence, block.channels)
+        stream = self._streams[block.stream] = self._streams.pop(block.stream)
+        if sequence < stream.expected or sequence in stream.held:
+            self._note(f"stream {block.stream!r}: a message came twice or late; its time counts once")
+            if not block.process:
+                yield block
+            return
+        if not stream.held:
+            stream.waiting_since = time.monotonic()
+        elif sequence < max(stream.held):
+            self._note(f"stream {block.stream!r}: a message came out of order, and was put back")
+        stream.held[sequence] = block
+        yield from _in_order(stream)
+
+    def _begin(self, name: str, sequence: int, channels: set[str]) -> Iterator[Block]:
+        for earlier in {self._sender_of[channel] for channel in channels if channel in self._sender_of}:
+            self._note(f"the sender restarted: stream {name!r} follows {earlier!r}")
+            if earlier in self._streams:
+                yield from self._give_up(earlier)
+        self._sender_of |= dict.fromkeys(channels, name)
+        if len(self._streams) >= MOST_STREAMS:
+            yield from self._give_up(oldest := next(iter(self._streams)))
+            del self._streams[oldest]
+        self._streams[name] = _Stream(0 if sequence <= MOST_HELD else sequence)
+
+    def _give_up(self, name: str) -> Iterator[Block]:
+        stream = self._streams[name]
+        while stream.held:
+            self._note(f"stream {name!r}: a message was lost", min(stream.held) - stream.expected)
+            stream.expected = min(stream.held)
+            yield from _in_order(stream)
+
+
+def _in_order(stream: _Stream) -> Iterator[Block]:
+    while stream.expected in stream.held:
+        yield stream.held.pop(stream.expected)
+        stream.expected += 1

@@ -1,0 +1,87 @@
+"""A simulated turbine with a story: it runs up through a resonance, and then one blade cracks."""
+
+import threading
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import count
+
+import numpy as np
+
+from acquisition.block import Block, Readings, Samples
+from acquisition.simulator import BladeSimulator, Mode
+from acquisition.wheel_simulator import BLOCK_S, SimulatedWheel, WheelSimulator
+
+RUN_UP_S = 12.0
+START_SHARE = 0.7
+LOADING_S = 10.0
+
+
+def speed_profile(rated_rpm: float) -> tuple[tuple[float, float], ...]:
+    return (0.0, START_SHARE * rated_rpm), (RUN_UP_S, rated_rpm)
+
+
+@dataclass(frozen=True)
+class SimulatedGauge:
+    modes: Sequence[Mode] = (Mode(rms_mpa=60.0),)
+    mpa_per_unit: float = 1.0
+    rate_hz: int = 2000
+
+
+@dataclass(frozen=True)
+class Turbine:
+    """Everything is keyed by the names of the channels that it gives."""
+
+    rated_rpm: float = 3000.0
+    gauges: Mapping[str, SimulatedGauge] = field(default_factory=dict)
+    wheels: Mapping[tuple[str, ...], SimulatedWheel] = field(default_factory=dict)
+    speed_channel: str = "speed"
+    at_full_load: Mapping[str, tuple[float, float, str]] = field(default_factory=dict)
+    """Process values: what each reads at no load and at full load, and its unit."""
+    seed: int = 0
+
+    def blocks(self, origin_ns: int) -> Iterator[Block]:
+        random = np.random.default_rng(self.seed)
+        blades = {
+            name: BladeSimulator(gauge.modes, noise_mpa=0.5, seed=self.seed + n)
+            for n, (name, gauge) in enumerate(self.gauges.items())
+        }
+        wheels = {names: WheelSimulator(wheel).blocks() for names, wheel in self.wheels.items()}
+        for index in count():
+            start_s, now = index * BLOCK_S, np.array([index * BLOCK_S])
+            sampled, arrivals = {}, {}
+            for name, gauge in self.gauges.items():
+                stress = blades[name].measure(
+                    start_s + np.arange(round(gauge.rate_hz * BLOCK_S)) / gauge.rate_hz
+                )
+                unit = "MPa" if gauge.mpa_per_unit == 1 else "V"
+                sampled[name] = Samples(
+                    (stress / gauge.mpa_per_unit).astype(np.float32), gauge.rate_hz, start_s, unit
+                )
+            for names, pulses in wheels.items():
+                arrivals |= dict(zip(names, next(pulses).arrivals.values(), strict=True))
+            load = np.clip((now - RUN_UP_S) / LOADING_S, 0, 1) * random.normal(0.9, 0.003)
+            process = {
+                name: Readings(now, idle + load * (full - idle), unit)
+                for name, (idle, full, unit) in self.at_full_load.items()
+            }
+            process[self.speed_channel] = Readings(
+                now, np.interp(now, *np.transpose(speed_profile(self.rated_rpm))), "rpm"
+            )
+            yield Block(origin_ns, start_s, start_s + BLOCK_S, sampled, arrivals, process)
+
+
+class TurbineSource:
+    """It can wait, so a slow PC gives a slow turbine and no gaps."""
+
+    can_wait = True
+
+    def __init__(self, turbine: Turbine, speed: float, after_ns: int):
+        self._turbine, self._speed, self._after_ns = turbine, speed, after_ns
+
+    def blocks(self, stop: threading.Event) -> Iterator[Block]:
+        began = time.monotonic()
+        for block in self._turbine.blocks(max(time.time_ns(), self._after_ns)):
+            if stop.wait(max(began + block.end_s / self._speed - time.monotonic(), 0)):
+                return
+            yield block

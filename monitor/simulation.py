@@ -1,0 +1,72 @@
+"""The simulated turbine that gives whatever channels a configuration names."""
+
+import math
+
+from acquisition.simulator import Mode
+from acquisition.turbine import RUN_UP_S, SimulatedGauge, Turbine, speed_profile
+from acquisition.wheel_simulator import SimulatedCrack, SimulatedMode, SimulatedWheel
+from monitor.settings.gauges import GaugeSettings
+from monitor.settings.root import Settings
+from monitor.settings.wheels import WheelSettings
+
+# As shares of the fatigue limit.
+GAUGE_RMS, BLADE_RMS, RESONANCE = 0.15, 0.08, 2.2
+
+
+def turbine_for(settings: Settings, seed: int = 0) -> Turbine:
+    machine = settings.machine
+    process = {machine.load_channel: (0.0, 220.0, "MW")}
+    process |= {
+        crack.temperature_channel: (500.0, 540.0, "°C")
+        for crack in settings.cracks
+        if crack.temperature_channel
+    }
+    for rotor in settings.rotors:
+        process |= {
+            rotor.temperature_channel: (495.0, 506.0, "°C"),
+            rotor.pressure_channel: (8.5, 9.5, "MPa"),
+        }
+        if rotor.casing:
+            process[rotor.casing.temperature_channel] = (486.0, 497.0, "°C")
+    return Turbine(
+        machine.rated_speed_rpm,
+        {gauge.channel_name: _gauge(gauge, settings) for gauge in settings.gauges},
+        {tuple(wheel.channels): _wheel(wheel, settings, seed + n) for n, wheel in enumerate(settings.wheels)},
+        machine.speed_channel,
+        process,
+        seed,
+    )
+
+
+def _gauge(gauge: GaugeSettings, settings: Settings) -> SimulatedGauge:
+    rms_mpa = GAUGE_RMS * settings.materials[gauge.material].fatigue_limit_mpa
+    frequencies_hz = [math.sqrt(math.prod(mode.band_hz)) for mode in gauge.modes] or [Mode.frequency_hz]
+    rate_hz = 2000 * math.ceil(max(frequencies_hz) / 250)
+    modes = [Mode(each, rms_mpa / math.sqrt(len(frequencies_hz))) for each in frequencies_hz]
+    return SimulatedGauge(modes, gauge.mpa_per_unit or 1.0, rate_hz)
+
+
+def _wheel(wheel: WheelSettings, settings: Settings, seed: int) -> SimulatedWheel:
+    rated_rpm, modes = settings.machine.rated_speed_rpm, []
+    for mode in wheel.modes:
+        limit_mm = settings.materials[mode.material].fatigue_limit_mpa / mode.mpa_per_mm
+        stiffening = mode.stiffening(rated_rpm)
+        order = math.ceil(mode.frequency_hz / (rated_rpm / 60) * 1.05)
+        modes.append(
+            SimulatedMode(
+                math.sqrt(mode.frequency_hz**2 + stiffening * (50**2 - (rated_rpm / 60) ** 2)),
+                BLADE_RMS * limit_mm,
+                stiffening=stiffening,
+                resonances=((order, RESONANCE * limit_mm),),
+            )
+        )
+    return SimulatedWheel(
+        wheel.blades,
+        wheel.tip_radius_mm,
+        tuple(probe.angle_deg for probe in wheel.probes),
+        tuple(modes),
+        speed_profile(rated_rpm),
+        noise_mm=0.05 * modes[0].rms_mm,
+        crack=SimulatedCrack(wheel.blades * 2 // 7 + 1, RUN_UP_S + 8, RUN_UP_S + 20, 0.02, 0.8),
+        seed=seed,
+    )
