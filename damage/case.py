@@ -54,24 +54,27 @@ class Case:
     def uncertain(self) -> dict[str, Distribution]:
         return {name: x for name, x in self.inputs().items() if isinstance(x, Distribution) and x.sd > 0}
 
+    def with_values(self, values: Mapping[str, Value]) -> Self:
+        return replace(self, **values)
+
     def at_means(self, but: Collection[str] = ()) -> Self:
-        means: dict[str, Value] = {
+        means = {
             name: np.float64(x.mean if isinstance(x, Distribution) else x)
             for name, x in self.inputs().items()
             if name not in but
         }
-        return replace(self, **means)
+        return self.with_values(means)
 
     def realise(self, u: np.ndarray) -> Self:
         """The case at each row of standard normal values, which has a column for each uncertain input.
 
         A value that leaves its range is taken at the range's end.
         """
-        values: dict[str, Value] = {
+        values = {
             name: np.clip(x.at(column), self.range_of(name).low, self.range_of(name).high)
             for (name, x), column in zip(self.uncertain().items(), u.T, strict=True)
         }
-        return replace(self.at_means(), **values)
+        return self.at_means().with_values(values)
 
     def check(self) -> list[str]:
         """Refuse an input outside its range, and warn of a distribution whose tail leaves it."""

@@ -194,7 +194,9 @@ class CrackGrowth(EdgeCrack):
         first, last = means.crack_depth_mm, float(means.final_depth_mm())
         lives = Spread.of(self, lambda x: np.maximum(x.service()[0], 0))
         unit, label = ("h", "Hours") if self.service_starts is None else ("starts", "Starts")
-        figures = {"life_at_means_h": max(float(means.hours()), 0.0) if means.hold_h != 0 else math.nan}
+        figures: dict[str, Value] = {
+            "life_at_means_h": max(float(means.hours()), 0.0) if means.hold_h != 0 else math.nan
+        }
         if self.hold_h is not None:
             figures["starts_at_means"] = max(float(means.starts()), 0.0)
         if means.service()[0] == math.inf:

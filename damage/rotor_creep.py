@@ -5,7 +5,7 @@ Stationary Work".
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import numpy as np
@@ -171,14 +171,8 @@ class RotorCreep(Rotor):
     def in_strips(self, operation: Self, centres: np.ndarray) -> Self:
         """This realised case with a strip of the operation's scatter along a new first axis."""
         moving = operation.realise(np.repeat(centres[:, None], len(operation.uncertain()), axis=1))
-        return replace(
-            self,
-            **{
-                name: np.broadcast_to(getattr(moving, name), centres.shape)[:, None]
-                for name in OPERATION
-                if getattr(self, name) is not None
-            },
-        )
+        given = [name for name in OPERATION if getattr(self, name) is not None]
+        return self.with_values({name: np.resize(getattr(moving, name), (len(centres), 1)) for name in given})
 
     def creep(self, operation: Self, centres: np.ndarray = STRIPS, width: float = STRIP_WIDTH) -> np.ndarray:
         """The strip sum Z = Σ A_k t / t_L(T_k, σ_k) at bore and surface, for each sample."""

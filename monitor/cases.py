@@ -49,7 +49,7 @@ def _model(inputs: type) -> type[Section]:
     """The keys of a file are the fields of the class that it fills."""
     keys: dict[str, Any] = {}
     for field in fields(inputs):
-        annotation: Any = {Any: Uncertain, float: Number}.get(field.type, field.type)
+        annotation: Any = Uncertain if field.type is Any else Number if field.type is float else field.type
         if field.name == "sections":
             annotation = list[_model(BladeSection)]  # type: ignore[misc]
         keys[field.name] = (annotation, ... if field.default is MISSING else field.default)

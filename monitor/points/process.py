@@ -134,7 +134,7 @@ class ProcessMeter(Meter):
         point.pending_s = (reached_ns - booked_ns) / 1e9 if seen else 0.0
 
     def kernel_state(self) -> State:
-        state = {"clock": self._clock.copy()}
+        state: dict[str, np.ndarray] = {"clock": self._clock.copy()}
         for name, track in self._tracks.items():
             state |= {
                 f"times/{name}": track.times_ns[-KEPT_READINGS:],

@@ -1,6 +1,5 @@
 """The meter of one rotor: creep from process values, and fatigue from counted starts."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -57,7 +56,7 @@ class RotorMeter(ProcessMeter):
         }
 
     def unknown(self, rows: np.ndarray) -> np.ndarray:
-        return np.isnan(list(self._running_state(rows).values())).any(axis=0)
+        return np.isnan(sum(self._running_state(rows).values()))
 
     def book(self, rows: np.ndarray) -> None:
         terms = np.zeros((4, len(rows)))
@@ -68,10 +67,10 @@ class RotorMeter(ProcessMeter):
         for name, values in state.items():
             valid = self._rotor.range_of(name)
             self._refuse(rows, ~valid.holds(values), f"{name} is outside its range, {valid}")
-        dry = replace(self._rotor, **state).dry()
+        dry = self._rotor.with_values(state).dry()
         self._refuse(rows, np.logical_not(dry), "the steam is wet, or outside 0.001 to 100 MPa and 800 °C")
         if (seen := rows["observed_s"] > 0).any():
-            rotor = replace(self._rotor, **{name: values[seen] for name, values in state.items()})
+            rotor = self._rotor.with_values({name: values[seen] for name, values in state.items()})
             terms[:STARTS, seen] = self._creep_per_h(rotor, rows, seen) * rows["observed_s"][seen] / 3600
         sums = running_sum(self._sums, terms)
         rows["damage"] = np.diff(sums[:STARTS].max(axis=0)) + terms[FATIGUE]

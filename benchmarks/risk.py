@@ -1,0 +1,50 @@
+"""The cost of risk: each worked case, a year of a rotor and a crack, and one point's life range."""
+
+import subprocess
+import tempfile
+import time
+import timeit
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.daemon_process import BLADELIFE
+from monitor.examples_folder import EXAMPLES
+from monitor.replay import replay
+from monitor.risk import risk_figures
+from tests.monitor import gauges
+from tests.monitor import rotors_and_cracks as plant
+
+MINUTES_A_YEAR = 365 * 24 * 60
+
+
+def best_s(work, repeat=3, timer=time.process_time):
+    return min(timeit.repeat(work, number=1, repeat=repeat, timer=timer))
+
+
+def main():
+    for case in sorted((EXAMPLES / "cases").glob("*.toml")):
+        command = [*BLADELIFE, "assess", case, "--json"]
+        seconds = best_s(
+            lambda run=command: subprocess.run(run, capture_output=True, check=True), timer=time.perf_counter
+        )
+        print(f"assess {case.name}, start-up included: {seconds:.2f} s")
+
+    k = np.random.default_rng(0).standard_normal(MINUTES_A_YEAR)
+    steam = {"steam": 505.27 + 4.461 * k, "casing": 495.3 + 4.2 * k, "pressure": 9.4195 + 0.258 * k}
+    with tempfile.TemporaryDirectory() as folder:
+        year = plant.record(Path(folder, "year.h5"), MINUTES_A_YEAR, speed=3000, load=200, **steam)
+        for name, text in (("rotor", plant.ROTOR + plant.CASING), ("crack", plant.CRACK + plant.CREEP)):
+            settings = plant.configured(plant.MACHINE + text)
+            seconds = best_s(lambda settings=settings: replay([year], settings))
+            print(f"a year of readings a minute apart, one {name}: {seconds:.2f} s")
+
+    scatter = "scatter = { fatigue_limit_cov = 0.05, k_d_cov = 0.3, stress_cov = 0.04 }"
+    [point] = gauges.counted(gauges.block(gauges.blade(200)), material=scatter).points
+    settings = gauges.settings(material=scatter)
+    seconds = best_s(lambda: risk_figures(point, settings), 50)
+    print(f"life range of a histogram of {len(point.state['cells']):,} classes: {1e3 * seconds:.2f} ms")
+
+
+if __name__ == "__main__":
+    main()

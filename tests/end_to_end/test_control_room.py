@@ -1,0 +1,196 @@
+"""The dashboard of a real daemon, and the report, in a real browser."""
+
+import shutil
+import subprocess
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from acquisition.block import Readings, Samples
+from acquisition.recording import RecordingWriter
+from acquisition.wheel_simulator import SimulatedMode, SimulatedWheel, WheelSimulator
+from benchmarks.daemon_process import BLADELIFE, FREE_PORTS, DaemonProcess
+from tests.monitor import gauges
+from tests.monitor.rotors_and_cracks import CRACK, CREEP, METAL, ORIGIN_NS, ROTOR
+
+playwright = pytest.importorskip("playwright.sync_api")
+expect = playwright.expect
+expect.set_options(timeout=30_000)
+
+ODD = "=<img src=x onerror=alert(1)>\"'</script>&%{x}"
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-gpu"]
+PROBES = ", ".join(f'{{ channel = "p{n}", angle_deg = {at} }}' for n, at in enumerate((0, 37, 101, 222), 1))
+SECONDS, BLADES = 40, 12
+CONFIG = f"""
+[machine]
+name = '''{ODD}'''
+[source]
+kind = "replay"
+path = "plant.h5"
+speed = 1000
+[store]
+path = "var"
+{FREE_PORTS}
+[materials.steel]
+fatigue_limit_mpa = 400.0
+knee_cycles = 5e6
+exponent = 6
+scatter = {{ fatigue_limit_cov = 0.05, k_d_cov = 0.3 }}
+[[gauges]]
+name = '''{ODD}'''
+channel = "g1"
+material = "steel"
+earlier_damage = 0.99
+[[gauges]]
+name = "dead"
+material = "steel"
+[[wheels]]
+name = "L0"
+blades = {BLADES}
+tip_radius_mm = 1500.0
+once_per_rev = "opr"
+probes = [{PROBES}]
+[[wheels.modes]]
+name = '''{ODD.replace("/", "")}'''
+frequency_hz = 127.0
+material = "steel"
+mpa_per_mm = 200.0
+{ROTOR}{METAL}interval_s = 1
+{CRACK}{CREEP}interval_s = 1
+"""
+
+
+@pytest.fixture(scope="module")
+def config(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("plant")
+    run_up = ((0, 2000), (25, 3000))
+    wheel = SimulatedWheel(
+        BLADES, modes=(SimulatedMode(rms_mm=0.3, resonances=((3, 1.5),)),), speed_rpm=run_up
+    )
+    strain = gauges.blade(SECONDS)
+    with RecordingWriter(folder / "plant.h5", ORIGIN_NS) as writer:
+        for block in WheelSimulator(wheel).blocks(ORIGIN_NS, SECONDS):
+            values, now = (
+                strain[round(1000 * block.start_s) : round(1000 * block.end_s)],
+                np.array([block.start_s]),
+            )
+            sampled = {
+                name: Samples(each, 1000.0, block.start_s, "MPa")
+                for name, each in (("g1", values), ("dead", 0 * values))
+            }
+            process = {
+                "speed": Readings(now, np.interp(now, *np.transpose(run_up)), "rpm"),
+                "load": Readings(now, 10 * np.maximum(now - 25, 0), "MW"),
+                "steam": Readings(now, np.array([505.0]), "°C"),
+                "pressure": Readings(now, np.array([9.4]), "MPa"),
+            }
+            writer.write(replace(block, sampled=sampled, process=process))
+    (folder / "plant.toml").write_text(CONFIG, encoding="utf-8")
+    return folder / "plant.toml"
+
+
+@pytest.fixture(scope="module")
+def daemon(config):
+    with DaemonProcess(config) as running:
+        running.until_ended()
+        running.until(lambda present: present["points"][0].get("life_range_h") and present["alarms"])
+        yield running
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not CHROMIUM:
+        pytest.skip("Chromium is absent")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
+
+
+@pytest.fixture
+def page(browser):
+    """Fails the test on a script error, a dialog, markup from a name, or a request to another host."""
+    page, trouble = browser.new_page(), []
+    page.on("pageerror", trouble.append)
+    page.on("dialog", trouble.append)
+    page.on("console", lambda line: "Content Security Policy" in line.text and trouble.append(line.text))
+    page.on(
+        "request", lambda sent: sent.url.startswith(("http://127.0.0.1:", "file:")) or trouble.append(sent)
+    )
+    yield page
+    assert trouble == [] and page.locator("img").count() == 0
+    page.close()
+
+
+def test_the_overview_says_what_is_worst_and_that_a_dead_gauge_is_not_well(page, daemon):
+    page.goto(daemon.address("http"))
+    expect(page.locator(".machine")).to_have_text(ODD)
+    expect(page.locator(".verdict")).to_contain_text("Danger")
+    expect(page.locator(".tile").first).to_contain_text(f"Shortest life: {ODD}")
+    expect(page.locator(".tile").first).to_contain_text("10% to 90%")
+    expect(page.locator(".banner")).to_contain_text("final figures")
+    expect(page.locator("footer")).to_contain_text("not a protection system")
+    page.get_by_role("link", name="Points", exact=True).click()
+    page.get_by_role("searchbox").press_sequentially("dead")
+    expect(page.locator("tbody tr")).to_have_count(1)
+    expect(page.locator("tbody tr")).to_contain_text("unknown")
+    expect(page.locator("tbody tr")).to_contain_text("Doubtful")
+
+
+def test_a_click_on_a_blade_opens_its_charts(page, daemon):
+    page.goto(daemon.address("http") + "/#wheels")
+    expect(page.locator(".wheel a")).to_have_count(BLADES)
+    page.get_by_role("button", name="Amplitude").click()
+    expect(page.locator(".wheel .worst")).to_contain_text("MPa")
+    page.locator(".wheel a path").nth(6).click()
+    expect(page.locator("h1")).to_contain_text("L0/7/=<img")
+    expect(page.locator(".js-plotly-plot")).to_have_count(6)
+    with page.expect_response(lambda response: "start=" in response.url and response.ok):
+        page.get_by_role("button", name="10 min").click()
+
+
+@pytest.mark.parametrize("width", [1440, 768])
+def test_every_view_draws_and_fits_the_screen(page, daemon, width):
+    page.set_viewport_size({"width": width, "height": 900})
+    page.goto(daemon.address("http"))
+    for view, charts, text in [
+        ("Speed and load", 2, "=<img src=x"),
+        ("Rotors and cracks", 3, "critical at 7.00 mm"),
+        ("Log", 0, "alarm"),
+        ("Points", 0, "L0/12/"),
+        ("Overview", 0, "flat line"),
+    ]:
+        page.get_by_role("link", name=view, exact=True).click()
+        expect(page.locator("main")).to_contain_text(text)
+        expect(page.locator(".js-plotly-plot")).to_have_count(charts)
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_an_alarm_can_be_acknowledged(page, daemon):
+    page.goto(daemon.address("http"))
+    page.get_by_role("button", name="Acknowledge").first.click()
+    expect(page.get_by_text("Acknowledged", exact=True).first).to_be_visible()
+    assert any(alarm["acknowledged"] for alarm in daemon.call("alarms")["alarms"])
+
+
+@pytest.mark.parametrize("replayed", [False, True])
+def test_the_report_stands_alone(page, daemon, config, tmp_path, replayed):
+    source = [config.with_name("plant.h5"), "--config", config] if replayed else [config]
+    subprocess.run([*BLADELIFE, "report", *source, "--out", tmp_path / "report.html"], check=True)
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator("h1")).to_have_text(f"{ODD}: life report")
+    expect(page.locator("tbody td").nth(1)).to_have_text(ODD)
+    expect(page.locator(".wheel a")).to_have_count(BLADES)
+    expect(page.locator(".js-plotly-plot")).to_have_count(11)
+    for text in ("fatigue_limit_mpa = 400", "Coverage", "1.00 of 7.00 mm", "flat line"):
+        expect(page.locator("main")).to_contain_text(text)
+
+
+def test_the_page_says_when_the_daemon_is_gone(page, config):
+    own = config.with_name("short-lived.toml")
+    own.write_text(CONFIG.replace('path = "var"', 'path = "other"'), encoding="utf-8")
+    with DaemonProcess(own) as running:
+        page.goto(running.address("http"))
+        expect(page.locator(".verdict")).to_be_visible()
+    expect(page.locator(".banner")).to_contain_text("No contact with the monitor")
+    expect(page.locator("main.old")).to_be_visible()
