@@ -13,6 +13,7 @@ from benchmarks.recordings import gauge_settings, write_gauges
 from damage.histogram import Cycles, Histogram
 from damage.sn_curve import SNCurve
 from dsp.counter import CycleCounter
+from monitor.replay import replay_files
 from tests.continuous import blade_spectrum, reference_damage, sample, true_extremes
 
 SAMPLES, BLOCK, ROUNDS = 2_000_000, 10_000, 9
@@ -37,9 +38,7 @@ def whole_chain(blocks):
 
 
 def replay_file(path, _blocks):
-    from monitor.replay import replay
-
-    result = replay([path], gauge_settings(1))
+    result = replay_files([path], gauge_settings(1))
     return lambda: result["points"][0]["damage"] / REPLAYED_TIMES
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.daemon_process import BLADELIFE
 from monitor.examples_folder import EXAMPLES
-from monitor.replay import replay
+from monitor.replay import replay_files
 from monitor.risk import risk_figures
 from tests.monitor import gauges
 from tests.monitor import rotors_and_cracks as plant
@@ -36,7 +36,7 @@ def main():
         year = plant.record(Path(folder, "year.h5"), MINUTES_A_YEAR, speed=3000, load=200, **steam)
         for name, text in (("rotor", plant.ROTOR + plant.CASING), ("crack", plant.CRACK + plant.CREEP)):
             settings = plant.configured(plant.MACHINE + text)
-            seconds = best_s(lambda settings=settings: replay([year], settings))
+            seconds = best_s(lambda settings=settings: replay_files([year], settings))
             print(f"a year of readings a minute apart, one {name}: {seconds:.2f} s")
 
     scatter = "scatter = { fatigue_limit_cov = 0.05, k_d_cov = 0.3, stress_cov = 0.04 }"

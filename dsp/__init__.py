@@ -1,1 +1,8 @@
 """Signals to cycles and amplitudes: streaming kernels whose state is plain arrays."""
+
+import lazy_loader
+
+__all__ = ['CycleCounter']
+
+# Each name is imported on first use, so that a command loads only what it needs.
+__getattr__, __dir__, _ = lazy_loader.attach(__name__, submod_attrs={'counter': ['CycleCounter']})

@@ -13,8 +13,9 @@ HISTORY = NEIGHBOURS + DELAY
 
 HEALTH = np.dtype(
     [(name, "i8") for name in ("valid", "impossible", "spikes")]
-    # For the highest value and the lowest: how many samples lie on it, and in how many runs.
-    + [("rail", "f8", 2), ("hits", "i8", 2), ("runs", "i8", 2)]
+    # For the highest value and the lowest: how many samples lie on it, in how many runs, and the largest
+    # step onto a run of two or more.
+    + [("rail", "f8", 2), ("hits", "i8", 2), ("runs", "i8", 2), ("steepest", "f8", 2)]
 )
 
 
@@ -42,22 +43,24 @@ def _extremes(values: np.ndarray) -> tuple[float, float]:
 
 @kernel
 def _note_rails(window: np.ndarray, valid: int, health: np.void) -> None:
-    """`window` starts with the sample before those to look at, of which `valid` are not missing."""
-    samples = window[1:]
+    """`window` starts two samples before those to look at, of which `valid` are not missing."""
+    samples = window[2:]
     high, low = _extremes(samples if valid == len(samples) else samples[~np.isnan(samples)])
     highs = lows = repeats = np.int32(0)
     for i in range(len(samples)):
         highs, lows = np.int32(highs + (samples[i] == high)), np.int32(lows + (samples[i] == low))
-        repeats = np.int32(repeats + (samples[i] == window[i]))
+        repeats = np.int32(repeats + (samples[i] == window[i + 1]))
     for side, (rail, hits) in enumerate(((high, highs), (low, lows))):
         if rail > health["rail"][0] if side == 0 else rail < health["rail"][1]:
             health["rail"][side], health["hits"][side], health["runs"][side] = rail, 0, 0
+            health["steepest"][side] = 0.0
         if rail == health["rail"][side]:
             health["hits"][side] += hits
-            held = 0
+            health["runs"][side] += hits
             for i in range(len(samples) if repeats else 0):
-                held += (samples[i] == rail) & (window[i] == rail)
-            health["runs"][side] += hits - held
+                if samples[i] == rail and window[i + 1] == rail:
+                    health["runs"][side] -= 1
+                    health["steepest"][side] = max(health["steepest"][side], abs(rail - window[i]))
 
 
 @kernel
@@ -117,7 +120,7 @@ def _screen(
             health[run].valid += valid
             health[run].impossible += beyond
             if valid:
-                _note_rails(window[HISTORY + start - 1 : HISTORY + stop], valid, health[run])
+                _note_rails(window[HISTORY + start - 2 : HISTORY + stop], valid, health[run])
             if _sticks_out(window[start : HISTORY + stop], least_spike, marks):
                 for i in range(stop - start):
                     if marks[i]:
@@ -158,9 +161,10 @@ def clipped(health: np.ndarray) -> np.ndarray:
     """Whether each interval dwells on its highest or lowest value more than a smooth crest can.
 
     A crest may repeat a value once, so only an uneven mix of single hits and runs, or longer runs, count.
-    A finely sampled crest dwells on one step of the converter, but only briefly.
+    A finely sampled crest dwells on one step of the converter, but briefly and after small steps.
     """
     hits, runs = health["hits"], health["runs"]
-    mixed = (hits - runs >= 3) & (2 * runs - hits >= 3)
+    steep = 100 * health["steepest"] > (health["rail"][:, 0] - health["rail"][:, 1])[:, None]
+    mixed = steep & (hits - runs >= 3) & (np.abs(2 * runs - hits) >= 3)
     dwelling = (hits - 2 * runs >= 3) & (20 * hits > health["valid"][:, None])
     return (mixed | dwelling).any(axis=1)

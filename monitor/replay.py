@@ -24,7 +24,7 @@ SHOWN_NOTES = 20
 log = logging.getLogger(__name__)
 
 
-def replay(
+def replay_files(
     paths: Sequence[Path | str],
     settings: Settings,
     store: Path | str | None = None,

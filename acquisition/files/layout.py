@@ -3,14 +3,17 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 from acquisition.block import InputError
-from acquisition.files.cells import COMMENT, MISSING, Table, number_in, split
+from acquisition.files.cells import COMMENT, Table, number_in, split
 from acquisition.files.contents import MOST_CHANNELS, FileOptions
 from acquisition.units import is_unit
 
-SAMPLE_LINES = 400
+SAMPLE_LINES, LONGEST_HEADER = 400, 5000
+FULL_WIDTH_BRACKETS = str.maketrans("（）［］", "()[]")
 LOOKS_LIKE_DATA = re.compile(r"""["\s;,|]*[-+−]?[.,]?\d|.*[\t;,|]\s*"?[-+−]?[.,]?\d""")
+LOOKS_LIKE_DATA_START = re.compile(r'["\s]*[-+−]?\d')
 LOOKS_LIKE_TIME = re.compile(
     r"\d{1,4}[-./](\d{1,2}|[A-Za-z]{3})[-./]\d{2,4}([-T ,]+\d{1,2}:\d\d.*)?|\d{1,2}:\d\d:\d\d.*"
 )
@@ -31,6 +34,7 @@ class Layout:
 
 
 def name_and_unit(label: str) -> tuple[str, str]:
+    label = label.translate(FULL_WIDTH_BRACKETS)
     if (
         (found := LABEL.fullmatch(label))
         and found["name"]
@@ -55,48 +59,26 @@ def find_layout(lines: list[str], options: FileOptions) -> Layout:
     decimal = options.decimal or _decimal([cell for row in rows for cell in row], delimiter)
     kinds = [_kind([row[column] for row in rows if column < len(row)], decimal) for column in range(usual)]
 
-    def is_data(line: str) -> bool:
+    def share_of_data(line: str) -> float:
+        """How many of its cells are what their columns hold."""
         cells = split(line, delimiter)
         pairs = [(kind, cell) for kind, cell in zip(kinds, cells, strict=False) if cell and kind != "text"]
-        fits = (
-            LOOKS_LIKE_TIME.fullmatch(c) if k == "time" else number_in(c, decimal) is not None
-            for k, c in pairs
-        )
-        return (
-            2 * len(cells) > usual and any(char.isdigit() for _, cell in pairs for char in cell) and all(fits)
-        )
+        if 2 * len(cells) <= usual or not any(re.search(r"\d|^nan$", cell, re.IGNORECASE) for _, cell in pairs):
+            return 0
+        return sum(_kind([cell], decimal) == kind or kind == "empty" for kind, cell in pairs) / len(pairs)
 
-    filled = (
-        [n for n, line in enumerate(lines) if any(split(line[:2000], delimiter))]
-        if len(lines) < 999
-        else None
-    )
-    filled = filled or [n for n, line in enumerate(lines[:5000]) if line.strip(f" \t{delimiter}")]
+    filled = [n for n, line in enumerate(lines[:LONGEST_HEADER]) if line.strip(f' \t"{delimiter}')]
     plain = [n for n in filled if not lines[n].startswith(COMMENT)]
-    first = next(
-        (
-            n
-            for n, then in zip(plain, [*plain[1:], plain[-1]], strict=True)
-            if is_data(lines[n]) and is_data(lines[then])
-        ),
-        None,
-    )
-    if first is None:
+    starts = (n for n, then in pairwise(plain + plain[-1:]) if share_of_data(lines[n]) == share_of_data(lines[then]) == 1)
+    if (first := next(starts, None)) is None:
         raise InputError("no table of numbers was found in it: set [files] delimiter and decimal")
     above = [n for n in filled if n < first]
-    while (
-        above
-        and all(cell.lower() in MISSING for cell in split(lines[above[-1]], delimiter))
-        and len(above) > 1
-    ):
-        first = above.pop()  # rows of NaN are data too
+    # A fault in the first rows must not make a header of them.
+    for n in [n for n in above[-2:] if n in plain and len(split(lines[n], delimiter)) == usual > 1]:
+        if share_of_data(lines[n]) >= 0.5 and (LOOKS_LIKE_DATA_START.match(lines[n]) or above == [0, n]):
+            raise InputError(f"line {above[-1] + 1} is neither a header nor a row of numbers: mend it")
     used = max(column for column, kind in enumerate(kinds) if kind != "empty") + 1
     labels, units = _header([lines[n] for n in above], delimiter, used)
-    if bad := next(
-        (n for n in above if is_data(lines[n]) and (not labels or n > above[0] + 1) and n == above[-2:][0]),
-        None,
-    ):
-        raise InputError(f"line {above[-1] + 1} is not a row of numbers, but line {bad + 1} is: mend it")
     width = max(used, len(labels))
     kinds = (kinds + ["empty"] * width)[:width]
     numbers = tuple(n for n, kind in enumerate(kinds) if kind in ("number", "empty"))
@@ -115,17 +97,8 @@ def _delimiter(sample: list[str], lines: list[str], options: FileOptions) -> str
     cells = [split(line, " ") for line in sample]
     if not any("," in re.sub(r'"[^"]*"', "", line) for line in sample):
         return " " if mostly([len(row) > 1 for row in cells]) else "\t"
-    spaced = (
-        all(
-            COMMA_NUMBER.fullmatch(cell)
-            or LOOKS_LIKE_TIME.fullmatch(cell)
-            and cell.count(",") < 2
-            and len(row) > 1
-            for cell in row
-        )
-        for row in cells
-    )
-    if options.decimal == "." or not mostly(list(spaced)):
+    numbers = [row[1:] if len(row) > 1 and LOOKS_LIKE_TIME.fullmatch(row[0]) else row for row in cells]
+    if options.decimal == "." or not mostly([all(map(COMMA_NUMBER.fullmatch, row)) for row in numbers]):
         return ","
     if mostly([len(row) > 1 for row in cells]):
         return " "
@@ -195,7 +168,7 @@ def _header(lines: list[str], delimiter: str, width: int) -> tuple[list[str], li
             and (delimiter != " " or len(cells) == width)
         )
 
-    for (names, _), (units, _) in zip(rows, rows[1:], strict=False):
+    for (names, _), (units, _) in pairwise(rows):
         known = [is_unit(cell) or cell[0] + cell[-1] in ("[]", "()") for cell in units if cell]
         if fits(names) and known and 2 * sum(known) >= len(known) and len(units) <= len(names):
             return names, [unit.strip("[]()") for unit in units]

@@ -71,7 +71,7 @@ def tidy_rate(rate_hz: float, uncertainty: float) -> float:
     """The rate of fewest digits within a relative uncertainty: steps of 1.52588e-5 s are 65,536 Hz."""
     for digits in range(1, 13):
         rounded = float(f"{rate_hz:.{digits}g}")
-        if abs(rounded / rate_hz - 1) <= min(uncertainty, 2e-3) + 1e-12:
+        if abs(rounded / rate_hz - 1) <= min(uncertainty, 5e-3) + 1e-12:
             return rounded
     return rate_hz
 

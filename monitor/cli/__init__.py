@@ -12,6 +12,7 @@ from monitor.cli import (
     amend,
     assess,
     configure,
+    crack,
     demo,
     inspect,
     keygen,

@@ -42,11 +42,11 @@ def report(
             raise UserError("a report from recordings needs their configuration: add --config CONFIG")
         page = report_html(open_reader(sources[0], machine))
     else:
-        from monitor.replay import replay
+        from monitor.replay import replay_files
         from monitor.settings.load import load_settings
 
         with tempfile.TemporaryDirectory(prefix="bladelife-") as folder:
-            replay(sources, load_settings(config), folder)
+            replay_files(sources, load_settings(config), folder)
             page = report_html(open_reader(folder))
     target.write_text(page, encoding="utf-8")
     out.print(f"Wrote {target}", soft_wrap=True)

@@ -39,13 +39,13 @@ def replay(
     from monitor.settings.load import load_settings
 
     settings = load_settings(config)
-    from monitor.replay import replay
+    from monitor.replay import replay_files
 
     with Progress(
         console=err, transient=True, disable=not err.is_terminal, redirect_stdout=False
     ) as progress:
         task = progress.add_task("Replaying", total=1.0)
-        result = replay(
+        result = replay_files(
             files, settings, store, on_progress=lambda done: progress.update(task, completed=done)
         )
     if as_json:

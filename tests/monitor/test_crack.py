@@ -11,7 +11,7 @@ from benchmarks.daemon_process import BLADELIFE
 from damage.distributions import Normal
 from monitor.errors import UserError
 from monitor.pipeline import Pipeline
-from monitor.replay import replay
+from monitor.replay import replay_files
 from monitor.risk import risk_figures
 from monitor.store.reader import StoreReader
 from tests.damage.test_crack_growth import CRACK as HELD
@@ -113,7 +113,7 @@ def test_an_inspection_resets_the_depth_with_an_audit_entry(tmp_path):
     config, store = tmp_path / "plant.toml", tmp_path / "var"
     config.write_text(HOURLY + '[store]\npath = "var"')
     recording = record(tmp_path / "hours.h5", 1000, 3600.0, speed=3000)
-    replay([recording], configured(HOURLY), store)
+    replay_files([recording], configured(HOURLY), store)
 
     def inspected(depth):
         command = [*BLADELIFE, "inspected", config, "c1", "--depth-mm", depth, "--why", "spring outage"]
@@ -125,7 +125,7 @@ def test_an_inspection_resets_the_depth_with_an_audit_entry(tmp_path):
     [audit] = StoreReader(store).events("audit")
     assert "spring outage" in audit["message"] and audit["detail"]["depth_mm"] == 2
     assert StoreReader(store).point("c1").figures["life_range_h"]["p50"] == approx(163_860, rel=0.02)
-    [crack] = replay([recording], configured(HOURLY), store)["points"]
+    [crack] = replay_files([recording], configured(HOURLY), store)["points"]
     assert (crack["depth_mm"], crack["residual_life_h"]) == (2, approx(163_860, rel=0.003))
     with pytest.raises(UserError, match="bladelife inspected"):
-        replay([recording], configured(HOURLY.replace("mean = 1.0", "mean = 1.5")), store)
+        replay_files([recording], configured(HOURLY.replace("mean = 1.0", "mean = 1.5")), store)

@@ -7,7 +7,7 @@ from pytest import approx
 from damage.distributions import Normal
 from damage.errors import AssessmentError
 from monitor.pipeline import Pipeline
-from monitor.replay import replay
+from monitor.replay import replay_files
 from monitor.risk import risk_figures
 from tests.damage.test_rotor_creep import FROM_STEAM
 from tests.monitor.rotors_and_cracks import (
@@ -29,7 +29,7 @@ def test_a_replayed_year_of_scattered_steam_gives_the_strip_sum(tmp_path):
     k = np.random.default_rng(0).standard_normal(YEAR)
     scattered = {"steam": 505.27 + 4.461 * k, "casing": 495.3 + 4.2 * k, "pressure": 9.4195 + 0.258 * k}
     year = record(tmp_path / "year.h5", YEAR, **STEADY | scattered)
-    [rotor] = replay([year], configured(MACHINE + ROTOR + CASING))["points"]
+    [rotor] = replay_files([year], configured(MACHINE + ROTOR + CASING))["points"]
     strips = replace(
         FROM_STEAM,
         steam_temperature_c=Normal(505.27, 4.461),
