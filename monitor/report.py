@@ -5,7 +5,6 @@ import math
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from html import escape
-from importlib.metadata import version
 
 from monitor.queries import histogram_of
 from monitor.records import Json, SavedPoint
@@ -53,8 +52,8 @@ def report_html(reader: StoreReader) -> str:
 <style>{assets["style.css"].read_text(encoding="utf-8")}</style>
 <main class="report">
 <h1>{title}</h1>
-<p class="quiet">Data up to {_time(latest)}. Written {_time(datetime.now(UTC).isoformat())} by bladelife
-{version("bladelife")}. Advisory only: lives assume that the loading seen so far goes on.</p>
+<p class="quiet">Data up to {_time(latest)}. Written {_time(datetime.now(UTC).isoformat())} by bladelife.
+Advisory only: lives assume that the loading seen so far goes on.</p>
 {_ranking([point.figures for point in fatigue[:RANKED]], "Blades and gauges to inspect first")}
 {_unseen([point.figures for point in fatigue[RANKED:]])}
 {_rotors_and_cracks(points)}
@@ -150,7 +149,7 @@ def _outlook(point: Json) -> tuple[str, str, str, str]:
         "unknown" if blind else life_text(point["residual_life_h"]),
         " to ".join(ends) or "none given",
         _percent(point["life_used"]),
-        "–" if probability is None else f"{_percent(probability)} by {point['failure_probability_by']}",
+        "–" if probability is None else f"{_chance(probability)} by {point['failure_probability_by']}",
     )
 
 
@@ -218,6 +217,11 @@ def _number(value: float | None, form: str) -> str:
 
 def _percent(share: float) -> str:
     return "under 0.0001%" if 0 < share < 1e-6 else f"{100 * share:.3g}%" if share < 9 else "over 900%"
+
+
+def _chance(probability: float) -> str:
+    """The models say little about smaller ones."""
+    return "under 0.001%" if probability < 1e-5 else _percent(probability)
 
 
 def _time(iso: str | None) -> str:

@@ -15,7 +15,7 @@ const label = (x, y, text, more) => ({ x, y, text, showarrow: false, xanchor: "l
 
 function axis(title, more) {
   const look = { gridcolor: "#eef0f2", linecolor: "#c5cbd1", showline: true, zeroline: false, automargin: true };
-  return { title: { text: title, standoff: 8 }, exponentformat: "power", ...look, ...more };
+  return { title: { text: title, standoff: 8, font: { size: 12 } }, exponentformat: "power", ...look, ...more };
 }
 
 function draw(element, chart) {
@@ -27,7 +27,7 @@ function draw(element, chart) {
   delete element.dataset.empty;
   const layout = {
     font: { family: getComputedStyle(element).fontFamily, size: 12, color: "#5b6570" },
-    margin: { l: 72, r: 16, t: 8, b: 28 },
+    margin: { l: 84, r: 16, t: 8, b: 36 },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
     hoverlabel: { bgcolor: "#fff" },
     showlegend: false,
@@ -167,10 +167,11 @@ function operatingChart({ cells: all, speed_step_rpm: speedStep }) {
     return { data: [bars], layout: { xaxis, yaxis: axis("Damage per hour") } };
   }
   const top = Math.ceil(Math.log10(worst || 1));
-  const tickvals = [6, 4, 2, 0].map((below) => top - below);
-  const colorbar = { title: { text: "Damage<br>per hour" }, tickvals, ticktext: tickvals.map((power) => `10<sup>${power}</sup>`), thickness: 12, outlinewidth: 0 };
-  const color = rates.map((rate) => Math.max(Math.log10(rate), top - 6));
-  const marker = { symbol: "square", size: 13, color, cmin: top - 6, cmax: top, colorscale: RAMP, colorbar };
+  const decades = Math.min(Math.max(top - Math.floor(Math.log10(Math.min(...rates))), 1), 4);
+  const tickvals = Array.from({ length: decades + 1 }, (_, below) => top - below);
+  const colorbar = { title: { text: "Damage per hour", side: "right", font: { size: 12 } }, tickvals, ticktext: tickvals.map((power) => `10<sup>${power}</sup>`), thickness: 12, outlinewidth: 0 };
+  const color = rates.map((rate) => Math.max(Math.log10(rate), top - decades));
+  const marker = { symbol: "square", size: 13, color, cmin: top - decades, cmax: top, colorscale: RAMP, colorbar };
   const y = cells.map((cell) => cell.load_mw ?? 0);
   // The worst are drawn last, so that no mild neighbour hides them.
   const order = rates.map((_, i) => i).sort((a, b) => rates[a] - rates[b]);
@@ -181,6 +182,6 @@ function operatingChart({ cells: all, speed_step_rpm: speedStep }) {
   };
   const at = order.at(-1);
   const arrow = { showarrow: true, ax: -50, ay: -40, xanchor: "right", standoff: 8, arrowwidth: 1, font: { color: INK } };
-  const annotations = worst ? [label(x[at], y[at], `Worst: ${amount(x[at], "rpm")}`, arrow)] : [];
+  const annotations = worst ? [label(x[at], y[at], `Worst: ${amount(x[at], "rpm")}, ${amount(y[at], "MW")}`, arrow)] : [];
   return { data: [squares], layout: { annotations, xaxis, yaxis: axis("Load, MW") } };
 }

@@ -25,7 +25,7 @@ function pointStates(alarms) {
 function table(headings, rows, whenEmpty) {
   if (!rows.length) return quiet(whenEmpty);
   const head = headings && h("thead", h("tr", headings.map((heading) => h("th", heading))));
-  return h("div.scroll", h("table", head, h("tbody", rows.map((row) => h("tr", row.map((cell) => h("td", cell)))))));
+  return h("div.scroll", h(head ? "table" : "table.headless", head, h("tbody", rows.map((row) => h("tr", row.map((cell) => h("td", cell)))))));
 }
 
 function choices(setting, options, chosen) {
@@ -51,7 +51,7 @@ function pointsTable(points, stateOf, wide = false) {
           whole(amount(point.current_frequency_hz ?? point.frequency_hz, "Hz", 1)),
           amount(point.frequency_drift_percent, "%", 2),
           lifeRange(point) ?? "–",
-          percent(point.failure_probability),
+          chance(point.failure_probability),
         ]
       : []),
     tag(stateOf(point)),
@@ -95,7 +95,7 @@ function sensorHealth({ points, status }) {
     tag("doubt", some[0].quality === "bad" ? "Bad" : "Uncertain"),
   ]);
   const sources = status.sources.map((source) => [
-    `Source ${source.name}`,
+    whole(`Source ${source.name}`),
     source.message ?? "",
     tag(["running", "ended"].includes(source.state) ? "well" : "doubt", source.state[0].toUpperCase() + source.state.slice(1)),
   ]);
@@ -110,13 +110,13 @@ function lifeTile(name, point) {
 
 function probabilityTile(point, ...notes) {
   const by = point.failure_probability_by;
-  return tile("Failure probability", percent(point.failure_probability), by ? [notes, `before ${by}`] : point.life_range_note);
+  return tile("Failure probability", chance(point.failure_probability), by ? [notes, `before ${by}`] : point.life_range_note);
 }
 
 function pointTiles(point) {
   const seen = `${duration(point.observed_s / 3600)} observed` + (point.unobserved_s ? `, ${duration(point.unobserved_s / 3600)} not` : "");
   const own = {
-    rotor: () => tile("Creep damage", small(point.creep_damage), `and ${small(point.fatigue_damage)} from ${count(point.starts, "start")}`),
+    rotor: () => tile("Creep damage", small(point.creep_damage), `fatigue damage ${small(point.fatigue_damage)}, ${count(point.starts, "start")}`),
     crack: () =>
       tile("Depth", amount(point.depth_mm, "mm", 2), `critical at ${amount(point.critical_depth_mm, "mm", 2)}`, point.next_inspection && `inspect by ${point.next_inspection}`),
   }[point.kind];
@@ -130,6 +130,6 @@ function pointTiles(point) {
     lifeTile("Residual life", point),
     tile("Life used", percent(point.life_used), seen),
     probabilityTile(point),
-    own?.() ?? tile("Amplitude", amount(point.amplitude_mpa, "MPa"), frequency, `largest ${amount(point.max_amplitude_mpa, "MPa")}`),
+    own?.() ?? tile("Amplitude", amount(point.amplitude_mpa, "MPa"), `largest ${amount(point.max_amplitude_mpa, "MPa")}`, frequency),
   );
 }

@@ -24,6 +24,9 @@ function percent(share) {
   return share > 0 && share < 1e-6 ? "< 0.0001%" : share > 9 ? "> 900%" : `${significant(100 * share, 3)}%`;
 }
 
+// The models say little about smaller probabilities.
+const chance = (probability) => (known(probability) && probability < 1e-5 ? "< 0.001%" : percent(probability));
+
 function duration(hours) {
   if (!known(hours)) return "unknown";
   if (hours > 1000 * HOURS_A_YEAR) return "over 1,000 years";

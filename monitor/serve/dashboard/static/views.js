@@ -99,7 +99,7 @@ function operationView({ points, status }) {
 
 function partsView({ points, stateOf }, chosen) {
   return byUrgency(points.filter(isPart)).map((point) => [
-    h("div.heading", h("h1", point.kind === "rotor" ? "Rotor " : "Crack ", pointLink(point)), h("p", point.reason && `${point.reason} `, tag(stateOf(point)))),
+    h("div.heading", h("h1", pointLink(point), h("span.quiet", ` ${point.kind}`)), h("p", point.reason && `${point.reason} `, tag(stateOf(point)))),
     pointTiles(point),
     h("div.columns", trendCard(point, chosen, ["cumulative_damage"], "Damage", ""), forecastCard(point)),
   ]);
