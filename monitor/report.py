@@ -13,6 +13,7 @@ from monitor.store.reader import StoreReader
 from monitor.wording import duration_text, life_text
 
 RANKED = 20
+DRIFTING = 5
 PLOTTED = 3
 TREND_ROWS = 400
 EVENTS = 30
@@ -56,6 +57,7 @@ def report_html(reader: StoreReader) -> str:
 Advisory only: lives assume that the loading seen so far goes on.</p>
 {_ranking([point.figures for point in fatigue[:RANKED]], "Blades and gauges to inspect first")}
 {_unseen([point.figures for point in fatigue[RANKED:]])}
+{_drifting(points)}
 {_rotors_and_cracks(points)}
 <div id="plots"><noscript>The plots need scripts to be allowed.</noscript></div>
 {_coverage(points)}
@@ -105,6 +107,26 @@ def _ranking(points: Sequence[Json], title: str, first: int = 1) -> str:
 def _unseen(points: Sequence[Json]) -> str:
     rows = ((point["id"], point["reason"]) for point in points if point["quality"] == "bad")
     return _table("Ranked lower, but not to be taken as sound: their data is bad", "Point|Why", rows)
+
+
+def _drifting(points: Sequence[Json]) -> str:
+    drift = "frequency_drift_percent"
+    falling = sorted(
+        (point for point in points if (point.get(drift) or 0) < 0), key=lambda point: point[drift]
+    )
+    return _table(
+        "Largest falls in frequency. A crack shows here, whatever the blade's fatigue life",
+        "Point|Drift|Frequency|Static shift",
+        (
+            (
+                point["id"],
+                _number(point[drift], "{:+.2f}%"),
+                _number(point.get("current_frequency_hz"), "{:.1f} Hz"),
+                _number(point.get("static_shift_mm"), "{:+.2f} mm"),
+            )
+            for point in falling[:DRIFTING]
+        ),
+    )
 
 
 def _rotors_and_cracks(points: Sequence[Json]) -> str:
