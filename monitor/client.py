@@ -78,7 +78,7 @@ class Client:
                 yield (last := update)
 
     def _connect(self, kind: int, endpoint: str) -> zmq.Socket:
-        socket = zmq.Context.instance().socket(kind)
+        socket: zmq.Socket = zmq.Context.instance().socket(kind)
         socket.linger, socket.ipv6 = 0, "[" in endpoint
         if self._keys:
             from acquisition.curve import secure_client

@@ -26,12 +26,13 @@ class Fault(IntFlag):
     NO_ONCE_PER_REV = 1 << 19
     FEWER_PROBES = 1 << 20
     NO_RATE = 1 << 21
+    SYNCHRONOUS = 1 << 22
 
 
 REASONS = {
     Fault.NO_DATA: "no data",
     Fault.FLAT_LINE: "flat line: the sensor may be dead",
-    Fault.SILENT_PROBE: "the probes are silent",
+    Fault.SILENT_PROBE: "no probe sees this blade: they are silent, or `blades` is wrong",
     Fault.OUT_OF_RANGE: "samples beyond any possible stress were set aside",
     Fault.CLIPPING: "clipping: the true peaks are higher",
     Fault.SPIKE: "spikes that no blade can produce",
@@ -50,6 +51,7 @@ REASONS = {
     Fault.GAP: "a gap in the data",
     Fault.NO_ONCE_PER_REV: "the once-per-rev sensor is silent",
     Fault.FEWER_PROBES: "a probe is silent",
+    Fault.SYNCHRONOUS: "running on an engine order: steady vibration looks like a static position",
     Fault.NO_RATE: "no life is given without a sample rate: set sample_rate_hz under [files]",
 }
 

@@ -68,7 +68,7 @@ def make_certificate(stem: Path, hosts: Sequence[str] = ()) -> tuple[Path, Path]
         .sign(key, hashes.SHA256())
     )
     pem = serialization.Encoding.PEM
-    public, private = stem.with_name(f"{stem.name}.crt"), stem.with_name(f"{stem.name}.pem")
+    public, private = stem.with_name(f"{stem.name}.pem"), stem.with_name(f"{stem.name}.secret.pem")
     secret = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
     _create({public: certificate.public_bytes(pem), private: secret})
     return public, private

@@ -72,7 +72,7 @@ class Interfaces:
         try:
             bound.bind(f"tcp://{address}")
         except zmq.ZMQError as error:
-            raise cannot_listen(name, address, error.errno, zmq.strerror(error.errno)) from error
+            raise cannot_listen(name, address, error.errno, error.strerror) from error
         self.addresses[name] = bound.getsockopt_string(zmq.LAST_ENDPOINT)
         return bound
 

@@ -77,7 +77,7 @@ class _Connection(OPCUAProtocol):
         if self.processor:
             channel = self.processor._connection.security_policy
             if not self._readers.admits(channel.peer_certificate):
-                channel.permissions = _Nothing()  # type: ignore[assignment]
+                channel.permissions = _Nothing()
         return await super()._process_one_msg(header, buf)
 
 
@@ -143,7 +143,7 @@ def _allowed(folder: Path) -> set[bytes]:
     paths = [path for path in folder.glob("*") if path.suffix.lower() in (".crt", ".cer", ".der", ".pem")]
     if not paths:
         raise UserError(
-            f"{folder}: serve.opcua_clients should be a folder with each client's .crt or .der file"
+            f"{folder}: serve.opcua_clients should be a folder with each client's .pem or .der file"
         )
     return {
         _load(path, "a certificate", _certificate).public_bytes(serialization.Encoding.DER) for path in paths

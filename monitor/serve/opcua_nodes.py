@@ -1,10 +1,13 @@
 """The OPC UA address space: a folder for the machine, and in it an object for each point."""
 
+# asyncua annotates with subclasses of int, str and datetime, yet takes the plain ones.
+# mypy: disable-error-code="arg-type"
+
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
 
-from asyncua import Server, ua
+from asyncua import Node, Server, ua
 
 from monitor.records import Snapshot
 from monitor.serve.present import alarm_levels, figure, machine_figure
@@ -71,16 +74,18 @@ class Nodes:
         machine = await self._server.nodes.objects.add_folder(
             self._id("machine"), self._name(snapshot.machine)
         )
-        parents = {None: machine} | {
-            id: await machine.add_object(self._id(f"{id}."), self._name(id)) for id in snapshot.points
-        }
+        folders, parents = {None: machine}, dict[str | None, Node]({None: machine})
+        for id, point in snapshot.points.items():
+            if (wheel := point.get("wheel")) not in folders:
+                folders[wheel] = await machine.add_folder(self._id(f"{wheel}/"), self._name(wheel))
+            parents[id] = await folders[wheel].add_object(self._id(f"{id}."), self._name(id))
         for id, key, value, _ in _readings(snapshot):
             variable = await parents[id].add_variable(
                 self._variable(id, key), self._name(key), value, TYPES[type(value)]
             )
             if unit := UNITS.get(key.rpartition("_")[2]):
                 await variable.add_property(
-                    self._id(f"{variable.nodeid.Identifier}.EngineeringUnits"),
+                    self._variable(id, f"{key}.EngineeringUnits"),
                     ua.QualifiedName("EngineeringUnits"),
                     _engineering_units(*unit),
                     datatype=ua.NodeId(ua.ObjectIds.EUInformation),

@@ -92,8 +92,7 @@ class Settings(Section):
 
     def channels(self) -> Channels:
         sampled = {gauge.channel_name for gauge in self.gauges}
-        sampled = sampled.union(*(wheel.sampled_channels() for wheel in self.wheels))
-        arrivals = set[str]().union(*(wheel.arrival_channels() for wheel in self.wheels))
+        arrivals = {name for wheel in self.wheels for name in wheel.channels}
         parts: tuple[RotorSettings | CrackSettings, ...] = (*self.rotors, *self.cracks)
         process = self.machine.required_channels().union(*(part.process_channels() for part in parts))
         optional = {self.machine.speed_channel, self.machine.load_channel} - process - sampled - arrivals

@@ -38,7 +38,6 @@ class WheelSettings(Section):
     tip_radius_mm: Positive
     once_per_rev: Name
     probes: Annotated[tuple[ProbeSettings, ...], Field(min_length=1, max_length=32)]
-    signal: Literal["pulse-times", "voltage"] = "pulse-times"
     estimator: Literal["tracker", "z-transform"] = "tracker"
     sub_interval_s: Annotated[float, Field(ge=0.01, le=100, strict=True)] = 0.32
     modes: Annotated[tuple[WheelMode, ...], Field(min_length=1, max_length=8)]
@@ -59,9 +58,3 @@ class WheelSettings(Section):
     def channels(self) -> list[str]:
         """The once-per-rev, then the probes."""
         return [self.once_per_rev, *(probe.channel for probe in self.probes)]
-
-    def arrival_channels(self) -> set[str]:
-        return set() if self.signal == "voltage" else set(self.channels)
-
-    def sampled_channels(self) -> set[str]:
-        return set(self.channels) if self.signal == "voltage" else set()

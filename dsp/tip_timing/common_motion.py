@@ -1,0 +1,42 @@
+"""Motion that all blades share at one moment: jitter of the once-per-rev pulse, and torsion of the shaft."""
+
+import numpy as np
+
+from dsp.jit import kernel
+
+ARRIVALS_A_BIN = 16
+LEAST_BLADES = 6
+SIGNIFICANT = 2.5
+STEP = 0.6  # a whole step would overshoot, as each residual also mirrors its neighbours' errors
+
+
+@kernel
+def remove_common_motion(x: np.ndarray, t: np.ndarray, residuals: np.ndarray, first: int, bin_s: float) -> float:
+    """Take from `x` most of the mean residual in each bin of time, if those means are beyond chance.
+
+    Residuals are what the blades' own modes do not explain, so real vibration stays, even if all blades
+    move in phase. They are known from column `first` on. Returns the variance of what was taken.
+    """
+    start_s, rate = np.float64(t[:, 0].min()), 1 / bin_s
+    bins = int((t[:, -1].max() - start_s) * rate) + 1
+    sums, counts, squares = np.zeros(bins), np.zeros(bins), 0.0
+    for blade in range(len(x)):
+        for k in range(first, x.shape[1]):
+            if not np.isnan(residual := residuals[blade, k]):
+                place = min(np.uint32((t[blade, k] - start_s) * rate), np.uint32(bins - 1))
+                sums[place] += residual
+                counts[place] += 1
+                squares += residual * residual
+    shared = used = 0.0
+    for place in range(bins):
+        if counts[place] < ARRIVALS_A_BIN / 4:
+            sums[place] = 0.0
+        else:
+            shared, used = shared + sums[place] ** 2 / counts[place], used + 1
+            sums[place] /= counts[place]
+    if not shared / used > SIGNIFICANT * squares / counts.sum():
+        return 0.0
+    for blade in range(len(x)):
+        for k in range(x.shape[1]):
+            x[blade, k] -= STEP * sums[min(np.uint32((t[blade, k] - start_s) * rate), np.uint32(bins - 1))]
+    return shared / counts.sum()

@@ -1,0 +1,20 @@
+"""What may be wrong with a frame of a wheel."""
+
+import numpy as np
+
+from dsp.tip_timing.deflections import Frame
+from monitor.faults import Fault
+
+MANY_BAD_PULSES = 0.05
+SILENT = 0.9
+
+
+def pulse_faults(frame: Frame, complete: bool) -> np.ndarray:
+    """By blade. A frame that is not `complete` ends with the data, so its last pulses were never due."""
+    blades, revolutions, _ = frame.lead_mm.shape
+    due = np.append(1, np.full(len(frame.lost) - 1, blades)) * revolutions
+    silent = frame.lost >= SILENT * due
+    spoilt = (frame.lost + frame.false > MANY_BAD_PULSES * due + 3) & ~silent
+    unseen = np.isnan(frame.means_mm).all(axis=1)
+    shared = Fault.FEWER_PROBES * bool(silent[1:].any()) | Fault.BAD_PULSES * bool(spoilt.any())
+    return np.where(unseen, int(Fault.SILENT_PROBE), int(shared)) * (complete or revolutions > 40)

@@ -1,0 +1,51 @@
+"""Signs of trouble on a wheel: a blade that moves against the others, and a travelling wave."""
+
+import numpy as np
+
+from dsp.tip_timing.statics import nan_median
+
+BASELINE_FRAMES = 10
+SPEED_CLASSES, CLASSES_TO_RATED = 48, 40
+LEAST_BLADES, LEAST_FOR_A_WAVE = 3, 8
+WAVE_SHARE = 0.6
+
+
+class Signs:
+    """Each blade is compared with the wheel's median, and that with what it was when first seen steady."""
+
+    def __init__(self, blades: int, modes: int):
+        self.ratio_sums, self.ratio_frames = np.zeros((2, blades, modes))
+        self.first_places_mm = np.full((SPEED_CLASSES, blades), np.nan, np.float32)
+        self.drift_percent, self.shift_mm = np.full((blades, modes), np.nan), np.full(blades, np.nan)
+        self.nodal_diameter = np.full(modes, np.nan)
+
+    def forget(self, blade: int) -> None:
+        self.ratio_sums[blade] = self.ratio_frames[blade] = 0
+        self.first_places_mm[:, blade] = self.drift_percent[blade] = self.shift_mm[blade] = np.nan
+
+    def when_steady(self, hz: np.ndarray, static_mm: np.ndarray, speed_share: float) -> None:
+        """`hz` is NaN for a blade whose frequency cannot be seen just now; it keeps its last drift."""
+        if len(hz) < LEAST_BLADES:
+            return
+        with np.errstate(invalid="ignore"):
+            own = np.where(self.ratio_frames > 0, hz * self.ratio_frames / self.ratio_sums, np.nan)
+        # Against each blade's own baseline, so that the median does not depend on which blades are seen.
+        wheel = nan_median(own)
+        wheel = np.where(np.isnan(wheel), nan_median(hz), wheel)
+        learning = (self.ratio_frames < BASELINE_FRAMES) & ~np.isnan(hz)
+        self.ratio_sums += np.where(learning, hz / wheel, 0)
+        self.ratio_frames += learning
+        self.drift_percent = np.where(np.isnan(own), self.drift_percent, 100 * (own / wheel - 1))
+
+        places_mm = static_mm.mean(axis=1) if not np.isnan(static_mm).any() else nan_median(static_mm.T)
+        first_mm = self.first_places_mm[min(round(speed_share * CLASSES_TO_RATED), SPEED_CLASSES - 1)]
+        # A shift already seen carries over to a speed met for the first time.
+        first_mm[:] = np.where(np.isnan(first_mm), places_mm - np.nan_to_num(self.shift_mm), first_mm)
+        self.shift_mm = places_mm - first_mm - nan_median(places_mm - first_mm)
+
+    def look_for_wave(self, phasor: np.ndarray) -> None:
+        """Positive where each blade lags the one before it."""
+        blades = len(phasor)
+        power = np.abs(np.fft.ifft(phasor, axis=0)) ** 2
+        travelling = (power.max(axis=0) > WAVE_SHARE * power.sum(axis=0)) & (blades >= LEAST_FOR_A_WAVE)
+        self.nodal_diameter = np.where(travelling, (power.argmax(axis=0) + blades // 2) % blades - blades // 2, np.nan)
