@@ -22,18 +22,19 @@ def remove_common_motion(x: np.ndarray, t: np.ndarray, residuals: np.ndarray, fi
     sums, counts, squares = np.zeros(bins), np.zeros(bins), 0.0
     for blade in range(len(x)):
         for k in range(first, x.shape[1]):
-            if not np.isnan(residual := residuals[blade, k]):
+            residual = residuals[blade, k]
+            if not np.isnan(residual):
                 place = min(np.uint32((t[blade, k] - start_s) * rate), np.uint32(bins - 1))
                 sums[place] += residual
                 counts[place] += 1
                 squares += residual * residual
     shared = used = 0.0
-    for place in range(bins):
-        if counts[place] < ARRIVALS_A_BIN / 4:
-            sums[place] = 0.0
+    for n in range(bins):
+        if counts[n] < ARRIVALS_A_BIN / 4:
+            sums[n] = 0.0
         else:
-            shared, used = shared + sums[place] ** 2 / counts[place], used + 1
-            sums[place] /= counts[place]
+            shared, used = shared + sums[n] ** 2 / counts[n], used + 1
+            sums[n] /= counts[n]
     if not shared / used > SIGNIFICANT * squares / counts.sum():
         return 0.0
     for blade in range(len(x)):

@@ -11,6 +11,7 @@ from dsp.jit import kernel, on_stack, unsigned
 
 GATE = 25.0  # squared standard deviations
 WIDEST = 16  # two amplitudes for each of at most eight modes
+SQUARE = WIDEST * WIDEST
 FORCE_FOUND, FORCE_EXPECTED, NOISE_FOUND, NOISE_EXPECTED, ONE_SIDED, REJECTED = range(6)
 
 
@@ -93,7 +94,7 @@ def _forward(
     covariances: np.ndarray,
 ) -> None:
     size = 2 * len(modes)
-    mean, cov, spread = on_stack(WIDEST), on_stack(WIDEST * WIDEST), on_stack(WIDEST)
+    mean, cov, spread = on_stack(WIDEST), on_stack(SQUARE), on_stack(WIDEST)
     for i in range(size):
         mean[i] = 0.0
         for j in range(size):
@@ -152,7 +153,7 @@ def _backward(
     scores: np.ndarray,
 ) -> None:
     size = 2 * len(modes)
-    r, n, pull = on_stack(WIDEST), on_stack(WIDEST * WIDEST), on_stack(WIDEST)
+    r, n, pull = on_stack(WIDEST), on_stack(SQUARE), on_stack(WIDEST)
     found, expected = on_stack(WIDEST), on_stack(WIDEST)
     for i in range(size):
         r[i] = found[i] = expected[i] = 0.0
