@@ -2,7 +2,9 @@
 
 import lazy_loader
 
-__all__ = ['BladeSimulator', 'InputError', 'Mode']
+__all__ = ["BladeSimulator", "InputError", "Mode"]
 
 # Each name is imported on first use, so that a command loads only what it needs.
-__getattr__, __dir__, _ = lazy_loader.attach(__name__, submod_attrs={'block': ['InputError'], 'simulator': ['BladeSimulator', 'Mode']})
+__getattr__, __dir__, _ = lazy_loader.attach(
+    __name__, submod_attrs={"block": ["InputError"], "simulator": ["BladeSimulator", "Mode"]}
+)

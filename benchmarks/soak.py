@@ -49,7 +49,9 @@ def watch(daemon: DaemonProcess, folder: Path) -> np.ndarray:
         days = (np.datetime64(status["data_time"].rstrip("Z")) - first_day) / np.timedelta64(1, "D")
         handles = process.num_handles() if sys.platform == "win32" else process.num_fds()
         store_bytes = (folder / "bladelife.db").stat().st_size
-        samples.append((days, process.memory_info().rss / 1e6, handles, process.num_threads(), store_bytes / 1e6))
+        samples.append(
+            (days, process.memory_info().rss / 1e6, handles, process.num_threads(), store_bytes / 1e6)
+        )
         for route in ("api/life", "api/history?point=g0", "api/histogram?point=g0", "api/events", "metrics"):
             urllib.request.urlopen(f"{daemon.address('http').rstrip('/')}/{route}", timeout=60).close()
         time.sleep(0.5)

@@ -63,13 +63,19 @@ def find_layout(lines: list[str], options: FileOptions) -> Layout:
         """How many of its cells are what their columns hold."""
         cells = split(line, delimiter)
         pairs = [(kind, cell) for kind, cell in zip(kinds, cells, strict=False) if cell and kind != "text"]
-        if 2 * len(cells) <= usual or not any(re.search(r"\d|^nan$", cell, re.IGNORECASE) for _, cell in pairs):
+        if 2 * len(cells) <= usual or not any(
+            re.search(r"\d|^nan$", cell, re.IGNORECASE) for _, cell in pairs
+        ):
             return 0
         return sum(_kind([cell], decimal) == kind or kind == "empty" for kind, cell in pairs) / len(pairs)
 
     filled = [n for n, line in enumerate(lines[:LONGEST_HEADER]) if line.strip(f' \t"{delimiter}')]
     plain = [n for n in filled if not lines[n].startswith(COMMENT)]
-    starts = (n for n, then in pairwise(plain + plain[-1:]) if share_of_data(lines[n]) == share_of_data(lines[then]) == 1)
+    starts = (
+        n
+        for n, then in pairwise(plain + plain[-1:])
+        if share_of_data(lines[n]) == share_of_data(lines[then]) == 1
+    )
     if (first := next(starts, None)) is None:
         raise InputError("no table of numbers was found in it: set [files] delimiter and decimal")
     above = [n for n in filled if n < first]

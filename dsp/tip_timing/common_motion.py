@@ -11,7 +11,9 @@ STEP = 0.6  # a whole step would overshoot, as each residual also mirrors its ne
 
 
 @kernel
-def remove_common_motion(x: np.ndarray, t: np.ndarray, residuals: np.ndarray, first: int, bin_s: float) -> float:
+def remove_common_motion(
+    x: np.ndarray, t: np.ndarray, residuals: np.ndarray, first: int, bin_s: float
+) -> float:
     """Take from `x` most of the mean residual in each bin of time, if those means are beyond chance.
 
     Residuals are what the blades' own modes do not explain, so real vibration stays, even if all blades

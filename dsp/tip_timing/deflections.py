@@ -1,6 +1,7 @@
 """From times of arrival to tip deflections, a frame of about a second at a time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from dsp.jit import kernel
 from dsp.tip_timing.shaft import angles, revolutions
 
 LEAST_COHERENCE = 0.5
+LEAST_MOTION_MM2 = 1e-4
 AT_THE_PULSE = 0.01  # of a pitch: a blade this little before the once-per-rev pulse counts as after it
 
 
@@ -22,13 +24,23 @@ class Frame:
     times_s: np.ndarray
     means_mm: np.ndarray
     """By blade and probe, without outliers."""
+    motion_mm2: np.ndarray
+    """By blade: the variance about those."""
     lost: np.ndarray
     """Pulses by channel, the once-per-rev first."""
     false: np.ndarray
 
-    @property
+    @cached_property
     def speed_hz(self) -> float:
         return float(len(self.periods_s) / self.periods_s.sum()) if len(self.periods_s) else np.nan
+
+    @cached_property
+    def middle_s(self) -> float:
+        return float(self.starts_s.mean())
+
+    def rows(self, kept: slice) -> "Frame":
+        tables = {"lead_mm": self.lead_mm[:, kept], "times_s": self.times_s[:, kept]}
+        return replace(self, starts_s=self.starts_s[kept], periods_s=self.periods_s[kept], **tables)
 
 
 @kernel
@@ -67,22 +79,26 @@ def _assign(
 
 
 @kernel
-def _trimmed_means(lead_mm: np.ndarray) -> np.ndarray:
+def _trimmed_means(lead_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Means by blade and probe, and variances by blade. A taper keeps vibration out of the means."""
     blades, rows, probes = lead_mm.shape
-    means = np.empty((blades, probes))
-    for blade in range(blades):
-        for probe in range(probes):
-            mean, reach = 0.0, np.inf
-            for _ in range(2):
-                count, total, squares = 0, 0.0, 0.0
-                for row in range(rows):
-                    offset = lead_mm[blade, row, probe] - mean
-                    if abs(offset) <= reach:
-                        count, total, squares = count + 1, total + offset, squares + offset * offset
-                mean += total / count
-                reach = 3 * np.sqrt(max(squares / count - (total / count) ** 2, 1e-12))
-            means[blade, probe] = mean
-    return means
+    means, variances = np.empty((blades, probes)), np.full(blades, LEAST_MOTION_MM2)
+    taper = np.arange(1, rows + 1) * np.arange(rows, 0, -1.0)
+    for blade, probe in np.ndindex(blades, probes):
+        mean, reach, variance = 0.0, np.inf, 0.0
+        for _ in range(2):
+            weight = total = squares = 0.0
+            for row in range(rows):
+                offset = lead_mm[blade, row, probe] - mean
+                if abs(offset) <= reach:
+                    weight += taper[row]
+                    total += taper[row] * offset
+                    squares += taper[row] * offset * offset
+            variance = max(squares / weight - (total / weight) ** 2, 1e-12)
+            mean, reach = mean + total / weight, 3 * np.sqrt(variance)
+        means[blade, probe] = mean
+        variances[blade] += 0.0 if np.isnan(mean) else variance / probes
+    return means, variances
 
 
 class Deflections:
@@ -104,7 +120,9 @@ class Deflections:
         shape = (self._blades, len(starts_s), len(self._drawn))
         lead_mm, times_s = np.empty(shape, np.float32), np.empty(shape, np.float32)
         lost, false = np.zeros((2, len(pulses_s)), np.int64)
-        lost[0], false[0] = (np.diff(times.searchsorted([after_s, until_s]))[0] for times in (lost_s, false_s))
+        lost[0], false[0] = (
+            np.diff(times.searchsorted([after_s, until_s]))[0] for times in (lost_s, false_s)
+        )
         if len(starts_s):
             turns = [angles(pulses_s[1 + probe], all_starts_s) - first for probe in self._order]
             if np.isnan(self.offsets).any():
@@ -122,9 +140,9 @@ class Deflections:
                     lead_mm[:, :, place],
                     times_s[:, :, place],
                 )
-        means_mm = _trimmed_means(lead_mm)
+        means_mm, motion_mm2 = _trimmed_means(lead_mm)
         self.static_mm = np.where(np.isnan(means_mm), self.static_mm, means_mm)
-        return Frame(starts_s, periods_s, lead_mm, times_s, means_mm, lost, false)
+        return Frame(starts_s, periods_s, lead_mm, times_s, means_mm, motion_mm2, lost, false)
 
     def _find_blades(self, turns: list[np.ndarray]) -> None:
         """The phase of the blade-passing pattern gives a probe's angle to a whole pitch; the drawing, the rest."""

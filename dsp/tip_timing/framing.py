@@ -38,7 +38,9 @@ class Framer:
             near = [pulses[: pulses.searchsorted(end_ns + context_ns)] for pulses in self.pulses_ns]
             after_ns = max(taken_ns, start_ns - context_ns)
             frame = self._deflections.frame(
-                [(pulses - start_ns) * 1e-9 for pulses in near], (after_ns - start_ns) / 1e9, (end_ns - start_ns) / 1e9
+                [(pulses - start_ns) * 1e-9 for pulses in near],
+                (after_ns - start_ns) / 1e9,
+                (end_ns - start_ns) / 1e9,
             )
             if len(frame.starts_s):
                 taken_ns = start_ns + round((frame.starts_s[-1] + frame.periods_s[-1] / 2) * 1e9)

@@ -9,7 +9,12 @@ from dsp.tip_timing.smoother import cos_sin
 @kernel
 def explained(x: np.ndarray, t: np.ndarray, grid_hz: np.ndarray) -> np.ndarray:
     """For each frequency, the sum of squares of `x` that the best sine accounts for."""
-    xc, xs, cc, cs = np.zeros(len(grid_hz)), np.zeros(len(grid_hz)), np.zeros(len(grid_hz)), np.zeros(len(grid_hz))
+    xc, xs, cc, cs = (
+        np.zeros(len(grid_hz)),
+        np.zeros(len(grid_hz)),
+        np.zeros(len(grid_hz)),
+        np.zeros(len(grid_hz)),
+    )
     count = 0
     for k in range(len(x)):
         if not np.isnan(x[k]):

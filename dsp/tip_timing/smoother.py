@@ -62,8 +62,39 @@ def smooth(
             for k in range(steps):
                 h[2 * m, k], h[2 * m + 1, k] = cos_sin(frequency * times[k])
                 kept[m, k] = 1 / (1 + rate * dt[k])
-        _forward(modes, values, h, kept, dt, probes, force[blade], noise[blade], prior[blade], gain, surprise, weight, means, covariances)
-        _backward(modes, h, kept, dt, probes, own, gain, surprise, weight, means, covariances, envelope[blade], variance[blade], left_out[blade], scores[blade])
+        _forward(
+            modes,
+            values,
+            h,
+            kept,
+            dt,
+            probes,
+            force[blade],
+            noise[blade],
+            prior[blade],
+            gain,
+            surprise,
+            weight,
+            means,
+            covariances,
+        )
+        _backward(
+            modes,
+            h,
+            kept,
+            dt,
+            probes,
+            own,
+            gain,
+            surprise,
+            weight,
+            means,
+            covariances,
+            envelope[blade],
+            variance[blade],
+            left_out[blade],
+            scores[blade],
+        )
         for m in range(len(modes)):
             seen = rejected = cosines = sines = 0.0
             for k in range(own[0] * probes, own[1] * probes):
@@ -73,7 +104,10 @@ def smooth(
                     sines += 2 * h[2 * m, k] * h[2 * m + 1, k]
                 elif not np.isnan(values[k]):
                     rejected += 1
-            scores[blade, m, ONE_SIDED], scores[blade, m, REJECTED] = np.hypot(cosines, sines) / seen, rejected
+            scores[blade, m, ONE_SIDED], scores[blade, m, REJECTED] = (
+                np.hypot(cosines, sines) / seen,
+                rejected,
+            )
 
 
 @kernel
@@ -186,8 +220,13 @@ def _backward(
                         for j in range(size):
                             value += covariances[row, i, j] * r[j]
                             for other in range(size):
-                                doubt -= covariances[row, i, j] * n[j * size + other] * covariances[row, other, i]
-                        envelope[i // 2, row - own[0], i % 2], variance[i // 2, row - own[0], i % 2] = value, doubt
+                                doubt -= (
+                                    covariances[row, i, j] * n[j * size + other] * covariances[row, other, i]
+                                )
+                        envelope[i // 2, row - own[0], i % 2], variance[i // 2, row - own[0], i % 2] = (
+                            value,
+                            doubt,
+                        )
             for i in range(size):
                 r[i] *= kept[i // 2, k]
                 for j in range(size):

@@ -1,52 +1,95 @@
 """Each blade's static position at each probe, which drifts with speed and with age."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
-RAMP_FRAMES = 4
-QUICKEST, SLOWEST = 0.3, 1 / 600  # shares of the way to a frame's mean
-CLEAR_HZ = 10.0
+from dsp.jit import kernel
+from dsp.tip_timing.deflections import Frame
+
+CLEAR_HZ, CLEAR_OF_SPEED = 8.0, 0.4
+LEAST_CLEAR = 1e-3
+FADE = 0.3  # a frame, for a blade that is clear of every engine order
 SPEED_SCALE = 0.03
+LEAST_SPREAD = 0.02  # of speed², below which no slope is believed
 
 
-def nan_median(values: np.ndarray) -> np.ndarray:
-    """Along the first axis. NaN where there is nothing else, with no warning."""
-    ordered, known = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0, keepdims=True)
-    middle = [np.take_along_axis(ordered, index, 0)[0] for index in (np.maximum(known - 1, 0) // 2, known // 2)]
-    return (middle[0] + middle[1]) / 2
+@kernel
+def _add(sums: np.ndarray, spin: float, means_mm: np.ndarray, weights: np.ndarray) -> None:
+    for blade, probe in np.ndindex(means_mm.shape):
+        mean, weight = means_mm[blade, probe], weights[blade]
+        if not np.isnan(mean):
+            for n, term in enumerate((1.0, spin, spin * spin, mean, spin * mean)):
+                sums[blade, probe, n] += weight * term
+
+
+@kernel
+def _line(sums: np.ndarray, spin: float) -> tuple[np.ndarray, np.ndarray]:
+    level, slope = np.empty(sums.shape[:2]), np.empty(sums.shape[:2])
+    for place in np.ndindex(level.shape):
+        total, x, xx, y, xy = sums[place]
+        x, y = x / total, y / total
+        slope[place] = (xy / total - x * y) / (xx / total - x * x + (LEAST_SPREAD * spin) ** 2)
+        level[place] = y + slope[place] * (spin - x)
+    return level, slope
+
+
+@kernel
+def _remove(
+    lead_mm: np.ndarray,
+    times_s: np.ndarray,
+    level: np.ndarray,
+    slope: np.ndarray,
+    away: np.ndarray,
+    offset_s: float,
+    x: np.ndarray,
+    t: np.ndarray,
+) -> None:
+    blades, rows, probes = x.shape
+    for blade, probe in np.ndindex(blades, probes):
+        at, by = level[blade, probe], slope[blade, probe]
+        for row in range(rows):
+            x[blade, row, probe] = lead_mm[blade, row, probe] - (at + by * away[row])
+            t[blade, row, probe] = times_s[blade, row, probe] + offset_s
+
+
+def clearance(detuning_hz: np.ndarray, speed_hz: float) -> np.ndarray:
+    """From 0 on an engine order to 1 well away from any."""
+    return np.minimum(detuning_hz / min(CLEAR_HZ, CLEAR_OF_SPEED * speed_hz), 1) ** 4 + LEAST_CLEAR
 
 
 class Statics:
-    """Synchronous vibration looks static to a probe, so a position is followed the more slowly the nearer a
-    blade is to an engine order. On a quick ramp it is the median of the frames on both sides, which follows
-    any drift and leaves out a resonance."""
+    """A straight line against speed², fitted to the mean positions in the frames nearby.
+
+    Synchronous vibration looks static to a probe. So a frame counts the less, and ages those before it
+    the less, the nearer a blade is to an engine order; and it counts the less the more the blade moved.
+    """
 
     def __init__(self, blades: int, probes: int):
-        self.position_mm = np.full((blades, probes), np.nan)
-        self.frames = np.zeros((blades, 1))
-        self.past_mm = np.empty((0, blades, probes), np.float32)
+        self.sums, self.speed_hz = np.zeros((blades, probes, 5)), np.full(1, np.nan)
+        self.position_mm, self.mm_per_hz2 = np.full((2, blades, probes), np.nan)
 
-    def learn(self, means_mm: np.ndarray) -> None:
-        """From the first frames at hand, where nothing is known yet."""
-        self.position_mm = np.where(np.isnan(self.position_mm), nan_median(means_mm), self.position_mm)
-        self.frames = np.maximum(self.frames, len(means_mm))
+    def forget(self, blades: np.ndarray | int) -> None:
+        self.sums[blades] = 0
 
-    def on_ramp(self, means_mm: np.ndarray) -> np.ndarray:
-        """Given this frame's means and those of the next ones. Returns the change over one frame."""
-        past = len(self.past_mm)
-        both = np.concatenate([self.past_mm, means_mm[: RAMP_FRAMES + 1]])
-        slope = np.nan_to_num(nan_median(np.diff(both, axis=0))) if len(both) > 1 else 0 * self.position_mm
-        level = nan_median(both - slope * (np.arange(len(both)) - past)[:, None, None])
-        self.position_mm = np.where(np.isnan(level), self.position_mm, level)
-        self._remember(means_mm[0])
-        return slope
+    def follow(self, frames: Sequence[Frame], clear: Sequence[np.ndarray]) -> None:
+        """Move on to the first of `frames`. The others come after it, and help to place it."""
+        speed_hz = frames[0].speed_hz
+        kept = np.exp(-FADE * clear[0]) * _nearness(self.speed_hz[0], speed_hz)
+        self.sums, self.speed_hz = self.sums * kept[:, None, None], np.array([speed_hz])
+        sums = self.sums
+        for frame, share in zip(frames, clear, strict=True):
+            weights = share * _nearness(frame.speed_hz, speed_hz) * len(frame.starts_s) / frame.motion_mm2
+            _add(sums, frame.speed_hz**2, frame.means_mm, weights)
+            sums = sums.copy() if sums is self.sums else sums
+        self.position_mm, self.mm_per_hz2 = _line(sums, speed_hz**2)
 
-    def when_steady(self, mean_mm: np.ndarray, detuning_hz: np.ndarray, speed_change: float) -> None:
-        """`detuning_hz` is each blade's least distance from an engine order."""
-        self.frames = self.frames + 1
-        gain = np.clip((detuning_hz[:, None] / CLEAR_HZ) ** 2, SLOWEST, QUICKEST) + speed_change / SPEED_SCALE
-        moved = self.position_mm + np.clip(gain, 1 / self.frames, 1) * np.nan_to_num(mean_mm - self.position_mm)
-        self.position_mm = np.where(np.isnan(moved), mean_mm, moved)
-        self._remember(mean_mm)
+    def remove(self, frame: Frame, spin: np.ndarray, offset_s: float, x: np.ndarray, t: np.ndarray) -> None:
+        """Fill `x` with the frame's deflections, at each revolution's speed², and `t` with their times."""
+        away = spin - self.speed_hz[0] ** 2
+        _remove(frame.lead_mm, frame.times_s, self.position_mm, self.mm_per_hz2, away, offset_s, x, t)
 
-    def _remember(self, mean_mm: np.ndarray) -> None:
-        self.past_mm = np.concatenate([self.past_mm[1 - RAMP_FRAMES :], mean_mm[None]], dtype=np.float32)
+
+def _nearness(one_hz: float, other_hz: float) -> float:
+    return math.exp(-abs(math.log(one_hz / other_hz)) / SPEED_SCALE) if one_hz > 0 else 0.0

@@ -18,7 +18,9 @@ ONE_SIDED = 0.9
 
 
 @kernel
-def _summarise(envelope: np.ndarray, variance: np.ndarray, periods_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _summarise(
+    envelope: np.ndarray, variance: np.ndarray, periods_s: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Amplitudes; and for each blade and mode, its mean power and the turning of its envelope.
 
     Smoothing errs low, so the amplitude is that which has the posterior's sixth moment: the one whose
@@ -30,7 +32,10 @@ def _summarise(envelope: np.ndarray, variance: np.ndarray, periods_s: np.ndarray
         for m in range(modes):
             z, power, along, across = envelope[blade, m], 0.0, 0.0, 0.0
             for row in range(rows):
-                p, v = z[row, 0] ** 2 + z[row, 1] ** 2, max(variance[blade, m, row, 0] + variance[blade, m, row, 1], 0.0)
+                p, v = (
+                    z[row, 0] ** 2 + z[row, 1] ** 2,
+                    max(variance[blade, m, row, 0] + variance[blade, m, row, 1], 0.0),
+                )
                 # (p³ + 9p²v + 18pv² + 6v³)^(1/3), to within 1%
                 amplitude[blade, m, row] = np.sqrt(p + v * (3 * p + 4.4 * v) / (p + 2.42 * v + 1e-300))
                 power += p
@@ -70,20 +75,33 @@ class Tracker:
         self.common, self.frames = np.zeros(1), np.zeros(1, np.int64)
 
     def forget(self, blade: int) -> None:
-        self.hz[blade], self.locked[blade], self.evidence[blade] = self._expected_hz(self.speed_hz[0]), False, 0
+        self.hz[blade], self.locked[blade], self.evidence[blade] = (
+            self._expected_hz(self.speed_hz[0]),
+            False,
+            0,
+        )
         self.noise[blade], self.mean_force[blade], self.mean_power[blade] = np.nan, 0, 0
 
     def _expected_hz(self, speed_hz: float) -> np.ndarray:
-        return np.sqrt(np.square(self._rated_hz) + np.array(self._given) * (speed_hz**2 - self._rated_speed_hz**2))
+        return np.sqrt(
+            np.square(self._rated_hz) + np.array(self._given) * (speed_hz**2 - self._rated_speed_hz**2)
+        )
 
     def hz_at(self, speed_hz: float) -> np.ndarray:
-        return np.sqrt(np.maximum(self.hz**2 + self.stiffening * (speed_hz**2 - self.speed_hz**2), self.hz**2 / 100))
+        return np.sqrt(
+            np.maximum(self.hz**2 + self.stiffening * (speed_hz**2 - self.speed_hz**2), self.hz**2 / 100)
+        )
 
     @property
     def decay_per_s(self) -> np.ndarray:
         """Of a steady random response, whose power is the force over the decay."""
         ratio = (self.mean_force + 1e-30) / (self.mean_power + 1e-30) / (2 * np.pi * self.hz)
-        return 2 * np.pi * self.hz * np.where(self.mean_power > 0, np.clip(ratio, LEAST_DAMPING, MOST_DAMPING), 1e-3)
+        return (
+            2
+            * np.pi
+            * self.hz
+            * np.where(self.mean_power > 0, np.clip(ratio, LEAST_DAMPING, MOST_DAMPING), 1e-3)
+        )
 
     def learn(self, windows: list[Window]) -> None:
         """Look for the frequencies in the first frames, before any is measured."""
@@ -107,7 +125,11 @@ class Tracker:
                     # Of aliases that fit alike, the one nearer the expected frequency wins.
                     best = np.argmax(power * (1 - 0.5 * np.abs(grid_hz / expected_hz[m] - 1)))
                     if power[best] > needed:
-                        self.hz[blade, m], self.evidence[blade, m], self.locked[blade, m] = grid_hz[best], 0, True
+                        self.hz[blade, m], self.evidence[blade, m], self.locked[blade, m] = (
+                            grid_hz[best],
+                            0,
+                            True,
+                        )
                         if len(others) or power[best] > 0.6 * total:
                             break
 
@@ -131,7 +153,9 @@ class Tracker:
         unexplained = (self.noise > typical / 3)[:, None] | wandering
         self.locked = clear & ~unexplained
         middle_s = window.times_s[0, window.own[0] * window.probes]
-        phasor = (envelope[:, :, 0, 0] - 1j * envelope[:, :, 0, 1]) * np.exp(2j * np.pi * tracked_hz * middle_s)
+        phasor = (envelope[:, :, 0, 0] - 1j * envelope[:, :, 0, 1]) * np.exp(
+            2j * np.pi * tracked_hz * middle_s
+        )
         return Vibration(
             amplitude,
             np.where(clear, measured_hz, self.hz)[..., None] * window.periods_s,
@@ -166,7 +190,9 @@ class Tracker:
         bin_s = min(max(common_motion.ARRIVALS_A_BIN / (blades * probes), 1 / 16), 1) / window.speed_hz
         for attempt in range(MOST_PASSES):
             model = self.hz, decay, self.force, self.noise + common, 4 * typical
-            smoother.smooth((0,) * modes, unsettled, x, t, probes, own, *model, envelope, variance, left_out, scores)
+            smoother.smooth(
+                (0,) * modes, unsettled, x, t, probes, own, *model, envelope, variance, left_out, scores
+            )
             if looking and attempt < MOST_PASSES // 2:
                 taken = common_motion.remove_common_motion(x, t, left_out, own[0] * probes, bin_s)
                 self.common = self.common if attempt else np.array([taken / 2])
@@ -179,7 +205,9 @@ class Tracker:
                 break
         return envelope, variance, scores
 
-    def _mend(self, blades: np.ndarray, scores: np.ndarray, typical: np.ndarray, new: np.ndarray) -> np.ndarray:
+    def _mend(
+        self, blades: np.ndarray, scores: np.ndarray, typical: np.ndarray, new: np.ndarray
+    ) -> np.ndarray:
         """Scale each variance by what its score found over what it expected. Returns the blades far off."""
         found = scores[blades][..., [smoother.FORCE_FOUND, smoother.NOISE_FOUND]]
         expected = scores[blades][..., [smoother.FORCE_EXPECTED, smoother.NOISE_EXPECTED]]

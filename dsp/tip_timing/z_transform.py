@@ -49,7 +49,14 @@ def evenly_spaced(probes_deg: list[float]) -> bool:
 class ZTransform:
     """Evenly spaced probes are merged into one series; otherwise each is a series, and their sums are pooled."""
 
-    def __init__(self, blades: int, probes_deg: list[float], sub_interval_s: float, at_rest_hz: float, stiffening: float):
+    def __init__(
+        self,
+        blades: int,
+        probes_deg: list[float],
+        sub_interval_s: float,
+        at_rest_hz: float,
+        stiffening: float,
+    ):
         self._merged = len(probes_deg) if evenly_spaced(probes_deg) else 1
         self._sub_interval_s, self._at_rest_hz, self._stiffening = sub_interval_s, at_rest_hz, stiffening
         self.hz, self.locked = np.full((blades, 1), at_rest_hz), np.zeros((blades, 1), bool)
@@ -90,15 +97,26 @@ class ZTransform:
                 self.halves[:], self.elapsed[:] = 0, 0
         self.blind = np.mean(blind, axis=0) > 0.5 if blind else self.blind
         modulated = self.modulation[0] > MODULATION * self.modulation[1]
-        return Vibration(amplitude, cycles, self.latest[1][:, None], self.blind[:, None], modulated[:, None], np.zeros(blades))
+        return Vibration(
+            amplitude,
+            cycles,
+            self.latest[1][:, None],
+            self.blind[:, None],
+            modulated[:, None],
+            np.zeros(blades),
+        )
 
     def _close(self, expected_hz: float) -> np.ndarray:
         rate_hz = self._merged * self.elapsed[0] / self.elapsed[1]
         self.latest = np.array(_solve(self.halves.sum(axis=0), rate_hz, expected_hz))
         early, late = (_solve(half, rate_hz, expected_hz)[0] for half in self.halves)
         # Weighted to the large amplitudes, which do the damage.
-        self.modulation = 0.9 * self.modulation + np.nan_to_num([np.abs(early - late), (early + late) / 2] * (early + late) ** 3)
+        self.modulation = 0.9 * self.modulation + np.nan_to_num(
+            [np.abs(early - late), (early + late) / 2] * (early + late) ** 3
+        )
         seen = np.isfinite(self.latest[1])[:, None]
-        followed = np.where(self.locked, self.hz + 0.1 * (self.latest[1][:, None] - self.hz), self.latest[1][:, None])
+        followed = np.where(
+            self.locked, self.hz + 0.1 * (self.latest[1][:, None] - self.hz), self.latest[1][:, None]
+        )
         self.hz, self.locked = np.where(seen, followed, self.hz), self.locked | seen
         return ~seen[:, 0]

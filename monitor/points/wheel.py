@@ -103,7 +103,10 @@ class WheelMeter(Meter):
         spin = (row["speed_rpm"] / self._machine.rated_speed_rpm) ** 2
         starts = self._starts.feed(np.array([spin]) if spin >= 0 else NO_POINTS)[0]
         start_cycles = np.empty((3, *shape, starts.shape[1]))
-        start_cycles[:2], start_cycles[2] = self._static_mpa[:, None] * starts[:2, None, None], starts[2] * (self._static_mpa[:, None] > 0)
+        start_cycles[:2], start_cycles[2] = (
+            self._static_mpa[:, None] * starts[:2, None, None],
+            starts[2] * (self._static_mpa[:, None] > 0),
+        )
         if window is None or vibration is None:
             self._note_crossings(np.nan)
             rows["unobserved_s"], rows["observed_s"] = row["observed_s"], 0
@@ -149,15 +152,19 @@ class WheelMeter(Meter):
         if vibration.phasor is not None:
             self._signs.look_for_wave(vibration.phasor)
         self._note_crossings(window.speed_hz)
-        if self._crossings.passing:
-            damage = [curve.damage(Cycles(*cycles[:, :, m].reshape(3, -1).copy())) for m, curve in enumerate(self._curves)]
-            times_ns = held.row["start_ns"] + (frame.starts_s * 1e9).astype(np.int64)
-            totals = np.reshape(damage, (len(damage), self._wheel.blades, -1)).sum(axis=2).T
-            self._crossings.add(vibration.amplitude_mm, totals, frame.periods_s, times_ns)
+        damage = np.zeros(estimator.hz.shape)
+        for m in np.flatnonzero(self._crossings.passages["order"].any(axis=0)):
+            each = self._curves[m].damage(Cycles(*cycles[:, :, m].reshape(3, -1).copy()))
+            damage[:, m] = each.reshape(len(damage), -1).sum(axis=1)
+        times_ns = held.row["start_ns"] + (frame.starts_s * 1e9).astype(np.int64)
+        detuning = self._analysis.detuning_hz(window.speed_hz) / estimator.hz
+        self._crossings.add(vibration.amplitude_mm, detuning, damage, frame.periods_s, times_ns)
 
     def _note_crossings(self, speed_hz: float) -> None:
-        for blade, m, passage, direction in self._crossings.enter(self._analysis.estimator.hz, speed_hz, self._noise_mm):
-            order, _, amplitude_mm, at_hz, damage, time_ns = passage.item()
+        for blade, m, passage, direction in self._crossings.enter(
+            self._analysis.estimator.hz, speed_hz, self._noise_mm
+        ):
+            order, _, amplitude_mm, _, at_hz, damage, time_ns = passage.item()
             detail = {
                 "engine_order": int(order),
                 "speed_rpm": 60 * at_hz,
@@ -168,7 +175,9 @@ class WheelMeter(Meter):
                 "direction": direction,
             }
             message = f"engine order {order:.0f} at {60 * at_hz:.0f} rpm: {amplitude_mm:.3g} mm"
-            self.events.append(Event(time_ns, "crossing", self.points[blade * len(self._curves) + m].id, message, detail))
+            self.events.append(
+                Event(time_ns, "crossing", self.points[blade * len(self._curves) + m].id, message, detail)
+            )
 
     def _book(self, results: list[Result]) -> None:
         """Many frames go to a point in one call, which matters to a replay."""
@@ -185,7 +194,9 @@ class WheelMeter(Meter):
 
     def settle(self) -> None:
         starts, signs, estimator = self._starts.residue(), self._signs, self._analysis.estimator
-        learning = self._analysis.learning and bool(self._analysis.waiting or self._framer.marks[0] < self._framer.marks[1])
+        learning = self._analysis.learning and bool(
+            self._analysis.waiting or self._framer.marks[0] < self._framer.marks[1]
+        )
         learning &= bool(np.isnan(self._analysis.statics.position_mm).all())
         for n, point in enumerate(self.points):
             blade, m = divmod(n, len(self._curves))
@@ -209,7 +220,7 @@ class WheelMeter(Meter):
         blade = self.points.index(point) // len(self._curves)
         self._analysis.estimator.forget(blade)
         self._signs.forget(blade)
-        self._analysis.statics.position_mm[blade], self._analysis.statics.frames[blade] = np.nan, 0
+        self._analysis.statics.forget(blade)
 
     def _stages(self) -> dict[str, object]:
         """Every array that one of these holds is state, and is stored under its attribute's name."""
@@ -222,12 +233,20 @@ class WheelMeter(Meter):
         state = {"starts": self._starts.state, "bad_pulses": self._bad_pulses, "noise_mm": self._noise_mm}
         state |= {f"pulses {n}": pulses for n, pulses in enumerate(self._framer.pulses_ns)}
         for name, stage in self._stages().items():
-            state |= {f"{name}/{key}": array for key, array in vars(stage).items() if isinstance(array, np.ndarray)}
+            state |= {
+                f"{name}/{key}": array for key, array in vars(stage).items() if isinstance(array, np.ndarray)
+            }
         return {name: array.copy() for name, array in state.items()} | dict(self._analysis.state())
 
     def restore_kernels(self, state: State) -> None:
-        self._starts.state, self._bad_pulses, self._noise_mm = state["starts"], state["bad_pulses"], state["noise_mm"]
+        self._starts.state, self._bad_pulses, self._noise_mm = (
+            state["starts"],
+            state["bad_pulses"],
+            state["noise_mm"],
+        )
         self._framer.pulses_ns = [state[f"pulses {n}"] for n in range(len(self._inputs))]
         for name, stage in self._stages().items():
-            vars(stage).update({key: state[f"{name}/{key}"] for key in vars(stage) if f"{name}/{key}" in state})
+            vars(stage).update(
+                {key: state[f"{name}/{key}"] for key in vars(stage) if f"{name}/{key}" in state}
+            )
         self._analysis.restore(state)

@@ -4,45 +4,64 @@ from collections.abc import Iterator
 
 import numpy as np
 
-ZONE = 0.06  # of the frequency, on each side
-ABOVE_NOISE = 4.0
+ZONE, CORE, PAST = 0.06, 0.025, 0.005  # of the frequency, on each side
+ABOVE_NOISE, ABOVE_USUAL = 4.0, 3.5
+USUAL_FRAMES = 20
 
 PASSAGE = np.dtype(
-    [(name, "f8") for name in ("order", "entered_hz", "amplitude_mm", "speed_hz", "damage")] + [("time_ns", "i8")]
+    [(name, "f8") for name in ("order", "entered_hz", "amplitude_mm", "usual_mm", "speed_hz", "damage")]
+    + [("time_ns", "i8")]
 )
 
 
 class Crossings:
-    """A passage lasts while an order is near a blade's frequency. It is a crossing if it ends on the other side."""
+    """A passage lasts while an order is near a blade's frequency. It is a crossing if it ends on the other
+    side, after a peak that stood out from the blade's usual vibration."""
 
     def __init__(self, blades: int, modes: int):
         self.passages = np.zeros((blades, modes), PASSAGE)
+        self.usual_mm, self.usual_frames = np.zeros((2, blades, modes))
         self.last_speed_hz = np.zeros(1)
 
-    def enter(self, hz: np.ndarray, speed_hz: float, noise_mm: np.ndarray) -> Iterator[tuple[int, int, np.void, str]]:
+    def enter(
+        self, hz: np.ndarray, speed_hz: float, noise_mm: np.ndarray
+    ) -> Iterator[tuple[int, int, np.void, str]]:
         """Yield the crossings that end at this speed, which is NaN once the data does."""
-        orders = np.round(hz / speed_hz)
+        orders, last_hz = np.round(hz / speed_hz), self.last_speed_hz[0]
         orders = np.where(np.abs(orders * speed_hz - hz) < ZONE * hz, orders, 0)
-        changed = orders != self.passages["order"]
-        for blade, mode in zip(*np.nonzero(changed & (self.passages["order"] > 0)), strict=True):
-            passage = self.passages[blade, mode]
-            sides = passage["order"] * np.array([passage["entered_hz"], self.last_speed_hz[0]]) - hz[blade, mode]
-            if sides.prod() < 0 and passage["amplitude_mm"] > ABOVE_NOISE * noise_mm[blade]:
-                yield blade, mode, passage.copy(), "up" if sides[1] > 0 else "down"
-        if changed.any():
-            self.passages[changed] = 0
-            self.passages["order"][changed] = orders[changed]
-            self.passages["entered_hz"][changed] = self.last_speed_hz[0] if self.last_speed_hz[0] > 0 else speed_hz
         self.last_speed_hz = np.array([speed_hz])
+        changed = orders != self.passages["order"]
+        if not changed.any():
+            return
+        for blade, mode in np.argwhere(changed & (self.passages["order"] > 0)).tolist():
+            passage = self.passages[blade, mode].copy()
+            speeds_hz = np.array([passage["entered_hz"], passage["speed_hz"], last_hz])
+            entry, peak, leaving = passage["order"] * speeds_hz / hz[blade, mode] - 1
+            least_mm = max(ABOVE_NOISE * noise_mm[blade], ABOVE_USUAL * passage["usual_mm"])
+            passed = min(entry, leaving) < -PAST and max(entry, leaving) > PAST
+            if passed and abs(peak) < CORE and passage["amplitude_mm"] > least_mm:
+                yield blade, mode, passage, "up" if leaving > 0 else "down"
+        self.passages[changed] = 0
+        self.passages["order"][changed] = orders[changed]
+        self.passages["entered_hz"][changed] = last_hz if last_hz > 0 else speed_hz
 
-    @property
-    def passing(self) -> bool:
-        return bool(self.passages["order"].any())
-
-    def add(self, amplitude_mm: np.ndarray, damage: np.ndarray, periods_s: np.ndarray, times_ns: np.ndarray) -> None:
-        """Amplitudes are by blade, mode and revolution."""
+    def add(
+        self,
+        amplitude_mm: np.ndarray,
+        detuning: np.ndarray,
+        damage: np.ndarray,
+        periods_s: np.ndarray,
+        times_ns: np.ndarray,
+    ) -> None:
+        """Amplitudes are by blade, mode and revolution. `detuning` is a share of the frequency."""
+        clear = detuning > CORE
+        self.usual_frames = np.minimum(self.usual_frames + clear, USUAL_FRAMES)
+        self.usual_mm += clear * (amplitude_mm.mean(axis=2) - self.usual_mm) / np.maximum(self.usual_frames, 1)
         self.passages["damage"] += damage
-        peak = amplitude_mm.argmax(axis=2)
-        higher = amplitude_mm.max(axis=2) > self.passages["amplitude_mm"]
-        self.passages["amplitude_mm"][higher] = amplitude_mm.max(axis=2)[higher]
-        self.passages["speed_hz"][higher], self.passages["time_ns"][higher] = 1 / periods_s[peak[higher]], times_ns[peak[higher]]
+        peak_mm = amplitude_mm.max(axis=2)
+        if (higher := peak_mm > self.passages["amplitude_mm"]).any():
+            row = amplitude_mm[higher].argmax(axis=1)
+            self.passages["amplitude_mm"][higher] = peak_mm[higher]
+            self.passages["usual_mm"][higher] = self.usual_mm[higher]
+            self.passages["speed_hz"][higher] = 1 / periods_s[row]
+            self.passages["time_ns"][higher] = times_ns[row]

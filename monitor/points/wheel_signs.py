@@ -2,12 +2,17 @@
 
 import numpy as np
 
-from dsp.tip_timing.statics import nan_median
-
 BASELINE_FRAMES = 10
 SPEED_CLASSES, CLASSES_TO_RATED = 48, 40
 LEAST_BLADES, LEAST_FOR_A_WAVE = 3, 8
 WAVE_SHARE = 0.6
+
+
+def nan_median(values: np.ndarray) -> np.ndarray:
+    """Along the first axis. NaN where there is nothing else, with no warning."""
+    ordered, known = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0, keepdims=True)
+    low, high = (np.take_along_axis(ordered, i, 0)[0] for i in (np.maximum(known - 1, 0) // 2, known // 2))
+    return (low + high) / 2
 
 
 class Signs:
@@ -48,4 +53,6 @@ class Signs:
         blades = len(phasor)
         power = np.abs(np.fft.ifft(phasor, axis=0)) ** 2
         travelling = (power.max(axis=0) > WAVE_SHARE * power.sum(axis=0)) & (blades >= LEAST_FOR_A_WAVE)
-        self.nodal_diameter = np.where(travelling, (power.argmax(axis=0) + blades // 2) % blades - blades // 2, np.nan)
+        self.nodal_diameter = np.where(
+            travelling, (power.argmax(axis=0) + blades // 2) % blades - blades // 2, np.nan
+        )

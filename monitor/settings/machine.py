@@ -19,4 +19,6 @@ class MachineSettings(Section):
 
     def required_channels(self) -> set[str]:
         """Speed and load are used where they are found, and required only if named."""
-        return {getattr(self, key) for key in ("speed_channel", "load_channel") if key in self.model_fields_set}
+        return {
+            getattr(self, key) for key in ("speed_channel", "load_channel") if key in self.model_fields_set
+        }

@@ -44,7 +44,9 @@ def drain(buffer):
 def test_a_source_that_can_wait_loses_nothing():
     buffer = DoubleBuffer(Counting(can_wait=True), threading.Event(), half_bytes=24_000)
     buffer.start()
-    assert np.array_equal(np.concatenate([block.sampled["g1"].values.copy() for block in drain(buffer)]), np.arange(10_000))
+    assert np.array_equal(
+        np.concatenate([block.sampled["g1"].values.copy() for block in drain(buffer)]), np.arange(10_000)
+    )
 
 
 def test_an_overrun_is_a_gap_with_a_note_and_the_source_never_waits():

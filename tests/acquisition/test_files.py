@@ -22,7 +22,9 @@ MOMENT = datetime.fromisoformat("2024-03-25T10:00:00Z")
 
 
 def blocks(*paths, channels=("g1",), **options):
-    return list(FileStream(paths, FileOptions(**options), channels, block_samples=256).blocks(threading.Event()))
+    return list(
+        FileStream(paths, FileOptions(**options), channels, block_samples=256).blocks(threading.Event())
+    )
 
 
 def read(path, **options):
@@ -35,7 +37,10 @@ def is_the_signal(found):
 
 
 def table(header="time (s),g1 (MPa)", row="{t:.3f},{x}", times=TIMES):
-    rows = (row.format(t=t, ms=1000 * t, x=x, at=MOMENT + timedelta(seconds=t)) for t, x in zip(times, VALUES, strict=True))
+    rows = (
+        row.format(t=t, ms=1000 * t, x=x, at=MOMENT + timedelta(seconds=t))
+        for t, x in zip(times, VALUES, strict=True)
+    )
     return "\n".join([header, *rows]) + "\n"
 
 
@@ -74,14 +79,21 @@ def test_real_files_give_their_known_contents(reference, name, channel, rate_hz,
     st.sampled_from(["", "Prüfstand 3\n\n", "# rig 3\n# run 7\n"]),
     st.sampled_from(["time(s)|g1(MPa)", "TIME|G1\ns|MPa", "Zeit [s]|g1 [MPa]", '"t"|"g1 (MPa)"']),
 )
-def test_text_as_people_save_it_gives_the_clean_result(tmp_path_factory, encoding, marks, newline, title, header):
+def test_text_as_people_save_it_gives_the_clean_result(
+    tmp_path_factory, encoding, marks, newline, title, header
+):
     text = title + table(header, "{t:.3f}|{x}").replace(".", marks[1]).replace("|", marks[0])
     assert is_the_signal(read(saved(tmp_path_factory.mktemp("text"), text.replace("\n", newline), encoding)))
 
 
 @pytest.mark.parametrize(
     "row",
-    ["{at:%Y-%m-%d %H:%M:%S.%f}", "{at:%d.%m.%Y %H:%M:%S.%f}", "{at:%m/%d/%Y %I:%M:%S.%f %p}", "{at:%Y-%m-%dT11:%M:%S.%f}+01:00"],
+    [
+        "{at:%Y-%m-%d %H:%M:%S.%f}",
+        "{at:%d.%m.%Y %H:%M:%S.%f}",
+        "{at:%m/%d/%Y %I:%M:%S.%f %p}",
+        "{at:%Y-%m-%dT11:%M:%S.%f}+01:00",
+    ],
 )
 def test_dates_give_the_rate_and_the_start(tmp_path, row):
     path = saved(tmp_path, table(row=row + ",{x}"))
@@ -139,7 +151,9 @@ def hdf5(path, layout):
             group["table"] = np.rec.fromarrays([TIMES, VALUES], names="t,g1")
             group["table"].attrs["units"] = ["s", "MPa"]
         else:
-            group["data"] = np.array([-VALUES, VALUES]).T if layout == "columns" else np.array([-VALUES, VALUES])
+            group["data"] = (
+                np.array([-VALUES, VALUES]).T if layout == "columns" else np.array([-VALUES, VALUES])
+            )
             group["data"].attrs.update(channel_names=["g0", "g1"], unit="MPa")
             file.attrs["dt"] = 0.001
 
@@ -162,8 +176,20 @@ def matlab(path, version):
 
 def uff(path, binary):
     place = {"rsp_node": 1, "rsp_dir": 1, "ref_node": 1, "ref_dir": 1, "orddenom_spec_data_type": 0}
-    labels = {"id1": "g1", "ordinate_axis_units_lab": "MPa", "abscissa_spacing": 1, "abscissa_spec_data_type": 17}
-    fields = {"type": 58, "binary": binary, "func_type": 1, "data": VALUES, "x": TIMES, "ordinate_spec_data_type": 2}
+    labels = {
+        "id1": "g1",
+        "ordinate_axis_units_lab": "MPa",
+        "abscissa_spacing": 1,
+        "abscissa_spec_data_type": 17,
+    }
+    fields = {
+        "type": 58,
+        "binary": binary,
+        "func_type": 1,
+        "data": VALUES,
+        "x": TIMES,
+        "ordinate_spec_data_type": 2,
+    }
     pyuff.UFF(str(path)).write_sets(fields | place | labels, mode="add")
 
 
@@ -196,7 +222,10 @@ def test_a_cut_off_file_gives_what_is_whole_and_says_so(tmp_path):
         assert "cut off" in blocks(path)[0].notes[0]
 
 
-@given(st.sampled_from([(hdf5, "time"), (tdms, None), (matlab, "5"), (uff, 1), (lvm, None)]), st.integers(1, 3000))
+@given(
+    st.sampled_from([(hdf5, "time"), (tdms, None), (matlab, "5"), (uff, 1), (lvm, None)]),
+    st.integers(1, 3000),
+)
 def test_a_truncated_file_is_read_or_refused_and_never_crashes(tmp_path_factory, kind, size):
     path = tmp_path_factory.mktemp("cut") / "data"
     kind[0](path, kind[1])
@@ -228,14 +257,19 @@ def test_columns_can_be_pulse_times_or_process_values(tmp_path):
 @pytest.mark.parametrize(
     ("unit", "mpa"),
     [("MPa", 1), ("N/mm²", 1), ("Pa", 1e-6), ("psi", 0.00689476), ("KSI", 6.89476), ("strain", 2e5)]
-    + [(spelling, 0.2) for spelling in ("µm/m", "μm/m", "um/m", "µε", "ue", "uStrain", "micro-strain", "µin/in")],
+    + [
+        (spelling, 0.2)
+        for spelling in ("µm/m", "μm/m", "um/m", "µε", "ue", "uStrain", "micro-strain", "µin/in")
+    ],
 )
 def test_units_are_understood_in_their_usual_spellings(unit, mpa):
     assert mpa_per_unit(unit, 2e5) == pytest.approx(mpa)
 
 
 def test_temperatures_convert_and_unknown_units_do_not():
-    assert convert(np.array([212.0]), "°F", "°C") == convert(np.array([373.15]), "K", "°C") == pytest.approx(100)
+    assert (
+        convert(np.array([212.0]), "°F", "°C") == convert(np.array([373.15]), "K", "°C") == pytest.approx(100)
+    )
     for unit in ("V", "", "barg"):
         with pytest.raises(InputError, match="mpa_per_unit"):
             mpa_per_unit(unit, 2e5)

@@ -49,7 +49,10 @@ class Device(service.NiDAQmxServicer):
             context.set_trailing_metadata([("ni-error", str(self.code)), ("ni-samps-per-chan-read", "0")])
             context.abort(grpc.StatusCode.UNKNOWN, f"error {self.code}")
         time.sleep(0.002)
-        read, self.values = self.values[: request.num_samps_per_chan], self.values[request.num_samps_per_chan :]
+        read, self.values = (
+            self.values[: request.num_samps_per_chan],
+            self.values[request.num_samps_per_chan :],
+        )
         return messages.ReadAnalogF64Response(read_array=read, samps_per_chan_read=len(read))
 
 

@@ -30,7 +30,10 @@ peaks = "sampled"
 
 @pytest.mark.parametrize(
     ("name", "cycles", "largest_range", "fifth_powers"),
-    [("bridge_strain_100hz.csv", 22_347, 10.458252, 2.8537365679e5), ("long_series.csv", 2363.5, 4950, 2.4398974263e18)],
+    [
+        ("bridge_strain_100hz.csv", 22_347, 10.458252, 2.8537365679e5),
+        ("long_series.csv", 2363.5, 4950, 2.4398974263e18),
+    ],
 )
 def test_real_strain_gives_the_known_counts(reference, tmp_path, name, cycles, largest_range, fifth_powers):
     (point,) = replay(write(tmp_path / "c.toml", FIFTH_POWER), reference / "data/strain" / name)
@@ -53,7 +56,10 @@ def test_a_restarted_daemon_finds_the_damage_of_an_unbroken_replay(tmp_path):
     with DaemonProcess(config) as daemon:
         daemon.until(lambda present: present["points"][0]["observed_s"] > 5)
         assert ask(daemon, b"{not json")["error"]["code"] == -32700
-        assert "in use" in bladelife("replay", recording, "-c", config, "--store", tmp_path / "var", status=2).stderr
+        assert (
+            "in use"
+            in bladelife("replay", recording, "-c", config, "--store", tmp_path / "var", status=2).stderr
+        )
         daemon.process.send_signal(signal.SIGINT)
         assert daemon.wait() == 0
     with DaemonProcess(config) as daemon:
@@ -61,7 +67,9 @@ def test_a_restarted_daemon_finds_the_damage_of_an_unbroken_replay(tmp_path):
         (served,) = ask(daemon, b'{"jsonrpc": "2.0", "id": 1, "method": "life"}')["result"]["points"]
         assert daemon.stop() == 0
     (unbroken,) = replay(config, recording)
-    assert all(served[key] == unbroken[key] for key in ("damage", "cycles", "observed_s", "frequency_hz", "quality"))
+    assert all(
+        served[key] == unbroken[key] for key in ("damage", "cycles", "observed_s", "frequency_hz", "quality")
+    )
 
 
 def test_a_store_counts_no_time_twice(tmp_path):
@@ -72,7 +80,9 @@ def test_a_store_counts_no_time_twice(tmp_path):
     replay(config, first, *store)
     for files in ((second, first), (second,)):
         assert replay(config, *files, *store)[0]["damage"] == pytest.approx(whole["damage"], rel=1e-12)
-    undated = write(tmp_path / "d.csv", "time,g1 (MPa)\n" + "".join(f"{n / 1000},{x}\n" for n, x in enumerate(values)))
+    undated = write(
+        tmp_path / "d.csv", "time,g1 (MPa)\n" + "".join(f"{n / 1000},{x}\n" for n, x in enumerate(values))
+    )
     assert [replay(config, undated, *store)[0]["observed_s"] for _ in range(2)] == pytest.approx([60, 60])
 
 
@@ -83,7 +93,11 @@ def test_mistakes_get_one_clear_message_and_harm_nothing_stored(tmp_path):
     furlongs = record(tmp_path / "f.h5", blade(5), "2026-01-03T00:00:00Z", unit="furlong")
     for text, files, cause in [
         (toml(gauge='peeks = "sampled"'), [good], "gauges[1].peeks: unknown key; did you mean peaks?"),
-        (toml().replace("400.0", "-4"), [good], "materials.steel.fatigue_limit_mpa: should be greater than 0"),
+        (
+            toml().replace("400.0", "-4"),
+            [good],
+            "materials.steel.fatigue_limit_mpa: should be greater than 0",
+        ),
         (toml().replace('= "steel"', '= "stel"'), [good], "did you mean 'steel'?"),
         (toml(gauge='channel = "g7"'), [good], "no channel 'g7'. There are: 'g1'"),
         (toml(), [later, furlongs], "'furlong' is not a known stress or strain: set mpa_per_unit"),
@@ -91,29 +105,45 @@ def test_mistakes_get_one_clear_message_and_harm_nothing_stored(tmp_path):
         (toml().replace("400.0", "380.0"), [later], "bladelife recompute"),
         (toml(name="g2", gauge='channel = "g1"'), [later], "bladelife rename"),
     ]:
-        done = bladelife("replay", *files, "-c", write(tmp_path / "bad.toml", text), "--store", store, status=2)
+        done = bladelife(
+            "replay", *files, "-c", write(tmp_path / "bad.toml", text), "--store", store, status=2
+        )
         assert cause in done.stderr
         assert len(done.stderr.splitlines()) == 1
     with socket.create_server(("127.0.0.1", 0)) as busy:
         serve = f'[serve]\nquery = "tcp://127.0.0.1:{busy.getsockname()[1]}"\npublish = false\nhttp = false\n'
-        assert "in use" in bladelife("run", write(tmp_path / "bad.toml", toml() + DAEMON + serve), status=2).stderr
+        assert (
+            "in use"
+            in bladelife("run", write(tmp_path / "bad.toml", toml() + DAEMON + serve), status=2).stderr
+        )
     assert replay(tmp_path / "c.toml", good, "--store", store) == before
 
 
 def test_changes_at_the_plant_keep_the_record_and_are_audited(tmp_path):
     values, config, store = blade(60, modes=[(127, 100)]), tmp_path / "c.toml", ("--store", tmp_path / "var")
-    recording, sampled = record(tmp_path / "a.h5", values), 'channel = "g1"\npeaks = "sampled"\nearlier_damage = 0.2'
+    recording, sampled = (
+        record(tmp_path / "a.h5", values),
+        'channel = "g1"\npeaks = "sampled"\nearlier_damage = 0.2',
+    )
     replay(write(config, toml(gauge=sampled)), recording, *store)
 
     bladelife("recompute", write(config, toml(gauge=sampled).replace("400.0", "450.0")), *store)
     (recomputed,) = replay(config, recording, *store)
     assert recomputed["damage"] == pytest.approx(reference_damage(values, 450), rel=0.05, abs=0)
 
-    bladelife("rename", write(config, toml(gauge=sampled, name="root").replace("400.0", "450.0")), "g1", "root", *store)
+    bladelife(
+        "rename",
+        write(config, toml(gauge=sampled, name="root").replace("400.0", "450.0")),
+        "g1",
+        "root",
+        *store,
+    )
     assert replay(config, recording, *store)[0]["damage"] == recomputed["damage"]
 
     bladelife("replace", config, "root", "--why", "new blade", *store)
-    (new,) = replay(config, recording, record(tmp_path / "b.h5", values[:5000], "2026-01-01T00:01:00Z"), *store)
+    (new,) = replay(
+        config, recording, record(tmp_path / "b.h5", values[:5000], "2026-01-01T00:01:00Z"), *store
+    )
     assert (new["observed_s"], new["earlier_damage"]) == (pytest.approx(5), 0)
     assert new["damage"] == pytest.approx(reference_damage(values[:5000], 450), abs=0, rel=1e-9)
 
@@ -129,7 +159,10 @@ def test_several_gauges_give_what_each_gives_alone(tmp_path):
     np.savetxt(tmp_path / "d.csv", rows, delimiter=",", header="time,g1 (MPa),g2 (MPa)", comments="")
     both = write(tmp_path / "c.toml", toml() + '[[gauges]]\nname = "g2"\nmaterial = "steel"\n')
     assert replay(both, tmp_path / "d.csv")[1] == replay(write(both, toml(name="g2")), tmp_path / "d.csv")[0]
-    assert json.loads(bladelife("inspect", tmp_path / "d.csv", "--json").stdout)["channels"][1]["samples"] == 9000
+    assert (
+        json.loads(bladelife("inspect", tmp_path / "d.csv", "--json").stdout)["channels"][1]["samples"]
+        == 9000
+    )
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

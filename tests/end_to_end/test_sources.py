@@ -48,14 +48,25 @@ def sender(daemon, *keys):
 
 def message(second, stream="a", **changes):
     header = {"version": 1, "type": "samples", "stream": stream, "sequence": second, "start_time": START}
-    header |= {"channels": ["g1"], "unit": "MPa", "sample_rate_hz": 1000, "first_sample": 1000 * second, "dtype": "float64"}
+    header |= {
+        "channels": ["g1"],
+        "unit": "MPa",
+        "sample_rate_hz": 1000,
+        "first_sample": 1000 * second,
+        "dtype": "float64",
+    }
     return [json.dumps(header | changes).encode(), VALUES[1000 * second : 1000 * second + 1000]]
 
 
 def test_pushed_data_gives_the_same_damage_whatever_its_order_and_is_captured(tmp_path, damage):
     config = configured(tmp_path, ZEROMQ + '[captures]\npath = "captures"\nabove_mpa = 50.0\n')
     with DaemonProcess(config) as daemon, sender(daemon) as push:
-        for frames in ([b"junk"], message(0, version=2), message(0, channels=["x"] * 1025), message(0, channels=list("abc"))):
+        for frames in (
+            [b"junk"],
+            message(0, version=2),
+            message(0, channels=["x"] * 1025),
+            message(0, channels=list("abc")),
+        ):
             push.send_multipart(frames)
         for second in (1, 0, 2, 2, 4, 3, 5, 6, 7, 8, 9, 5):
             push.send_multipart(message(second))
@@ -67,7 +78,10 @@ def test_pushed_data_gives_the_same_damage_whatever_its_order_and_is_captured(tm
 
 
 def test_a_lost_message_is_a_gap_a_restarted_sender_is_counted_and_silence_is_bad(tmp_path):
-    with DaemonProcess(configured(tmp_path, ZEROMQ, machine="stale_after_s = 2.0")) as daemon, sender(daemon) as push:
+    with (
+        DaemonProcess(configured(tmp_path, ZEROMQ, machine="stale_after_s = 2.0")) as daemon,
+        sender(daemon) as push,
+    ):
         for frames in (message(0), message(2), message(0, "b"), message(1, "b")):
             push.send_multipart(frames)
         assert observed(daemon, 4)["unobserved_s"] == pytest.approx(1)
@@ -78,9 +92,15 @@ def test_a_lost_message_is_a_gap_a_restarted_sender_is_counted_and_silence_is_ba
 
 
 def test_only_a_listed_key_can_send_data(tmp_path):
-    (server, _), (_, friend), (_, stranger) = (make_keys(tmp_path / name) for name in ("server", "allowed/daq", "other"))
+    (server, _), (_, friend), (_, stranger) = (
+        make_keys(tmp_path / name) for name in ("server", "allowed/daq", "other")
+    )
     config = configured(tmp_path, ZEROMQ + 'secret_key = "server.key_secret"\nallowed_clients = "allowed"\n')
-    with DaemonProcess(config) as daemon, sender(daemon) as keyless, sender(daemon, stranger, server) as unlisted:
+    with (
+        DaemonProcess(config) as daemon,
+        sender(daemon) as keyless,
+        sender(daemon, stranger, server) as unlisted,
+    ):
         for second, push in enumerate((keyless, unlisted), 1):
             if push.poll(200, zmq.POLLOUT):
                 push.send_multipart(message(second, f"stranger {second}"), zmq.NOBLOCK)
@@ -88,7 +108,10 @@ def test_only_a_listed_key_can_send_data(tmp_path):
             push.send_multipart(message(0))
             observed(daemon, 1)
         assert daemon.stop() == 0
-    assert replay(config, record(tmp_path / "a.h5", VALUES[:1000]), "--store", tmp_path / "var")[0]["observed_s"] == 1
+    assert (
+        replay(config, record(tmp_path / "a.h5", VALUES[:1000]), "--store", tmp_path / "var")[0]["observed_s"]
+        == 1
+    )
     open_to_all = configured(tmp_path, ZEROMQ.replace("127.0.0.1", "0.0.0.0"))
     assert "insecure" in bladelife("check", open_to_all, status=2).stderr
 
@@ -172,7 +195,9 @@ def test_speed_comes_from_opc_ua_beside_another_source_and_is_marked_when_it_fai
 
         sent = [0]
         send_until(lambda _: 2970 in daemon.call("history", point="g1")["speed_rpm"])
-        speed.write_value(ua.DataValue(ua.Variant(49.5), StatusCode=ua.StatusCode(ua.StatusCodes.BadSensorFailure)))
+        speed.write_value(
+            ua.DataValue(ua.Variant(49.5), StatusCode=ua.StatusCode(ua.StatusCodes.BadSensorFailure))
+        )
         present = send_until(lambda present: "stale_process" in present["points"][0]["faults"])
         assert present["status"]["sources"][1]["state"] == "failed"
         assert daemon.stop() == 0

@@ -156,7 +156,9 @@ def test_systemd_hears_of_the_start_the_progress_and_the_stop(plant):
     with tempfile.TemporaryDirectory() as short, socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(f"{short}/notify")
         systemd.settimeout(120)
-        with DaemonProcess(plant.config(), NOTIFY_SOCKET=f"{short}/notify", WATCHDOG_USEC="2000000") as daemon:
+        with DaemonProcess(
+            plant.config(), NOTIFY_SOCKET=f"{short}/notify", WATCHDOG_USEC="2000000"
+        ) as daemon:
             assert [systemd.recv(99) for _ in range(3)] == [b"READY=1", b"WATCHDOG=1", b"WATCHDOG=1"]
             assert daemon.stop() == 0
         while (message := systemd.recv(99)) == b"WATCHDOG=1":

@@ -48,7 +48,9 @@ def block(values, start_s=0.0, rate_hz=1000.0, speed=None, unit="MPa", **more):
         times, rpm = np.array(speed, float)
         inside = (times >= start_s - 1e-9) & (times < end_s - 1e-9)
         process["speed"] = Readings(times[inside], rpm[inside], "rpm")
-    return Block(ORIGIN_NS, start_s, end_s, {"g1": Samples(values, rate_hz, start_s, unit)}, {}, process, **more)
+    return Block(
+        ORIGIN_NS, start_s, end_s, {"g1": Samples(values, rate_hz, start_s, unit)}, {}, process, **more
+    )
 
 
 def counted(*blocks, **parts):

@@ -56,4 +56,7 @@ def test_a_dead_sensor_is_its_own_alarm_and_clears_no_other():
 
 def test_trouble_of_the_system_is_raised_at_once():
     status = WELL | {"store": {"ok": False, "message": "disk full"}, "stale": True}
-    assert Room().watch(1, wheel(), status) == [("store:store", "danger", True), ("data:stale", "danger", True)]
+    assert Room().watch(1, wheel(), status) == [
+        ("store:store", "danger", True),
+        ("data:stale", "danger", True),
+    ]

@@ -28,7 +28,9 @@ band_hz = [150.0, 220.0]
 def test_a_sine_gives_the_closed_form_life():
     found = figures(block(SINE), gauge="k_d = 0.8\nearlier_damage = 0.3")
     assert found["damage"] == pytest.approx(SINE_DAMAGE, rel=2e-3)
-    assert found["residual_life_h"] == pytest.approx((0.5 - SINE_DAMAGE) / (SINE_DAMAGE / 10) / 3600, rel=2e-3)
+    assert found["residual_life_h"] == pytest.approx(
+        (0.5 - SINE_DAMAGE) / (SINE_DAMAGE / 10) / 3600, rel=2e-3
+    )
     assert found["frequency_hz"] == pytest.approx(127, abs=0.1)
     assert found["max_amplitude_mpa"] == pytest.approx(420, rel=1e-4)
     assert (found["observed_s"], found["quality"]) == (pytest.approx(10), "good")
@@ -177,7 +179,9 @@ def test_a_sick_sensor_never_reads_as_a_healthy_blade(values, quality, reason):
 
 @pytest.mark.parametrize(("frequency_hz", "rate_hz"), [(100, 1000), (125, 1000), (127, 50_000)])
 def test_a_healthy_quantised_sine_is_not_called_clipped(frequency_hz, rate_hz):
-    values = np.round(4000 * np.sin(2 * np.pi * frequency_hz * np.arange(3 * rate_hz) / rate_hz)).astype(np.int16)
+    values = np.round(4000 * np.sin(2 * np.pi * frequency_hz * np.arange(3 * rate_hz) / rate_hz)).astype(
+        np.int16
+    )
     assert figures(block(values, rate_hz=rate_hz), gauge="mpa_per_unit = 0.1")["quality"] == "good"
 
 

@@ -13,7 +13,9 @@ MPA_PER_MM = 200.0
 
 
 def wheel_toml(blades, probes_deg, frequencies_hz, radius_mm=1500.0, wheel="", mode="", name="L0", prefix=""):
-    probes = ", ".join(f'{{ channel = "{prefix}p{n + 1}", angle_deg = {deg} }}' for n, deg in enumerate(probes_deg))
+    probes = ", ".join(
+        f'{{ channel = "{prefix}p{n + 1}", angle_deg = {deg} }}' for n, deg in enumerate(probes_deg)
+    )
     text = f'[[wheels]]\nname = "{name}"\nblades = {blades}\ntip_radius_mm = {radius_mm}\n'
     text += f'once_per_rev = "{prefix}opr"\nprobes = [{probes}]\n{wheel}\n'
     for n, hz in enumerate(frequencies_hz):
@@ -34,7 +36,9 @@ exponent_below_knee = 42
 
 def settings_of(wheel, **parts):
     frequencies_hz = parts.pop("frequencies_hz", [mode.frequency_hz for mode in wheel.modes])
-    text = wheel_toml(parts.pop("blades", wheel.blades), wheel.probes_deg, frequencies_hz, wheel.tip_radius_mm, **parts)
+    text = wheel_toml(
+        parts.pop("blades", wheel.blades), wheel.probes_deg, frequencies_hz, wheel.tip_radius_mm, **parts
+    )
     return Settings.model_validate(tomllib.loads(MACHINE + text))
 
 
