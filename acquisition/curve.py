@@ -9,6 +9,8 @@ import zmq
 import zmq.auth
 from zmq.auth.thread import ThreadAuthenticator
 
+DOMAIN = "bladelife"
+
 
 def _refusal(message: str) -> Exception:
     from acquisition.block import InputError  # which needs NumPy, and a client should start quickly
@@ -53,9 +55,9 @@ def secure_server(socket: zmq.Socket, secret_key: Path, allowed_clients: Path) -
     authenticator = ThreadAuthenticator(socket.context)
     authenticator.start()
     try:
-        authenticator.configure_curve(location=str(allowed_clients))
+        authenticator.configure_curve(DOMAIN, str(allowed_clients))
         # Without the enforced domain, anyone who knows the public key gets in once the authenticator stops.
-        socket.curve_server, socket.zap_domain = True, b"bladelife"
+        socket.curve_server, socket.zap_domain = True, DOMAIN.encode()
         socket.set(zmq.ZAP_ENFORCE_DOMAIN, 1)
         yield
     finally:

@@ -79,7 +79,7 @@ class Spread:
     cumulative: np.ndarray
 
     @classmethod
-    def of(cls, case: C, result: Callable[[C], Value], size: int = 6765, seed: int = SEED) -> Self:
+    def of(cls, case: C, result: Callable[[C], Value], size: int = 46368, seed: int = SEED) -> Self:
         u, weights = np.empty((1, 0)), np.ones(1)
         if dimensions := len(case.uncertain()):
             u, weights = _mixture(np.zeros(dimensions), size, size, np.random.default_rng(seed))

@@ -6,9 +6,10 @@ from dsp.jit import kernel, unsigned
 
 SETTLING_S = 0.5
 HYSTERESIS = 0.5
+MISSED = 2.5  # a half period this much longer than the one before hides crossings too small to see
 
 STATE = np.dtype(
-    [(name, "f8") for name in ("high", "low", "level", "spread", "side", "halves", "span")]
+    [(name, "f8") for name in ("high", "low", "level", "spread", "side", "halves", "span", "half")]
     + [(name, "i8") for name in ("clock", "last_point", "last_crossing")]
 )
 
@@ -21,11 +22,11 @@ def _measure(
     now = state[0]
     high, low, level, spread, side = now.high, now.low, now.level, now.spread, now.side
     halves, clock, last_point, last_crossing = now.halves, now.clock, now.last_point, now.last_crossing
+    span, half = now.span, now.half
     settling = max(SETTLING_S * rate_hz, 64.0)
     start = 0
     for run in range(len(ends) + 1):
         end = ends[run] if run < len(ends) else len(points)
-        first_crossing = last_crossing
         for i in range(unsigned(start), unsigned(end)):
             point, time = points[i], clock + places[i]
             high, low = max(high, point), min(low, point)
@@ -38,18 +39,18 @@ def _measure(
             level += weight * offset
             spread += weight * (abs(offset) * (1 - weight) - spread)
             side = -side if crossed else side
-            halves += crossed
+            since = np.float64(time - last_crossing)
+            counts = crossed & (since < MISSED * half)
+            halves, span = halves + counts, span + since * counts
+            half = (since if last_crossing >= 0 else np.inf) if crossed else half
             last_crossing = time if crossed else last_crossing
-            if first_crossing < 0:
-                first_crossing = last_crossing
-                halves = 0.0
-        now.span += last_crossing - first_crossing
         if run < len(ends):
             amplitude[run] = max(high - low, 0.0) / 2
-            frequency[run] = rate_hz * halves / (2 * now.span) if halves >= 2 else np.nan
-            high, low, halves, now.span, start = -np.inf, np.inf, 0.0, 0.0, end
+            frequency[run] = rate_hz * halves / (2 * span) if halves >= 2 else np.nan
+            high, low, halves, span, start = -np.inf, np.inf, 0.0, 0.0, end
     now.high, now.low, now.level, now.spread, now.side = high, low, level, spread, side
     now.halves, now.last_point, now.last_crossing = halves, last_point, last_crossing
+    now.span, now.half = span, half
     return amplitude, frequency
 
 
@@ -58,7 +59,7 @@ class Swings:
     with a hysteresis of half the usual peak, which follows the strongest mode and ignores noise."""
 
     def __init__(self) -> None:
-        self.state = np.array([(-np.inf, np.inf, 0, 0, 1, 0, 0, 0, -1, -1)], STATE)
+        self.state = np.array([(-np.inf, np.inf, 0, 0, 1, 0, 0, 0, 0, -1, -1)], STATE)
 
     def feed(
         self, points: np.ndarray, places: np.ndarray, ends: np.ndarray, samples: int, rate_hz: float

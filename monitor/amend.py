@@ -8,6 +8,7 @@ from monitor.errors import UserError
 from monitor.pipeline import Pipeline, meter_key
 from monitor.reconcile import audit, differences, resume
 from monitor.records import Checkpoint, Event, SavedPoint
+from monitor.risk import with_risk
 from monitor.settings.root import Settings
 from monitor.store.reader import StoreReader
 from monitor.store.writer import Store
@@ -27,7 +28,7 @@ def amending(settings: Settings) -> Iterator[Pipeline]:
         pipeline = Pipeline(settings)
         store.commit(resume(pipeline, store.load()))
         yield pipeline
-        store.commit(pipeline.checkpoint())
+        store.commit(with_risk(pipeline.checkpoint(), settings))
 
 
 def _matching(name: str, ids: Collection[str]) -> list[str]:
@@ -49,7 +50,7 @@ def replace_part(settings: Settings, name: str, why: str) -> list[Event]:
                     point.renew(fresh_part=True)
                     meter.forget(point)
         audits = [_ended(point, "replaced", why) for point in first.points if point.id in ids]
-        store.commit(replace(pipeline.checkpoint(), events=audits, retired=ids))
+        store.commit(replace(with_risk(pipeline.checkpoint(), settings), events=audits, retired=ids))
     return audits
 
 
@@ -115,5 +116,5 @@ def recompute(settings: Settings) -> list[Event]:
                 old = replace(new, constants=old.constants | {"curve": curves[1]})
             points.append(old)
         first = resume(Pipeline(settings), replace(saved, points=points))
-        store.commit(replace(first, events=[*audits, *first.events]))
+        store.commit(replace(with_risk(first, settings), events=[*audits, *first.events]))
     return audits

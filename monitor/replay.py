@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 
 from acquisition.block import Block
@@ -15,7 +14,7 @@ from monitor.pipeline import Pipeline
 from monitor.reconcile import resume
 from monitor.records import Checkpoint, Event, Json
 from monitor.recordings import open_recordings
-from monitor.risk import risk_figures
+from monitor.risk import with_risk
 from monitor.settings.root import Settings
 
 COMMIT_EVERY_INTERVALS = 100_000
@@ -61,15 +60,11 @@ def replay_files(
             if on_progress:
                 on_progress(stream.progress)
         pipeline.finish()
-        last = pipeline.checkpoint()
-        points = [
-            replace(point, figures=point.figures | risk_figures(point, settings)) for point in last.points
-        ]
-        commit(replace(last, points=points))
+        commit(last := with_risk(pipeline.checkpoint(), settings))
         notes.show(last.events)
         if counted_ns and counted_ns == _counted_ns(pipeline):
             log.warning("nothing was added: the store has already counted the time that these files cover")
-    return {"machine": settings.machine.name, "points": [point.figures for point in points]}
+    return {"machine": settings.machine.name, "points": [point.figures for point in last.points]}
 
 
 def _discard(checkpoint: Checkpoint) -> None:

@@ -3,13 +3,14 @@
 The numerical modules are imported only where scatter is configured, which keeps the start quick.
 """
 
+from dataclasses import replace
 from datetime import UTC, datetime, time, timedelta
 
 import numpy as np
 
 from damage.sn_curve import SNCurve
 from monitor.points.point import number, stored_histogram
-from monitor.records import Json, SavedPoint
+from monitor.records import Checkpoint, Json, SavedPoint
 from monitor.settings.risk import RiskSettings, Scatter
 from monitor.settings.root import Settings
 from monitor.wording import HOURS_A_YEAR, LONGEST_YEARS
@@ -17,6 +18,13 @@ from monitor.wording import HOURS_A_YEAR, LONGEST_YEARS
 PERCENTS = (10, 50, 90)
 NO_SCATTER = "no scatter is configured, so no range is given"
 NO_DAMAGE = "no rate of damage is known yet"
+
+
+def with_risk(checkpoint: Checkpoint, settings: Settings) -> Checkpoint:
+    points = [
+        replace(each, figures=each.figures | risk_figures(each, settings)) for each in checkpoint.points
+    ]
+    return replace(checkpoint, points=points)
 
 
 def risk_figures(point: SavedPoint, settings: Settings) -> Json:

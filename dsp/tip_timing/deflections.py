@@ -38,6 +38,11 @@ class Frame:
     def middle_s(self) -> float:
         return float(self.starts_s.mean())
 
+    @cached_property
+    def seen(self) -> np.ndarray:
+        """By blade: whether any probe met it."""
+        return ~np.isnan(self.means_mm).all(axis=1)
+
     def rows(self, kept: slice) -> "Frame":
         tables = {"lead_mm": self.lead_mm[:, kept], "times_s": self.times_s[:, kept]}
         return replace(self, starts_s=self.starts_s[kept], periods_s=self.periods_s[kept], **tables)

@@ -19,6 +19,10 @@ class Framer:
         self.marks = np.array([0, 0, 0, LONGEST_CONTEXT_NS])
         """Where the next frame starts, the data ends and the last revolution ended; and the context needed."""
 
+    @property
+    def holding(self) -> bool:
+        return bool(self.marks[0] < self.marks[1])
+
     def begin(self, start_ns: int) -> None:
         self.pulses_ns = [pulses[:0] for pulses in self.pulses_ns]
         self.marks = np.array([start_ns, start_ns, start_ns, LONGEST_CONTEXT_NS])

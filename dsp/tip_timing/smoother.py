@@ -14,6 +14,8 @@ WIDEST = 16  # two amplitudes for each of at most eight modes
 SQUARE = WIDEST * WIDEST
 FORCE_FOUND, FORCE_EXPECTED, NOISE_FOUND, NOISE_EXPECTED, ONE_SIDED, REJECTED = range(6)
 
+Arrays = tuple[np.ndarray, ...]
+
 
 @kernel
 def cos_sin(turns: float) -> tuple[float, float]:
@@ -33,26 +35,21 @@ def smooth(
     t: np.ndarray,
     probes: int,
     own: tuple[int, int],
-    hz: np.ndarray,
-    decay: np.ndarray,
-    force: np.ndarray,
-    noise: np.ndarray,
-    prior: np.ndarray,
-    envelope: np.ndarray,
-    variance: np.ndarray,
-    left_out: np.ndarray,
-    scores: np.ndarray,
+    model: Arrays,
+    results: Arrays,
 ) -> None:
-    """Smooth the deflections `x` at times `t` of the given blades; the last four arrays are results.
+    """Smooth the deflections `x` at times `t` of the given blades.
 
     The envelope and its variance are given once for each of the `own` revolutions, and the others are a
     margin. `left_out` is each deflection's distance from what all the others predict. Only the length of
     `modes` matters: being part of its type, it lets the compiler unroll every small loop.
     """
-    size, steps = 2 * len(modes), x.shape[1]
-    h, kept, gain = np.empty((size, steps)), np.empty((len(modes), steps)), np.empty((steps, size))
-    dt, surprise, weight = np.zeros(steps), np.empty(steps), np.empty(steps)
-    means, covariances = np.empty((steps // probes, size)), np.empty((steps // probes, size, size))
+    hz, decay, force, noise, prior = model
+    envelope, variance, left_out, scores = results
+    size, steps, rows = 2 * len(modes), x.shape[1], x.shape[1] // probes
+    h, kept, dt = timing = np.empty((size, steps)), np.empty((len(modes), steps)), np.zeros(steps)
+    gain, surprise, weight = np.empty((steps, size)), np.empty(steps), np.empty(steps)
+    trace = gain, surprise, weight, np.empty((rows, size)), np.empty((rows, size, size))
     for blade in blades:
         times, values = t[blade], x[blade]
         for k in range(steps - 1):
@@ -62,71 +59,41 @@ def smooth(
             for k in range(steps):
                 h[2 * m, k], h[2 * m + 1, k] = cos_sin(frequency * times[k])
                 kept[m, k] = 1 / (1 + rate * dt[k])
-        _forward(
-            modes,
-            values,
-            h,
-            kept,
-            dt,
-            probes,
-            force[blade],
-            noise[blade],
-            prior[blade],
-            gain,
-            surprise,
-            weight,
-            means,
-            covariances,
-        )
+        _forward(modes, values, timing, probes, force[blade], noise[blade], prior[blade], trace)
         _backward(
             modes,
-            h,
-            kept,
-            dt,
+            timing,
             probes,
             own,
-            gain,
-            surprise,
-            weight,
-            means,
-            covariances,
-            envelope[blade],
-            variance[blade],
-            left_out[blade],
-            scores[blade],
+            trace,
+            (envelope[blade], variance[blade], left_out[blade], scores[blade]),
         )
         for m in range(len(modes)):
             seen = rejected = cosines = sines = 0.0
-            for k in range(own[0] * probes, own[1] * probes):
+            for k in range(unsigned(own[0] * probes), unsigned(own[1] * probes)):
                 if weight[k] > 0:
                     seen += 1
                     cosines += h[2 * m, k] ** 2 - h[2 * m + 1, k] ** 2
                     sines += 2 * h[2 * m, k] * h[2 * m + 1, k]
                 elif not np.isnan(values[k]):
                     rejected += 1
-            scores[blade, m, ONE_SIDED], scores[blade, m, REJECTED] = (
-                np.hypot(cosines, sines) / seen,
-                rejected,
-            )
+            scores[blade, m, ONE_SIDED] = np.hypot(cosines, sines) / seen
+            scores[blade, m, REJECTED] = rejected
 
 
 @kernel
 def _forward(
     modes: tuple[int, ...],
     x: np.ndarray,
-    h: np.ndarray,
-    kept: np.ndarray,
-    dt: np.ndarray,
+    timing: Arrays,
     probes: int,
     force: np.ndarray,
     noise: float,
     prior: float,
-    gain: np.ndarray,
-    surprise: np.ndarray,
-    weight: np.ndarray,
-    means: np.ndarray,
-    covariances: np.ndarray,
+    trace: Arrays,
 ) -> None:
+    h, kept, dt = timing
+    gain, surprise, weight, means, covariances = trace
     size = 2 * len(modes)
     mean, cov, spread = on_stack(WIDEST), on_stack(SQUARE), on_stack(WIDEST)
     for i in range(size):
@@ -170,22 +137,11 @@ def _forward(
 
 @kernel
 def _backward(
-    modes: tuple[int, ...],
-    h: np.ndarray,
-    kept: np.ndarray,
-    dt: np.ndarray,
-    probes: int,
-    own: tuple[int, int],
-    gain: np.ndarray,
-    surprise: np.ndarray,
-    weight: np.ndarray,
-    means: np.ndarray,
-    covariances: np.ndarray,
-    envelope: np.ndarray,
-    variance: np.ndarray,
-    left_out: np.ndarray,
-    scores: np.ndarray,
+    modes: tuple[int, ...], timing: Arrays, probes: int, own: tuple[int, int], trace: Arrays, results: Arrays
 ) -> None:
+    h, kept, dt = timing
+    gain, surprise, weight, means, covariances = trace
+    envelope, variance, left_out, scores = results
     size = 2 * len(modes)
     r, n, pull = on_stack(WIDEST), on_stack(SQUARE), on_stack(WIDEST)
     found, expected = on_stack(WIDEST), on_stack(WIDEST)
@@ -214,19 +170,15 @@ def _backward(
                 for i in range(size):
                     found[i] += dt[k] * r[i] * r[i]
                     expected[i] += dt[k] * n[i * size + i]
-                if probe == probes // 2:
-                    for i in range(size):
-                        value, doubt = means[row, i], covariances[row, i, i]
-                        for j in range(size):
-                            value += covariances[row, i, j] * r[j]
-                            for other in range(size):
-                                doubt -= (
-                                    covariances[row, i, j] * n[j * size + other] * covariances[row, other, i]
-                                )
-                        envelope[i // 2, row - own[0], i % 2], variance[i // 2, row - own[0], i % 2] = (
-                            value,
-                            doubt,
-                        )
+            if row < own[1] and probe == probes // 2:
+                place, doubt = unsigned(row - own[0]), 0.0
+                for i in range(size):
+                    value, doubt = means[row, i], covariances[row, i, i] + (doubt if i % 2 else 0.0)
+                    for j in range(size):
+                        value += covariances[row, i, j] * r[j]
+                        for m in range(size):
+                            doubt -= covariances[row, i, j] * n[j * size + m] * covariances[row, m, i]
+                    envelope[i // 2, place, i % 2], variance[i // 2, place] = value, doubt
             for i in range(size):
                 r[i] *= kept[i // 2, k]
                 for j in range(size):

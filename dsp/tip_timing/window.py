@@ -29,8 +29,8 @@ class Vibration:
     frequency_hz: np.ndarray
     """NaN where no vibration stands out from the noise."""
     blind: np.ndarray
-    doubtful: np.ndarray
-    """The tracker's model does not fit, or the Z-transform's sub-interval is too long."""
+    doubt_mm: np.ndarray
+    """The amplitude of what the tracker's model does not fit, or the Z-transform's sub-interval blurs."""
     noise_mm: np.ndarray
     """By blade."""
     phasor: np.ndarray | None = None

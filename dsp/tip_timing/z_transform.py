@@ -102,7 +102,7 @@ class ZTransform:
             cycles,
             self.latest[1][:, None],
             self.blind[:, None],
-            modulated[:, None],
+            amplitude.max(axis=2) * modulated[:, None],
             np.zeros(blades),
         )
 

@@ -7,7 +7,7 @@ import numpy as np
 from acquisition.block import Block
 from damage.histogram import Cycles
 from dsp.rainflow import NO_POINTS, Rainflow
-from dsp.tip_timing.deflections import Deflections
+from dsp.tip_timing.deflections import Deflections, Frame
 from dsp.tip_timing.framing import FRAME_NS, Framer
 from dsp.tip_timing.window import Vibration, Window
 from monitor.conditions import Conditions
@@ -15,24 +15,20 @@ from monitor.faults import Fault
 from monitor.points.meter import Meter
 from monitor.points.point import Point, number
 from monitor.points.wheel_analysis import Analysis, Held
-from monitor.points.wheel_crossings import Crossings
-from monitor.points.wheel_faults import pulse_faults
+from monitor.points.wheel_crossings import Crossings, crossing_event
+from monitor.points.wheel_faults import model_faults, pulse_faults
 from monitor.points.wheel_inputs import VoltageInput, pulses_ns, span_ns
 from monitor.points.wheel_signs import Signs
-from monitor.records import INTERVAL, Event, State
+from monitor.records import INTERVAL, State
 from monitor.settings.wheels import WheelSettings
 
 if TYPE_CHECKING:
     from monitor.settings.root import Settings
 
 START_GATE = 0.02  # of the centrifugal stress at rated speed
-SYNCHRONOUS_HZ = 0.5
 NOTABLE = 0.25  # of the fatigue limit
 MOST_FRAMES_AT_ONCE = 64
 MODE_LAYOUT = {"name", "frequency_hz", "frequency_at_rest_hz"}
-
-Result = tuple[np.ndarray, np.ndarray]
-"""A frame's `INTERVAL` for each point, and its cycles as (amplitude, mean, count) by point and revolution."""
 
 
 class WheelMeter(Meter):
@@ -58,11 +54,17 @@ class WheelMeter(Meter):
         self._curves = [point.curve for point in points[: len(wheel.modes)] if point.curve]
         self._mpa_per_mm = np.array([mode.mpa_per_mm for mode in wheel.modes])
         self._static_mpa = np.array([mode.mean_stress_mpa for mode in wheel.modes])
+        self._notable_mm = (
+            NOTABLE * np.array([curve.fatigue_limit_mpa for curve in self._curves]) / self._mpa_per_mm
+        )
+        self._unbooked: list[tuple[np.ndarray, np.ndarray]] = []
+        """For each frame: its `INTERVAL` of each point, and its cycles by point."""
         self._inputs = {name: VoltageInput() for name in wheel.channels}
         self._deflections = Deflections(wheel.blades, wheel.tip_radius_mm, probes_deg)
         self._framer = Framer(self._deflections, len(wheel.channels))
         self._analysis = Analysis(wheel, settings.machine.rated_speed_rpm)
-        self._signs, self._crossings = (kind(wheel.blades, len(wheel.modes)) for kind in (Signs, Crossings))
+        self._signs = Signs(wheel.blades, len(wheel.modes))
+        self._crossings = Crossings(wheel.blades, len(wheel.modes))
         self._starts = Rainflow(START_GATE)
         self._bad_pulses, self._noise_mm = np.zeros(2, np.int64), np.zeros(wheel.blades)
 
@@ -73,15 +75,17 @@ class WheelMeter(Meter):
                 self._framer.begin(start_ns)
             self._framer.add(*pulses_ns(block, self._inputs, start_ns, end_ns))
             self._advance()
+        if any(point.watchers for point in self.points):
+            self._book()
 
     def finish(self) -> None:
         if ends_ns := [voltage.end_ns for voltage in self._inputs.values() if len(voltage.held)]:
             self._framer.add([voltage.rest() for voltage in self._inputs.values()], max(ends_ns))
         self._advance(last=True)
         self._note_crossings(np.nan)
+        self._book()
 
     def _advance(self, *, last: bool = False) -> None:
-        results: list[Result] = []
         for start_ns, end_ns, frame in self._framer.frames(last=last):
             row = self.intervals(np.array([start_ns]), np.array([(end_ns - start_ns) / 1e9]))
             if len(frame.starts_s):
@@ -90,58 +94,55 @@ class WheelMeter(Meter):
             elif end_ns - start_ns < FRAME_NS:
                 continue  # too short to hold a revolution
             self._analysis.waiting.append(Held(row, frame))
-            results += [self._judge(*each) for each in self._analysis.release()]
-            if len(results) >= MOST_FRAMES_AT_ONCE:
-                self._book(results)
+            self._release()
         if last:
-            results += [self._judge(*each) for each in self._analysis.release(last=True)]
-        self._book(results)
+            self._release(last=True)
 
-    def _judge(self, held: Held, window: Window | None, vibration: Vibration | None) -> Result:
-        row, frame, shape = held.row[0], held.frame, (self._wheel.blades, len(self._curves))
-        rows = held.row.repeat(len(self.points)).reshape(shape)
-        spin = (row["speed_rpm"] / self._machine.rated_speed_rpm) ** 2
+    def _release(self, *, last: bool = False) -> None:
+        for held, window, vibration in self._analysis.release(last=last):
+            row = held.row[0]
+            rows = held.row.repeat(len(self.points)).reshape(self._wheel.blades, -1)
+            spin = (row["speed_rpm"] / self._machine.rated_speed_rpm) ** 2
+            cycles = self._start_cycles(spin)
+            if window and vibration:
+                vibrating = self._judge(held.frame, window, vibration, spin, rows)
+                self._watch(held, window, vibration, vibrating)
+                cycles = np.concatenate([cycles, vibrating], axis=3)
+            else:
+                self._note_crossings(np.nan)
+                rows["unobserved_s"], rows["observed_s"] = row["observed_s"], 0
+                rows["faults"] = Fault.NO_ONCE_PER_REV if row["observed_s"] else 0
+            self._unbooked.append((rows.ravel(), cycles.reshape(3, rows.size, -1)))
+            if len(self._unbooked) >= MOST_FRAMES_AT_ONCE:
+                self._book()
+
+    def _start_cycles(self, spin: float) -> np.ndarray:
+        """Amplitude, mean and count, by blade and mode, of the swings in centrifugal stress just closed."""
         starts = self._starts.feed(np.array([spin]) if spin >= 0 else NO_POINTS)[0]
-        start_cycles = np.empty((3, *shape, starts.shape[1]))
-        start_cycles[:2], start_cycles[2] = (
-            self._static_mpa[:, None] * starts[:2, None, None],
-            starts[2] * (self._static_mpa[:, None] > 0),
-        )
-        if window is None or vibration is None:
-            self._note_crossings(np.nan)
-            rows["unobserved_s"], rows["observed_s"] = row["observed_s"], 0
-            rows["faults"] = Fault.NO_ONCE_PER_REV if row["observed_s"] else 0
-            return rows.ravel(), start_cycles.reshape(3, rows.size, -1)
+        scales = np.array([self._static_mpa, self._static_mpa, self._static_mpa > 0])
+        return (starts[:, None, None] * scales[:, None, :, None]).repeat(self._wheel.blades, axis=1)
 
-        faults = pulse_faults(frame, row["duration_s"] >= 1)[:, None]
-        seen = ~np.isnan(frame.means_mm).all(axis=1)[:, None]
-        if self._wheel.estimator == "z-transform":
-            seen = seen & ~vibration.blind
+    def _judge(
+        self, frame: Frame, window: Window, vibration: Vibration, spin: float, rows: np.ndarray
+    ) -> np.ndarray:
+        """Fill in the frame's `rows`, and give its cycles by blade, mode and revolution."""
+        running_s, complete = float(rows["observed_s"][0, 0]), rows["duration_s"][0, 0] >= 1
+        tracked = self._wheel.estimator == "tracker"
+        seen = frame.seen[:, None] if tracked else frame.seen[:, None] & ~vibration.blind
         cycles = np.empty((3, *vibration.cycles.shape))
         cycles[0] = vibration.amplitude_mm * (self._mpa_per_mm * seen)[..., None]
         cycles[1] = self._static_mpa[:, None] * spin
-        cycles[2] = vibration.cycles * (seen[..., None] * (row["observed_s"] / frame.periods_s.sum()))
-        rows["observed_s"], rows["unobserved_s"] = row["observed_s"] * seen, row["observed_s"] * ~seen
+        cycles[2] = vibration.cycles * (seen[..., None] * (running_s / frame.periods_s.sum()))
+        rows["observed_s"], rows["unobserved_s"] = running_s * seen, running_s * ~seen
         rows["amplitude_mpa"] = np.where(seen, cycles[0].max(axis=2), np.nan)
         rows["frequency_hz"] = np.where(seen, vibration.frequency_hz, np.nan)
-        rows["faults"] = faults | self._doubts(window, vibration, rows["amplitude_mpa"])
-
+        detuning_hz = self._analysis.detuning_hz(window.speed_hz)
+        rows["faults"] = pulse_faults(frame, complete)[:, None] | model_faults(
+            window, vibration, detuning_hz, self._notable_mm, tracked
+        )
         self._bad_pulses = self._bad_pulses + [frame.lost.sum(), frame.false.sum()]
         self._noise_mm = vibration.noise_mm
-        self._watch(held, window, vibration, cycles)
-        return rows.ravel(), np.concatenate([start_cycles, cycles], axis=3).reshape(3, rows.size, -1)
-
-    def _doubts(self, window: Window, vibration: Vibration, amplitude_mpa: np.ndarray) -> np.ndarray:
-        notable_mpa = NOTABLE * np.array([curve.fatigue_limit_mpa for curve in self._curves])
-        motion_mpa = np.fmax(amplitude_mpa, 2**0.5 * vibration.noise_mm[:, None] * self._mpa_per_mm)
-        doubt = Fault.POOR_FIT if self._wheel.estimator == "tracker" else Fault.LONG_SUB_INTERVAL
-        synchronous = (self._analysis.detuning_hz(window.speed_hz) < SYNCHRONOUS_HZ) & (not window.ramping)
-        blind = vibration.blind & (len(window.periods_s) > 8 or self._wheel.estimator != "tracker")
-        return (
-            blind * int(Fault.BLIND)
-            | (vibration.doubtful & (motion_mpa > notable_mpa)) * int(doubt)
-            | synchronous * int(Fault.SYNCHRONOUS)
-        )
+        return cycles
 
     def _watch(self, held: Held, window: Window, vibration: Vibration, cycles: np.ndarray) -> None:
         estimator, frame = self._analysis.estimator, held.frame
@@ -150,7 +151,7 @@ class WheelMeter(Meter):
             share = 60 * window.speed_hz / self._machine.rated_speed_rpm
             self._signs.when_steady(hz, self._analysis.statics.position_mm, share)
         if vibration.phasor is not None:
-            self._signs.look_for_wave(vibration.phasor)
+            self._signs.phasor = vibration.phasor
         self._note_crossings(window.speed_hz)
         damage = np.zeros(estimator.hz.shape)
         for m in np.flatnonzero(self._crossings.passages["order"].any(axis=0)):
@@ -161,59 +162,47 @@ class WheelMeter(Meter):
         self._crossings.add(vibration.amplitude_mm, detuning, damage, frame.periods_s, times_ns)
 
     def _note_crossings(self, speed_hz: float) -> None:
-        for blade, m, passage, direction in self._crossings.enter(
-            self._analysis.estimator.hz, speed_hz, self._noise_mm
-        ):
-            order, _, amplitude_mm, _, at_hz, damage, time_ns = passage.item()
-            detail = {
-                "engine_order": int(order),
-                "speed_rpm": 60 * at_hz,
-                "frequency_hz": order * at_hz,
-                "amplitude_mm": amplitude_mm,
-                "amplitude_mpa": amplitude_mm * float(self._mpa_per_mm[m]),
-                "damage": damage,
-                "direction": direction,
-            }
-            message = f"engine order {order:.0f} at {60 * at_hz:.0f} rpm: {amplitude_mm:.3g} mm"
-            self.events.append(
-                Event(time_ns, "crossing", self.points[blade * len(self._curves) + m].id, message, detail)
-            )
+        hz = self._analysis.estimator.hz
+        for blade, m, passage, direction in self._crossings.enter(hz, speed_hz, self._noise_mm):
+            point = self.points[blade * len(self._curves) + m]
+            self.events.append(crossing_event(point.id, self._wheel.modes[m].mpa_per_mm, passage, direction))
 
-    def _book(self, results: list[Result]) -> None:
+    def _book(self) -> None:
         """Many frames go to a point in one call, which matters to a replay."""
-        if not results:
+        frames, self._unbooked = self._unbooked, []
+        if not frames:
             return
-        rows = np.frombuffer(b"".join(each for each, _ in results), INTERVAL).reshape(len(results), -1)
-        cycles = np.concatenate([each for _, each in results], axis=2)
-        ends = np.cumsum([each.shape[2] for _, each in results])
-        for n, point in enumerate(self.points):
-            own = rows[:, n].copy()
-            point.count(Cycles(*cycles[:, n]), ends, own)
+        rows = np.frombuffer(b"".join(each for each, _ in frames), INTERVAL).reshape(len(frames), -1)
+        cycles = np.concatenate([each for _, each in frames], axis=2)
+        ends = np.cumsum([each.shape[2] for _, each in frames])
+        for point, own, amplitude, mean, count in zip(self.points, rows.T.copy(), *cycles, strict=True):
+            point.count(Cycles(amplitude, mean, count), ends, own)
             point.book(own)
-        results.clear()
 
     def settle(self) -> None:
-        starts, signs, estimator = self._starts.residue(), self._signs, self._analysis.estimator
-        learning = self._analysis.learning and bool(
-            self._analysis.waiting or self._framer.marks[0] < self._framer.marks[1]
-        )
-        learning &= bool(np.isnan(self._analysis.statics.position_mm).all())
+        self._book()
+        starts, signs, analysis = self._starts.residue(), self._signs, self._analysis
+        unmeasured = np.isnan(analysis.statics.position_mm).all()
+        learning = Fault.LEARNING * bool(unmeasured and (analysis.waiting or self._framer.holding))
+        hz = np.where(analysis.estimator.locked, analysis.estimator.hz, np.nan).tolist()
+        drift, shift, waves = signs.drift_percent.tolist(), signs.shift_mm.tolist(), signs.nodal_diameters()
+        lost, false = self._bad_pulses.tolist()
         for n, point in enumerate(self.points):
             blade, m = divmod(n, len(self._curves))
-            if self._static_mpa[m]:
-                point.pending = Cycles(*starts[:2] * self._static_mpa[m], starts[2])
-            point.standing_faults = Fault.LEARNING * learning
-            wave = signs.nodal_diameter[m]
+            mode = self._wheel.modes[m]
+            if mode.mean_stress_mpa:
+                point.pending = Cycles(*starts[:2] * mode.mean_stress_mpa, starts[2])
+            point.standing_faults = learning
             point.extras = {
                 "wheel": self.name,
                 "blade": blade + 1,
-                "mode": self._wheel.modes[m].name,
-                "current_frequency_hz": float(estimator.hz[blade, m]) if estimator.locked[blade, m] else None,
-                "frequency_drift_percent": number(signs.drift_percent[blade, m]),
-                "static_shift_mm": number(signs.shift_mm[blade]),
-                "nodal_diameter": None if np.isnan(wave) else int(wave),
-                "lost_pulses": int(self._bad_pulses[0]),
-                "false_pulses": int(self._bad_pulses[1]),
+                "mode": mode.name,
+                "current_frequency_hz": number(hz[blade][m]),
+                "frequency_drift_percent": number(drift[blade][m]),
+                "static_shift_mm": number(shift[blade]),
+                "nodal_diameter": waves[m],
+                "lost_pulses": lost,
+                "false_pulses": false,
             }
 
     def forget(self, point: Point) -> None:

@@ -125,7 +125,9 @@ class Analysis:
             f"{name}/{part}": array.copy()
             for name, held in named.items()
             if held
-            for part, array in ({"row": held.row} | {each.name: getattr(held.frame, each.name) for each in fields(Frame)}).items()
+            for part, array in (
+                {"row": held.row} | {each.name: getattr(held.frame, each.name) for each in fields(Frame)}
+            ).items()
         }
 
     def restore(self, state: State) -> None:

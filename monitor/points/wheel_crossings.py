@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from monitor.records import Event
+
 ZONE, CORE, PAST = 0.06, 0.025, 0.005  # of the frequency, on each side
 ABOVE_NOISE, ABOVE_USUAL = 4.0, 3.5
 USUAL_FRAMES = 20
@@ -56,7 +58,9 @@ class Crossings:
         """Amplitudes are by blade, mode and revolution. `detuning` is a share of the frequency."""
         clear = detuning > CORE
         self.usual_frames = np.minimum(self.usual_frames + clear, USUAL_FRAMES)
-        self.usual_mm += clear * (amplitude_mm.mean(axis=2) - self.usual_mm) / np.maximum(self.usual_frames, 1)
+        self.usual_mm += (
+            clear * (amplitude_mm.mean(axis=2) - self.usual_mm) / np.maximum(self.usual_frames, 1)
+        )
         self.passages["damage"] += damage
         peak_mm = amplitude_mm.max(axis=2)
         if (higher := peak_mm > self.passages["amplitude_mm"]).any():
@@ -65,3 +69,18 @@ class Crossings:
             self.passages["usual_mm"][higher] = self.usual_mm[higher]
             self.passages["speed_hz"][higher] = 1 / periods_s[row]
             self.passages["time_ns"][higher] = times_ns[row]
+
+
+def crossing_event(point: str, mpa_per_mm: float, passage: np.void, direction: str) -> Event:
+    order, _, amplitude_mm, _, speed_hz, damage, time_ns = passage.item()
+    detail = {
+        "engine_order": int(order),
+        "speed_rpm": 60 * speed_hz,
+        "frequency_hz": order * speed_hz,
+        "amplitude_mm": amplitude_mm,
+        "amplitude_mpa": amplitude_mm * mpa_per_mm,
+        "damage": damage,
+        "direction": direction,
+    }
+    message = f"engine order {order:.0f} at {60 * speed_hz:.0f} rpm: {amplitude_mm:.3g} mm"
+    return Event(time_ns, "crossing", point, message, detail)

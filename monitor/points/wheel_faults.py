@@ -3,10 +3,13 @@
 import numpy as np
 
 from dsp.tip_timing.deflections import Frame
+from dsp.tip_timing.window import Vibration, Window
 from monitor.faults import Fault
 
 MANY_BAD_PULSES = 0.05
 SILENT = 0.9
+SYNCHRONOUS_HZ = 0.5
+FEW_REVOLUTIONS = 8
 
 
 def pulse_faults(frame: Frame, complete: bool) -> np.ndarray:
@@ -15,6 +18,17 @@ def pulse_faults(frame: Frame, complete: bool) -> np.ndarray:
     due = np.append(1, np.full(len(frame.lost) - 1, blades)) * revolutions
     silent = frame.lost >= SILENT * due
     spoilt = (frame.lost + frame.false > MANY_BAD_PULSES * due + 3) & ~silent
-    unseen = np.isnan(frame.means_mm).all(axis=1)
     shared = Fault.FEWER_PROBES * bool(silent[1:].any()) | Fault.BAD_PULSES * bool(spoilt.any())
-    return np.where(unseen, int(Fault.SILENT_PROBE), int(shared)) * (complete or revolutions > 40)
+    return np.where(frame.seen, int(shared), int(Fault.SILENT_PROBE)) * (complete or revolutions > 40)
+
+
+def model_faults(
+    window: Window, vibration: Vibration, detuning_hz: np.ndarray, notable_mm: np.ndarray, tracked: bool
+) -> np.ndarray:
+    """By blade and mode."""
+    blind = vibration.blind & (len(window.periods_s) > FEW_REVOLUTIONS or not tracked)
+    return (
+        blind * int(Fault.BLIND)
+        | (vibration.doubt_mm > notable_mm) * int(Fault.POOR_FIT if tracked else Fault.LONG_SUB_INTERVAL)
+        | ((detuning_hz < SYNCHRONOUS_HZ) & (not window.ramping)) * int(Fault.SYNCHRONOUS)
+    )

@@ -8,11 +8,10 @@ LEAST_BLADES, LEAST_FOR_A_WAVE = 3, 8
 WAVE_SHARE = 0.6
 
 
-def nan_median(values: np.ndarray) -> np.ndarray:
-    """Along the first axis. NaN where there is nothing else, with no warning."""
-    ordered, known = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0, keepdims=True)
-    low, high = (np.take_along_axis(ordered, i, 0)[0] for i in (np.maximum(known - 1, 0) // 2, known // 2))
-    return (low + high) / 2
+def _median(values: np.ndarray) -> float:
+    """Of those that are known. NumPy's own is slow, and warns where none is."""
+    ordered, known = np.sort(values), np.count_nonzero(values == values)
+    return (ordered[(known - 1) // 2] + ordered[known // 2]) / 2
 
 
 class Signs:
@@ -22,7 +21,7 @@ class Signs:
         self.ratio_sums, self.ratio_frames = np.zeros((2, blades, modes))
         self.first_places_mm = np.full((SPEED_CLASSES, blades), np.nan, np.float32)
         self.drift_percent, self.shift_mm = np.full((blades, modes), np.nan), np.full(blades, np.nan)
-        self.nodal_diameter = np.full(modes, np.nan)
+        self.phasor = np.zeros((blades, modes), complex)
 
     def forget(self, blade: int) -> None:
         self.ratio_sums[blade] = self.ratio_frames[blade] = 0
@@ -35,24 +34,29 @@ class Signs:
         with np.errstate(invalid="ignore"):
             own = np.where(self.ratio_frames > 0, hz * self.ratio_frames / self.ratio_sums, np.nan)
         # Against each blade's own baseline, so that the median does not depend on which blades are seen.
-        wheel = nan_median(own)
-        wheel = np.where(np.isnan(wheel), nan_median(hz), wheel)
+        wheel = np.array([_median(mode) for mode in own.T])
+        if np.isnan(wheel).any():
+            wheel = np.where(np.isnan(wheel), [_median(mode) for mode in hz.T], wheel)
         learning = (self.ratio_frames < BASELINE_FRAMES) & ~np.isnan(hz)
         self.ratio_sums += np.where(learning, hz / wheel, 0)
         self.ratio_frames += learning
         self.drift_percent = np.where(np.isnan(own), self.drift_percent, 100 * (own / wheel - 1))
 
-        places_mm = static_mm.mean(axis=1) if not np.isnan(static_mm).any() else nan_median(static_mm.T)
+        working = np.isfinite(static_mm).any(axis=0)
+        if not working.any():
+            return
+        places_mm = static_mm[:, working].mean(axis=1)
         first_mm = self.first_places_mm[min(round(speed_share * CLASSES_TO_RATED), SPEED_CLASSES - 1)]
         # A shift already seen carries over to a speed met for the first time.
         first_mm[:] = np.where(np.isnan(first_mm), places_mm - np.nan_to_num(self.shift_mm), first_mm)
-        self.shift_mm = places_mm - first_mm - nan_median(places_mm - first_mm)
+        self.shift_mm = places_mm - first_mm - _median(places_mm - first_mm)
 
-    def look_for_wave(self, phasor: np.ndarray) -> None:
-        """Positive where each blade lags the one before it."""
-        blades = len(phasor)
-        power = np.abs(np.fft.ifft(phasor, axis=0)) ** 2
-        travelling = (power.max(axis=0) > WAVE_SHARE * power.sum(axis=0)) & (blades >= LEAST_FOR_A_WAVE)
-        self.nodal_diameter = np.where(
-            travelling, (power.argmax(axis=0) + blades // 2) % blades - blades // 2, np.nan
-        )
+    def nodal_diameters(self) -> list[int | None]:
+        """Of each mode's travelling wave, if it has one: positive where each blade lags the one before."""
+        blades = len(self.phasor)
+        return [
+            int((power.argmax() + blades // 2) % blades - blades // 2)
+            if blades >= LEAST_FOR_A_WAVE and power.max() > WAVE_SHARE * power.sum()
+            else None
+            for power in np.abs(np.fft.ifft(self.phasor.T)) ** 2
+        ]
