@@ -1,6 +1,5 @@
 """Speed and accuracy of counting beside other counters, on one core: python -m benchmarks.counting"""
 
-import os
 import tempfile
 import time
 from functools import partial
@@ -10,6 +9,7 @@ import numpy as np
 
 from benchmarks.peers import PEERS
 from benchmarks.recordings import gauge_settings, write_gauges
+from benchmarks.timing import use_one_core
 from damage.histogram import Cycles, Histogram
 from damage.sn_curve import SNCurve
 from dsp.counter import CycleCounter
@@ -66,8 +66,7 @@ def race(counters, blocks):
 
 
 def main():
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    use_one_core()
     for title, values, rate_hz, truth in signals():
         values = values.astype(np.float32)
         with tempfile.TemporaryDirectory() as folder:

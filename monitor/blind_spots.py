@@ -27,4 +27,4 @@ def blind_spots(settings: Settings) -> Iterator[str]:
         from monitor.probe_layout import layout_warnings
 
         for wheel in settings.wheels:
-            yield from layout_warnings(wheel, settings)
+            yield from layout_warnings(wheel, settings.machine.rated_speed_rpm)

@@ -9,6 +9,7 @@ from dsp.jit import kernel
 from dsp.tip_timing.shaft import angles, revolutions
 
 LEAST_COHERENCE = 0.5
+MOST_ERROR_MM = 0.6  # beyond what jitter gives
 LEAST_MOTION_MM2 = 1e-4
 AT_THE_PULSE = 0.01  # of a pitch: a blade this little before the once-per-rev pulse counts as after it
 
@@ -129,7 +130,8 @@ class Deflections:
             np.diff(times.searchsorted([after_s, until_s]))[0] for times in (lost_s, false_s)
         )
         if len(starts_s):
-            turns = [angles(pulses_s[1 + probe], all_starts_s) - first for probe in self._order]
+            most_error = MOST_ERROR_MM / (self._pitch_mm * self._blades)
+            turns = [angles(pulses_s[1 + probe], all_starts_s, most_error) - first for probe in self._order]
             if np.isnan(self.offsets).any():
                 self._find_blades(turns)
             for place, probe in enumerate(self._order):

@@ -8,6 +8,7 @@ from dsp.tip_timing.deflections import Deflections, Frame
 
 FRAME_NS = 10**9
 CONTEXT_REVOLUTIONS, LONGEST_CONTEXT_NS = 8, 4 * 10**9
+MOST_FALL_HZ = 6.0
 
 
 class Framer:
@@ -18,12 +19,15 @@ class Framer:
         self.pulses_ns = [np.empty(0, np.int64)] * channels
         self.marks = np.array([0, 0, 0, LONGEST_CONTEXT_NS])
         """Where the next frame starts, the data ends and the last revolution ended; and the context needed."""
+        self.speed_hz = np.full(1, np.nan)
+        """The latest known: from the once-per-rev pulses or, on turning gear, from the blades' passing."""
 
     @property
     def holding(self) -> bool:
         return bool(self.marks[0] < self.marks[1])
 
     def begin(self, start_ns: int) -> None:
+        self.speed_hz = np.full(1, np.nan)
         self.pulses_ns = [pulses[:0] for pulses in self.pulses_ns]
         self.marks = np.array([start_ns, start_ns, start_ns, LONGEST_CONTEXT_NS])
 
@@ -49,9 +53,18 @@ class Framer:
             if len(frame.starts_s):
                 taken_ns = start_ns + round((frame.starts_s[-1] + frame.periods_s[-1] / 2) * 1e9)
                 context_ns = min(round(CONTEXT_REVOLUTIONS * frame.periods_s[-1] * 1e9), LONGEST_CONTEXT_NS)
+                self.speed_hz = np.array([frame.speed_hz])
             else:
+                self._judge_speed(near[1:])
                 taken_ns, context_ns = end_ns, LONGEST_CONTEXT_NS
             kept_ns = end_ns - min(context_ns, FRAME_NS)
             self.pulses_ns = [pulses[pulses.searchsorted(kept_ns) :] for pulses in self.pulses_ns]
             self.marks = np.array([end_ns, data_ns, taken_ns, context_ns])
             yield start_ns, end_ns, frame
+
+    def _judge_speed(self, probes_ns: list[np.ndarray]) -> None:
+        """A shaft at speed cannot stop at once, so stray pulses of failed probes do not pass for a crawl."""
+        if steps_ns := [np.median(np.diff(pulses)) for pulses in probes_ns if len(pulses) > 1]:
+            speed_hz = 1e9 / max(min(steps_ns), 1) / len(self._deflections.static_mm)
+            if not self.speed_hz[0] - speed_hz > MOST_FALL_HZ:
+                self.speed_hz = np.array([speed_hz])

@@ -12,15 +12,16 @@ CLEAR_HZ, CLEAR_OF_SPEED = 8.0, 0.4
 LEAST_CLEAR = 1e-3
 FADE = 0.3  # a frame, for a blade that is clear of every engine order
 SPEED_SCALE = 0.03
+NEAR_HZ, LEAST_WITNESSES, LEAST_RIDGE = 1.0, 4, 0.02
 LEAST_SPREAD = 0.02  # of speed², below which no slope is believed
 
 
 @kernel
-def _add(sums: np.ndarray, spin: float, means_mm: np.ndarray, weights: np.ndarray) -> None:
+def _add(sums: np.ndarray, spin: float, means_mm: np.ndarray, weights: np.ndarray, clear: np.ndarray) -> None:
     for blade, probe in np.ndindex(means_mm.shape):
         mean, weight = means_mm[blade, probe], weights[blade]
         if not np.isnan(mean):
-            for n, term in enumerate((1.0, spin, spin * spin, mean, spin * mean)):
+            for n, term in enumerate((1.0, spin, spin * spin, mean, spin * mean, clear[blade])):
                 sums[blade, probe, n] += weight * term
 
 
@@ -28,7 +29,7 @@ def _add(sums: np.ndarray, spin: float, means_mm: np.ndarray, weights: np.ndarra
 def _line(sums: np.ndarray, spin: float) -> tuple[np.ndarray, np.ndarray]:
     level, slope = np.empty(sums.shape[:2]), np.empty(sums.shape[:2])
     for place in np.ndindex(level.shape):
-        total, x, xx, y, xy = sums[place]
+        total, x, xx, y, xy, _ = sums[place]
         x, y = x / total, y / total
         slope[place] = (xy / total - x * y) / (xx / total - x * x + (LEAST_SPREAD * spin) ** 2)
         level[place] = y + slope[place] * (spin - x)
@@ -66,8 +67,10 @@ class Statics:
     the less, the nearer a blade is to an engine order; and it counts the less the more the blade moved.
     """
 
-    def __init__(self, blades: int, probes: int):
-        self.sums, self.speed_hz = np.zeros((blades, probes, 5)), np.full(1, np.nan)
+    def __init__(self, blades: int, probes_deg: list[float]):
+        probes = len(probes_deg)
+        self._probes = tuple(sorted((angle - probes_deg[0]) % 360 / 360 for angle in probes_deg))
+        self.sums, self.speed_hz = np.zeros((blades, probes, 6)), np.full(1, np.nan)
         self.position_mm, self.mm_per_hz2 = np.full((2, blades, probes), np.nan)
 
     def forget(self, blades: np.ndarray | int) -> None:
@@ -81,9 +84,35 @@ class Statics:
         sums = self.sums
         for frame, share in zip(frames, clear, strict=True):
             weights = share * _nearness(frame.speed_hz, speed_hz) * len(frame.starts_s) / frame.motion_mm2
-            _add(sums, frame.speed_hz**2, frame.means_mm, weights)
+            _add(sums, frame.speed_hz**2, frame.means_mm, weights, share)
             sums = sums.copy() if sums is self.sums else sums
         self.position_mm, self.mm_per_hz2 = _line(sums, speed_hz**2)
+
+    def correct(self, orders: np.ndarray, detuning_hz: np.ndarray) -> None:
+        """Mend the positions of blades that have never been seen away from their engine `orders`.
+
+        A position is the blade's part plus the probe's, to within a scatter that the other blades show.
+        What lies beyond that scatter, in the pattern that the order leaves on the probes, is vibration.
+        """
+        never_clear = self.sums[:, 0, 5] < 2 * LEAST_CLEAR * self.sums[:, 0, 0]
+        doubted = (never_clear & (detuning_hz < NEAR_HZ)).nonzero()[0]
+        if not len(doubted) or len(self._probes) < 3 or len(orders) - len(doubted) < LEAST_WITNESSES:
+            return
+        rest = self.position_mm - self.position_mm.mean(axis=1, keepdims=True)
+        others = np.delete(rest, doubted, axis=0)
+        if not np.isfinite(others).all():
+            return
+        scatter = others.var(axis=0).mean() + 1e-12
+        for blade in doubted:
+            own, phases = (
+                rest[blade] - others.mean(axis=0),
+                2 * np.pi * orders[blade] * np.array(self._probes),
+            )
+            pattern = np.column_stack([np.cos(phases), np.sin(phases)])
+            seen = pattern - pattern.mean(axis=0)
+            if (excess := 2 * (own.var() - scatter)) > 0:
+                ridge = (scatter / excess + LEAST_RIDGE) * np.eye(2)
+                self.position_mm[blade] -= pattern @ np.linalg.solve(seen.T @ seen + ridge, seen.T @ own)
 
     def remove(self, frame: Frame, spin: np.ndarray, offset_s: float, x: np.ndarray, t: np.ndarray) -> None:
         """Fill `x` with the frame's deflections, at each revolution's speed², and `t` with their times."""

@@ -88,11 +88,11 @@ class WheelMeter(Meter):
     def _advance(self, *, last: bool = False) -> None:
         for start_ns, end_ns, frame in self._framer.frames(last=last):
             row = self.intervals(np.array([start_ns]), np.array([(end_ns - start_ns) / 1e9]))
-            if len(frame.starts_s):
-                row["speed_rpm"] = 60 * frame.speed_hz
-                row["observed_s"] = row["duration_s"] * self.conditions.running(row["speed_rpm"])
-            elif end_ns - start_ns < FRAME_NS:
+            if not len(frame.starts_s) and end_ns - start_ns < FRAME_NS:
                 continue  # too short to hold a revolution
+            if len(frame.starts_s) or (self._framer.speed_hz > 0 and not self.conditions.speed_expected):
+                row["speed_rpm"] = 60 * self._framer.speed_hz
+                row["observed_s"] = row["duration_s"] * self.conditions.running(row["speed_rpm"])
             self._analysis.waiting.append(Held(row, frame))
             self._release()
         if last:

@@ -45,7 +45,7 @@ class Analysis:
             self.estimator = ZTransform(
                 wheel.blades, probes_deg, wheel.sub_interval_s, at_rest_hz, stiffening[0]
             )
-        self.statics = Statics(wheel.blades, len(probes_deg))
+        self.statics = Statics(wheel.blades, probes_deg)
         self._lowest_hz = min(mode.frequency_hz for mode in wheel.modes)
         self._margin = -(-MARGIN_ARRIVALS // len(probes_deg))
         self.waiting: list[Held] = []
@@ -102,7 +102,13 @@ class Analysis:
         self.statics.follow(frames, clear)
         if self.learning:
             self.estimator.learn([self._window(None, each, None, acceleration) for each in run])
+        self._correct_statics(frames[0].speed_hz)
         return self._window(self._previous, run[0], run[1] if len(run) > 1 else None, acceleration)
+
+    def _correct_statics(self, speed_hz: float) -> None:
+        detuning_hz = np.where(self.estimator.locked, self.detuning_hz(speed_hz), np.inf)
+        nearest = np.arange(len(detuning_hz)), detuning_hz.argmin(axis=1)
+        self.statics.correct(np.round(self.estimator.hz[nearest] / speed_hz), detuning_hz[nearest])
 
     def _window(self, before: Held | None, held: Held, after: Held | None, acceleration: float) -> Window:
         frame, statics = held.frame, self.statics

@@ -38,7 +38,7 @@ exponent_below_knee = 42
 """
 
 
-def settings_of(wheel, **parts):
+def settings_of(wheel, /, **parts):
     frequencies_hz = parts.pop("frequencies_hz", [mode.frequency_hz for mode in wheel.modes])
     text = wheel_toml(
         parts.pop("blades", wheel.blades), wheel.probes_deg, frequencies_hz, wheel.tip_radius_mm, **parts
@@ -79,7 +79,9 @@ def integrated(blades, rpm, nominal_hz, probes_deg, seed, lost=0.0, false=0.0, s
     random, speed, rate = np.random.default_rng(seed), rpm / 60, 16 * nominal_hz
     hz = nominal_hz * random.uniform(0.975, 1.025, blades)
     places = (np.arange(blades) + random.uniform(0.2, 0.8) + random.uniform(-0.03, 0.03, blades)) / blades
-    behind = (np.subtract(probes_deg, probes_deg[0]) + np.append(0, random.uniform(-0.4, 0.4, len(probes_deg) - 1))) / 360
+    behind = (
+        np.subtract(probes_deg, probes_deg[0]) + np.append(0, random.uniform(-0.4, 0.4, len(probes_deg) - 1))
+    ) / 360
     turns, times = np.arange(-1, seconds * speed), np.arange(-rate, (seconds + 1) * rate) / rate
     pulses, damage = {"opr": [turns / speed]} | {f"p{n + 1}": [] for n in range(len(behind))}, []
     for place, frequency in zip(places, hz, strict=True):
@@ -94,10 +96,14 @@ def integrated(blades, rpm, nominal_hz, probes_deg, seed, lost=0.0, false=0.0, s
             due = arrival = (turns + place + probe) / speed
             for _ in range(3):
                 arrival = due - tip(arrival) / (2 * np.pi * 1500 * speed)
-            pulses[f"p{n + 1}"].append(arrival + random.normal(0, 0.0375, len(due)) / (2 * np.pi * 1500 * speed))
+            pulses[f"p{n + 1}"].append(
+                arrival + random.normal(0, 0.0375, len(due)) / (2 * np.pi * 1500 * speed)
+            )
     for name, parts in pulses.items():
         real = np.concatenate(parts)
-        spoilt = np.append(real[random.random(len(real)) >= lost], random.uniform(0, seconds, int(false * len(real))))
+        spoilt = np.append(
+            real[random.random(len(real)) >= lost], random.uniform(0, seconds, int(false * len(real)))
+        )
         pulses[name] = np.sort(spoilt[(spoilt >= 0) & (spoilt < seconds)])
     return Block(ORIGIN_NS, 0.0, seconds, arrivals=pulses), np.array(damage), hz
 
@@ -105,6 +111,11 @@ def integrated(blades, rpm, nominal_hz, probes_deg, seed, lost=0.0, false=0.0, s
 def cut(block, edges_s):
     """The same pulses in other blocks."""
     return [
-        Block(block.origin_ns, start, end, arrivals={n: t[(t >= start) & (t < end)] for n, t in block.arrivals.items()})
+        Block(
+            block.origin_ns,
+            start,
+            end,
+            arrivals={n: t[(t >= start) & (t < end)] for n, t in block.arrivals.items()},
+        )
         for start, end in pairwise([block.start_s, *edges_s, block.end_s])
     ]

@@ -1,0 +1,18 @@
+"""Timing that other work on the machine disturbs as little as possible."""
+
+import os
+import time
+
+
+def use_one_core():
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+
+
+def best_s(work, *arguments, rounds=5, clock=time.process_time):
+    times = []
+    for _ in range(rounds):
+        began = clock()
+        work(*arguments)
+        times.append(clock() - began)
+    return min(times)
