@@ -87,6 +87,28 @@ def split(line: str, delimiter: str) -> list[str]:
     return line.split() if delimiter == " " else [cell.strip() for cell in line.split(delimiter)]
 
 
+def whole_lines(text: str, delimiter: str, notes: list[str]) -> str:
+    """Without a last line that has no end and is narrower, or has fewer decimals, than all just before it."""
+    if text.endswith("\n"):
+        return text
+    *before, last = (split(line, delimiter) for line in text.rsplit("\n", 21)[-21:])
+    if not any(last) or not (before := [cells for cells in before if any(cells)]):
+        return text
+
+    def tail(cells: list[str]) -> int:
+        return len(re.sub(r"^[-+]?\d*", "", cells[len(last) - 1])) if len(cells) >= len(last) else 0
+
+    tails = set(map(tail, before))
+    if (
+        len(last) < min(map(len, before[-2:]))
+        or re.search(r"\d[eE][-+]?$|^[-+]$", last[-1])
+        or (len(before) == 20 and len(tails) == 1 and last[-1] and tail(last) < min(tails))
+    ):
+        notes.append("its last line is cut off, and is left out")
+        return text[: text.rfind("\n") + 1]
+    return text
+
+
 @dataclass(frozen=True)
 class Table:
     delimiter: str
@@ -158,14 +180,14 @@ class Table:
             if too_many or (self.delimiter == " " and len(cells) < self.width):
                 raise InputError(
                     f"line {number} has {len(cells)} cells where {self.width} are expected: mend it, "
-                    "or set [files] delimiter and decimal"
+                    "write NaN in empty cells, or set [files] delimiter and decimal"
                 )
             cells += [""] * (self.width - len(cells))
             numbers.append(row := [number_in(cells[column], self.decimal) for column in self.numbers])
             if None in row:
                 raise InputError(
-                    f"line {number}: {cells[self.numbers[row.index(None)]][:40]!r} is not a number: mend it, start "
-                    "the line with #, or set [files] decimal"
+                    f"line {number}: {cells[self.numbers[row.index(None)]][:40]!r} is not a number: "
+                    "mend it, start the line with #, or set [files] decimal"
                 )
             texts.append([cells[column] or None for column in self.texts])
         values = np.array(numbers, float).reshape(len(numbers), len(self.numbers))

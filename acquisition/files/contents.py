@@ -31,7 +31,7 @@ class FileOptions:
 
 @dataclass(frozen=True)
 class Series:
-    """One channel, or one piece of it. It is timed by `times` (seconds), else by `rate_hz`, else not at all."""
+    """One channel, or one piece of it. It is timed by `times` (seconds), else by `rate_hz`, if at all."""
 
     name: str
     unit: str
@@ -52,8 +52,8 @@ class Contents:
     series: list[Series]
     origin_ns: int | None = None
     notes: list[str] = field(default_factory=list)
-    starts_at_origin: bool = False
-    """Whether pulses were listened for from time 0, and not just from the first of them."""
+    is_recording: bool = False
+    """Of bladelife's own, where only NaN is missing and pulses were listened for from time 0."""
 
 
 def slices(data: np.ndarray) -> Read:

@@ -2,17 +2,20 @@
 
 import math
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from acquisition.block import InputError, Readings, Samples
 from acquisition.files.contents import FileOptions, Series
-from acquisition.files.timing import Run, find_runs
+from acquisition.files.timing import Run, find_runs, single_precision_s
 from acquisition.units import convert
 
 ASSUMED_RATE_HZ = 1.0
 READ_AHEAD = 1 << 16
+COARSEST_PULSE_S = 1.5e-6  # half a millimetre or more at a last-stage tip
+SLOWEST_PULSE_S = 5.0
 
 
 class Timer:
@@ -26,14 +29,19 @@ class Timer:
         rate_hz, runs = series.rate_hz, [Run(0, series.length, series.start_s)]
         if series.times:
             if series.times not in self._known:
-                self._known[series.times] = find_runs(series.times, series.length)
+                self._known[series.times] = find_runs(series.times, series.length, self._notes)
             rate_hz, runs = self._known[series.times]
-            rate_hz = rate_hz or series.rate_hz
+            rate_hz, stop = rate_hz or series.rate_hz, runs[-1].stop if runs else 0
+            ahead = min(stop + READ_AHEAD, series.length)
+            if stop < ahead and np.isfinite(series.read(stop, ahead)).any():
+                self._note(f"the rows after data row {stop} have no time, and are left out")
         for stated, by in ((series.rate_hz, "its header"), (self._rate_hz, "[files] sample_rate_hz")):
             if rate_hz and stated and abs(stated / rate_hz - 1) > 0.005:
-                note = f"{by} says {stated:g} Hz, but the data's own {rate_hz:g} Hz is used"
-                self._notes += [note] * (note not in self._notes)
+                self._note(f"{by} says {stated:g} Hz, but the data's own {rate_hz:g} Hz is used")
         return rate_hz or self._rate_hz, runs
+
+    def _note(self, note: str) -> None:
+        self._notes += [note] * (note not in self._notes)
 
 
 class SampleCursor:
@@ -84,12 +92,30 @@ class SampleCursor:
         )
 
 
+def _doubts(series: Series, times_s: np.ndarray) -> Iterator[str]:
+    """Pulse times that read well and yet give wrong deflections."""
+    if len(steps_s := np.diff(times_s)) < 100:
+        return
+    if not series.unit and np.median(steps_s) > SLOWEST_PULSE_S:
+        yield f"{series.name} is read as seconds, and so barely turns: if it is not, set [files] units"
+    decimals = [
+        1 / per_s for per_s in (1e3, 1e4, 1e5) if (np.round(times_s * per_s) / per_s == times_s).all()
+    ]
+    resolution_s = max([single_precision_s(times_s), *decimals])
+    flickers = np.isclose(abs(np.diff(steps_s)), resolution_s, rtol=0.5, atol=0).any()
+    if resolution_s > COARSEST_PULSE_S and flickers:
+        yield (
+            f"the pulse times of {series.name} are rounded to {resolution_s:.2g} s, "
+            "which reads as vibration: export them in double precision, to 9 decimals"
+        )
+
+
 class EventCursor:
     """For pulse times and process values."""
 
     break_s = math.inf
 
-    def __init__(self, pieces: list[Series], options: FileOptions):
+    def __init__(self, pieces: list[Series], options: FileOptions, notes: list[str]):
         self._pieces, self._read = deque(pieces), 0
         self._rate_hz, self._unit = options.sample_rate_hz, pieces[0].unit
         self.pulses = pieces[0].kind == "arrivals"
@@ -99,6 +125,7 @@ class EventCursor:
         for stop in range(pieces[-1].length, 0, -READ_AHEAD):
             if len(times := self._rows(pieces[-1], max(stop - READ_AHEAD, 0), stop)[0]):
                 self.end_s = float(times.max()) + 1e-6
+                notes += _doubts(pieces[-1], times) if self.pulses else []
                 break
         self._fill(-math.inf)
 
@@ -122,7 +149,10 @@ class EventCursor:
             stop = min(self._read + READ_AHEAD, series.length)
             parts.append(rows := self._rows(series, self._read, stop))
             if (back := np.diff(rows[0], prepend=self._last_s) < 0).any():
-                raise InputError(f"the times of {series.name!r} do not rise, at {rows[0][back][0]:.9g} s")
+                raise InputError(
+                    f"the times of {series.name!r} do not rise, at {rows[0][back][0]:.9g} s: "
+                    "if that is padding, add it to [files] invalid_values"
+                )
             self._read, self._last_s = stop, rows[0, -1] if rows.size else self._last_s
             if stop == series.length:
                 self._pieces.popleft()

@@ -10,7 +10,7 @@ import pyarrow.compute as compute
 from acquisition.block import InputError
 from acquisition.files.contents import FileOptions
 
-DATE = r"(?P<a>\d{1,4})(?P<mark>[-./])(?P<b>\d{1,2}|[A-Za-z]{3})[-./](?P<c>\d{2,4})"
+DATE = r"(?P<a>\d{1,4})(?P<mark>[-./ ])(?P<b>\d{1,2}|[A-Za-z]{3})[-./ ](?P<c>\d{2,4})"
 TIME = r"(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,](?P<fraction>\d+))?)? ?(?P<half>[AaPp][Mm])?"
 ZONE = r" ?(?P<zone>Z|UTC|GMT|[-+]\d\d:?\d\d|[-+]\d\d)?"
 MOMENT = rf"^\s*(?:{DATE}[-T ,]*)?(?:{TIME}{ZONE})?\s*$"
@@ -33,7 +33,8 @@ class DateColumn:
 
     def seconds(self, columns: list[pyarrow.Array]) -> np.ndarray:
         """From one column, or from a date column and a time column."""
-        texts = columns[0] if len(columns) == 1 else compute.binary_join_element_wise(*columns[:2], " ")
+        columns = sorted(columns[:2], key=lambda column: ":" in str(column.drop_null()[:1].to_pylist()))
+        texts = columns[0] if len(columns) == 1 else compute.binary_join_element_wise(*columns, " ")
         seconds = np.full(len(texts), np.nan)
         if len(known := texts.drop_null()):
             moments_ns = self._moments_ns(known)
@@ -44,26 +45,33 @@ class DateColumn:
 
     def _moments_ns(self, texts: pyarrow.Array) -> np.ndarray:
         try:
+            texts[:1].cast(pyarrow.timestamp("ns"))  # failing on every row would be slow
             return self._from_local(texts.cast(pyarrow.timestamp("ns")))
         except pyarrow.ArrowInvalid:
-            parts = compute.extract_regex(texts, MOMENT)
+            pass
+        example = texts[0].as_py()
+        texts, repeats, fraction_ns = _by_whole_seconds(texts)
+        parts = compute.extract_regex(texts, MOMENT)
         if parts.null_count:
             raise InputError(
-                f"{texts.filter(parts.is_null())[0].as_py()!r} is not a date and time that is understood"
+                f"{texts.filter(parts.is_null())[0].as_py()!r} is not a date and time that is understood: "
+                "mend it, or start its line with #"
             )
         hour = _each(parts, "h", int)
         half = _each(parts, "half", lambda text: 1 + (text.lower() == "pm"))
         hour = np.where(half, hour % 12 + 12 * (half - 1), hour)
-        fraction = compute.utf8_rpad(compute.utf8_slice_codeunits(parts.field("fraction"), 0, 9), 9, "0")
         moments_ns = (hour * 3600 + _each(parts, "m", int) * 60 + _each(parts, "s", int)) * 10**9
-        moments_ns += fraction.cast(pyarrow.int64()).to_numpy()
-        if not parts.field("a")[0].as_py():
-            self._dated = False
+        moments_ns += _fraction_ns(parts.field("fraction"))
+        self._dated = bool(parts.field("a")[0].as_py())
+        if self._dated:
+            moments_ns += self._days(parts, example) * DAY_NS
+            moments_ns -= _each(parts, "zone", _offset_minutes) * 60 * 10**9
+        moments_ns = np.repeat(moments_ns, repeats) + fraction_ns
+        if not self._dated:
             moments_ns += self._latest_ns // DAY_NS * DAY_NS
             return moments_ns + DAY_NS * np.cumsum(np.diff(moments_ns, prepend=self._latest_ns) < -DAY_NS / 2)
-        moments_ns += self._days(parts, texts[0].as_py()) * DAY_NS
         if parts.field("zone")[0].as_py():
-            return moments_ns - _each(parts, "zone", _offset_minutes) * 60 * 10**9
+            return moments_ns
         return self._from_local(pyarrow.array(moments_ns, pyarrow.timestamp("ns")))
 
     def _days(self, parts: pyarrow.StructArray, example: str) -> np.ndarray:
@@ -73,6 +81,11 @@ class DateColumn:
             year, month, day = a, b, c
         else:
             if not self._order:
+                if re.match(r"\s*\d\d-\d\d-\d\d\b", example):
+                    raise InputError(
+                        f"{example!r} may begin or end with its year: write it in four digits, "
+                        "or set [files] date_order if it comes last"
+                    )
                 if (
                     a.max() > 12
                     or parts.field("mark")[0].as_py() == "."
@@ -101,6 +114,27 @@ class DateColumn:
         second_pass = early < np.maximum(np.maximum.accumulate(early), self._latest_ns)
         ended = np.maximum.accumulate(np.where(second_pass, late, 0))
         return np.where(second_pass | (early < ended), late, early)
+
+
+def _by_whole_seconds(texts: pyarrow.Array) -> tuple[pyarrow.Array, np.ndarray | int, np.ndarray | int]:
+    """Texts of one width share their second with many neighbours, so it need only be understood once.
+
+    Gives those seconds, how often each repeats, and every row's fraction in ns.
+    """
+    found = re.match(MOMENT, texts[0].as_py())
+    if not found or not found["fraction"] or len(compute.binary_length(texts).unique()) > 1:
+        return texts, 1, 0
+    start, stop = found.span("fraction")
+    digits = compute.utf8_slice_codeunits(texts, start, stop)
+    seconds = compute.run_end_encode(compute.utf8_replace_slice(texts, start, stop, "0"))
+    in_place = compute.match_substring_regex(seconds.values, rf"^.{{{start - 1}}}[.,]0(\D|$)")
+    if in_place.false_count or compute.ascii_is_decimal(digits).false_count:
+        return texts, 1, 0
+    return seconds.values, np.diff(seconds.run_ends.to_numpy(), prepend=0), _fraction_ns(digits)
+
+
+def _fraction_ns(digits: pyarrow.Array) -> np.ndarray:
+    return compute.ascii_rpad(compute.utf8_slice_codeunits(digits, 0, 9), 9, "0").cast("int64").to_numpy()
 
 
 def _each(parts: pyarrow.StructArray, name: str, value_of: Callable[[str], int]) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import re
 import struct
+import zlib
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -15,7 +16,17 @@ from acquisition.files.text_encoding import encoding_of
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 UFF_START = re.compile(r"\s*-1\s*[\r\n]\s{1,5}(15|55|58|82|151|164|18|1858|24\d\d)b?(\s|$)")
-UNREADABLE = (OSError, ValueError, KeyError, IndexError, RuntimeError, EOFError, OverflowError, struct.error)
+UNREADABLE = (
+    OSError,
+    ValueError,
+    LookupError,
+    RuntimeError,
+    EOFError,
+    OverflowError,
+    struct.error,
+    zlib.error,
+)
+NINES = re.compile(r"(-999|-?9999+)(\.9+)?")
 
 
 @contextmanager
@@ -31,7 +42,8 @@ def open_file(path: Path, options: FileOptions, *, glance: bool = False) -> Iter
                 raise InputError("it holds no channel of numbers")
             if len({series.name for series in contents.series}) > MOST_CHANNELS:
                 raise InputError(f"it has more than {MOST_CHANNELS} channels")
-            yield replace(contents, series=[_with_options(series, options) for series in contents.series])
+            own = contents.is_recording
+            yield replace(contents, series=[_with_options(each, options, own) for each in contents.series])
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except UNREADABLE as error:
@@ -76,7 +88,7 @@ def _read(path: Path, options: FileOptions, stack: ExitStack, glance: bool) -> C
     return read_text(path, options, stack, glance)
 
 
-def _with_options(series: Series, options: FileOptions) -> Series:
+def _with_options(series: Series, options: FileOptions, own: bool) -> Series:
     unit = next((unit for name, unit in options.units.items() if answers_to(series, name)), series.unit)
     series = replace(series, unit=unit)
     if options.invalid_values:
@@ -84,7 +96,9 @@ def _with_options(series: Series, options: FileOptions) -> Series:
     if options.time_column is False and series.kind == "sampled":
         series = replace(series, times=None)
     if series.kind == "sampled" and any(answers_to(series, name) for name in options.arrivals):
-        return series if series.rate_hz or series.times else replace(series, kind="arrivals")
+        return replace(series, kind="arrivals")
+    if series.kind == "sampled" and not own:
+        series = replace(series, read=_without_nines(series.read))
     if series.kind == "sampled" and any(answers_to(series, name) for name in options.process):
         return replace(series, kind="process")
     return series
@@ -95,6 +109,21 @@ def without(read: Read, markers: Collection[float]) -> Read:
         values = read(start, stop)
         marked = np.logical_or.reduce([values == marker for marker in markers])
         return np.where(marked, np.nan, values) if marked.any() else values
+
+    return read_valid
+
+
+def _without_nines(read: Read) -> Read:
+    """Loggers write -9999 and the like for "no value". A true sample of that size has others near it."""
+
+    def read_valid(start: int, stop: int) -> np.ndarray:
+        values = read(start, stop)
+        for extreme in (np.fmin.reduce(values), np.fmax.reduce(values)) if len(values) else ():
+            if NINES.fullmatch(f"{extreme:.7g}"):
+                marked = values == extreme
+                if not (values[~marked] / extreme > 0.8).any():
+                    values = np.where(marked, np.nan, values)
+        return values
 
     return read_valid
 

@@ -27,19 +27,20 @@ def read_hdf5(path: Path, options: FileOptions, stack: ExitStack) -> Contents:
 
 
 def _arrays(group: h5py.Group, around: Mapping[str, Any], depth: int) -> Iterator[Any]:
-    from acquisition.files.arrays import Array, plain_keys
+    from acquisition.files.arrays import Array, nearest
 
     # Links to other files are not followed: a data file has no business opening them.
     own = (name for name in group if not isinstance(group.get(name, getlink=True), h5py.ExternalLink))
     members = {name: group.get(name) for name in own if not name.startswith("#")}
     data = {name: item for name, item in members.items() if isinstance(item, h5py.Dataset) and item.size}
     facts = {name: fact for name, item in data.items() if (fact := _fact(item)) is not None}
-    attributes = {**around, **plain_keys(group.attrs), **plain_keys(facts)}
+    units = {f"{name}{key}": value for name in facts for key, value in data[name].attrs.items()}
+    attributes = nearest(around, group.attrs, units | facts)
     for name, item in members.items():
         if isinstance(item, h5py.Group) and depth < DEEPEST:
             yield from _arrays(item, attributes, depth + 1)
         elif name in data and name not in facts:
-            yield Array(item.name.lstrip("/"), item, attributes | plain_keys(item.attrs))
+            yield Array(item.name.lstrip("/"), item, nearest(attributes, item.attrs))
 
 
 def _fact(data: h5py.Dataset) -> Any:

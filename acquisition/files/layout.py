@@ -15,8 +15,10 @@ FULL_WIDTH_BRACKETS = str.maketrans("（）［］", "()[]")
 LOOKS_LIKE_DATA = re.compile(r"""["\s;,|]*[-+−]?[.,]?\d|.*[\t;,|]\s*"?[-+−]?[.,]?\d""")
 LOOKS_LIKE_DATA_START = re.compile(r'["\s]*[-+−]?\d')
 LOOKS_LIKE_TIME = re.compile(
-    r"\d{1,4}[-./](\d{1,2}|[A-Za-z]{3})[-./]\d{2,4}([-T ,]+\d{1,2}:\d\d.*)?|\d{1,2}:\d\d:\d\d.*"
+    r"\d{1,4}([-./]\d{1,2}[-./]|[-./ ][A-Za-z]{3}[-./ ])\d{2,4}([-T ,]+\d{1,2}:\d\d.*)?|\d{1,2}:\d\d:\d\d.*"
 )
+# Accountants' negatives and Fortran's exponents: such a column is refused at its line.
+NEARLY_NUMBER = re.compile(r"\([\d.,]+\)|[\d.,]+-|[-+]?[\d.,]+D[-+]\d+")
 COMMA_NUMBER = re.compile(r"[-+−]?\d*(,\d+)?([eE][-+]?\d+)?")
 LABEL = re.compile(
     r"(?P<name>.*?)\s*(\((?P<round>[^()]*)\)|\[(?P<square>[^\[\]]*)\]|\s(/|in)\s(?P<plain>\S+))"
@@ -82,7 +84,10 @@ def find_layout(lines: list[str], options: FileOptions) -> Layout:
     # A fault in the first rows must not make a header of them.
     for n in [n for n in above[-2:] if n in plain and len(split(lines[n], delimiter)) == usual > 1]:
         if share_of_data(lines[n]) >= 0.5 and (LOOKS_LIKE_DATA_START.match(lines[n]) or above == [0, n]):
-            raise InputError(f"line {above[-1] + 1} is neither a header nor a row of numbers: mend it")
+            raise InputError(
+                f"line {above[-1] + 1} is neither a header nor a row of numbers: "
+                f"mend {lines[above[-1]][:60]!r}, or start it with #"
+            )
     used = max(column for column, kind in enumerate(kinds) if kind != "empty") + 1
     labels, units = _header([lines[n] for n in above], delimiter, used)
     width = max(used, len(labels))
@@ -145,7 +150,10 @@ def _kind(cells: list[str], decimal: str) -> str:
     filled = [cell for cell in cells if cell]
     if not filled:
         return "empty"
-    if 2 * sum(number_in(cell, decimal) is not None for cell in filled) > len(filled):
+    numbers = sum(
+        number_in(cell, decimal) is not None or bool(NEARLY_NUMBER.fullmatch(cell)) for cell in filled
+    )
+    if 2 * numbers > len(filled):
         return "number"
     return (
         "time"

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.block import InputError
-from acquisition.files.cells import Spool, Table, split, text_blocks
+from acquisition.files.cells import Spool, Table, split, text_blocks, whole_lines
 from acquisition.files.contents import Contents, FileOptions, Series
 from acquisition.files.timing import moment_ns, tidy_rate
 
@@ -52,6 +52,7 @@ class _Reader:
         self._channels: list[int] = []
         self._origin_ns: int | None = None
         self._segment_rows = 0
+        self._notes: list[str] = []
         self._shifts_s: dict[int, float] = {}
         self._ends_s: dict[int, float] = {}
 
@@ -94,7 +95,7 @@ class _Reader:
             raise InputError(f"line {line}: there are numbers before the X_Value heading")
         width, decimal = len(self._names), self._field("decimal_separator", default=".")
         table = Table(self._delimiter or "\t", decimal, width, tuple(range(width)), ends_in_comment=True)
-        columns = table.parse(text, line)
+        columns = table.parse(whole_lines(text, table.delimiter, self._notes), line)
         spooled = []
         for n in self._channels:
             spooled += [
@@ -112,7 +113,7 @@ class _Reader:
         if not len(known := written[np.isfinite(written)]):
             return written
         if column not in self._shifts_s:
-            # A segment whose times start again is placed by its time stamp, and never before the last one's end.
+            # A segment whose times start again goes by its time stamp, but never before the last one's end.
             end_s, shift_s = self._ends_s.get(column, -np.inf), 0.0
             if known[0] <= end_s:
                 stamp_s = ((self._segment_ns(column) or 0) - (self._origin_ns or 0)) / 1e9
@@ -131,4 +132,4 @@ class _Reader:
             length = 0 if self._field("samples", n) == "0" else len(self._spool)
             unit = self._field("y_unit_label", n)
             series.append(Series(self._names[n], unit, length, values, self._rate_hz(n), times=times))
-        return Contents(series, self._origin_ns)
+        return Contents(series, self._origin_ns, self._notes)

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from acquisition.block import InputError
-from acquisition.files.arrays import Array, assemble, plain_keys
+from acquisition.files.arrays import Array, assemble, nearest
 from acquisition.files.contents import Contents, FileOptions
 
 
@@ -21,14 +21,17 @@ def read_matlab(path: Path, options: FileOptions) -> Contents:
 
 
 def _arrays(prefix: str, fields: Mapping[str, Any], around: Mapping[str, Any]) -> Iterator[Array]:
+    fields = {name: each for name, each in fields.items() if getattr(each, "size", 1)}
     data = {
         name: each
         for name, each in fields.items()
         if isinstance(each, np.ndarray) and each.dtype.kind in "fiu"
     }
-    attributes = {**around, **plain_keys({name: each for name, each in fields.items() if name not in data})}
+    attributes = nearest(around, {name: each for name, each in fields.items() if name not in data})
     for name, value in fields.items():
         if isinstance(value, dict):
             yield from _arrays(f"{prefix}{name}/", value, attributes)
+        elif isinstance(value, list):
+            yield from _arrays(prefix, {f"{name}[{n}]": each for n, each in enumerate(value)}, attributes)
         elif name in data and not name.startswith("__"):
             yield Array(prefix + name, value, attributes)

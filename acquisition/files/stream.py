@@ -27,6 +27,8 @@ class _File:
     path: Path
     origin_ns: int | None
     start_s: float
+    from_zero: bool
+    """Whether its times begin with the recording: at the first sample or pulse, or before a trigger."""
 
 
 class FileStream:
@@ -73,7 +75,9 @@ class FileStream:
                 raise InputError("it holds none of the configured channels")
             self.found.update(cursors)
             start_s = min((cursor.next_s for cursor in cursors.values()), default=0)
-            self.waiting.append(_File(path, contents.origin_ns, start_s if math.isfinite(start_s) else 0))
+            start_s = start_s if math.isfinite(start_s) else 0
+            steps_s = [(each.end_s - each.next_s) / each.size for each in cursors.values() if each.size]
+            self.waiting.append(_File(path, contents.origin_ns, start_s, start_s <= 1.5 * max([0, *steps_s])))
 
     def _cursors(
         self, contents: Contents, notes: list[str], glance: bool = False
@@ -90,7 +94,9 @@ class FileStream:
                 [replace(series, length=min(series.length, 64)) for series in pieces] if glance else pieces
             )
             sampled = pieces[0].kind == "sampled"
-            cursors[name] = SampleCursor(pieces, timer) if sampled else EventCursor(pieces, self._options)
+            cursors[name] = (
+                SampleCursor(pieces, timer) if sampled else EventCursor(pieces, self._options, notes)
+            )
         return cursors
 
     def blocks(self, stop: threading.Event) -> Iterator[Block]:
@@ -107,33 +113,47 @@ class FileStream:
     def _blocks(self) -> Iterator[Block]:
         undated = [file for file in self.waiting if file.origin_ns is None]
         # Files that all start at different seconds share one axis; those that start alike follow each other.
-        share_axis = len({file.start_s for file in undated}) == len(undated) > 1
+        marks = {file.path: self._fingerprint(file.path) for file in undated}
+        starts = {marks[file.path]: 0 if file.from_zero else file.start_s for file in undated}
+        share_axis = len(set(starts.values())) == len(starts) > 1
         dated = sorted((file for file in self.waiting if file.origin_ns is not None), key=_start_ns)
         self.waiting = dated + (sorted(undated, key=_start_ns) if share_axis else undated)
         axis_ns, total = None, len(self.waiting)
         for number in range(total):
             file = self.waiting.pop(0)
             self.playing, origin_ns, cursor = file.path, file.origin_ns, None
+            notes: list[str] = []
             if origin_ns is None:
-                origin_ns, cursor = self._place(file, axis_ns), json.dumps(self._placed)
+                origin_ns, cursor = self._place(file, marks[file.path], axis_ns), json.dumps(self._placed)
+                if axis_ns and (shared_s := (self._reached_ns - origin_ns) / 1e9 - file.start_s) > 1e-3:
+                    notes.append(f"it has no date, and its first {shared_s:.6g} s are taken as an overlap")
                 axis_ns = origin_ns if share_axis else None
             with open_file(file.path, self._options) as contents:
-                for block, done in self._play(contents, origin_ns, file.path.name):
+                for block, done in self._play(contents, origin_ns, file.path.name, notes):
                     self.progress = (number + done) / total
                     yield replace(block, cursor=cursor) if cursor else block
 
-    def _place(self, file: _File, axis_ns: int | None) -> int:
-        with file.path.open("rb") as data:
-            mark = bytes(file.path) + data.read(256) if self._growing else data.read(FINGERPRINT_BYTES)
-        fingerprint = hashlib.sha256(mark).hexdigest()[:16]
+    def _fingerprint(self, path: Path) -> str:
+        with path.open("rb") as data:
+            mark = bytes(path) + data.read(256) if self._growing else data.read(FINGERPRINT_BYTES)
+            # Text is known by its beginning, but binary files may all begin with the same time array.
+            if not self._growing and b"\0" in mark:
+                for part in range(64):
+                    data.seek(path.stat().st_size * part // 64)
+                    mark += data.read(4096)
+        return hashlib.sha256(mark).hexdigest()[:16]
+
+    def _place(self, file: _File, fingerprint: str, axis_ns: int | None) -> int:
         following_ns = (self._reached_ns or UNDATED_FROM_NS) - round(file.start_s * 1e9)
         origin_ns = self._placed.setdefault(fingerprint, axis_ns or following_ns)
         if len(self._placed) > REMEMBERED_FILES:
             del self._placed[next(iter(self._placed))]
         return origin_ns
 
-    def _play(self, contents: Contents, origin_ns: int, file_name: str) -> Iterator[tuple[Block, float]]:
-        notes = list(contents.notes)
+    def _play(
+        self, contents: Contents, origin_ns: int, file_name: str, notes: list[str]
+    ) -> Iterator[tuple[Block, float]]:
+        notes = notes + contents.notes
         cursors = self._cursors(contents, notes)
         every = cursors.values()
         first_s = min((cursor.next_s for cursor in every), default=math.inf)
@@ -144,7 +164,7 @@ class FileStream:
             notes.append("it gives no sample rate, so no life can be given: set [files] sample_rate_hz")
         listening = any(isinstance(cursor, EventCursor) and cursor.pulses for cursor in every)
         if listening:
-            first_s = min(first_s, 0) if contents.starts_at_origin else first_s
+            first_s = min(first_s, 0) if contents.is_recording else first_s
             silent_since_s = (self._listened_ns - origin_ns) / 1e9
             first_s = silent_since_s if 0 < first_s - silent_since_s < SAME_LISTENING_S else first_s
             self._listened_ns = origin_ns + round(last_s * 1e9)

@@ -20,14 +20,13 @@ def summarise(path: Path, options: FileOptions) -> dict[str, Any]:
                 timer.runs(series) if series.kind == "sampled" and series.length else (series.rate_hz, [])
             )
             length = runs[-1].stop if runs else series.length
-            valid, extremes = 0, []
+            valid = 0
+            extremes: list[float] = []
             for start in range(0, length, CHUNK):
                 values = series.read(start, min(start + CHUNK, length))
                 if len(values := values[np.isfinite(values)]):
-                    valid, extremes = (
-                        valid + len(values),
-                        [*extremes, float(values.min()), float(values.max())],
-                    )
+                    valid += len(values)
+                    extremes += [float(values.min()), float(values.max())]
             channels.append(
                 {
                     "name": series.name,

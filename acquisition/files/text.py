@@ -10,12 +10,11 @@ import numpy as np
 import pyarrow
 
 from acquisition.block import InputError
-from acquisition.files.cells import Spool, split, text_blocks
+from acquisition.files.cells import Spool, split, text_blocks, whole_lines
 from acquisition.files.contents import Contents, FileOptions, Read, Series
 from acquisition.files.dates import DateColumn
-from acquisition.files.formats import answers_to
 from acquisition.files.layout import Layout, find_layout, name_and_unit
-from acquisition.files.timing import clock_of, is_time_name
+from acquisition.files.timing import clock_of, is_clock, is_time_name
 from acquisition.units import worth
 
 CATMAN_START = re.compile(r"^T0 ?= ?([^\t;\n]+)", re.MULTILINE)
@@ -27,14 +26,13 @@ def read_text(path: Path, options: FileOptions, stack: ExitStack, glance: bool) 
     if stated := re.fullmatch(r'"?sep=(.)"?', lines[0].strip("\r ")):
         options, lines[0] = replace(options, delimiter=stated[1]), ""
     layout = find_layout(lines, options)
-    table, spool, dates, notes = layout.table, Spool(stack), DateColumn(options), []
+    table, spool, dates = layout.table, Spool(stack), DateColumn(options)
+    notes = []
+    if (width := len(split(lines[layout.first_line], table.delimiter))) < len(layout.labels):
+        notes.append(f"its header has {len(layout.labels)} names for {width} cells: check which is which")
     line = layout.first_line + 1
     for text in chain(["\n".join(lines[layout.first_line :])], blocks):
-        whole, _, last = text.rpartition("\n")
-        if last.strip() and whole and _is_cut_off(last, whole.rpartition("\n")[2], table.delimiter):
-            text = whole
-            notes.append("its last line is cut off, and is left out")
-        columns = table.parse(text, line)
+        columns = table.parse(whole_lines(text, table.delimiter, notes), line)
         dated = [dates.seconds([columns[n] for n in table.texts])] if table.texts else []
         spool.add([columns[n] for n in table.numbers] + dated)
         line += text.count("\n")
@@ -46,8 +44,8 @@ def read_text(path: Path, options: FileOptions, stack: ExitStack, glance: bool) 
         ):
             cell = split(lines[layout.first_line], table.delimiter)[n]
             raise InputError(
-                f"{cell!r} in the column {label!r} is not a time that is understood: write seconds or ISO dates, "
-                "or set [files] time_column = false and sample_rate_hz"
+                f"{cell!r} in the column {label!r} is not a time that is understood: write seconds or "
+                "ISO dates, or set [files] time_column = false and sample_rate_hz"
             )
     series = [_column(layout, n, spool.reader(place), len(spool)) for place, n in enumerate(table.numbers)]
     clocks = {n: each for n, each in zip(table.numbers, series, strict=True) if _is_clock(each, options)}
@@ -63,10 +61,6 @@ def read_text(path: Path, options: FileOptions, stack: ExitStack, glance: bool) 
     times, origin_ns = {}, None
     for n, clock in clocks.items():
         times[n], origin_ns = clock_of(clock, options)
-        if not (clock.unit or options.units.get(clock.name)) and _may_be_days(clock):
-            raise InputError(
-                f"{clock.name!r} may hold seconds or a spreadsheet's dates: set its [files] units to s or d"
-            )
     if table.texts and not (options.time_column and clocks):
         # Seconds beside dates are the finer of the two, so they time the data and the dates only place it.
         first_s = float(next(iter(times.values()))(0, 1)[0]) if times else 0
@@ -85,14 +79,6 @@ def read_text(path: Path, options: FileOptions, stack: ExitStack, glance: bool) 
     return Contents(_told_apart(channels), origin_ns, notes)
 
 
-def _is_cut_off(last: str, before: str, delimiter: str) -> bool:
-    """A line with no end is whole if it is as wide as the one before and does not stop within a number."""
-    cells = split(last, delimiter)
-    return (
-        len(cells) < len(split(before, delimiter)) or re.search(r"\d[eE][-+]?$|^[-+]$", cells[-1]) is not None
-    )
-
-
 def _column(layout: Layout, n: int, read: Read, length: int) -> Series:
     label = layout.labels[n] if layout.labels else ""
     name, unit = name_and_unit(label)
@@ -107,13 +93,8 @@ def _column(layout: Layout, n: int, read: Read, length: int) -> Series:
 
 
 def _is_clock(series: Series, options: FileOptions) -> bool:
-    if any(answers_to(series, name) for name in (*options.arrivals, *options.process)):
-        return False
-    if options.time_column:
-        return answers_to(series, options.time_column)
-    if is_time_name(series.name):
-        return worth(series.unit, "°C") is None
-    return series.other_names[1] == "column 1" and worth(series.unit, "s") is not None and _ticks(series)
+    timelike = series.other_names[1] == "column 1" and worth(series.unit, "s") is not None and _ticks(series)
+    return is_clock(series, "time" if timelike else series.name, options)
 
 
 def _ticks(series: Series) -> bool:
@@ -125,11 +106,6 @@ def _ticks(series: Series) -> bool:
         and steps.max() < 1.5 * steps.min()
         and bool(series.unit or (steps % 1).any())
     )
-
-
-def _may_be_days(clock: Series) -> bool:
-    values = clock.read(0, min(clock.length, 100))
-    return 36_526 < values[0] < 73_051 and np.ptp(values) < 2e-5 * len(values)  # from 2000 to 2100
 
 
 def _told_apart(channels: list[Series]) -> list[Series]:

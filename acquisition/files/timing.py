@@ -4,22 +4,28 @@ import math
 import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from itertools import repeat
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from acquisition.block import InputError
 from acquisition.files.contents import FileOptions, Read, Series
+from acquisition.files.formats import answers_to
 from acquisition.units import worth
 
 CHUNK = 1 << 18
 MOST_RUNS = 1_000_000
 TIME_NAME = re.compile(
-    r"(t|x_value|secs?|seconds|elapsed.*|(rel(ative)?|abs(olute)?|date|utc|unix)?[ _/-]*time([ _-]?stamp|[ _].*)?"
-    r"|zeit(stempel|[ _].*)?|temps|tiempo)([ _](?P<unit>[mun]?s))?",
+    r"(t|x_value|secs?|seconds|elapsed.*|zeit(stempel|[ _].*)?|temps|tiempo"
+    r"|(rel(ative)?|abs(olute)?|date|utc|unix)?[ _/-]*time([ _-]?stamp|[ _].*)?)"
+    r"([ _/][mun]?s|(?<=\w\w)[mun]s)?",
     re.IGNORECASE,
 )
 SINCE_1970_S = (6e8, 4.2e9)  # from 1989 on, and longer than any recording
+SINCE_1904_S, FROM_1904_TO_1970_S = 3e9, 2_082_844_800  # LabVIEW's count, which is 1999 or else 2065
+DAY_NUMBERS = ((36_526, 73_051), (730_486, 767_011))  # 2000 to 2100, in spreadsheets and in MATLAB
+STRETCH = 256
 
 
 @dataclass(frozen=True)
@@ -33,9 +39,18 @@ def is_time_name(name: str) -> bool:
     return TIME_NAME.fullmatch(name.strip()) is not None
 
 
+def is_clock(series: Series, name: str, options: FileOptions) -> bool:
+    """By the configuration, or else by its bare `name`."""
+    if any(answers_to(series, other) for other in (*options.arrivals, *options.process)):
+        return False
+    if options.time_column:
+        return answers_to(series, options.time_column)
+    return options.time_column is None and is_time_name(name) and worth(series.unit, "°C") is None
+
+
 def seconds_per_unit(name: str, unit: str) -> float:
     """Of a time column. Its unit may end its name, as in `time_ms`, and is seconds if not given."""
-    ending = re.split("[ _]", name)[-1]
+    ending = re.split("(?i)[ _/]|(?<=time)|(?<=stamp)", name)[-1]
     factor = worth(unit, "s") if unit not in ("", "-") else (ending != name and worth(ending, "s")) or 1.0
     if factor is None:
         raise InputError(
@@ -51,14 +66,36 @@ def clock_of(series: Series, options: FileOptions) -> tuple[Read, int | None]:
         return lambda a, b: (series.read(a, b) - first) / np.timedelta64(1, "s"), int(
             first.astype("M8[ns]").astype(int)
         )
-    name = series.name.rpartition("/")[2]
-    unit = options.units.get(name, series.unit)
+    name = series.other_names[0] or series.name
+    unit = next((unit for key, unit in options.units.items() if answers_to(series, key)), series.unit)
     factor = seconds_per_unit(name, unit)
     if not unit and factor == 1:
-        factor = next((f for f in (1e-3, 1e-6, 1e-9) if SINCE_1970_S[0] < first * f < SINCE_1970_S[1]), 1.0)
-    if SINCE_1970_S[0] < first * factor < SINCE_1970_S[1]:
-        return lambda a, b: (series.read(a, b) - first) * factor, round(float(first) * factor * 1e6) * 1000
+        factor = _epoch_factor(first)
+        if first * factor > SINCE_1970_S[1] or _may_be_days(series):
+            raise InputError(
+                f"{name!r} may hold seconds or dates as numbers: set its [files] units, such as s or d"
+            )
+    if origin_ns := epoch_ns(float(first) * factor):
+        return lambda a, b: (series.read(a, b) - first) * factor, origin_ns
     return lambda a, b: np.asarray(series.read(a, b), float) * factor, None
+
+
+def _epoch_factor(count: float) -> float:
+    return next((f for f in (1e-3, 1e-6, 1e-9) if SINCE_1970_S[0] < count * f < SINCE_1970_S[1]), 1.0)
+
+
+def epoch_ns(count: float) -> int | None:
+    """The moment that a count of seconds, or of their thousandths and so on, stands for if it is a date."""
+    seconds = count * _epoch_factor(count)
+    if not SINCE_1970_S[0] < seconds < SINCE_1970_S[1]:
+        return None
+    return round((seconds - FROM_1904_TO_1970_S * (seconds > SINCE_1904_S)) * 1e6) * 1000
+
+
+def _may_be_days(clock: Series) -> bool:
+    values = clock.read(0, min(clock.length, 100))
+    dated = any(first < values[0] < last for first, last in DAY_NUMBERS)
+    return dated and np.ptp(values) < 2e-5 * len(values)
 
 
 def moment_ns(moment: datetime, zone: str | None = None) -> int:
@@ -76,41 +113,85 @@ def tidy_rate(rate_hz: float, uncertainty: float) -> float:
     return rate_hz
 
 
-def find_runs(times: Read, length: int) -> tuple[float | None, list[Run]]:
+def find_runs(times: Read, length: int, notes: list[str]) -> tuple[float | None, list[Run]]:
     """A jump in the times ends a run. Rounding and jitter do not, even if times repeat because of it."""
-    starts: list[tuple[int, float]] = []
-    steps = span_s = roughness = 0.0
-    last_row, last_s = np.empty(0, int), np.empty(0)
+    runs: list[Run] = []
+    next_tick: dict[int, tuple[int, float]] = {}
+    steps = span_s = roughness_s = 0.0
+    shortest_s, longest_s, stop = math.inf, 0.0, 0
+    rows, seconds = np.empty(0, int), np.empty(0)
     for first in range(0, length, CHUNK):
         chunk = np.asarray(times(first, min(first + CHUNK, length)), float)
-        known = np.flatnonzero(np.isfinite(chunk))
-        rows, seconds = np.concatenate([last_row, first + known]), np.concatenate([last_s, chunk[known]])
-        if not starts and len(rows):
-            starts.append((0, float(seconds[0])))
-        last_row, last_s = rows[-1:], seconds[-1:]
-        step = np.diff(seconds) / np.diff(rows)
-        if (step < 0).any():
-            back = int(np.argmax(step < 0))
-            raise InputError(
-                f"time goes back by {seconds[back] - seconds[back + 1]:.6g} s at data row {rows[back + 1] + 1}. Split the "
-                "file there, set [files] time_zone if the clocks changed, or set time_column = false and sample_rate_hz"
-            )
-        if not step.any():
+        if not len(known := np.flatnonzero(np.isfinite(chunk))):
             continue
-        usual, long = np.percentile(step[step > 0], [50, 90 if len(step) > 20 else 50], method="lower")
-        jump = step > max(1.5 * usual, 1.25 * long if long < 2.5 * usual else 0)
-        starts += zip(rows[1:][jump].tolist(), seconds[1:][jump].tolist(), strict=True)
-        if len(starts) > MOST_RUNS:
+        rows, seconds = np.append(rows[-1:], first + known), np.append(seconds[-1:], chunk[known])
+        runs, stop = runs or [Run(0, 0, float(seconds[0]))], int(rows[-1]) + 1
+        ticks = np.append(True, _steps(rows, seconds) > 0)
+        rows, seconds = rows[ticks], seconds[ticks]
+        if len(rows) < 2:
+            continue
+        rise_s, counts = np.diff(seconds), np.diff(rows)
+        jump = _jumps(rise_s, counts, single_precision_s(seconds))
+        runs += map(Run, rows[1:][jump].tolist(), repeat(0), seconds[1:][jump].tolist())
+        if len(runs) > MOST_RUNS:
             raise InputError(f"the time column jumps more than {MOST_RUNS:,} times: it is not evenly sampled")
-        steady = ~jump
-        if 2 * np.count_nonzero(step) < len(step) and np.count_nonzero(step) > 1:
-            # Where a coarse clock ticks, the time is known to a sample.
-            ticks = np.flatnonzero(step)
-            steady[: ticks[0] + 1] = steady[ticks[-1] + 1 :] = False
-            roughness = max(roughness, usual * len(ticks) / len(step))
-        else:
-            roughness = max(roughness, float(np.ptp(step[steady])))
-        steps, span_s = steps + np.diff(rows)[steady].sum(), span_s + np.diff(seconds)[steady].sum()
-    stops = [row for row, _ in starts[1:]] + [int(last_row[0]) + 1] if starts else []
-    runs = [Run(row, stop, start_s) for (row, start_s), stop in zip(starts, stops, strict=True)]
-    return (tidy_rate(steps / span_s, roughness * math.sqrt(len(runs)) / span_s) if span_s else None), runs
+        steady, opening = ~jump, ~jump & np.append(not span_s, jump[:-1])
+        if counts.mean() > 2 and (steady & ~opening).any():
+            # A run begins somewhere within a coarse clock's tick, and only the next tick tells where.
+            for n in np.flatnonzero(opening):
+                next_tick[int(rows[n])] = int(counts[n]), float(seconds[n + 1])
+            steady &= ~opening
+        rise_s, counts = rise_s[steady], counts[steady]
+        if not len(counts):
+            continue
+        step_s = rise_s.sum() / counts.sum()
+        steps, span_s = steps + counts.sum(), span_s + rise_s.sum()
+        roughness_s = max(roughness_s, float(np.ptp(rise_s - counts * step_s)), step_s * (counts.max() > 1))
+        if len(edges := np.arange(0, len(counts) - STRETCH + 1, STRETCH)):
+            paces_s = np.add.reduceat(rise_s, edges) / np.add.reduceat(counts, edges)
+            shortest_s, longest_s = min(shortest_s, paces_s.min()), max(longest_s, paces_s.max())
+    if longest_s > 1.1 * shortest_s:
+        notes.append(
+            f"its rate varies from {1 / longest_s:.4g} to {1 / shortest_s:.4g} Hz and the mean is used, "
+            "so frequencies are wrong: split the file where the rate changes"
+        )
+    rate_hz = tidy_rate(steps / span_s, roughness_s * math.sqrt(len(runs)) / span_s) if span_s else None
+
+    def start_s(run: Run) -> float:
+        count, tick_s = next_tick.get(run.first, (0, run.start_s))
+        return max(run.start_s, tick_s - count / (rate_hz or 1))
+
+    stops = [run.first for run in runs[1:]] + [stop]
+    return rate_hz, [Run(run.first, stop, start_s(run)) for run, stop in zip(runs, stops, strict=False)]
+
+
+def _steps(rows: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+    steps = np.diff(seconds)
+    if len(back := np.flatnonzero(steps < 0)):
+        raise InputError(
+            f"time goes back by {-steps[back[0]]:.6g} s at data row {rows[back[0] + 1] + 1}. Split the file "
+            "there, set [files] time_zone if the clocks changed, "
+            "or set time_column = false and sample_rate_hz"
+        )
+    return steps
+
+
+def single_precision_s(seconds: np.ndarray) -> float:
+    """The resolution of times that were kept in single precision, and 0 for others."""
+    single = seconds.astype(np.float32)
+    return float(np.spacing(abs(single[-1]))) if (single == seconds).all() else 0.0
+
+
+def _jumps(rise_s: np.ndarray, counts: np.ndarray, resolution_s: float) -> np.ndarray:
+    """A jump is long both as a tick of the clock and for the number of rows that it spans."""
+    if rise_s.max() < 1.5 * rise_s.min():
+        return np.zeros(len(rise_s), bool)
+    usual, long = np.percentile(rise_s, [50, 90 if len(rise_s) > 20 else 50], method="lower")
+    limit_s = max(1.5 * usual, 1.25 * long if long < 2.5 * usual else 0, usual + 1.25 * resolution_s)
+    pace_s = rise_s / counts
+    jump = (rise_s > limit_s) & (pace_s > 1.5 * np.percentile(pace_s, 50, method="lower"))
+    # Rounded times of a rate just under the clock's, such as 960 Hz in ms, skip a tick at even intervals.
+    skips = np.flatnonzero(jump & (rise_s < 2.1 * usual))
+    if len(apart := np.diff(skips)) > 5 and np.mean(abs(apart - np.median(apart)) <= 1) > 0.8:
+        jump[skips] = False
+    return jump

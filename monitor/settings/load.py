@@ -1,6 +1,8 @@
 """Reading a TOML file into a model, with errors that name the place and the cure."""
 
 import difflib
+import logging
+import re
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from acquisition.files.text_encoding import decode
+from acquisition.files.text_encoding import encoding_of
 from monitor.errors import UserError
 
 if TYPE_CHECKING:
@@ -17,6 +19,10 @@ if TYPE_CHECKING:
 
 Model = TypeVar("Model", bound=BaseModel)
 LARGEST_BYTES = 1 << 22
+BEYOND_ASCII = re.compile(rb"^[^#\n\x80-\xff]*[\x80-\xff][^#\n]*", re.MULTILINE)
+NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]")  # another script, or damaged UTF-8
+
+log = logging.getLogger(__name__)
 
 
 def load_settings(path: Path | str) -> "Settings":
@@ -38,14 +44,28 @@ def parse_toml(path: Path) -> dict[str, Any]:
         raise UserError(f"{path}: cannot read it: {error.strerror}") from error
     if len(data) > LARGEST_BYTES:
         raise UserError(f"{path}: too large for a TOML file of settings; is it a recording?")
-    try:
-        text = "\n".join(decode(data).rstrip("\x1a").replace("\r\n", "\n").split("\r"))
-    except ValueError as error:
-        raise UserError(f"{path}: {error}") from error
+    text = _decode(data, path).rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise UserError(f"{path}: not valid TOML: {error}. {_toml_cure(str(error), text)}".strip()) from error
+
+
+def _decode(data: bytes, path: Path) -> str:
+    """A code page can only be guessed, which is harmless in comments but not in names and paths."""
+    encoding = encoding_of(data)
+    for found in BEYOND_ASCII.finditer(data) if encoding == "cp1252" else ():
+        line = data.count(b"\n", 0, found.start()) + 1
+        if NOT_WESTERN.search(found[0]):
+            raise UserError(f"{path}: line {line} is neither UTF-8 nor Windows-1252: save the file as UTF-8")
+        text = found[0].decode(encoding, "replace").strip()
+        log.warning("%s: line %d is read as %s. If that is wrong, save the file as UTF-8", path, line, text)
+    try:
+        return data.decode(encoding, "replace" if encoding == "cp1252" else "strict")
+    except UnicodeDecodeError as error:
+        raise UserError(
+            f"{path}: byte {error.start} is not {encoding} text: save the file as UTF-8"
+        ) from error
 
 
 def _toml_cure(problem: str, text: str) -> str:
@@ -92,6 +112,8 @@ def _describe(problem: ErrorDetails, document: Any, model: type[BaseModel]) -> s
         what = problem["msg"].removeprefix("Value error, ")
     elif problem["type"] in ("tuple_type", "list_type") and isinstance(found, dict):
         what = f"should be a list: write its heading in double brackets, [[{problem['loc'][-1]}]]"
+    elif problem["type"] == "union_tag_invalid":
+        what = "{discriminator} should be one of {expected_tags}, not {tag!r}".format_map(problem["ctx"])
     elif problem["type"] == "model_type":
         what = "should be one table of keys"
     else:

@@ -196,8 +196,9 @@ def uff(path, binary):
 def lvm(path, _):
     text = "LabVIEW Measurement\t\nSeparator\tTab\nDecimal_Separator\t.\nX_Columns\tNo\n***End_of_Header***\n"
     for n, part in enumerate(np.split(VALUES, 3)):
-        text += f"\t\nChannels\t1\nDate\t2024/03/25\nTime\t10:00:00.{2 * n}\nY_Unit_Label\tMPa\nX0\t0\nDelta_X\t0.001000\n"
-        text += "***End_of_Header***\nX_Value\tg1\tComment\n" + "".join(f"\t{x}\n" for x in part)
+        text += f"\t\nChannels\t1\nDate\t2024/03/25\nTime\t10:00:00.{2 * n}\n"
+        text += "Y_Unit_Label\tMPa\nX0\t0\nDelta_X\t0.001000\n"
+        text += "***End_of_Header***\nX_Value\tg1\tComment\n" + "".join(f"\t{x:.6f}\n" for x in part)
     path.write_text(text)
 
 
