@@ -12,8 +12,8 @@ from acquisition.block import Block, Readings, Samples
 from acquisition.simulator import BladeSimulator, Mode
 from acquisition.wheel_simulator import BLOCK_S, SimulatedWheel, WheelSimulator
 
-RUN_UP_S = 12.0
-START_SHARE = 0.7
+RUN_UP_S = 6.0
+START_SHARE = 0.72
 LOADING_S = 10.0
 
 
@@ -77,11 +77,12 @@ class TurbineSource:
     can_wait = True
 
     def __init__(self, turbine: Turbine, speed: float, after_ns: int):
-        self._turbine, self._speed, self._after_ns = turbine, speed, after_ns
+        self._turbine, self._speed = turbine, speed
+        # Its story runs from now, and is caught up with once the kernels are compiled.
+        self._origin_ns, self._began = max(time.time_ns(), after_ns), time.monotonic()
 
     def blocks(self, stop: threading.Event) -> Iterator[Block]:
-        began = time.monotonic()
-        for block in self._turbine.blocks(max(time.time_ns(), self._after_ns)):
-            if stop.wait(max(began + block.end_s / self._speed - time.monotonic(), 0)):
+        for block in self._turbine.blocks(self._origin_ns):
+            if stop.wait(max(self._began + block.end_s / self._speed - time.monotonic(), 0)):
                 return
             yield block

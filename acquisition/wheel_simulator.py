@@ -32,13 +32,14 @@ class SimulatedMode:
 
 @dataclass(frozen=True)
 class SimulatedCrack:
-    """From `start_s` to `end_s`, one blade's frequencies fall by a share and its tip moves ahead."""
+    """From `start_s` to `end_s`, one blade's frequencies fall by a share, its tip leans and it shakes more."""
 
     blade: int
     start_s: float
     end_s: float
     frequency_fall: float = 0.01
     lean_mm: float = 0.0
+    amplification: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -128,6 +129,8 @@ class WheelSimulator:
             if mode.wave[1]:
                 wave = mode.frequency_hz * times_s[:, None] - mode.wave[0] * self._places
                 envelope[:, m] += mode.wave[1] * np.exp(1j * (2 * np.pi * wave - phase[:, m]))
+        if crack:
+            envelope[:, :, crack.blade - 1] *= 1 + (crack.amplification - 1) * grown[:, None]
         self._add_pulses(times_s, turns, envelope, phase, static_mm)
         return np.abs(envelope[:-1]), hz[:-1]
 

@@ -3,12 +3,12 @@
 import subprocess
 import tempfile
 import time
-import timeit
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.daemon_process import BLADELIFE
+from benchmarks.timing import best_s
 from monitor.examples_folder import EXAMPLES
 from monitor.replay import replay_files
 from monitor.risk import risk_figures
@@ -18,15 +18,11 @@ from tests.monitor import rotors_and_cracks as plant
 MINUTES_A_YEAR = 365 * 24 * 60
 
 
-def best_s(work, repeat=3, timer=time.process_time):
-    return min(timeit.repeat(work, number=1, repeat=repeat, timer=timer))
-
-
 def main():
     for case in sorted((EXAMPLES / "cases").glob("*.toml")):
         command = [*BLADELIFE, "assess", case, "--json"]
         seconds = best_s(
-            lambda run=command: subprocess.run(run, capture_output=True, check=True), timer=time.perf_counter
+            lambda run=command: subprocess.run(run, capture_output=True, check=True), clock=time.perf_counter
         )
         print(f"assess {case.name}, start-up included: {seconds:.2f} s")
 
@@ -42,7 +38,7 @@ def main():
     scatter = "scatter = { fatigue_limit_cov = 0.05, k_d_cov = 0.3, stress_cov = 0.04 }"
     [point] = gauges.counted(gauges.block(gauges.blade(200)), material=scatter).points
     settings = gauges.settings(material=scatter)
-    seconds = best_s(lambda: risk_figures(point, settings), 50)
+    seconds = best_s(lambda: risk_figures(point, settings), rounds=50)
     print(f"life range of a histogram of {len(point.state['cells']):,} classes: {1e3 * seconds:.2f} ms")
 
 

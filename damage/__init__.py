@@ -2,7 +2,31 @@
 
 import lazy_loader
 
-__all__ = ['AssessmentError', 'BladeReliability', 'BladeSection', 'CrackGrowth', 'Cycles', 'Lognormal', 'Normal', 'RotorCreep', 'SNCurve', 'Weibull', 'WeldRepair']
+__all__ = [
+    "AssessmentError",
+    "BladeReliability",
+    "BladeSection",
+    "CrackGrowth",
+    "Cycles",
+    "Lognormal",
+    "Normal",
+    "RotorCreep",
+    "SNCurve",
+    "Weibull",
+    "WeldRepair",
+]
 
 # Each name is imported on first use, so that a command loads only what it needs.
-__getattr__, __dir__, _ = lazy_loader.attach(__name__, submod_attrs={'blade_reliability': ['BladeReliability', 'BladeSection'], 'crack_growth': ['CrackGrowth'], 'distributions': ['Lognormal', 'Normal', 'Weibull'], 'errors': ['AssessmentError'], 'histogram': ['Cycles'], 'rotor_creep': ['RotorCreep'], 'sn_curve': ['SNCurve'], 'weld_repair': ['WeldRepair']})
+__getattr__, __dir__, _ = lazy_loader.attach(
+    __name__,
+    submod_attrs={
+        "blade_reliability": ["BladeReliability", "BladeSection"],
+        "crack_growth": ["CrackGrowth"],
+        "distributions": ["Lognormal", "Normal", "Weibull"],
+        "errors": ["AssessmentError"],
+        "histogram": ["Cycles"],
+        "rotor_creep": ["RotorCreep"],
+        "sn_curve": ["SNCurve"],
+        "weld_repair": ["WeldRepair"],
+    },
+)

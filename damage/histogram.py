@@ -71,14 +71,15 @@ def _add(
     filled: int,
     largest: float,
     limit: float,
+    start: int,
     amplitude: np.ndarray,
     mean: np.ndarray,
     count: np.ndarray,
 ) -> tuple[int, float, int]:
-    """Add cycles until they end or the table is half full. The last result is how many were added."""
-    for i in range(len(count)):
+    """Add cycles until they end or the table is half full. The last result is where it stopped."""
+    for i in range(np.uint64(start), np.uint64(len(count))):
         if 2 * filled >= len(cells):
-            return filled, largest, i
+            return filled, largest, np.int64(i)
         largest = max(largest, amplitude[i])
         key = _key(amplitude[i], mean[i], min(largest, limit))
         slot = _slot(cells, key)
@@ -106,20 +107,13 @@ class Histogram:
         self._cells = _spread(cells, 1 << (2 * len(cells) + 16).bit_length())
 
     def add(self, cycles: Cycles) -> Self:
-        done = 0
-        while done < len(cycles):
-            self._filled, self.largest_mpa, added = _add(
-                self._cells,
-                self._filled,
-                self.largest_mpa,
-                self._limit_mpa,
-                cycles.amplitude_mpa[done:],
-                cycles.mean_mpa[done:],
-                cycles.count[done:],
-            )
-            done += added
-            if done < len(cycles):
+        done, columns = 0, (cycles.amplitude_mpa, cycles.mean_mpa, cycles.count)
+        while done < len(cycles.count):
+            if 2 * self._filled >= len(self._cells):
                 self._cells = _spread(self._cells, 2 * len(self._cells))
+            self._filled, self.largest_mpa, done = _add(
+                self._cells, self._filled, self.largest_mpa, self._limit_mpa, done, *columns
+            )
         return self
 
     def cells(self) -> np.ndarray:

@@ -26,10 +26,12 @@ def _whole_power(base: float, exponent: int) -> float:
 
 
 @kernel
-def _whole_exponents(ratio: np.ndarray, count: np.ndarray, knee: float, above: int, below: int) -> np.ndarray:
-    damage = np.empty(len(ratio))
-    for i in range(len(ratio)):
-        power = _whole_power(ratio[i], above if ratio[i] >= 1 else below)
+def _whole_exponents(
+    stress: np.ndarray, limit: float, count: np.ndarray, knee: float, above: int, below: int
+) -> np.ndarray:
+    damage = np.empty(len(stress))
+    for i in range(len(stress)):
+        power = _whole_power(stress[i] / limit, above if stress[i] >= limit else below)
         damage[i] = count[i] * min(power * (1 / knee), MOST_DAMAGE)
     return damage
 
@@ -66,12 +68,12 @@ class SNCurve:
 
     def damage(self, cycles: Cycles) -> np.ndarray:
         """Miner's count / N of each entry. One cycle about an overloaded mean uses a whole life."""
+        if self.mean_stress_limit_mpa is None:
+            return self._damage(cycles.amplitude_mpa, float(self.fatigue_limit_mpa), cycles)
         limit = self.limit_mpa(cycles.mean_mpa)
-        if not self.overloaded(cycles):
-            return self._damage(cycles.amplitude_mpa / limit, cycles)
         overloaded = limit == 0
         ratio = cycles.amplitude_mpa / np.where(overloaded, 1, limit)
-        return np.where(overloaded, cycles.count, self._damage(ratio, cycles))
+        return np.where(overloaded, cycles.count, self._damage(ratio, 1.0, cycles))
 
     def slopes(self, mean_mpa: np.ndarray) -> tuple[Any, Any, Any]:
         """N_c and the exponents above and below the knee: numbers, or with `by_mean` one for each mean."""
@@ -82,10 +84,10 @@ class SNCurve:
         knee = np.exp(np.interp(mean_mpa, means, np.log(knees)))
         return knee, np.interp(mean_mpa, means, aboves), np.interp(mean_mpa, means, belows)
 
-    def _damage(self, ratio: np.ndarray, cycles: Cycles) -> np.ndarray:
+    def _damage(self, stress: np.ndarray, limit: float, cycles: Cycles) -> np.ndarray:
         knee, above, below = self.slopes(cycles.mean_mpa)
         if not self.by_mean and above % 1 == below % 1 == 0 and max(above, below) < 1 << WHOLE_BITS:
-            return _whole_exponents(ratio, cycles.count, float(knee), int(above), int(below))
+            return _whole_exponents(stress, limit, cycles.count, float(knee), int(above), int(below))
         with np.errstate(over="ignore"):
-            power = ratio ** np.where(ratio >= 1, above, below)
+            power = (stress / limit) ** np.where(stress >= limit, above, below)
         return cycles.count * np.minimum(power / knee, MOST_DAMAGE)

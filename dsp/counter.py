@@ -2,8 +2,22 @@
 
 import numpy as np
 
-from dsp.rainflow import Rainflow
-from dsp.reversals import REACH, Reversals
+from dsp.jit import kernel
+from dsp.rainflow import Rainflow, close_cycles
+from dsp.reversals import REACH, Reversals, as_floats, find_reversals
+
+
+@kernel
+def _count(
+    samples: np.ndarray,
+    history: np.ndarray,
+    rebuild: bool,
+    gate: float,
+    stacks: np.ndarray,
+    depths: np.ndarray,
+) -> np.ndarray:
+    """Both stages in one call, since each array handed to Python costs as much as 200 samples."""
+    return close_cycles(find_reversals(samples, history, rebuild)[0], gate, stacks, depths)
 
 
 class CycleCounter:
@@ -23,7 +37,10 @@ class CycleCounter:
 
     def feed(self, samples: np.ndarray) -> np.ndarray:
         """The cycles that these samples close. NaN marks a missing sample."""
-        return self._rainflow.feed(self._reversals.feed(samples)[0])[0]
+        finder, counter = self._reversals, self._rainflow
+        return _count(
+            as_floats(samples), finder.state, finder.rebuild, counter.gate, counter.stacks, counter.depths
+        )
 
     def open_cycles(self) -> np.ndarray:
         """What completes the count if the signal ends here. More may still be fed."""

@@ -8,7 +8,10 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 # Of the fast-math licences only fused multiply-add is taken: the others lose NaN or reorder sums.
-kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+kernel = njit(cache=True, nogil=True, **OPTIONS)
+inner = njit(no_cpython_wrapper=True, **OPTIONS)
+"""For a part that only kernels call. It compiles sooner, and must never be called from Python."""
 
 unsigned = np.uint64
 """An unsigned index spares Numba's check for a negative one, which would keep a loop from vectorising."""

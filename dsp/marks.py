@@ -3,7 +3,7 @@
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from dsp.jit import kernel, unsigned
+from dsp.jit import inner, unsigned
 
 SPARE = 64
 """An array of marks is this much longer than its most marks, and a multiple of eight long."""
@@ -11,7 +11,7 @@ SPARE = 64
 GATHER_BITS = unsigned(0x0102040810204080)  # a product with it holds the low bit of each byte in its top byte
 
 
-@kernel
+@inner
 def list_marked(marks: np.ndarray, size: int, places: np.ndarray) -> int:
     """Put the indices of the ones among `size` bytes in `places`, and return how many there are.
 

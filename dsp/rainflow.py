@@ -5,7 +5,7 @@ Cycles come as an array of three rows: amplitude, mean and count.
 
 import numpy as np
 
-from dsp.jit import kernel, unsigned
+from dsp.jit import inner, kernel, unsigned
 
 DEPTH = 4096
 CUT = DEPTH // 2
@@ -15,14 +15,14 @@ OPEN, LISTED = range(2)
 NO_ENDS, NO_POINTS = np.empty(0, np.int64), np.empty(0)
 
 
-@kernel
+@inner
 def _put(cycles: np.ndarray, index: int, one: float, other: float, count: float) -> int:
     place = unsigned(index)
     cycles[0, place], cycles[1, place], cycles[2, place] = abs(one - other) / 2, (one + other) / 2, count
     return index + 1
 
 
-@kernel
+@inner
 def _thin(stack: np.ndarray, cycles: np.ndarray, closed: int) -> int:
     """Make room in a full stack, which only a long ring-down brings about.
 
@@ -38,7 +38,7 @@ def _thin(stack: np.ndarray, cycles: np.ndarray, closed: int) -> int:
     return closed
 
 
-@kernel
+@inner
 def _push(
     points: np.ndarray, gate: float, stack: np.ndarray, depth: int, cycles: np.ndarray, closed: int
 ) -> tuple[int, int]:
@@ -72,7 +72,15 @@ def _push(
     return depth, closed
 
 
-@kernel
+@inner
+def close_cycles(points: np.ndarray, gate: float, stacks: np.ndarray, depths: np.ndarray) -> np.ndarray:
+    """For a kernel that has no intervals to tell apart."""
+    cycles = np.empty((3, len(points) + depths[OPEN] + 1))
+    depths[OPEN], closed = _push(points, gate, stacks[OPEN], depths[OPEN], cycles, np.int64(0))
+    return cycles[:, :closed]
+
+
+@inner
 def _residue_change(stacks: np.ndarray, depths: np.ndarray, changes: np.ndarray, changed: int) -> int:
     """List the half cycles that the residue has gained (+0.5) and lost (−0.5) since it was last listed."""
     same = 0
@@ -108,9 +116,9 @@ class Rainflow:
     """Counts cycles in a stream of turning points. A reversal of at most `gate` (a range) is ignored."""
 
     def __init__(self, gate: float = 0.0):
-        self._gate = float(gate)
-        self._stacks, self._depths = np.empty((2, DEPTH + 1)), np.zeros(2, np.int64)
-        self._stacks[OPEN, MARK] = np.nan
+        self.gate = float(gate)
+        self.stacks, self.depths = np.empty((2, DEPTH + 1)), np.zeros(2, np.int64)
+        self.stacks[OPEN, MARK] = np.nan
 
     def feed(self, points: np.ndarray, ends: np.ndarray = NO_ENDS) -> tuple[np.ndarray, ...]:
         """Count `points`, in which an interval ends at each index of `ends`.
@@ -118,28 +126,28 @@ class Rainflow:
         Gives the cycles closed and where each interval ends among them; then the same two for the
         change of the residue, which belongs in a trend because a ring-down closes no cycle at all.
         """
-        return _count(points, ends, self._gate, self._stacks, self._depths)
+        return _count(points, ends, self.gate, self.stacks, self.depths)
 
     def residue(self, last_points: np.ndarray = NO_POINTS) -> np.ndarray:
         """All the cycles not yet given, were the signal to end with `last_points`. Nothing changes."""
-        ended = Rainflow(self._gate)
+        ended = Rainflow(self.gate)
         ended.state = self.state
         closed = ended.feed(last_points)[0]
-        stack = ended._stacks[OPEN, : ended._depths[OPEN]]
+        stack = ended.stacks[OPEN, : ended.depths[OPEN]]
         swings = stack[1:] - stack[:-1]
         halves = np.array([np.abs(swings) / 2, stack[:-1] + swings / 2, np.full(len(swings), 0.5)])
-        if len(stack) > CUT and stack[CUT] == ended._stacks[OPEN, MARK]:
+        if len(stack) > CUT and stack[CUT] == ended.stacks[OPEN, MARK]:
             halves = np.delete(halves, CUT - 1, axis=1)
         return np.concatenate([closed, halves], axis=1)
 
     @property
     def state(self) -> np.ndarray:
-        used = (stack[:depth] for stack, depth in zip(self._stacks, self._depths, strict=True))
-        return np.concatenate([self._depths, self._stacks[OPEN, MARK:], *used])
+        used = (stack[:depth] for stack, depth in zip(self.stacks, self.depths, strict=True))
+        return np.concatenate([self.depths, self.stacks[OPEN, MARK:], *used])
 
     @state.setter
     def state(self, saved: np.ndarray) -> None:
-        self._depths[:], self._stacks[OPEN, MARK], start = saved[:2], saved[2], 3
-        for stack, depth in zip(self._stacks, self._depths.tolist(), strict=True):
+        self.depths[:], self.stacks[OPEN, MARK], start = saved[:2], saved[2], 3
+        for stack, depth in zip(self.stacks, self.depths.tolist(), strict=True):
             stack[:depth] = saved[start : start + depth]
             start += depth

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp.jit import kernel, unsigned
+from dsp.jit import inner, kernel, unsigned
 from dsp.marks import SPARE, list_marked
 
 REACH = 4
@@ -31,7 +31,7 @@ EIGHTH_DIFFERENCE = 0
 WEIGHTS[EIGHTH_DIFFERENCE] = -56, 28, -8, 1  # the row is free: the constant term is the sample itself
 
 
-@kernel
+@inner
 def _mark(window: np.ndarray, marks: np.ndarray, size: int) -> None:
     """Mark each sample that is neither missing, nor inside a slope, nor inside a plateau."""
     for i in range(size):
@@ -40,7 +40,7 @@ def _mark(window: np.ndarray, marks: np.ndarray, size: int) -> None:
         marks[i] = (here == here) & ~(steady & ((before == here) == (here == after)))
 
 
-@kernel
+@inner
 def _weigh(row: int, pairs: tuple[float, float, float, float]) -> float:
     return (
         WEIGHTS[row, 0] * pairs[0]
@@ -50,7 +50,7 @@ def _weigh(row: int, pairs: tuple[float, float, float, float]) -> float:
     )
 
 
-@kernel
+@inner
 def _rises(around: np.ndarray, size: int) -> None:
     """From the differences between turning points and their neighbours, row by row, find how far the
     polynomial through them rises above each, or 0 if they resolve no peak. That goes in the middle row."""
@@ -75,7 +75,7 @@ def _rises(around: np.ndarray, size: int) -> None:
 
 
 @kernel
-def _find(samples: np.ndarray, history: np.ndarray, rebuild: bool) -> tuple[np.ndarray, np.ndarray]:
+def find_reversals(samples: np.ndarray, history: np.ndarray, rebuild: bool) -> tuple[np.ndarray, np.ndarray]:
     all_peaks, all_places = np.empty(len(samples)), np.empty(len(samples), np.uint32)
     window, marks = np.empty(CHUNK + 2 * REACH, samples.dtype), np.empty(CHUNK + SPARE, np.uint8)
     around = np.empty((2 * REACH + 1) * ROW, single)
@@ -133,8 +133,8 @@ class Reversals:
 
     def feed(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The turning points' values, and for each the index of the sample `REACH` after it."""
-        return _find(as_floats(samples), self.state, self.rebuild)
+        return find_reversals(as_floats(samples), self.state, self.rebuild)
 
     def peek(self, samples: np.ndarray) -> np.ndarray:
         """The values that `feed` would give. Nothing changes."""
-        return _find(as_floats(samples), self.state.copy(), self.rebuild)[0]
+        return find_reversals(as_floats(samples), self.state.copy(), self.rebuild)[0]

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from dsp.jit import kernel
+from dsp.jit import inner, kernel
 from dsp.reversals import CHUNK, as_floats
 
 NEIGHBOURS = 24
@@ -19,7 +19,7 @@ HEALTH = np.dtype(
 )
 
 
-@kernel
+@inner
 def _admit(raw: np.ndarray, impossible: float, admitted: np.ndarray) -> tuple[int, int]:
     valid = beyond = np.int32(0)
     for i in range(len(raw)):
@@ -32,7 +32,7 @@ def _admit(raw: np.ndarray, impossible: float, admitted: np.ndarray) -> tuple[in
     return valid, beyond
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(fastmath=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 def _extremes(values: np.ndarray) -> tuple[float, float]:
     """Of values that hold no NaN, which lets the compiler take eight at a time."""
     high = low = values[0]
@@ -41,7 +41,7 @@ def _extremes(values: np.ndarray) -> tuple[float, float]:
     return high, low
 
 
-@kernel
+@inner
 def _note_rails(window: np.ndarray, valid: int, health: np.void) -> None:
     """`window` starts two samples before those to look at, of which `valid` are not missing."""
     samples = window[2:]
@@ -63,7 +63,7 @@ def _note_rails(window: np.ndarray, valid: int, health: np.void) -> None:
                     health["steepest"][side] = max(health["steepest"][side], abs(rail - window[i]))
 
 
-@kernel
+@inner
 def _sticks_out(window: np.ndarray, least: float, marks: np.ndarray) -> bool:
     """Mark the samples that pass the test for a spike against six of their neighbours. Few do."""
     marked = False
@@ -76,7 +76,7 @@ def _sticks_out(window: np.ndarray, least: float, marks: np.ndarray) -> bool:
     return marked
 
 
-@kernel
+@inner
 def _judge(window: np.ndarray, least: float, set_aside: bool) -> bool:
     """Whether a spike starts after the first `NEIGHBOURS` samples of `window`.
 

@@ -6,7 +6,8 @@ from dsp.jit import kernel, unsigned
 
 SETTLING_S = 0.5
 HYSTERESIS = 0.5
-MISSED = 2.5  # a half period this much longer than the one before hides crossings too small to see
+SLOWING = 1.1  # the most that the usual half period grows from one to the next
+MISSED = 2.5  # a half period this much longer than usual hides crossings too small to see
 
 STATE = np.dtype(
     [(name, "f8") for name in ("high", "low", "level", "spread", "side", "halves", "span", "half")]
@@ -42,7 +43,7 @@ def _measure(
             since = np.float64(time - last_crossing)
             counts = crossed & (since < MISSED * half)
             halves, span = halves + counts, span + since * counts
-            half = (since if last_crossing >= 0 else np.inf) if crossed else half
+            half = (min(since, SLOWING * half) if last_crossing >= 0 else np.inf) if crossed else half
             last_crossing = time if crossed else last_crossing
         if run < len(ends):
             amplitude[run] = max(high - low, 0.0) / 2

@@ -61,7 +61,7 @@ class Keeper:
         self._latest = Checkpoint(first.time_ns, first.points)
         self._trouble: str | None = None
         self._final: Checkpoint | None = None
-        self._ended = False
+        self._ended, self._measured = False, False
         self._served_at = 0.0
         self._thread = threading.Thread(target=self._keep, name="keeper")
         self.idle = threading.Event()
@@ -117,7 +117,7 @@ class Keeper:
 
     def _take(self, checkpoint: Checkpoint) -> None:
         if checkpoint.points:
-            self._ended = checkpoint is self._final
+            self._ended, self._measured = checkpoint is self._final, True
             self._latest = Checkpoint(checkpoint.time_ns, checkpoint.points)
             self._outlook.consider(checkpoint.points)
         figures = self.snapshot.points
@@ -153,8 +153,9 @@ class Keeper:
                 judged[id] = figures[id] | {"peak_amplitude_mpa": float(peak)}
         with self._alarm_lock:
             now_s = self._epoch_s + time.monotonic()
-            events = [*self._acknowledged, *self._alarms.update(now_s, judged, self._whole_status())]
-            self._acknowledged = []
+            events, self._acknowledged, status = self._acknowledged, [], self._whole_status()
+            if not status["starting"]:
+                events += self._alarms.update(now_s, judged, status)
             if events:
                 states = {**checkpoint.states, "alarms": self._alarms.state()}
                 checkpoint = replace(checkpoint, states=states, events=[*checkpoint.events, *events])
@@ -182,6 +183,7 @@ class Keeper:
             "updated": iso_time(time.time_ns()),
             "data_time": iso_time(time_ns) if time_ns else None,
             **sources,
+            "starting": not (self._measured or sources["stale"]),
             "ended": self._ended,
             "stale": sources["stale"] or self._ended,
             "store": {"ok": self._trouble is None, "message": self._trouble},

@@ -10,7 +10,7 @@ from monitor.settings.root import Settings
 from monitor.settings.wheels import WheelSettings
 
 # As shares of the fatigue limit.
-GAUGE_RMS, BLADE_RMS, RESONANCE = 0.15, 0.08, 2.2
+GAUGE_RMS, BLADE_RMS, RESONANCE = 0.15, 0.13, 2.6
 
 
 def turbine_for(settings: Settings, seed: int = 0) -> Turbine:
@@ -67,6 +67,6 @@ def _wheel(wheel: WheelSettings, settings: Settings, seed: int) -> SimulatedWhee
         tuple(modes),
         speed_profile(rated_rpm),
         noise_mm=0.05 * modes[0].rms_mm,
-        crack=SimulatedCrack(wheel.blades * 2 // 7 + 1, RUN_UP_S + 8, RUN_UP_S + 20, 0.02, 0.8),
+        crack=SimulatedCrack(wheel.blades * 2 // 7 + 1, RUN_UP_S + 6, RUN_UP_S + 14, 0.025, 0.3, 2.5),
         seed=seed,
     )

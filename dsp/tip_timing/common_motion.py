@@ -2,12 +2,17 @@
 
 import numpy as np
 
-from dsp.jit import kernel
+from dsp.jit import inner, kernel
 
 ARRIVALS_A_BIN = 16
 LEAST_BLADES = 6
 SIGNIFICANT = 2.5
 STEP = 0.6  # a whole step would overshoot, as each residual also mirrors its neighbours' errors
+
+
+@inner
+def _bin(after_s: float, rate: float, bins: int) -> np.uint32:
+    return np.uint32(min(max(after_s * rate, 0), bins - 1))
 
 
 @kernel
@@ -19,14 +24,14 @@ def remove_common_motion(
     Residuals are what the blades' own modes do not explain, so real vibration stays, even if all blades
     move in phase. They are known from column `first` on. Returns the variance of what was taken.
     """
-    start_s, rate = np.float64(t[:, 0].min()), 1 / bin_s
-    bins = int((t[:, -1].max() - start_s) * rate) + 1
+    start_s, rate = np.float64(t[0, 0]), 1 / bin_s
+    bins = int((t[-1, -1] - start_s) * rate) + 1
     sums, counts, squares = np.zeros(bins), np.zeros(bins), 0.0
     for blade in range(len(x)):
         for k in range(first, x.shape[1]):
             residual = residuals[blade, k]
             if not np.isnan(residual):
-                place = min(np.uint32((t[blade, k] - start_s) * rate), np.uint32(bins - 1))
+                place = _bin(t[blade, k] - start_s, rate, bins)
                 sums[place] += residual
                 counts[place] += 1
                 squares += residual * residual
@@ -41,5 +46,5 @@ def remove_common_motion(
         return 0.0
     for blade in range(len(x)):
         for k in range(x.shape[1]):
-            x[blade, k] -= STEP * sums[min(np.uint32((t[blade, k] - start_s) * rate), np.uint32(bins - 1))]
+            x[blade, k] -= STEP * sums[_bin(t[blade, k] - start_s, rate, bins)]
     return shared / counts.sum()

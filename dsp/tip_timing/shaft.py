@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp.jit import kernel
+from dsp.jit import inner, kernel
 
 TOLERANCE = 0.1  # of a period
 MOST_LOST_IN_A_ROW = 4
@@ -10,14 +10,14 @@ LEAST_STARTS = 4
 UNUSUAL = 8.0  # times the usual change from one period to the next
 
 
-@kernel
+@inner
 def _nearest(pulses: np.ndarray, due: float) -> tuple[int, float]:
     i = min(np.searchsorted(pulses, due), len(pulses) - 1)
     i -= i > 0 and due - pulses[i - 1] < pulses[i] - due
     return i, abs(pulses[i] - due)
 
 
-@kernel
+@inner
 def _walk(pulses: np.ndarray, anchor: int, step: float, usual_change: float, turns: np.ndarray) -> None:
     """From `anchor`, number the pulse nearest to where each next revolution is due."""
     last, ahead, way = anchor, 1, np.sign(step)
@@ -69,7 +69,7 @@ def revolutions(pulses_s: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarra
     return starts_s, starts_s[lost], pulses_s[~real]
 
 
-@kernel
+@inner
 def _acceleration(starts_s: np.ndarray, turn: int) -> float:
     """In turns/s², between two revolutions: the one before `turn` and that, or the nearest two."""
     turn = min(max(turn, 1), len(starts_s) - 2)

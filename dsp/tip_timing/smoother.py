@@ -7,7 +7,7 @@ Methods", which also gives the scores from which q and the noise are learnt.
 
 import numpy as np
 
-from dsp.jit import kernel, on_stack, unsigned
+from dsp.jit import inner, kernel, on_stack, unsigned
 
 GATE = 25.0  # squared standard deviations
 WIDEST = 16  # two amplitudes for each of at most eight modes
@@ -17,7 +17,7 @@ FORCE_FOUND, FORCE_EXPECTED, NOISE_FOUND, NOISE_EXPECTED, ONE_SIDED, REJECTED = 
 Arrays = tuple[np.ndarray, ...]
 
 
-@kernel
+@inner
 def cos_sin(turns: float) -> tuple[float, float]:
     """Of 2π·turns, to a few parts in a million, by a series that vectorises as the library's does not."""
     x = np.pi * (turns - np.floor(turns + 0.5))
@@ -81,7 +81,7 @@ def smooth(
             scores[blade, m, REJECTED] = rejected
 
 
-@kernel
+@inner
 def _forward(
     modes: tuple[int, ...],
     x: np.ndarray,
@@ -135,7 +135,7 @@ def _forward(
                     cov[i * size + j] -= spread[i] * spread[j] * trust
 
 
-@kernel
+@inner
 def _backward(
     modes: tuple[int, ...], timing: Arrays, probes: int, own: tuple[int, int], trace: Arrays, results: Arrays
 ) -> None:

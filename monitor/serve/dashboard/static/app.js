@@ -81,6 +81,7 @@ function banner() {
   if (lost) return say("danger", `No contact with the monitor since ${when(new Date(heardAt).toISOString())}. These figures are old.`);
   if (!status) return say("well", "Connecting…");
   if (status.stuck) return say("danger", "The monitor has stopped working out new figures. These figures are old.");
+  if (status.starting) return say("well", "Starting. The first start compiles the kernels, which takes up to half a minute.");
   if (status.ended) return say("well", `The data has ended. These are the final figures, up to ${when(status.data_time)}.`);
   if (status.stale) return say("doubt", status.data_time ? `No fresh data since ${when(status.data_time)}. These figures are old.` : "No data has come yet.");
   if (!status.store.ok) return say("doubt", "The store cannot be written. Measuring goes on, but these figures are not saved yet.");

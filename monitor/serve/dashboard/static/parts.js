@@ -50,13 +50,13 @@ function pointsTable(points, stateOf, wide = false) {
       ? [
           whole(amount(point.current_frequency_hz ?? point.frequency_hz, "Hz", 1)),
           amount(point.frequency_drift_percent, "%", 2),
-          lifeRange(point) ?? "–",
-          chance(point.failure_probability),
+          whole(lifeRange(point) ?? "–"),
+          whole(chance(point.failure_probability)),
         ]
       : []),
     tag(stateOf(point)),
   ]);
-  return table(headings, rows, "No point matches.");
+  return h(wide ? "div.wide" : "div", table(headings, rows, "No point matches."));
 }
 
 function alarmsTable(alarms, points) {

@@ -44,7 +44,7 @@ function life(point) {
 
 function lifeRange(point) {
   const range = point.life_range_h;
-  return range ? `${lifeText(range.p10 ?? Infinity)} to ${lifeText(range.p90 ?? Infinity)}` : null;
+  return range ? [...new Set([range.p10, range.p90].map((hours) => lifeText(hours ?? Infinity)))].join(" to ") : null;
 }
 
 function byUrgency(points) {

@@ -45,7 +45,7 @@ function overview(present, chosen) {
 function wheelsView({ points, stateOf }, chosen) {
   const measure = MEASURES[chosen.measure];
   return [...wheelsOf(points)].map(([name, blades]) => {
-    const worst = blades.toSorted((a, b) => Math.abs(measure.of(b) ?? 0) - Math.abs(measure.of(a) ?? 0)).slice(0, 16);
+    const worst = blades.toSorted((a, b) => Math.abs(measure.of(b) ?? 0) - Math.abs(measure.of(a) ?? 0)).toSorted(byGravity(stateOf)).slice(0, 16);
     const rows = worst.map((point) => [pointLink(point), measure.text(measure.of(point)), life(point), tag(stateOf(point))]);
     return h(
       "div.columns.large",

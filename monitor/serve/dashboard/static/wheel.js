@@ -2,7 +2,7 @@
 // A wheel seen from the front: blade 1 at the top, the others clockwise.
 
 const MEASURES = {
-  damage: { name: "Life used", of: (point) => point.life_used, text: percent },
+  damage: { name: "Damage", of: (point) => point.life_used, text: small },
   amplitude: { name: "Amplitude", of: (point) => point.amplitude_mpa, text: (mpa) => amount(mpa, "MPa") },
   drift: { name: "Frequency drift", of: (point) => point.frequency_drift_percent, text: (drift) => amount(drift, "%", 2) },
 };

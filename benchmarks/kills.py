@@ -1,0 +1,56 @@
+"""Kill the daemon at random moments as it counts gauges and a wheel: python -m benchmarks.kills [KILLS]"""
+
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from benchmarks.daemon_process import BLADELIFE, FREE_PORTS, DaemonProcess, replayed
+from benchmarks.recordings import gauge_toml
+from monitor.store.reader import StoreReader
+from tests.monitor.wheels import wheel_toml
+
+SPEED, LONGEST_LIFE_S = 10, 1.5
+COMPARED = "damage", "cycles", "observed_s", "unobserved_s", "max_amplitude_mpa"
+
+
+def survive(folder, kills):
+    """The points of a daemon killed so many times, those of an unbroken replay, and how far it had come."""
+    config, seconds = folder / "plant.toml", 20 + kills * SPEED * LONGEST_LIFE_S * 0.6
+    source = f'[source]\nkind = "replay"\npath = "plant.h5"\nspeed = {SPEED}\n[store]\npath = "var"\n'
+    config.write_text(gauge_toml(2) + wheel_toml(24, (0, 37, 101, 222), [127.0]) + source + FREE_PORTS)
+    simulate = "simulate", folder / "plant.h5", "--config", config, "--seconds", str(seconds)
+    subprocess.run([*BLADELIFE, *simulate], check=True, capture_output=True)
+    unbroken, chance, served = replayed(folder / "plant.h5", config), random.Random(0), []
+    for _ in range(kills):
+        with DaemonProcess(config) as daemon:
+            if chance.random() > 0.2:  # the others die while starting
+                daemon.until(lambda present: not present["status"]["starting"])
+                time.sleep(chance.uniform(0, LONGEST_LIFE_S))
+                served = daemon.call("life")["points"]
+            time.sleep(chance.uniform(0, LONGEST_LIFE_S if not daemon.log else 0.05))
+        for point in served:
+            stored = StoreReader(folder / "var").point(point["id"]).figures
+            assert stored["observed_s"] >= point["observed_s"], "a figure was served and not stored"
+    config.write_text(config.read_text().replace(f"speed = {SPEED}", "speed = 1e6"))
+    with DaemonProcess(config) as daemon:
+        points = daemon.until_ended()["points"]
+    subprocess.run([*BLADELIFE, "verify", config], check=True, capture_output=True)
+    found, expected = ([[point[key] for key in COMPARED] for point in each] for each in (points, unbroken))
+    return found, expected, served[0]["observed_s"] / seconds
+
+
+def main(kills):
+    with tempfile.TemporaryDirectory() as folder:
+        found, expected, share = survive(Path(folder), kills)
+    same = sum(one == other for one, other in zip(found, expected, strict=True))
+    print(
+        f"{kills} kills in the first {share:.0%} of the file: {same} of {len(found)} points equal to the bit"
+    )
+    sys.exit(same < len(found))
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if sys.argv[1:] else 200)
