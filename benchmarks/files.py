@@ -93,7 +93,7 @@ def write_hdf5(path, samples):
 
 
 def write_tdms(path, samples, segment=None):
-    """Without `segment`, each channel is in one piece, as in a defragmented file."""
+    """Without `segment`, each channel is in one piece, as in a defragmented file, and is held in memory."""
     values = np.tile(signal(SEGMENT), (segment or samples) // SEGMENT)
     properties = {"wf_increment": 1 / RATE_HZ, "unit_string": "MPa"}
     channels = [ChannelObject("run", name, values, properties) for name in NAMES]

@@ -99,7 +99,7 @@ def _reader(data: Any, pick: str | int | None) -> Read:
     column = pick or 0
     if data.shape[0] < data.shape[1]:
         return lambda start, stop: data[column, start:stop]
-    # HDF5 is a hundred times quicker at whole rows of a chunk than at one column of it.
+    # HDF5 is far quicker at whole rows of a chunk than at one column of it.
     width = (getattr(data, "chunks", None) or data.shape)[1]
     beside = slice(left := column // width * width, left + width)
     return _in_slabs(

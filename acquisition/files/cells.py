@@ -6,8 +6,9 @@ import io
 import re
 import tempfile
 from collections.abc import Collection, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from acquisition.files.contents import Read
 from acquisition.files.text_encoding import encoding_of
 
 HEAD_BYTES, BLOCK_BYTES, LONGEST_LINE = 1 << 19, 1 << 22, 1 << 17
+PARTS, SMALLEST_PART = 32, 1 << 13
 COMMENT = ("#", "%", "//", "!")
 MISSING = {
     "",
@@ -87,6 +89,20 @@ def split(line: str, delimiter: str) -> list[str]:
     return line.split() if delimiter == " " else [cell.strip() for cell in line.split(delimiter)]
 
 
+def _single_spaced(text: str) -> np.ndarray:
+    """The bytes of a text with its cells as `split` finds them between spaces, one space apart."""
+    codes = np.frombuffer(f"\n{text}\n\n\n".replace("\t", " ").encode(), np.uint8)
+    space, end = codes == ord(" "), codes == ord("\n")
+    codes = codes[1:][~(space[1:] & (space | end)[:-1])]
+    codes = codes[:-1][(codes[:-1] != ord(" ")) | (codes[1:] != ord("\n"))]
+    colons = np.flatnonzero(codes == ord(":"))
+    for before in (colons - 2, colons - 3):
+        gaps = before[codes.take(before, mode="clip") == ord(" ")]
+        marks = np.isin(codes.take([gaps - 3, gaps - 5], mode="clip"), list(b"-./")).any(axis=0)
+        codes[gaps[marks]] = ord("T")
+    return codes
+
+
 def whole_lines(text: str, delimiter: str, notes: list[str]) -> str:
     """Without a last line that has no end and is narrower, or has fewer decimals, than all just before it."""
     if text.endswith("\n"):
@@ -122,28 +138,36 @@ class Table:
     ends_in_comment: bool = False
 
     def parse(self, text: str, first_line: int) -> dict[int, np.ndarray | pyarrow.Array]:
-        try:
-            columns = self._parse_regular(text)
-        except pyarrow.ArrowException:
-            columns = self._parse_carefully(text, first_line)
+        columns = self._parse_in_parts(text, first_line)
         for column in self.numbers:
             values = columns[column]
             if (invalid := (values == INVALID_MARKER) | (np.abs(values) > OVERFLOW_MARKER)).any():
                 columns[column] = np.where(invalid, np.nan, values)
         return columns
 
+    def _parse_in_parts(self, text: str, first_line: int) -> dict[int, np.ndarray | pyarrow.Array]:
+        """One odd line, such as a comment, costs only its neighbours the slow way."""
+        with suppress(pyarrow.ArrowException):
+            return self._parse_regular(text)
+        ends = sorted({text.find("\n", len(text) * n // PARTS) + 1 for n in range(1, PARTS)} | {0, len(text)})
+        if len(text) < SMALLEST_PART or len(ends) < 3:
+            return self._parse_carefully(text, first_line)
+        parts = []
+        for start, stop in pairwise(ends):
+            parts.append(self._parse_in_parts(text[start:stop], first_line))
+            first_line += text.count("\n", start, stop)
+        return {
+            n: (pyarrow.concat_arrays if n in self.texts else np.concatenate)([part[n] for part in parts])
+            for n in parts[0]
+        }
+
     def _parse_regular(self, text: str) -> dict[int, np.ndarray | pyarrow.Array]:
-        if self.delimiter == " ":
-            text = ("\n" + (DATE_THEN_TIME.sub(r"\1T\2", text) if self.texts else text)).replace("\t", " ")
-            while "  " in text:
-                text = text.replace("    ", " ").replace("  ", " ")
-            text = text.replace("\n ", "\n").replace(" \n", "\n").lstrip("\n")
         if '"' in text and text.count('"') % 2:
             raise pyarrow.ArrowInvalid("an open quote would swallow lines")
         types = {f"f{column}": pyarrow.float64() for column in self.numbers}
         types |= {f"f{column}": pyarrow.string() for column in self.texts}
         table = pyarrow.csv.read_csv(
-            pyarrow.py_buffer(text.encode()),
+            pyarrow.py_buffer(_single_spaced(text) if self.delimiter == " " else text.encode()),
             pyarrow.csv.ReadOptions(
                 autogenerate_column_names=True, use_threads=False, block_size=4 * BLOCK_BYTES
             ),
@@ -153,6 +177,8 @@ class Table:
             ),
         )
         used = sorted(self.numbers + self.texts)
+        for column in range(table.num_columns, self.width if self.delimiter != " " else 0):
+            table = table.append_column(name := f"f{column}", pyarrow.nulls(len(table), types.get(name)))
         beyond = table.columns[self.width :] if not self.ends_in_comment else []
         if table.num_columns <= used[-1] or any(column.null_count < len(column) for column in beyond):
             raise pyarrow.ArrowInvalid("the rows are not as wide as the header")

@@ -1,5 +1,6 @@
 """HDF5: bladelife's recordings, other programs' files and MATLAB's version 7.3."""
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
@@ -11,6 +12,7 @@ from acquisition.files.contents import Contents, FileOptions
 from acquisition.recording import attribute_text, is_recording, read_recording
 
 DEEPEST = 32  # groups may be linked in a ring
+LARGEST_CACHE = 1 << 25
 
 
 def read_hdf5(path: Path, options: FileOptions, stack: ExitStack) -> Contents:
@@ -40,7 +42,16 @@ def _arrays(group: h5py.Group, around: Mapping[str, Any], depth: int) -> Iterato
         if isinstance(item, h5py.Group) and depth < DEEPEST:
             yield from _arrays(item, attributes, depth + 1)
         elif name in data and name not in facts:
+            item = _with_cache(group, item) if item.chunks and item.ndim == 2 else item
             yield Array(item.name.lstrip("/"), item, nearest(attributes, item.attrs))
+
+
+def _with_cache(group: h5py.Group, data: h5py.Dataset) -> h5py.Dataset:
+    """Without room for one chunk, HDF5 fetches a part of a table from the disk value by value."""
+    name, access = data.name, h5py.h5p.create(h5py.h5p.DATASET_ACCESS)
+    access.set_chunk_cache(1, min(math.prod(data.chunks) * data.dtype.itemsize, LARGEST_CACHE), 1)
+    data.id.close()
+    return h5py.Dataset(h5py.h5d.open(group.id, name.encode(), access), readonly=True)
 
 
 def _fact(data: h5py.Dataset) -> Any:

@@ -264,3 +264,13 @@ def test_a_code_page_is_guessed_only_where_that_is_likely_right(tmp_path, caplog
     assert "UTF-8" in caplog.text
     with pytest.raises(UserError, match=r"line 2 .* save the file as UTF-8"):
         parse_toml(saved(tmp_path, '\nname = "Турбина"', "cp1251"))
+
+
+@pytest.mark.parametrize("row", ["{t:.3f},{x}", "  {at:%d.%m.%Y  %H:%M:%S.%f}   {x} "])
+def test_comments_among_the_rows_change_neither_data_nor_line_numbers(tmp_path, row):
+    lines = table("time,g1(MPa)".replace(",", "," if "," in row else " "), row).split("\n")
+    lines[300:300] = ["# the load was raised " + "." * 9000]
+    assert is_the_signal(read(saved(tmp_path, "\n".join(lines))))
+    lines[500] = lines[500].rstrip() + "x"
+    with pytest.raises(InputError, match="line 501"):
+        read(saved(tmp_path, "\n".join(lines)))
