@@ -1,4 +1,4 @@
-"""A simulated strain gauge on the reference blade of Balda's "An estimation of the residual life of blades"."""
+"""A simulated gauge on the reference blade of Balda's "An estimation of the residual life of blades"."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

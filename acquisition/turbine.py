@@ -49,7 +49,7 @@ class Turbine:
         wheels = {names: WheelSimulator(wheel).blocks() for names, wheel in self.wheels.items()}
         for index in count():
             start_s, now = index * BLOCK_S, np.array([index * BLOCK_S])
-            sampled, arrivals = {}, {}
+            sampled, arrivals = {}, dict[str, np.ndarray]()
             for name, gauge in self.gauges.items():
                 stress = blades[name].measure(
                     start_s + np.arange(round(gauge.rate_hz * BLOCK_S)) / gauge.rate_hz

@@ -32,7 +32,7 @@ class SimulatedMode:
 
 @dataclass(frozen=True)
 class SimulatedCrack:
-    """From `start_s` to `end_s`, one blade's frequencies fall by a share, its tip leans and it shakes more."""
+    """From `start_s` to `end_s`, one blade's frequencies fall by a share, and it leans and shakes."""
 
     blade: int
     start_s: float
@@ -71,7 +71,7 @@ class SimulatedWheel:
 
 
 class WheelSimulator:
-    """After each block, `amplitude_mm` and `frequency_hz` hold its truth by step of `STEP_S`, mode and blade."""
+    """After each block, `amplitude_mm` and `frequency_hz` hold its truth by `STEP_S`, mode and blade."""
 
     def __init__(self, wheel: SimulatedWheel):
         self.wheel = wheel

@@ -82,9 +82,8 @@ def main():
         print(f"\n{title:30}{'M samples/s':>12}{'× best peer':>13}{'damage error':>14}")
         for name, seconds in best.items():
             damage = CURVE.damage(result).sum() if isinstance(result := found[name](), Cycles) else result
-            print(
-                f"{name:30}{SAMPLES / seconds / 1e6:12.1f}{fastest_peer / seconds:13.2f}{damage / truth - 1:+14.2%}"
-            )
+            speed = f"{SAMPLES / seconds / 1e6:12.1f}{fastest_peer / seconds:13.2f}"
+            print(f"{name:30}{speed}{damage / truth - 1:+14.2%}")
 
 
 if __name__ == "__main__":

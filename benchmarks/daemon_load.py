@@ -1,4 +1,4 @@
-"""The daemon's share of a core and its memory on a large machine: python -m benchmarks.daemon_load [SECONDS]"""
+"""The daemon's processor time and memory on a large machine: python -m benchmarks.daemon_load [SECONDS]"""
 
 import sys
 import tempfile

@@ -47,7 +47,7 @@ def main(seconds):
             times_ms = polled.result()
             median, slow, slowest = np.percentile(times_ms, [50, 99, 100])
             print(
-                f"{len(times_ms):,} queries: median {median:.2f} ms, 99% {slow:.2f} ms, worst {slowest:.0f} ms"
+                f"{len(times_ms)} queries: median {median:.2f} ms, 99% {slow:.2f} ms, worst {slowest:.0f} ms"
             )
             print(PLANT.losses(daemon, sent_s))
 

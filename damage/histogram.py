@@ -35,7 +35,7 @@ COARSE_SPAN = 512.0
 
 
 @kernel
-def _key(amplitude: float, mean: float, reference: float) -> int:
+def _key(amplitude: float, mean: float, reference: float) -> np.int64:
     """A float's exponent and leading mantissa bits are its logarithmic class: 64 or 8 an octave."""
     coarse = amplitude * FINE_SPAN < reference
     amplitude_class = np.float64(max(amplitude, reference / COARSE_SPAN)).view(np.int64) >> 46
@@ -45,7 +45,7 @@ def _key(amplitude: float, mean: float, reference: float) -> int:
 
 
 @kernel
-def _slot(cells: np.ndarray, key: int) -> int:
+def _slot(cells: np.ndarray, key: np.int64) -> np.uint64:
     """Fibonacci hashing keeps neighbouring classes apart, so the first slot tried is nearly always right."""
     size = np.uint64(len(cells))
     slot = (np.uint64(key) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)) * size >> np.uint64(32)
@@ -59,7 +59,7 @@ def _spread(filled: np.ndarray, size: int) -> np.ndarray:
     cells = np.zeros((size, 4))
     for cell in filled:
         if cell[KEY] != 0:
-            slot = _slot(cells, int(cell[KEY]))
+            slot = _slot(cells, np.int64(cell[KEY]))
             for column in range(4):
                 cells[slot, column] = cell[column]
     return cells
@@ -75,7 +75,7 @@ def _add(
     amplitude: np.ndarray,
     mean: np.ndarray,
     count: np.ndarray,
-) -> tuple[int, float, int]:
+) -> tuple[int, float, int | np.int64]:
     """Add cycles until they end or the table is half full. The last result is where it stopped."""
     for i in range(np.uint64(start), np.uint64(len(count))):
         if 2 * filled >= len(cells):

@@ -12,7 +12,7 @@ GATHER_BITS = unsigned(0x0102040810204080)  # a product with it holds the low bi
 
 
 @inner
-def list_marked(marks: np.ndarray, size: int, places: np.ndarray) -> int:
+def list_marked(marks: np.ndarray, size: int, places: np.ndarray) -> np.int64:
     """Put the indices of the ones among `size` bytes in `places`, and return how many there are.
 
     Marks are packed 64 to a word first, since one mispredicted branch costs as much as twenty of them.

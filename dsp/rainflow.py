@@ -104,7 +104,7 @@ def _count(
     changes, change_ends = np.empty((3, room)), np.empty(len(ends), np.int64)
     start = closed = changed = np.int64(0)
     for run in range(len(ends) + 1):
-        end = ends[run] if run < len(ends) else len(points)
+        end = ends[run] if run < len(ends) else np.int64(len(points))
         depths[OPEN], closed = _push(points[start:end], gate, stacks[OPEN], depths[OPEN], cycles, closed)
         if run < len(ends):
             changed = _residue_change(stacks, depths, changes, changed)

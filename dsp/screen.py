@@ -20,7 +20,7 @@ HEALTH = np.dtype(
 
 
 @inner
-def _admit(raw: np.ndarray, impossible: float, admitted: np.ndarray) -> tuple[int, int]:
+def _admit(raw: np.ndarray, impossible: float, admitted: np.ndarray) -> tuple[np.int32, np.int32]:
     valid = beyond = np.int32(0)
     for i in range(len(raw)):
         valid = np.int32(valid + (abs(raw[i]) <= impossible))

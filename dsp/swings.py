@@ -6,7 +6,7 @@ from dsp.jit import kernel, unsigned
 
 SETTLING_S = 0.5
 HYSTERESIS = 0.5
-SLOWING = 1.1  # the most that the usual half period grows from one to the next
+EASING = 1.1  # the most that the usual half period changes from one to the next
 MISSED = 2.5  # a half period this much longer than usual hides crossings too small to see
 
 STATE = np.dtype(
@@ -41,9 +41,11 @@ def _measure(
             spread += weight * (abs(offset) * (1 - weight) - spread)
             side = -side if crossed else side
             since = np.float64(time - last_crossing)
-            counts = crossed & (since < MISSED * half)
+            counts = crossed & (since < MISSED * half if half else last_crossing >= 0)
             halves, span = halves + counts, span + since * counts
-            half = (min(since, SLOWING * half) if last_crossing >= 0 else np.inf) if crossed else half
+            eased = min(max(since, half * (1 / EASING)), half * EASING)
+            usual = eased if half else since * (last_crossing >= 0)
+            half = usual if crossed else half
             last_crossing = time if crossed else last_crossing
         if run < len(ends):
             amplitude[run] = max(high - low, 0.0) / 2

@@ -105,7 +105,7 @@ def recompute(settings: Settings) -> list[Event]:
         points, audits = [], []
         for old in saved.points:
             point = pipeline.points.get(old.id)
-            curves = old.constants["curve"], point.constants["curve"] if point else None
+            curves = old.constants["curve"], point.constants["curve"] if point else {}
             if point and all(curves) and curves[0] != curves[1]:
                 point.restore(old)
                 point.recompute()

@@ -15,12 +15,12 @@ def blind_spots(settings: Settings) -> Iterator[str]:
                 f"[materials.{place.material}] has no mean_stress_limit_mpa"
             )
         if corrected and not place.mean_stress_mpa and name not in own:
-            yield f"{name}: no steady stress is measured here, so give mean_stress_mpa, or its life will read long"
+            yield f"{name}: no steady stress is measured here: without mean_stress_mpa its life reads long"
     for gauge in settings.gauges:
         if gauge.peaks == "sampled":
             yield f"{gauge.name}: sampled peaks miss much of the damage below about 40 samples a cycle"
         if gauge.counting == "extrema":
-            yield f"{gauge.name}: extrema counting suits one narrow band about a steady mean, and misses starts"
+            yield f"{gauge.name}: extrema counting needs one narrow band and a steady mean; it misses starts"
         if gauge.gate_mpa > settings.materials[gauge.material].fatigue_limit_mpa / 2:
             yield f"{gauge.name}: gate_mpa is so wide that it may hide damaging cycles"
     if settings.wheels:

@@ -121,7 +121,7 @@ class Conditions:
         return {"speed": self._speed, "load": self._load, "shaft": self._shaft}
 
     def state(self) -> State:
-        state = {"standstill": self.standstill.edges, "pulses": self._pulses_ns}
+        state: dict[str, np.ndarray] = {"standstill": self.standstill.edges, "pulses": self._pulses_ns}
         for name, track in self._tracks().items():
             state |= {f"{name}_ns": track.times_ns[-KEPT_READINGS:], name: track.values[-KEPT_READINGS:]}
         return state

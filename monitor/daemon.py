@@ -1,7 +1,8 @@
 """The daemon: sources through the pipeline to the keeper, until told to stop."""
 
-import logging
+import gc
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -24,10 +25,9 @@ from monitor.store.writer import Store
 from monitor.warm_up import warm_up
 
 TICK_S = 0.5
+SWITCH_S = 2e-4
 FAULTS_REMEMBERED_NS = 3600 * 10**9
 KEEPER_STUCK_S = 60.0
-
-log = logging.getLogger(__name__)
 
 
 def run(
@@ -55,11 +55,20 @@ def run(
         if on_ready:
             on_ready(intake.addresses | interfaces.addresses)
         warm_up(settings, stop)
+        _favour_queries()
         notify("READY=1")
         _acquire(intake, pipeline, keeper, stop)
         notify("STOPPING=1")
         intake.stop()
         keeper.hand_over(pipeline.checkpoint(FAULTS_REMEMBERED_NS, intake.starved()), intake.ended)
+
+
+def _favour_queries() -> None:
+    """A query takes the interpreter's lock several times, and would wait 5 ms for each while a checkpoint is
+    made. A full garbage collection would also walk the compiler's objects, for a fifth of a second."""
+    sys.setswitchinterval(SWITCH_S)
+    gc.collect()
+    gc.freeze()
 
 
 def _acquire(intake: Intake, pipeline: Pipeline, keeper: Keeper, stop: threading.Event) -> None:

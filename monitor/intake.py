@@ -97,7 +97,7 @@ class Intake:
         return all(inlet.over and not inlet.buffer.error for inlet in self._inlets)
 
     def feed(self, files: bool) -> bool:
-        """Count what has come, from sources that can wait only with `files`. Says whether anything changed."""
+        """Count what has come, from sources that can wait only with `files`. Says if anything changed."""
         changed = False
         for inlet in self._inlets:
             if inlet.over or (inlet.source.can_wait and not files):

@@ -4,7 +4,7 @@ import logging
 import queue
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from importlib.metadata import PackageNotFoundError, version
 
@@ -125,10 +125,8 @@ class Keeper:
             points = [
                 replace(point, figures=self._outlook.added_to(point.figures)) for point in self._latest.points
             ]
-            checkpoint, figures = (
-                replace(checkpoint, points=points),
-                {point.id: point.figures for point in points},
-            )
+            checkpoint = replace(checkpoint, points=points)
+            figures = {point.id: point.figures for point in points}
         checkpoint, alarms = self._with_alarms(checkpoint, figures)
         news = bool(checkpoint.points or checkpoint.events)
         if news:
@@ -146,7 +144,9 @@ class Keeper:
             self._served_at = time.monotonic()
             self._publish(self.snapshot)
 
-    def _with_alarms(self, checkpoint: Checkpoint, figures: Json) -> tuple[Checkpoint, list[Json]]:
+    def _with_alarms(
+        self, checkpoint: Checkpoint, figures: Mapping[str, Json]
+    ) -> tuple[Checkpoint, list[Json]]:
         judged = dict(figures)
         for id, rows in checkpoint.intervals.items():
             if not np.isnan(peak := np.fmax.reduce(rows["amplitude_mpa"])):

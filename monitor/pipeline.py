@@ -55,9 +55,9 @@ class Pipeline:
 
     def restore(self, saved: Checkpoint) -> None:
         self.time_ns = saved.time_ns
-        for point in saved.points:
-            if point.id in self.points:
-                self.points[point.id].restore(point)
+        for each in saved.points:
+            if each.id in self.points:
+                self.points[each.id].restore(each)
         if "conditions" in saved.states:
             self.conditions.restore(saved.states["conditions"])
         if "sources" in saved.states:

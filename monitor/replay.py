@@ -12,8 +12,8 @@ from pathlib import Path
 from acquisition.block import Block
 from monitor.pipeline import Pipeline
 from monitor.reconcile import resume
-from monitor.records import Checkpoint, Event, Json
 from monitor.recordings import open_recordings
+from monitor.records import Checkpoint, Event, Json
 from monitor.risk import with_risk
 from monitor.settings.root import Settings
 

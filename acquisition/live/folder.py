@@ -37,7 +37,7 @@ class FolderSource:
             raise InputError(f"{folder}: there is no such folder to follow")
         self._folder, self._pattern, self._settle_s = folder, pattern, settle_s
         self._done: dict[str, int]
-        """When each version of a file that has been read was last changed. Those up to `_before_ns` are dropped."""
+        """When each version of a file that was read last changed. Those up to `_before_ns` are dropped."""
         self._done, self._before_ns, self._placed = json.loads(cursor) if cursor else ({}, 0, None)
         self._stream = FileStream([], options, channels, cursor=self._placed, after_ns=after_ns, growing=True)
         self._seen_at: dict[str, float] = {}

@@ -66,7 +66,8 @@ class OpcuaSource:
             self.trouble = f"cannot read {self._endpoint}: {error or type(error).__name__}"
             await self._disconnect()
             return [np.nan] * len(self._ids)
-        values = [each.Value.Value if each.StatusCode.is_good() and each.Value else None for each in read]
+        good = [each.Value if each.StatusCode and each.StatusCode.is_good() else None for each in read]
+        values = [variant and variant.Value for variant in good]
         numbers = [float(value) if isinstance(value, int | float) else np.nan for value in values]
         unusable = [name for name, number in zip(self._nodes, numbers, strict=True) if np.isnan(number)]
         self.trouble = f"no good number for {', '.join(unusable)}" if unusable else None

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import zmq
 
@@ -41,20 +42,15 @@ class ZeromqSource:
         self._refusal = ""
         with ExitStack() as stack:
             self._socket = socket = stack.enter_context(stack.enter_context(zmq.Context()).socket(zmq.PULL))
-            socket.linger, socket.maxmsgsize, socket.rcvhwm, socket.ipv6 = (
-                0,
-                LARGEST_DATA,
-                64,
-                "[" in endpoint,
-            )
-            socket.rcvtimeo = POLL_MS
+            socket.linger, socket.maxmsgsize, socket.rcvhwm = 0, LARGEST_DATA, 64
+            socket.rcvtimeo, socket.ipv6 = POLL_MS, "[" in endpoint
             if keys:
                 stack.enter_context(secure_server(socket, *keys))
             try:
                 socket.bind(endpoint)
             except zmq.ZMQError as error:
                 raise InputError(
-                    f"source: cannot listen on {endpoint}: {zmq.strerror(error.errno)}"
+                    f"source: cannot listen on {endpoint}: {zmq.strerror(error.errno or 0)}"
                 ) from error
             self.address = socket.getsockopt_string(zmq.LAST_ENDPOINT)
             self.close = stack.pop_all().close
@@ -92,10 +88,11 @@ class ZeromqSource:
 
     def _admit(self, sequence: int, block: Block) -> Iterator[Block]:
         if not block.channels <= self._channels:
-            kinds = {kind: getattr(block, kind) for kind in ("sampled", "arrivals", "process")}
-            block = replace(
-                block, **{k: {n: v for n, v in d.items() if n in self._channels} for k, d in kinds.items()}
-            )  # type: ignore[arg-type]
+            wanted: dict[str, Any] = {
+                kind: {name: data for name, data in getattr(block, kind).items() if name in self._channels}
+                for kind in ("sampled", "arrivals", "process")
+            }
+            block = replace(block, **wanted)
         if block.stream not in self._streams:
             yield from self._begin(block.stream, sequence, block.channels)
         stream = self._streams[block.stream] = self._streams.pop(block.stream)

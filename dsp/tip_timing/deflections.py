@@ -73,14 +73,15 @@ def _assign(
         if not -0.5 < pitches < blades * rows - 0.5:
             continue
         slot = np.uint32(pitches + 0.5)
-        row, blade, lead = slot // np.uint32(blades), slot % np.uint32(blades), (slot - pitches) * pitch_mm
-        if np.isnan(lead_mm[blade, row]):
+        place = slot % np.uint32(blades), slot // np.uint32(blades)
+        lead, static = (slot - pitches) * pitch_mm, static_mm[place[0]]
+        if np.isnan(lead_mm[place]):
             lost -= 1
         else:
             false += 1
-            if abs(lead - static_mm[blade]) >= abs(lead_mm[blade, row] - static_mm[blade]):
+            if abs(lead - static) >= abs(lead_mm[place] - static):
                 continue
-        lead_mm[blade, row], times_s[blade, row] = lead, pulses_s[i]
+        lead_mm[place], times_s[place] = lead, pulses_s[i]
     return lost, false
 
 
@@ -152,7 +153,7 @@ class Deflections:
         return Frame(starts_s, periods_s, lead_mm, times_s, means_mm, motion_mm2, lost, false)
 
     def _find_blades(self, turns: list[np.ndarray]) -> None:
-        """The phase of the blade-passing pattern gives a probe's angle to a whole pitch; the drawing, the rest."""
+        """The blade-passing phase gives a probe's angle within a pitch, and the drawing gives the pitch."""
         blades = self._blades
         for place, drawn in enumerate(self._drawn):
             seen = turns[place][~np.isnan(turns[place])]

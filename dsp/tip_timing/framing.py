@@ -18,7 +18,7 @@ class Framer:
         self._deflections = deflections
         self.pulses_ns = [np.empty(0, np.int64)] * channels
         self.marks = np.array([0, 0, 0, LONGEST_CONTEXT_NS])
-        """Where the next frame starts, the data ends and the last revolution ended; and the context needed."""
+        """Where the next frame starts, the data ends and the last revolution ended; the context needed."""
         self.speed_hz = np.full(1, np.nan)
         """The latest known: from the once-per-rev pulses or, on turning gear, from the blades' passing."""
 

@@ -12,7 +12,7 @@ UNUSUAL = 8.0  # times the usual change from one period to the next
 
 @inner
 def _nearest(pulses: np.ndarray, due: float) -> tuple[int, float]:
-    i = min(np.searchsorted(pulses, due), len(pulses) - 1)
+    i = min(int(np.searchsorted(pulses, due)), len(pulses) - 1)
     i -= i > 0 and due - pulses[i - 1] < pulses[i] - due
     return i, abs(pulses[i] - due)
 

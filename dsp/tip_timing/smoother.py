@@ -114,7 +114,7 @@ def _forward(
                     means[row, i] = mean[i]
                     for j in range(size):
                         covariances[row, i, j] = cov[i * size + j]
-            error, expected = np.float64(x[k]), noise
+            error, expected = x[k] * 1.0, noise
             for i in range(size):
                 spread[i] = cov[i * size] * h[0, k]
                 for j in range(1, size):

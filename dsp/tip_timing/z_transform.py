@@ -16,7 +16,7 @@ MODULATION = 0.1  # of amplitude, between the halves of a sub-interval
 
 
 def _sums(series: np.ndarray) -> np.ndarray:
-    """n, x₀·x₀, x₋·x₀, x₊·x₀ and x₊·x₊ along the second axis and over any further one, without missing samples."""
+    """n, x₀·x₀, x₋·x₀, x₊·x₀ and x₊·x₊ along the second axis and any further one. A NaN drops out."""
     before, here, after = series[:, :-2], series[:, 1:-1], series[:, 2:]
     whole = np.isfinite(before + here + after)
     terms = (np.ones_like(here), here * here, before * here, after * here, after * after)
@@ -47,7 +47,7 @@ def evenly_spaced(probes_deg: list[float]) -> bool:
 
 
 class ZTransform:
-    """Evenly spaced probes are merged into one series; otherwise each is a series, and their sums are pooled."""
+    """Evenly spaced probes are merged into one series; otherwise the sums of their series are pooled."""
 
     def __init__(
         self,

@@ -4,6 +4,7 @@ import logging
 import os
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 import typer
@@ -25,7 +26,7 @@ from monitor.cli import (
 )
 from monitor.cli.console import err
 
-PANELS = {
+PANELS: dict[str, list[Callable[..., None]]] = {
     "Start here": [demo.demo, configure.init, configure.check, run.run, run.replay, query.query],
     "Data and assessments": [inspect.inspect, simulate.simulate, assess.assess, report.report, store.export],
     "Changes at the plant": [amend.replace, amend.rename, amend.remove, amend.recompute, crack.inspected],

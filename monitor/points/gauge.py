@@ -148,6 +148,7 @@ class GaugeMeter(Meter):
         seen = np.where(flat, 0, valid) / sizes
         rows["observed_s"], rows["unobserved_s"] = running_s * seen, running_s * (1 - seen)
         rows["amplitude_mpa"][seen > 0] = rows["frequency_hz"][seen > 0.99] = 1.0
+        long_enough = (2 * rows["duration_s"] > self._machine.interval_s) & (valid >= LEAST_FLAT_SAMPLES)
         signs = {
             Fault.NO_DATA: running & (valid + health["impossible"] == 0),
             Fault.MISSING: running & (valid > 0) & (valid + health["impossible"] < sizes),
@@ -155,7 +156,7 @@ class GaugeMeter(Meter):
             Fault.OUT_OF_RANGE: health["impossible"] > 0,
             Fault.SPIKE: health["spikes"] > 0,
             Fault.CLIPPING: (high - low > self._notable_mpa) & clipped(health),
-            Fault.DRIFT: self._drifted(high, low, rows["speed_rpm"], seen > 0.99),
+            Fault.DRIFT: self._drifted(high, low, rows["speed_rpm"], (seen > 0.99) & long_enough),
             Fault.STALE_PROCESS: np.isnan(rows["speed_rpm"]) & self.conditions.speed_expected,
         }
         rows["faults"] = np.array([int(fault) for fault in signs]) @ np.array(list(signs.values()))

@@ -159,7 +159,9 @@ class Point:
 
     def take_intervals(self) -> np.ndarray:
         taken, self.intervals = self.intervals, []
-        return taken[0] if len(taken) == 1 else np.frombuffer(b"".join(taken), INTERVAL)
+        return (
+            taken[0] if len(taken) == 1 else np.frombuffer(b"".join(map(np.ndarray.tobytes, taken)), INTERVAL)
+        )
 
     def figures(self, remembered_ns: int, faults: int = 0) -> Json:
         """Its entry in the `life` result. A fault that has passed lowers its quality for `remembered_ns`."""

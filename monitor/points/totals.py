@@ -15,6 +15,7 @@ TOTALS = np.dtype(
         (name, "f8")
         for name in ("recent_damage", "recent_s", "amplitude_mpa", "largest_mpa", "earlier_gaps_s")
     ]
+    + [("interval_s", "f8")]  # the length of the latest
     + [("replaced_damage", "f8")]  # the earlier damage configured when the part was replaced
     + [("open_damage", "f8", 1), ("open_cycles", "f8", 1)]  # of the interval not yet ended
     + [("time_ns", "i8"), ("overloaded", "i8"), ("faults", "i8"), ("fault_ns", "i8", FAULT_BITS)]
@@ -53,7 +54,11 @@ def add_intervals(totals: np.ndarray, rows: np.ndarray, unsettled: np.ndarray, r
 
         end_ns = row.start_ns + round(row.duration_s * 1e9)
         if end_ns >= total.time_ns:
-            total.time_ns, total.faults, total.amplitude_mpa = end_ns, row.faults, row.amplitude_mpa
+            # The scrap of an interval with which data ends is too short to speak for the present alone.
+            scrap = 2 * row.duration_s < total.interval_s
+            total.faults = row.faults | total.faults * scrap
+            total.amplitude_mpa = np.fmax(row.amplitude_mpa, total.amplitude_mpa if scrap else np.nan)
+            total.time_ns, total.interval_s = end_ns, row.duration_s
         for bit in range(FAULT_BITS if row.faults else 0):
             if row.faults >> bit & 1:
                 total.fault_ns[bit] = max(total.fault_ns[bit], end_ns)

@@ -140,7 +140,7 @@ class WheelMeter(Meter):
         rows["faults"] = pulse_faults(frame, complete)[:, None] | model_faults(
             window, vibration, detuning_hz, self._notable_mm, tracked
         )
-        self._bad_pulses = self._bad_pulses + [frame.lost.sum(), frame.false.sum()]
+        self._bad_pulses += frame.lost.sum(), frame.false.sum()
         self._noise_mm = vibration.noise_mm
         return cycles
 
@@ -172,7 +172,9 @@ class WheelMeter(Meter):
         frames, self._unbooked = self._unbooked, []
         if not frames:
             return
-        rows = np.frombuffer(b"".join(each for each, _ in frames), INTERVAL).reshape(len(frames), -1)
+        rows = np.frombuffer(b"".join(each.tobytes() for each, _ in frames), INTERVAL).reshape(
+            len(frames), -1
+        )
         cycles = np.concatenate([each for _, each in frames], axis=2)
         ends = np.cumsum([each.shape[2] for _, each in frames])
         for point, own, amplitude, mean, count in zip(self.points, rows.T.copy(), *cycles, strict=True):
@@ -191,7 +193,7 @@ class WheelMeter(Meter):
             blade, m = divmod(n, len(self._curves))
             mode = self._wheel.modes[m]
             if mode.mean_stress_mpa:
-                point.pending = Cycles(*starts[:2] * mode.mean_stress_mpa, starts[2])
+                point.pending = Cycles(*starts * [[mode.mean_stress_mpa], [mode.mean_stress_mpa], [1]])
             point.standing_faults = learning
             point.extras = {
                 "wheel": self.name,

@@ -115,14 +115,15 @@ class Analysis:
         first = len(before.frame.starts_s) if before else 0
         own = first, first + len(frame.starts_s)
         shape = len(frame.lead_mm), own[1] + (min(len(after.frame.starts_s), self._margin) if after else 0)
-        x, t = np.empty((2, *shape, len(statics.sums[0])), np.float32)
+        probes = frame.lead_mm.shape[2]
+        x, t = np.empty((2, *shape, probes), np.float32)
         for part, rows in ((before, slice(first)), (held, slice(*own)), (after, slice(own[1], None))):
             if part:
                 starts_s = part.frame.starts_s + (offset_s := _offset_s(part, held))
                 spin = (frame.speed_hz * (1 + acceleration * (starts_s - frame.middle_s))) ** 2
                 statics.remove(part.frame, spin, offset_s, x[:, rows], t[:, rows])
         ramping = abs(acceleration) * self._lowest_hz > RAMP_HZ_PER_S
-        x, t, probes = x.reshape(len(x), -1), t.reshape(len(x), -1), x.shape[2]
+        x, t = x.reshape(len(x), -1), t.reshape(len(x), -1)
         return Window(x, t, probes, own, frame.periods_s, frame.speed_hz, ramping)
 
     def state(self) -> State:

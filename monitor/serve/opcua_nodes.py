@@ -75,10 +75,10 @@ class Nodes:
             self._id("machine"), self._name(snapshot.machine)
         )
         folders, parents = {None: machine}, dict[str | None, Node]({None: machine})
-        for id, point in snapshot.points.items():
+        for name, point in snapshot.points.items():
             if (wheel := point.get("wheel")) not in folders:
                 folders[wheel] = await machine.add_folder(self._id(f"{wheel}/"), self._name(wheel))
-            parents[id] = await folders[wheel].add_object(self._id(f"{id}."), self._name(id))
+            parents[name] = await folders[wheel].add_object(self._id(f"{name}."), self._name(name))
         for id, key, value, _ in _readings(snapshot):
             variable = await parents[id].add_variable(
                 self._variable(id, key), self._name(key), value, TYPES[type(value)]

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings as hypothesis_settings
+from hypothesis import given
+from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 
-from acquisition.block import InputError
+from acquisition.block import Block, InputError, Samples
 from monitor.pipeline import Pipeline
 from tests.continuous import blade_spectrum, reference_damage, sample, true_extremes
 from tests.monitor.gauges import blade, block, counted, figures, settings
@@ -190,3 +191,10 @@ def test_strain_is_turned_into_stress_and_an_unknown_unit_is_refused():
     assert found["damage"] == pytest.approx(SINE_DAMAGE, rel=2e-3)
     with pytest.raises(InputError, match="furlong"):
         figures(block(SINE, unit="furlong"))
+
+
+def test_a_last_scrap_of_an_interval_neither_looks_like_drift_nor_hides_a_dead_sensor():
+    sine = 500 * np.cos(np.pi * np.arange(4001) / 10)
+    for values, quality, amplitude in ((sine, "good", 500), (0 * sine, "bad", 0)):
+        found = figures(Block(0, 0.0, 4.001, {"g1": Samples(values, 1000.0, 0.0, "MPa")}))
+        assert (found["quality"], found["amplitude_mpa"]) == (quality, amplitude)

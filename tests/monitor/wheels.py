@@ -23,7 +23,8 @@ def wheel_toml(blades, probes_deg, frequencies_hz, radius_mm=1500.0, wheel="", m
     text = f'[[wheels]]\nname = "{name}"\nblades = {blades}\ntip_radius_mm = {radius_mm}\n'
     text += f'once_per_rev = "{prefix}opr"\nprobes = [{probes}]\n{wheel}\n'
     for n, hz in enumerate(frequencies_hz):
-        text += f'[[wheels.modes]]\nname = "{n + 1}F"\nfrequency_hz = {hz}\nmaterial = "steel"\nmpa_per_mm = {MPA_PER_MM}\n{mode}\n'
+        text += f'[[wheels.modes]]\nname = "{n + 1}F"\nfrequency_hz = {hz}\nmaterial = "steel"\n'
+        text += f"mpa_per_mm = {MPA_PER_MM}\n{mode}\n"
     return text
 
 

@@ -36,8 +36,8 @@ function overview(present, chosen) {
     ),
     h(
       "div.columns",
-      h("div.stack", card("Alarms", null, alarmsTable(alarms, points)), lives),
-      h("div.stack", wheels.length ? wheels : trendCard(ranked[0], chosen, ["cumulative_damage"], `Damage of ${ranked[0].id}`, ""), sensorHealth(present)),
+      h("div.stack", card("Alarms", null, alarmsTable(alarms, points)), lives, wheels.length > 0 && sensorHealth(present)),
+      h("div.stack", wheels.length ? wheels : [trendCard(ranked[0], chosen, ["cumulative_damage"], `Damage of ${ranked[0].id}`, ""), sensorHealth(present)]),
     ),
   ];
 }
