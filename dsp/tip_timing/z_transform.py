@@ -35,7 +35,7 @@ def _solve(sums: np.ndarray, rate_hz: float, expected_hz: float) -> tuple[np.nda
     return amplitude, np.where(np.diff(np.abs(unfolded - expected_hz), axis=0)[0] > 0, *unfolded)
 
 
-def estimate(samples: np.ndarray, rate_hz: float, expected_hz: float) -> tuple[float, float]:
+def estimate_sine(samples: np.ndarray, rate_hz: float, expected_hz: float) -> tuple[float, float]:
     """Amplitude and frequency of evenly spaced samples. NaN near a multiple of half the rate."""
     amplitude, frequency_hz = _solve(_sums(np.asarray(samples, float)[None]), rate_hz, expected_hz)
     return float(amplitude[0]), float(frequency_hz[0])

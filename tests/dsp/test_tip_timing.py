@@ -4,24 +4,24 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
+from dsp import estimate_sine
 from dsp.tip_timing.pulses import PulseFinder
 from dsp.tip_timing.shaft import angles, revolutions
-from dsp.tip_timing.z_transform import estimate
 
 
 @pytest.mark.parametrize("rate_hz", [50, 100, 200, 1000])
 def test_the_z_transform_returns_a_pure_sine_exactly_even_from_its_alias(rate_hz):
     samples = 100 * np.sin(2 * np.pi * 127 * np.arange(16) / rate_hz + 0.7)
-    assert estimate(samples, rate_hz, expected_hz=130) == approx((100, 127), rel=1e-12)
+    assert estimate_sine(samples, rate_hz, expected_hz=130) == approx((100, 127), rel=1e-12)
 
 
 def test_127_hz_sampled_at_50_hz_shows_as_23_hz():
-    assert estimate(np.sin(2 * np.pi * 127 * np.arange(16) / 50), 50, expected_hz=20)[1] == approx(23)
+    assert estimate_sine(np.sin(2 * np.pi * 127 * np.arange(16) / 50), 50, expected_hz=20)[1] == approx(23)
 
 
 @pytest.mark.parametrize("hz", [125, 125.3, 150])
 def test_the_z_transform_gives_no_number_in_a_blind_zone(hz):
-    assert np.isnan(estimate(np.cos(2 * np.pi * hz * np.arange(64) / 50), 50, hz)).all()
+    assert np.isnan(estimate_sine(np.cos(2 * np.pi * hz * np.arange(64) / 50), 50, hz)).all()
 
 
 def accelerating(turns):
