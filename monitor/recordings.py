@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 
 from acquisition.files.stream import FileStream
@@ -28,7 +29,7 @@ def open_recordings(
         after_ns=after_ns,
         speed=speed,
     )
-    if complete and (missing := sorted(channels.names - channels.optional - set(stream.found))):
+    if complete and (missing := sorted(channels.names - channels.optional - set().union(*stream.found.values()))):
         available = sorted(stream.available)
         nearest = difflib.get_close_matches(missing[0], available, n=1)
         cure = f"Did you mean {nearest[0]!r}?" if nearest else "Set `channel` to one of them."
@@ -37,4 +38,11 @@ def open_recordings(
             f"{where}: no channel {', '.join(map(repr, missing))}. "
             f"There are: {', '.join(map(repr, available[:40])) or 'none'}. {cure}"
         )
+    for wheel, (path, found) in product(settings.wheels, stream.found.items()):
+        probes = found.intersection(wheel.channels[1:])
+        if bool(probes) != (wheel.once_per_rev in found):
+            raise UserError(
+                f"{path}: wheel {wheel.name!r} needs its once-per-rev pulses and its probes in the same file: "
+                f"join {', '.join(wheel.channels)} as columns or datasets of one"
+            )
     return stream

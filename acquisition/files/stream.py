@@ -59,25 +59,26 @@ class FileStream:
         self.counted: Callable[[int, int], bool] = lambda _start_ns, _end_ns: False
         """Says of a span that nobody needs it again, so that it is neither read nor waited for."""
         self._listened_ns = 0
-        self.found: set[str] = set()
+        self.found: dict[Path, set[str]] = {}
+        """The wanted channels in each file that was given at the start."""
         self.available: set[str] = set()
         self.progress = 0.0
         self.waiting: list[_File] = []
         self.playing = Path()
         for path in paths:
-            self.add(Path(path))
+            self.found[Path(path)] = self.add(Path(path))
 
-    def add(self, path: Path) -> None:
+    def add(self, path: Path) -> set[str]:
         with open_file(path, self._options, glance=True) as contents:
             self.available.update(series.name for series in contents.series)
             cursors = self._cursors(contents, [], glance=True)
             if self._growing and not cursors:
                 raise InputError("it holds none of the configured channels")
-            self.found.update(cursors)
             start_s = min((cursor.next_s for cursor in cursors.values()), default=0)
             start_s = start_s if math.isfinite(start_s) else 0
             steps_s = [(each.end_s - each.next_s) / each.size for each in cursors.values() if each.size]
             self.waiting.append(_File(path, contents.origin_ns, start_s, start_s <= 1.5 * max([0, *steps_s])))
+        return set(cursors)
 
     def _cursors(
         self, contents: Contents, notes: list[str], glance: bool = False

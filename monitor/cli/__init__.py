@@ -1,5 +1,6 @@
 """The `bladelife` command. Each command imports what it needs when it runs, so help is quick."""
 
+import io
 import logging
 import os
 import sys
@@ -53,6 +54,8 @@ for panel, commands in PANELS.items():
 
 def main() -> None:
     logging.basicConfig(format="%(levelname)s: %(message)s", level=logging.WARNING)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the console's code page
     _find_kernel_cache()
     try:
         app(prog_name="bladelife")

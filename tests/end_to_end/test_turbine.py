@@ -7,6 +7,8 @@ import time
 from benchmarks.daemon_process import BLADELIFE
 from benchmarks.kills import survive
 from monitor.client import Client
+from tests.end_to_end.commands import bladelife, write
+from tests.monitor.wheels import MACHINE, wheel_toml
 
 
 def test_kills_at_random_moments_change_no_bit_of_damage(tmp_path):
@@ -29,3 +31,9 @@ def test_the_demo_runs_up_through_a_resonance_and_singles_out_a_cracking_blade()
     assert demo.returncode == 0 and classes == {"machine"}
     assert drifting[0]["points"] == ["L0/18/1F"]
     assert {crossing["engine_order"] for crossing in crossings} == {3}
+
+
+def test_a_file_for_each_probe_is_refused_with_the_cure(tmp_path):
+    config = write(tmp_path / "plant.toml", MACHINE + wheel_toml(5, [0], [127.0]))
+    files = [write(tmp_path / f"{name}.csv", f"{name}\n0.1\n0.2\n0.3\n") for name in ("opr", "p1")]
+    assert "in the same file" in bladelife("replay", *files, "-c", config, status=2).stderr
