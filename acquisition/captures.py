@@ -6,14 +6,15 @@ import queue
 import threading
 from collections import deque
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from acquisition.block import Block, InputError
 from acquisition.recording import RecordingWriter
 
 LONGEST_FILE_NS = 60 * 10**9
-EVENTS_ARE_LATE_NS = 3 * 10**9
+EVENTS_ARE_LATE_NS = 8 * 10**9  # a wheel on a ramp holds its frames back
+GAP_NS = 10**8
 WAITING_BLOCKS = 256
 PATTERN = "capture-*Z.h5"
 
@@ -31,7 +32,7 @@ class Captures:
         self._until_ns: int | None = None
         self._inbox: queue.Queue[Block | str] = queue.Queue()
         self._writer: RecordingWriter | None = None
-        self._began_ns = 0
+        self._began_ns, self._ends_ns = 0, dict[str, int]()
         self.trouble: str | None = None
         self._thread = threading.Thread(target=self._write_all, name="captures")
         self._thread.start()
@@ -46,16 +47,16 @@ class Captures:
             self._until_ns = max(self._until_ns or 0, event_ns[1] + self._after_ns)
             while self._recent and _end_ns(self._recent[0]) <= event_ns[0] - self._before_ns:
                 self._recent.popleft()
-        if self._until_ns and start_ns >= self._until_ns and not self._continuous:
-            self._until_ns = None
-            self._inbox.put("end")
-        if self._continuous or self._until_ns:
-            if self._inbox.qsize() < WAITING_BLOCKS:
-                for recent in self._recent:
-                    self._inbox.put(recent)
+        room = self._inbox.qsize() < WAITING_BLOCKS
+        while self._recent and (self._continuous or self._until_ns):
+            if not self._continuous and _start_ns(self._recent[0]) >= (self._until_ns or 0):
+                self._until_ns = None
+                self._inbox.put("end")
+            elif room:
+                self._inbox.put(self._recent.popleft())
             else:
                 self.trouble = "the disk is too slow, and captures are incomplete"
-            self._recent.clear()
+                self._recent.popleft()
 
     def close(self) -> None:
         self._inbox.put("stop")
@@ -77,8 +78,13 @@ class Captures:
         self._end_file()
 
     def _write(self, block: Block) -> None:
-        start_ns = block.time_ns(block.start_s)
-        if self._writer and abs(start_ns - self._began_ns) < LONGEST_FILE_NS:
+        """A gap ends the file, so that replaying it claims no time that it does not hold."""
+        start_ns, names = _start_ns(block), (*block.sampled, *block.arrivals)
+        follows = all(abs(self._ends_ns.get(name, start_ns) - start_ns) < GAP_NS for name in names)
+        if not follows:
+            self._ends_ns.clear()
+        self._ends_ns |= dict.fromkeys(names, _end_ns(block))
+        if self._writer and follows and abs(start_ns - self._began_ns) < LONGEST_FILE_NS:
             try:
                 self._writer.write(block)
             except InputError:  # a channel has changed
@@ -90,7 +96,9 @@ class Captures:
                 return
         self._end_file()
         moment = datetime.fromtimestamp(start_ns / 1e9, UTC)
-        self._writer = RecordingWriter(self._folder / f"capture-{moment:%Y%m%dT%H%M%S.%f}Z.h5", start_ns)
+        while (path := self._folder / f"capture-{moment:%Y%m%dT%H%M%S.%f}Z.h5").exists():
+            moment += timedelta(microseconds=1)
+        self._writer = RecordingWriter(path, start_ns)
         self._began_ns = start_ns
         self._writer.write(block)
         self._writer.flush()
@@ -105,6 +113,10 @@ class Captures:
                 room -= file.stat().st_size
                 if room < 0 and newness:
                     file.unlink()
+
+
+def _start_ns(block: Block) -> int:
+    return block.time_ns(block.start_s)
 
 
 def _end_ns(block: Block) -> int:

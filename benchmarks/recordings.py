@@ -20,7 +20,7 @@ def write_gauges(path, values, rate_hz, *, times=1, channels=1):
 def gauge_toml(channels):
     steel = "fatigue_limit_mpa = 400.0\nknee_cycles = 5e6\nexponent = 6\nexponent_below_knee = 42\n"
     gauges = "".join(f'[[gauges]]\nname = "g{channel}"\nmaterial = "steel"\n' for channel in range(channels))
-    return f'[machine]\nname = "TG1"\n[materials.steel]\n{steel}{gauges}'
+    return f'[machine]\nname = "TG1"\nrated_speed_rpm = 3000.0\n[materials.steel]\n{steel}{gauges}'
 
 
 def gauge_settings(channels):

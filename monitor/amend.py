@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import zip_longest
 
 from monitor.errors import UserError
 from monitor.pipeline import Pipeline, meter_key
@@ -32,17 +33,27 @@ def amending(settings: Settings) -> Iterator[Pipeline]:
 
 
 def _matching(name: str, ids: Collection[str]) -> list[str]:
-    """A name means that point and all those under it: `L0/7` is every mode of one blade."""
-    if found := [id for id in ids if id == name or id.startswith(f"{name}/")]:
+    """A name means that point and all those under it: `L0/7` is every mode of one blade, and `L0/*/1F`
+    one mode of every blade."""
+    parts = name.split("/")
+    if found := [id for id in ids if _with_parts(id, parts) == id and id.count("/") >= len(parts) - 1]:
         return found
     raise UserError(f"there is no point {name!r}; there are {', '.join(list(ids)[:8]) or 'none'}")
+
+
+def _with_parts(id: str, parts: list[str]) -> str:
+    own = id.split("/")
+    named = (kept if part == "*" else part for part, kept in zip_longest(parts, own, fillvalue="*"))
+    return "/".join(named)
 
 
 def replace_part(settings: Settings, name: str, why: str) -> list[Event]:
     """Begin a new life. The old one stays in the store."""
     with _open(settings) as store, store.transaction():
         pipeline = Pipeline(settings)
-        store.commit(first := resume(pipeline, store.load()))
+        store.commit(resume(pipeline, store.load()))
+        pipeline.finish()  # what is held back belongs to the old part
+        store.commit(first := pipeline.checkpoint())
         ids = _matching(name, pipeline.points)
         for meter in pipeline.meters:
             for point in meter.points:
@@ -76,7 +87,7 @@ def rename(settings: Settings, old: str, new: str) -> list[Event]:
     with _open(settings) as store, store.transaction():
         saved, pipeline = store.load(), Pipeline(settings)
         points = {point.id: point for point in saved.points}
-        renamed = {id: new + id.removeprefix(old) for id in _matching(old, points)}
+        renamed = {id: _with_parts(id, new.split("/")) for id in _matching(old, points)}
         for was, now in renamed.items():
             if was in pipeline.points or now not in pipeline.points:
                 raise UserError(f"first rename {was!r} to {now!r} in the configuration")

@@ -12,6 +12,7 @@ from monitor.spans import Spans
 
 KEPT_READINGS = 128
 KEPT_STANDSTILLS = 1024
+CONTRADICTION, FRESH_PULSE_NS = 1.3, 2 * 10**9
 REVOLUTIONS = 5  # their median outvotes a lost or a false pulse
 
 
@@ -33,13 +34,15 @@ class Track:
         self.times_ns = np.concatenate([self.times_ns[kept], times_ns])
         self.values = np.concatenate([self.values[kept], values])
 
-    def at(self, times_ns: np.ndarray, holds_below: float = -np.inf) -> np.ndarray:
+    def at(self, times_ns: np.ndarray, holds_below: float = -np.inf, fresh_ns: int = 0) -> np.ndarray:
         """NaN where unknown or stale. A value under `holds_below` never goes stale."""
         if not len(self.values):
             return np.full(len(times_ns), np.nan)
         latest = self.times_ns.searchsorted(times_ns, "right") - 1
         values = self.values[latest]
-        fresh = (times_ns - self.times_ns[latest] <= self.stale_after_ns) | (values < holds_below)
+        fresh = (times_ns - self.times_ns[latest] <= (fresh_ns or self.stale_after_ns)) | (
+            values < holds_below
+        )
         return np.where((latest >= 0) & fresh, values, np.nan)
 
 
@@ -106,9 +109,15 @@ class Conditions:
         if not len(self._shaft.values):
             return measured
         # A shaft that has run down and sends no more pulses is standing.
-        return np.where(
-            np.isnan(measured), self._shaft.at(times_ns, self.machine.running_above_rpm), measured
-        )
+        shaft = self._shaft.at(times_ns, self.machine.running_above_rpm)
+        return np.where(np.isnan(measured) | self.contradicted(times_ns), shaft, measured)
+
+    def contradicted(self, times_ns: np.ndarray) -> np.ndarray:
+        """Whether pulses that are still coming show a far higher speed than its channel does."""
+        if not (len(self._shaft.values) and len(self._speed.values)):
+            return np.zeros(len(times_ns), bool)
+        least_rpm = CONTRADICTION * self._speed.at(times_ns) + self.machine.running_above_rpm
+        return self._shaft.at(times_ns, fresh_ns=FRESH_PULSE_NS) > least_rpm
 
     def load_mw(self, times_ns: np.ndarray) -> np.ndarray:
         return self._load.at(times_ns)

@@ -27,6 +27,8 @@ class Fault(IntFlag):
     FEWER_PROBES = 1 << 20
     NO_RATE = 1 << 21
     SYNCHRONOUS = 1 << 22
+    GARBLED = 1 << 23
+    SPEED_CONFLICT = 1 << 24
 
 
 REASONS = {
@@ -52,6 +54,8 @@ REASONS = {
     Fault.NO_ONCE_PER_REV: "the once-per-rev sensor is silent",
     Fault.FEWER_PROBES: "a probe is silent",
     Fault.SYNCHRONOUS: "running on an engine order: steady vibration looks like a static position",
+    Fault.GARBLED: "motion that no configured mode explains was set aside: check the sensors and the modes",
+    Fault.SPEED_CONFLICT: "the speed channel reads far below the once-per-rev pulses, which are believed",
     Fault.NO_RATE: "no life is given without a sample rate: set sample_rate_hz under [files]",
 }
 
@@ -63,6 +67,7 @@ BAD = (
     | Fault.OUT_OF_RANGE
     | Fault.OVERLOAD
     | Fault.BLIND
+    | Fault.GARBLED
 )
 
 SENSOR = (
@@ -78,6 +83,8 @@ SENSOR = (
     | Fault.MISSING
     | Fault.BAD_PULSES
     | Fault.STALE_PROCESS
+    | Fault.GARBLED
+    | Fault.SPEED_CONFLICT
 )
 
 

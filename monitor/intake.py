@@ -87,10 +87,12 @@ class Intake:
             inlet.buffer.start()
 
     def stop(self) -> None:
-        """Count what live sources have already handed over."""
+        """Count what live sources have handed over. Only a file will carry on where it stopped."""
         for inlet in self._inlets:
             inlet.buffer.close()
         self.feed(files=False)
+        if not any(inlet.source.can_wait for inlet in self._inlets):
+            self._pipeline.finish()
 
     @property
     def ended(self) -> bool:
@@ -156,7 +158,7 @@ class Intake:
             meter
             for meter in self._pipeline.meters
             if now - self._fed_at.get(meter, self._started_at)
-            > (self._quiet_s if meter.points[0].kind in ("gauge", "blade") else slow_s)
+            > (self._quiet_s if (meter.watched or meter.points[0]).kind in ("gauge", "blade") else slow_s)
         }
 
     def status(self) -> Json:

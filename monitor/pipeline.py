@@ -82,7 +82,7 @@ class Pipeline:
         Data that a meter cannot use is an error if `strict`; otherwise it is noted and the others go on.
         """
         block, leaders = self.timed(block, source), self._readers(block)
-        followers = [meter for meter in self.meters if meter.follows_others and block.channels]
+        followers = [meter for meter in self.meters if meter.watched and block.channels]
         start_ns = block.time_ns(block.start_s)
         self.events += [Event(start_ns, "note", source, note) for note in block.notes]
 
@@ -99,18 +99,19 @@ class Pipeline:
             return True
 
         offer(self.conditions)
-        took = [*self._spread(offer, leaders), *map(offer, followers)]
+        fed = list(compress(leaders, list(self._spread(offer, leaders))))
+        fed += [
+            meter for meter in followers if offer(meter) and any(meter.watched in each.points for each in fed)
+        ]
         if block.cursor is not None:
             self.cursors[source] = block.cursor
         if block.channels:
             self.time_ns = max(self.time_ns or 0, block.time_ns(block.end_s))
-        return list(compress(leaders + followers, took))
+        return fed
 
     def _readers(self, block: Block) -> list[Meter]:
         names = block.channels
-        return [
-            meter for meter in self.meters if not (names.isdisjoint(meter.channels) or meter.follows_others)
-        ]
+        return [meter for meter in self.meters if not (names.isdisjoint(meter.channels) or meter.watched)]
 
     def timed(self, block: Block, source: str) -> Block:
         """The block at the time it is counted at. A live clock that was set back is shifted, or its new

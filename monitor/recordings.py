@@ -29,10 +29,14 @@ def open_recordings(
         after_ns=after_ns,
         speed=speed,
     )
-    if complete and (missing := sorted(channels.names - channels.optional - set().union(*stream.found.values()))):
+    if complete and (
+        missing := sorted(channels.names - channels.optional - set().union(*stream.found.values()))
+    ):
         available = sorted(stream.available)
         nearest = difflib.get_close_matches(missing[0], available, n=1)
-        cure = f"Did you mean {nearest[0]!r}?" if nearest else "Set `channel` to one of them."
+        cure = (
+            f"Did you mean {nearest[0]!r}?" if nearest else "Set `channel` to one of them, or add its file."
+        )
         where = paths[0] if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1} more"
         raise UserError(
             f"{where}: no channel {', '.join(map(repr, missing))}. "
@@ -42,7 +46,7 @@ def open_recordings(
         probes = found.intersection(wheel.channels[1:])
         if bool(probes) != (wheel.once_per_rev in found):
             raise UserError(
-                f"{path}: wheel {wheel.name!r} needs its once-per-rev pulses and its probes in the same file: "
+                f"{path}: wheel {wheel.name!r} needs its once-per-rev and its probes in the same file: "
                 f"join {', '.join(wheel.channels)} as columns or datasets of one"
             )
     return stream

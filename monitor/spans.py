@@ -13,9 +13,15 @@ class Spans:
         return len(self.edges) // 2
 
     def add(self, start: int, end: int) -> None:
+        self._set(start, end, inside=True)
+
+    def remove(self, start: int, end: int) -> None:
+        self._set(start, end, inside=False)
+
+    def _set(self, start: int, end: int, inside: bool) -> None:
         if end > start:
             first, last = int(self.edges.searchsorted(start)), int(self.edges.searchsorted(end, "right"))
-            new = [edge for edge, index in ((start, first), (end, last)) if index % 2 == 0]
+            new = [edge for edge, index in ((start, first), (end, last)) if index % 2 != inside]
             self.edges = np.concatenate([self.edges[:first], np.array(new, np.int64), self.edges[last:]])
 
     def outside(self, start: int, end: int) -> list[tuple[int, int]]:

@@ -10,6 +10,7 @@ GRID_HZ = 0.4
 ABOVE_CHANCE = 16.0
 MOST = 0.6
 WILD = 6.0
+STILL_MM2 = 1e-7  # the rounding of times to nanoseconds gives less
 
 
 @kernel
@@ -39,7 +40,7 @@ def find_hz(
 ) -> float | None:
     """A mode's frequency in some seconds of one blade's deflections and times, if it stands out."""
     known = np.concatenate([x[np.isfinite(x)] for x, _ in parts])
-    if not len(known):
+    if not known @ known > STILL_MM2 * len(known):
         return None
     reach = WILD * np.abs(known).mean()
     total = float((known.clip(-reach, reach) ** 2).sum())

@@ -9,19 +9,24 @@ from dsp.jit import kernel
 from dsp.tip_timing.deflections import Frame
 
 CLEAR_HZ, CLEAR_OF_SPEED = 8.0, 0.4
-LEAST_CLEAR = 1e-3
+STEEPNESS = 4
+LEAST_PROBES = 3
+LEAST_CLEAR, LEAST_CLEAR_OF_FEW = 1e-7, 1e-3  # with few probes, drift cannot be followed in any other way
+FROZEN = 0.3  # a clearance
+LONGEST_FRAMES = 10_000
 FADE = 0.3  # a frame, for a blade that is clear of every engine order
 SPEED_SCALE = 0.03
 NEAR_HZ, LEAST_WITNESSES, LEAST_RIDGE = 1.0, 4, 0.02
 LEAST_SPREAD = 0.02  # of speed², below which no slope is believed
+WEIGHT, X, XX, Y, XY = range(5)
 
 
 @kernel
-def _add(sums: np.ndarray, spin: float, means_mm: np.ndarray, weights: np.ndarray, clear: np.ndarray) -> None:
+def _add(sums: np.ndarray, spin: float, means_mm: np.ndarray, weights: np.ndarray) -> None:
     for blade, probe in np.ndindex(means_mm.shape):
         mean, weight = means_mm[blade, probe], weights[blade]
         if not np.isnan(mean):
-            for n, term in enumerate((1.0, spin, spin * spin, mean, spin * mean, clear[blade])):
+            for n, term in enumerate((1.0, spin, spin * spin, mean, spin * mean)):
                 sums[blade, probe, n] += weight * term
 
 
@@ -29,7 +34,7 @@ def _add(sums: np.ndarray, spin: float, means_mm: np.ndarray, weights: np.ndarra
 def _line(sums: np.ndarray, spin: float) -> tuple[np.ndarray, np.ndarray]:
     level, slope = np.empty(sums.shape[:2]), np.empty(sums.shape[:2])
     for place in np.ndindex(level.shape):
-        total, x, xx, y, xy, _ = sums[place]
+        total, x, xx, y, xy = sums[place]
         x, y = x / total, y / total
         slope[place] = (xy / total - x * y) / (xx / total - x * x + (LEAST_SPREAD * spin) ** 2)
         level[place] = y + slope[place] * (spin - x)
@@ -55,9 +60,26 @@ def _remove(
             t[blade, row, probe] = times_s[blade, row, probe] + offset_s
 
 
-def clearance(detuning_hz: np.ndarray, speed_hz: float) -> np.ndarray:
-    """From 0 on an engine order to 1 well away from any."""
-    return np.minimum(detuning_hz / min(CLEAR_HZ, CLEAR_OF_SPEED * speed_hz), 1) ** 4 + LEAST_CLEAR
+@kernel
+def _follow_shifts(sums: np.ndarray, spin: float, means_mm: np.ndarray, phases: np.ndarray) -> None:
+    """Move each blade's past by part of any shift that is alike at all probes, and that vibration with
+    those `phases` cannot give. Twist under load is such a shift."""
+    level = _line(sums, spin)[0]
+    for blade in range(len(sums)):
+        n = c = s = cc = cs = r = rc = rs = 0.0
+        for probe in range(sums.shape[1]):
+            away = means_mm[blade, probe] - level[blade, probe]
+            cosine, sine = np.cos(phases[blade, probe]), np.sin(phases[blade, probe])
+            if not np.isnan(away + cosine):
+                n, c, s, cc, cs = n + 1, c + cosine, s + sine, cc + cosine**2, cs + cosine * sine
+                r, rc, rs = r + away, rc + away * cosine, rs + away * sine
+        cc, ss = cc + 1e-3, n - cc + 1e-3
+        # The sine that comes nearest to a constant 1 at these probes; what it leaves shows the shift.
+        a, b = (ss * c - cs * s) / (cc * ss - cs**2), (cc * s - cs * c) / (cc * ss - cs**2)
+        step = FADE * (r - a * rc - b * rs) / (n - a * c - b * s + 0.3) if n >= LEAST_PROBES else 0.0
+        for probe in range(sums.shape[1]):
+            sums[blade, probe, Y] += step * sums[blade, probe, WEIGHT]
+            sums[blade, probe, XY] += step * sums[blade, probe, X]
 
 
 class Statics:
@@ -69,45 +91,51 @@ class Statics:
 
     def __init__(self, blades: int, probes_deg: list[float]):
         probes = len(probes_deg)
-        self._probes = tuple(sorted((angle - probes_deg[0]) % 360 / 360 for angle in probes_deg))
-        self.sums, self.speed_hz = np.zeros((blades, probes, 6)), np.full(1, np.nan)
+        self._angles = tuple(np.radians(sorted((angle - probes_deg[0]) % 360 for angle in probes_deg)))
+        self.sums, self.speed_hz = np.zeros((blades, probes, 5)), np.full(1, np.nan)
         self.position_mm, self.mm_per_hz2 = np.full((2, blades, probes), np.nan)
+
+    def clearance(self, detuning_hz: np.ndarray, speed_hz: float) -> np.ndarray:
+        """From almost 0 on an engine order to 1 well away from any."""
+        least = LEAST_CLEAR if len(self._angles) >= LEAST_PROBES else LEAST_CLEAR_OF_FEW
+        return np.minimum(detuning_hz / min(CLEAR_HZ, CLEAR_OF_SPEED * speed_hz), 1) ** STEEPNESS + least
 
     def forget(self, blades: np.ndarray | int) -> None:
         self.sums[blades] = 0
 
-    def follow(self, frames: Sequence[Frame], clear: Sequence[np.ndarray]) -> None:
-        """Move on to the first of `frames`. The others come after it, and help to place it."""
+    def follow(self, frames: Sequence[Frame], clear: Sequence[np.ndarray], orders: np.ndarray) -> None:
+        """Move on to the first of `frames`. The others come after it, and help to place it.
+
+        `orders` is the engine order nearest to a mode of each blade.
+        """
         speed_hz = frames[0].speed_hz
-        kept = np.exp(-FADE * clear[0]) * _nearness(self.speed_hz[0], speed_hz)
+        kept = np.exp(-FADE * clear[0] - 1 / LONGEST_FRAMES) * _nearness(self.speed_hz[0], speed_hz)
         self.sums, self.speed_hz = self.sums * kept[:, None, None], np.array([speed_hz])
+        phases = np.where(clear[0] < FROZEN, orders, np.nan)[:, None] * self._angles
+        _follow_shifts(self.sums, speed_hz**2, frames[0].means_mm, phases)
         sums = self.sums
         for frame, share in zip(frames, clear, strict=True):
             weights = share * _nearness(frame.speed_hz, speed_hz) * len(frame.starts_s) / frame.motion_mm2
-            _add(sums, frame.speed_hz**2, frame.means_mm, weights, share)
+            _add(sums, frame.speed_hz**2, frame.means_mm, weights)
             sums = sums.copy() if sums is self.sums else sums
         self.position_mm, self.mm_per_hz2 = _line(sums, speed_hz**2)
 
     def correct(self, orders: np.ndarray, detuning_hz: np.ndarray) -> None:
-        """Mend the positions of blades that have never been seen away from their engine `orders`.
+        """Mend the positions of blades that are near their engine `orders`, by those of the others.
 
         A position is the blade's part plus the probe's, to within a scatter that the other blades show.
         What lies beyond that scatter, in the pattern that the order leaves on the probes, is vibration.
         """
-        never_clear = self.sums[:, 0, 5] < 2 * LEAST_CLEAR * self.sums[:, 0, 0]
-        doubted = (never_clear & (detuning_hz < NEAR_HZ)).nonzero()[0]
-        if not len(doubted) or len(self._probes) < 3 or len(orders) - len(doubted) < LEAST_WITNESSES:
+        doubted = (detuning_hz < NEAR_HZ).nonzero()[0]
+        if not 0 < len(doubted) <= len(orders) - LEAST_WITNESSES or len(self._angles) < LEAST_PROBES:
             return
         rest = self.position_mm - self.position_mm.mean(axis=1, keepdims=True)
         others = np.delete(rest, doubted, axis=0)
         if not np.isfinite(others).all():
             return
-        scatter = others.var(axis=0).mean() + 1e-12
+        usual, scatter = others.mean(axis=0), others.var(axis=0).mean() + 1e-12
         for blade in doubted:
-            own, phases = (
-                rest[blade] - others.mean(axis=0),
-                2 * np.pi * orders[blade] * np.array(self._probes),
-            )
+            own, phases = rest[blade] - usual, np.multiply(orders[blade], self._angles)
             pattern = np.column_stack([np.cos(phases), np.sin(phases)])
             seen = pattern - pattern.mean(axis=0)
             if (excess := 2 * (own.var() - scatter)) > 0:

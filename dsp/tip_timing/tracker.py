@@ -163,7 +163,7 @@ class Tracker:
         envelope, variance, scores = self._smooth(window, typical)
         amplitude, (power, turning_hz, coherent, doubt) = _summarise(envelope, variance, window.periods_s)
         noise = self.noise[:, None]
-        clear = coherent > np.maximum(noise, 4 * doubt)
+        clear = coherent > np.maximum(noise + search.STILL_MM2, 4 * doubt)
         # Motion that is left as noise, or a mode that is no longer narrow, has lost its model.
         wandering = self.force / window.speed_hz > power / 2
         self.locked = clear & ~wandering & (noise <= typical[:, None] / 3)

@@ -11,6 +11,7 @@ from dsp.tip_timing.window import Vibration, Window
 
 LEAST_SINE = 0.15
 LEAST_SAMPLES = 3
+WILD = 10.0  # times the mean deflection: a false pulse in the place of a lost one
 EVEN_WITHIN_DEG = 0.5
 MODULATION = 0.1  # of amplitude, between the halves of a sub-interval
 
@@ -77,7 +78,9 @@ class ZTransform:
     def measure(self, window: Window) -> Vibration:
         (first, stop), merged = window.own, self._merged
         blades = len(window.deflections_mm)
-        series = window.deflections_mm.astype(float).reshape(blades, -1, window.probes // merged)
+        size = np.abs(np.nan_to_num(window.deflections_mm))
+        series = np.where(size > WILD * size.mean(axis=1, keepdims=True), np.nan, window.deflections_mm)
+        series = series.astype(float).reshape(blades, -1, window.probes // merged)
         series = np.pad(series, ((0, 0), (1, 1), (0, 0)), constant_values=np.nan)
         last = stop * window.probes == window.deflections_mm.shape[1]
         length = max(round(self._sub_interval_s * window.speed_hz), -(-LEAST_SAMPLES // merged))

@@ -33,7 +33,7 @@ def query(
     """Ask a running daemon."""
     from monitor.client import Client
 
-    params = dict(_key_and_value(each) for each in parameters or ())
+    params = dict(_key_and_value(each, method) for each in parameters or ())
     try:
         with Client(endpoint, timeout, secret_key=secret_key, server_key=server_key) as client:
             result = client.call(method, **params)
@@ -45,10 +45,11 @@ def query(
         out.print(_readable(method, result))
 
 
-def _key_and_value(parameter: str) -> tuple[str, str]:
+def _key_and_value(parameter: str, method: str) -> tuple[str, str]:
     key, equals, value = parameter.partition("=")
     if not equals:
-        raise UserError(f"{parameter}: write a parameter as KEY=VALUE, such as point={parameter}")
+        key = "alarm" if method == "acknowledge" else "point"
+        raise UserError(f"{parameter}: write a parameter as KEY=VALUE, such as {key}={parameter}")
     return key, value
 
 
@@ -66,7 +67,7 @@ def _readable(method: str, result: dict[str, Any]) -> Any:
         case "life":
             return life_table(result)
         case "alarms":
-            return table(result["alarms"], "id level message since active acknowledged", "No alarms.")
+            return table(result["alarms"], "id level message active acknowledged", "No alarms.")
         case "events" | "updates":
             return table(result["events"], "time kind subject message", "No events.")
         case "history":

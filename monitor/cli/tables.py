@@ -48,7 +48,12 @@ def rows_table(rows: Sequence[Json], title: str | None = None) -> Table:
     keys = list(dict.fromkeys(key for row in rows for key in row))
     for key in keys:
         numeric = all(isinstance(row.get(key), int | float | None) for row in rows)
-        table.add_column(Text(key.replace("_", " ")), justify="right" if numeric else "left", overflow="fold")
+        table.add_column(
+            Text(key.replace("_", " ")),
+            justify="right" if numeric else "left",
+            overflow="fold",
+            no_wrap=key == "id",
+        )
     for row in rows:
         table.add_row(*(Text(_cell(row.get(key))) for key in keys))
     return table

@@ -37,20 +37,17 @@ class CrackMeter(ProcessMeter):
             *(wheel.once_per_rev for wheel in settings.wheels),
         }
         super().__init__(self.point, units, () if crack.vibration else clock, crack.interval_s, conditions)
-        self._watched: list[tuple[Cycles, np.ndarray, np.ndarray]] = []
-        self._vibrating = _vibrating_point(crack, points) if crack.vibration else None
-        if self._vibrating:
-            self.follows_others = True
-            self._vibrating.watchers.append(self._watch)
+        self._seen: list[tuple[Cycles, np.ndarray, np.ndarray]] = []
+        self.watched = _vibrating_point(crack, points) if crack.vibration else None
+        if self.watched:
+            self.watched.watchers.append(self._watch)
 
     def _watch(self, cycles: Cycles, ends: np.ndarray, rows: np.ndarray) -> None:
         """This runs on the watched meter's thread, so it only takes copies."""
         amplitude = self._settings.vibration_stress_ratio * cycles.amplitude_mpa
         rows = rows.copy()
         rows["amplitude_mpa"] = rows["frequency_hz"] = np.nan
-        self._watched.append(
-            (Cycles(amplitude, np.zeros(len(cycles)), cycles.count.copy()), ends.copy(), rows)
-        )
+        self._seen.append((Cycles(amplitude, np.zeros(len(cycles)), cycles.count.copy()), ends.copy(), rows))
 
     def feed(self, block: Block) -> None:
         super().feed(block)
@@ -61,8 +58,8 @@ class CrackMeter(ProcessMeter):
         self._follow()
 
     def _follow(self) -> None:
-        watched, self._watched = self._watched, []
-        for cycles, ends, rows in watched:
+        seen, self._seen = self._seen, []
+        for cycles, ends, rows in seen:
             starts, stops = rows["start_ns"], ends_ns(rows)
             breaks = np.flatnonzero(np.abs(starts[1:] - stops[:-1]) > SAME_TIME_NS) + 1
             for run in np.split(np.arange(len(rows)), breaks) if len(rows) else ():
@@ -100,8 +97,8 @@ class CrackMeter(ProcessMeter):
     def settle(self) -> None:
         self._follow()
         super().settle()
-        if self._vibrating:
-            self.point.standing_faults |= self._vibrating.standing_faults
+        if self.watched:
+            self.point.standing_faults |= self.watched.standing_faults
 
     def forget(self, point: Point) -> None:
         """All that belongs to the part is in its point."""

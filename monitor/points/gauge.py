@@ -62,6 +62,7 @@ class GaugeMeter(Meter):
         self._screen = Screen(gauge.impossible_mpa, self._notable_mpa)
         self._clock = np.zeros(1, CLOCK)
         self._zeros_mpa = np.full(SPEED_CLASSES, np.nan)
+        self._converter_ends: tuple[int, ...] = ()
         self._ended = False
 
     def feed(self, block: Block) -> None:
@@ -71,6 +72,8 @@ class GaugeMeter(Meter):
         scale, rate_hz, clock = self._scale(samples), float(samples.rate_hz), self._clock[0]
         for chain in self._chains:
             chain.check(rate_hz)
+        if (kind := samples.values.dtype).kind == "i":
+            self._converter_ends = np.iinfo(kind).min, np.iinfo(kind).max
         first_ns, period_ns = block.time_ns(samples.start_s), 1e9 / rate_hz
         for start_ns, end_ns, follows in self.claim(
             first_ns, block.time_ns(samples.end_s), round(period_ns / 2)
@@ -149,17 +152,18 @@ class GaugeMeter(Meter):
         rows["observed_s"], rows["unobserved_s"] = running_s * seen, running_s * (1 - seen)
         rows["amplitude_mpa"][seen > 0] = rows["frequency_hz"][seen > 0.99] = 1.0
         long_enough = (2 * rows["duration_s"] > self._machine.interval_s) & (valid >= LEAST_FLAT_SAMPLES)
+        saturated = np.isin(health["rail"], self._converter_ends).any(axis=1)
         signs = {
             Fault.NO_DATA: running & (valid + health["impossible"] == 0),
             Fault.MISSING: running & (valid > 0) & (valid + health["impossible"] < sizes),
             Fault.FLAT_LINE: running & flat,
             Fault.OUT_OF_RANGE: health["impossible"] > 0,
             Fault.SPIKE: health["spikes"] > 0,
-            Fault.CLIPPING: (high - low > self._notable_mpa) & clipped(health),
+            Fault.CLIPPING: (high - low > self._notable_mpa) & (clipped(health) | saturated),
             Fault.DRIFT: self._drifted(high, low, rows["speed_rpm"], (seen > 0.99) & long_enough),
             Fault.STALE_PROCESS: np.isnan(rows["speed_rpm"]) & self.conditions.speed_expected,
         }
-        rows["faults"] = np.array([int(fault) for fault in signs]) @ np.array(list(signs.values()))
+        rows["faults"] |= np.array([int(fault) for fault in signs]) @ np.array(list(signs.values()))
         if spikes := int(health["spikes"].sum()):
             first = int(rows["start_ns"][health["spikes"] > 0][0])
             fate = "set aside" if self._sets_aside else "counted as stress"

@@ -23,8 +23,8 @@ class Meter(ABC):
     changes, the points keep their damage and the meter starts afresh.
     """
 
-    follows_others = False
-    """Whether it watches other meters' points, and so is fed after them."""
+    watched: Point | None = None
+    """Another meter's point that it takes its cycles from. It is then fed after that meter."""
 
     def __init__(
         self,
@@ -64,6 +64,10 @@ class Meter(ABC):
 
     @abstractmethod
     def restore_kernels(self, state: State) -> None: ...
+
+    def held_from_ns(self) -> int | None:
+        """Where the data begins that it has taken and not yet turned into cycles."""
+        return None
 
     def claim(self, start_ns: int, end_ns: int, slack_ns: int = 1000) -> Iterator[tuple[int, int, bool]]:
         """Yield each part of a span that was never counted, and whether it carries on from the data before.
@@ -114,6 +118,7 @@ class Meter(ABC):
         rows["start_ns"], rows["duration_s"], rows["speed_rpm"] = starts_ns, durations_s, speed
         rows["load_mw"] = self.conditions.load_mw(starts_ns)
         rows["observed_s"] = durations_s * self.conditions.running(speed)
+        rows["faults"] = self.conditions.contradicted(starts_ns) * int(Fault.SPEED_CONFLICT)
         return rows
 
     def state(self) -> State:
@@ -121,6 +126,7 @@ class Meter(ABC):
             **self.kernel_state(),
             "counted": self.counted.edges,
             "position_ns": np.array([] if self.position_ns is None else [self.position_ns], np.int64),
+            "held_from_ns": np.array([self.held_from_ns() or 0]),
             "forgotten_gaps_s": np.array([self._forgotten_gaps_s]),
             "layout": as_array(self._layout),
         }
@@ -132,5 +138,7 @@ class Meter(ABC):
             self.position_ns = int(state["position_ns"][0]) if len(state["position_ns"]) else None
             self.restore_kernels({name: np.array(array) for name, array in state.items()})
         else:
+            if held_from_ns := int(state["held_from_ns"][0]):
+                self.counted.remove(held_from_ns, int(state["position_ns"][0]))  # a gap, until it comes again
             for point in self.points:
                 point.close_pending()

@@ -26,9 +26,8 @@ if TYPE_CHECKING:
     from monitor.settings.root import Settings
 
 START_GATE = 0.02  # of the centrifugal stress at rated speed
-NOTABLE = 0.25  # of the fatigue limit
 MOST_FRAMES_AT_ONCE = 64
-MODE_LAYOUT = {"name", "frequency_hz", "frequency_at_rest_hz"}
+MODE_LAYOUT = {"frequency_hz", "frequency_at_rest_hz"}
 
 
 class WheelMeter(Meter):
@@ -54,9 +53,9 @@ class WheelMeter(Meter):
         self._curves = [point.curve for point in points[: len(wheel.modes)] if point.curve]
         self._mpa_per_mm = np.array([mode.mpa_per_mm for mode in wheel.modes])
         self._static_mpa = np.array([mode.mean_stress_mpa for mode in wheel.modes])
-        self._notable_mm = (
-            NOTABLE * np.array([curve.fatigue_limit_mpa for curve in self._curves]) / self._mpa_per_mm
-        )
+        self._limit_mm = np.array([curve.fatigue_limit_mpa for curve in self._curves]) / self._mpa_per_mm
+        self._useless = int(Fault.GARBLED | Fault.BLIND * (wheel.estimator == "z-transform"))
+        self._capturing = settings.captures is not None
         self._unbooked: list[tuple[np.ndarray, np.ndarray]] = []
         """For each frame: its `INTERVAL` of each point, and its cycles by point."""
         self._inputs = {name: VoltageInput() for name in wheel.channels}
@@ -75,7 +74,7 @@ class WheelMeter(Meter):
                 self._framer.begin(start_ns)
             self._framer.add(*pulses_ns(block, self._inputs, start_ns, end_ns))
             self._advance()
-        if any(point.watchers for point in self.points):
+        if self._capturing or any(point.watchers for point in self.points):
             self._book()
 
     def finish(self) -> None:
@@ -127,8 +126,9 @@ class WheelMeter(Meter):
     ) -> np.ndarray:
         """Fill in the frame's `rows`, and give its cycles by blade, mode and revolution."""
         running_s, complete = float(rows["observed_s"][0, 0]), rows["duration_s"][0, 0] >= 1
-        tracked = self._wheel.estimator == "tracker"
-        seen = frame.seen[:, None] if tracked else frame.seen[:, None] & ~vibration.blind
+        faults = pulse_faults(frame, complete)[:, None]
+        faults = faults | model_faults(window, vibration, self._analysis.estimator, self._limit_mm, faults)
+        seen = frame.seen[:, None] & (faults & self._useless == 0)
         cycles = np.empty((3, *vibration.cycles.shape))
         cycles[0] = vibration.amplitude_mm * (self._mpa_per_mm * seen)[..., None]
         cycles[1] = self._static_mpa[:, None] * spin
@@ -136,10 +136,7 @@ class WheelMeter(Meter):
         rows["observed_s"], rows["unobserved_s"] = running_s * seen, running_s * ~seen
         rows["amplitude_mpa"] = np.where(seen, cycles[0].max(axis=2), np.nan)
         rows["frequency_hz"] = np.where(seen, vibration.frequency_hz, np.nan)
-        detuning_hz = self._analysis.detuning_hz(window.speed_hz)
-        rows["faults"] = pulse_faults(frame, complete)[:, None] | model_faults(
-            window, vibration, detuning_hz, self._notable_mm, tracked
-        )
+        rows["faults"] |= faults
         self._bad_pulses += frame.lost.sum(), frame.false.sum()
         self._noise_mm = vibration.noise_mm
         return cycles
@@ -159,7 +156,9 @@ class WheelMeter(Meter):
             damage[:, m] = each.reshape(len(damage), -1).sum(axis=1)
         times_ns = held.row["start_ns"] + (frame.starts_s * 1e9).astype(np.int64)
         detuning = self._analysis.detuning_hz(window.speed_hz) / estimator.hz
-        self._crossings.add(vibration.amplitude_mm, detuning, damage, frame.periods_s, times_ns)
+        self._crossings.add(
+            cycles[0] / self._mpa_per_mm[:, None], detuning, damage, frame.periods_s, times_ns
+        )
 
     def _note_crossings(self, speed_hz: float) -> None:
         hz = self._analysis.estimator.hz
@@ -219,6 +218,11 @@ class WheelMeter(Meter):
         stages = {"deflections": self._deflections, "framer": self._framer, "statics": analysis.statics}
         stages |= {"estimator": analysis.estimator, "signs": self._signs, "crossings": self._crossings}
         return stages | {f"input {n}": voltage for n, voltage in enumerate(self._inputs.values())}
+
+    def held_from_ns(self) -> int | None:
+        if self._analysis.waiting:
+            return int(self._analysis.waiting[0].row["start_ns"][0])
+        return int(self._framer.marks[0]) if self._framer.holding else None
 
     def kernel_state(self) -> State:
         state = {"starts": self._starts.state, "bad_pulses": self._bad_pulses, "noise_mm": self._noise_mm}

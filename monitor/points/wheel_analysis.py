@@ -7,7 +7,7 @@ from itertools import takewhile
 import numpy as np
 
 from dsp.tip_timing.deflections import Frame
-from dsp.tip_timing.statics import Statics, clearance
+from dsp.tip_timing.statics import Statics
 from dsp.tip_timing.tracker import Tracker
 from dsp.tip_timing.window import Vibration, Window
 from dsp.tip_timing.z_transform import ZTransform
@@ -15,7 +15,7 @@ from monitor.records import State
 from monitor.settings.wheels import WheelSettings
 
 LOOK_AHEAD_FRAMES = 6
-SURELY_CLEAR = 0.01
+SURELY_CLEAR = 2e-3
 MARGIN_ARRIVALS = 24
 RAMP_HZ_PER_S = 0.25  # how fast an engine order sweeps past the lowest mode
 UNKNOWN_FREQUENCY = 0.03
@@ -91,7 +91,9 @@ class Analysis:
 
     def _clearance(self, speed_hz: float) -> np.ndarray:
         doubt_hz = UNKNOWN_FREQUENCY * self.estimator.hz * ~self.estimator.locked
-        return clearance(np.maximum(self.detuning_hz(speed_hz) - doubt_hz, 0).min(axis=1), speed_hz)
+        return self.statics.clearance(
+            np.maximum(self.detuning_hz(speed_hz) - doubt_hz, 0).min(axis=1), speed_hz
+        )
 
     def _prepare(self, run: list[Held]) -> Window:
         frames, acceleration = [each.frame for each in run], self._acceleration(run)
@@ -99,16 +101,20 @@ class Analysis:
         if self.learning:
             # After a stop or a gap, a known position is kept only for a blade that may be in resonance.
             self.statics.forget(clear[0] > SURELY_CLEAR)
-        self.statics.follow(frames, clear)
+        orders = self._nearest_orders(frames[0].speed_hz)
+        self.statics.follow(frames, clear, orders[0])
         if self.learning:
             self.estimator.learn([self._window(None, each, None, acceleration) for each in run])
-        self._correct_statics(frames[0].speed_hz)
+            orders = self._nearest_orders(frames[0].speed_hz)
+        self.statics.correct(*orders)
         return self._window(self._previous, run[0], run[1] if len(run) > 1 else None, acceleration)
 
-    def _correct_statics(self, speed_hz: float) -> None:
-        detuning_hz = np.where(self.estimator.locked, self.detuning_hz(speed_hz), np.inf)
+    def _nearest_orders(self, speed_hz: float) -> tuple[np.ndarray, np.ndarray]:
+        """For each blade, the engine order nearest to any of its modes; and how near, if that is known."""
+        detuning_hz = self.detuning_hz(speed_hz)
         nearest = np.arange(len(detuning_hz)), detuning_hz.argmin(axis=1)
-        self.statics.correct(np.round(self.estimator.hz[nearest] / speed_hz), detuning_hz[nearest])
+        orders = np.round(self.estimator.hz_at(speed_hz)[nearest] / speed_hz)
+        return orders, np.where(self.estimator.locked[nearest], detuning_hz[nearest], np.inf)
 
     def _window(self, before: Held | None, held: Held, after: Held | None, acceleration: float) -> Window:
         frame, statics = held.frame, self.statics

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 Model = TypeVar("Model", bound=BaseModel)
 LARGEST_BYTES = 1 << 22
+INDEX = re.compile(r"\[\d+]")
 BEYOND_ASCII = re.compile(rb"^[^#\n\x80-\xff]*[\x80-\xff][^#\n]*", re.MULTILINE)
 NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]")  # another script, or damaged UTF-8
 
@@ -87,6 +88,7 @@ def validate(document: dict[str, Any], model: type[Model], path: Path) -> Model:
             f"{path}: {_describe(problem, document, model)}"
             for problem in problems
             if not (problem["type"] == "missing" and problem["loc"][:-1] in misspelt)
+            and not (problem["type"] == "too_short" and problem["input"] and len(problems) > 1)
         )
         raise UserError("\n".join(lines)) from None
 
@@ -111,7 +113,7 @@ def _describe(problem: ErrorDetails, document: Any, model: type[BaseModel]) -> s
     elif problem["type"] == "value_error":
         what = problem["msg"].removeprefix("Value error, ")
     elif problem["type"] in ("tuple_type", "list_type") and isinstance(found, dict):
-        what = f"should be a list: write its heading in double brackets, [[{problem['loc'][-1]}]]"
+        what = f"should be a list: write its heading in double brackets, [[{INDEX.sub('', place[1:])}]]"
     elif problem["type"] == "union_tag_invalid":
         what = "{discriminator} should be one of {expected_tags}, not {tag!r}".format_map(problem["ctx"])
     elif problem["type"] == "model_type":

@@ -76,6 +76,32 @@ class Settings(Section):
                 raise ValueError(f"{name}: there is no material {place.material!r}; {cure}")
         return self
 
+    @model_validator(mode="after")
+    def _speed_is_rated(self) -> Self:
+        """On a half-speed machine the default would make these lives far too long."""
+        needing = [name for name, place in self.critical_points() if place.mean_stress_mpa]
+        needing += [
+            wheel.name for wheel in self.wheels if any(mode.frequency_at_rest_hz for mode in wheel.modes)
+        ]
+        needing += [part.name for parts in (self.rotors, self.cracks) for part in parts]
+        if needing and "rated_speed_rpm" not in self.machine.model_fields_set:
+            raise ValueError(f"the life of {needing[0]!r} depends on speed: add rated_speed_rpm to [machine]")
+        return self
+
+    @model_validator(mode="after")
+    def _channels_have_one_use(self) -> Self:
+        channels = self.channels()
+        others = {
+            name.lower() for name in (*channels.sampled, *self.machine.required_channels(), *channels.process)
+        }
+        if shared := sorted(name for name in channels.arrivals if name.lower() in others):
+            raise ValueError(f"the channel {shared[0]!r} is a wheel's, and also a gauge's or a process value")
+        if self.captures and any(
+            getattr(source, "path", None) == self.captures.path for source in self.sources
+        ):
+            raise ValueError("captures.path is the folder that the source follows: give it its own")
+        return self
+
     def _point_ids(self) -> Iterator[str]:
         """Those that are not simply a name."""
         yield from (f"{gauge.name}/{mode.name}" for gauge in self.gauges for mode in gauge.modes)

@@ -35,7 +35,7 @@ class WheelMode(CriticalPoint):
 class WheelSettings(Section):
     name: Name
     blades: Annotated[int, Field(ge=1, le=1000, strict=True)]
-    tip_radius_mm: Positive
+    tip_radius_mm: Annotated[float, Field(ge=10, le=20_000, strict=True)]
     once_per_rev: Name
     probes: Annotated[tuple[ProbeSettings, ...], Field(min_length=1, max_length=32)]
     estimator: Literal["tracker", "z-transform"] = "tracker"
@@ -44,7 +44,7 @@ class WheelSettings(Section):
 
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:
-        if len(set(self.channels)) < len(self.channels):
+        if len(set(map(str.lower, self.channels))) < len(self.channels):
             raise ValueError("give each probe, and the once-per-rev sensor, a channel of its own")
         if len({probe.angle_deg % 360 for probe in self.probes}) < len(self.probes):
             raise ValueError("two probes have the same angle_deg: give each its place around the casing")

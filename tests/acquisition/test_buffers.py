@@ -67,13 +67,22 @@ def captured(folder):
             yield file["sampled/g1"][()]
 
 
-def test_a_capture_holds_the_seconds_around_its_event(tmp_path):
+@pytest.mark.parametrize("known_at", [11, 17])
+def test_a_capture_holds_the_seconds_around_its_event(tmp_path, known_at):
     captures = Captures(tmp_path, 2, 3, False, 1e9)
     for n in range(30):
-        captures.add(second(n), (ORIGIN_NS + 10 * 10**9, ORIGIN_NS + 11 * 10**9) if n == 11 else None)
+        captures.add(second(n), (ORIGIN_NS + 10 * 10**9, ORIGIN_NS + 11 * 10**9) if n == known_at else None)
     captures.close()
     (values,) = captured(tmp_path)
     assert np.array_equal(values, np.arange(8000, 14_000))
+
+
+def test_a_gap_ends_a_capture_and_time_that_comes_again_gets_its_own(tmp_path):
+    captures = Captures(tmp_path, 0, 0, True, 1e9)
+    for n in (0, 1, 5, 0):
+        captures.add(second(n))
+    captures.close()
+    assert [(values[0], len(values)) for values in captured(tmp_path)] == [(0, 2000), (0, 1000), (5000, 1000)]
 
 
 def test_continuous_recording_keeps_the_newest_within_its_bound(tmp_path):

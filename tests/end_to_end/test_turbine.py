@@ -7,7 +7,7 @@ import time
 from benchmarks.daemon_process import BLADELIFE
 from benchmarks.kills import survive
 from monitor.client import Client
-from tests.end_to_end.commands import bladelife, write
+from tests.end_to_end.commands import bladelife, replay, write
 from tests.monitor.wheels import MACHINE, wheel_toml
 
 
@@ -37,3 +37,15 @@ def test_a_file_for_each_probe_is_refused_with_the_cure(tmp_path):
     config = write(tmp_path / "plant.toml", MACHINE + wheel_toml(5, [0], [127.0]))
     files = [write(tmp_path / f"{name}.csv", f"{name}\n0.1\n0.2\n0.3\n") for name in ("opr", "p1")]
     assert "in the same file" in bladelife("replay", *files, "-c", config, status=2).stderr
+
+
+def test_one_command_renames_a_mode_of_every_blade_and_one_replaces_a_blade(tmp_path):
+    text = MACHINE + '[store]\npath = "var"\n' + wheel_toml(3, [0, 37, 101], [127.0])
+    config, recording = write(tmp_path / "plant.toml", text), tmp_path / "wheel.h5"
+    bladelife("simulate", recording, "-c", config, "--seconds", 4)
+    before = [point["damage"] for point in replay(config, recording, "--store", tmp_path / "var")]
+    write(config, text.replace("1F", "M1"))
+    bladelife("rename", config, "L0/*/1F", "L0/*/M1")
+    bladelife("replace", config, "L0/2")
+    after = {point["id"]: point["damage"] for point in replay(config, recording, "--store", tmp_path / "var")}
+    assert after == {"L0/1/M1": before[0], "L0/2/M1": 0, "L0/3/M1": before[2]} and all(before)

@@ -18,6 +18,7 @@ def toml(gauge="", material="", machine="", name="g1"):
     return f"""
 [machine]
 name = "TG1"
+rated_speed_rpm = 3000.0
 {machine}
 [materials.steel]
 fatigue_limit_mpa = 400.0

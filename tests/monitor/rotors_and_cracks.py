@@ -12,7 +12,7 @@ from monitor.settings.root import Settings
 
 ORIGIN_NS = 1_767_225_600_000_000_000
 UNITS = {"speed": "rpm", "load": "MW", "steam": "°C", "casing": "°C", "pressure": "MPa"}
-MACHINE = '[machine]\nname = "TG1"\n'
+MACHINE = '[machine]\nname = "TG1"\nrated_speed_rpm = 3000.0\n'
 ROTOR = """
 [[rotors]]
 name = "HP"

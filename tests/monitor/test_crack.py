@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from acquisition.block import Block, Readings
 from benchmarks.daemon_process import BLADELIFE
 from damage.distributions import Normal
 from monitor.errors import UserError
@@ -129,3 +130,11 @@ def test_an_inspection_resets_the_depth_with_an_audit_entry(tmp_path):
     assert (crack["depth_mm"], crack["residual_life_h"]) == (2, approx(163_860, rel=0.003))
     with pytest.raises(UserError, match="bladelife inspected"):
         replay_files([recording], configured(HOURLY.replace("mean = 1.0", "mean = 1.5")), store)
+
+
+def test_other_data_does_not_pass_for_the_vibration_that_a_crack_waits_for():
+    pipeline = Pipeline(configured(gauges.toml() + CRACK + 'vibration = "g1"'))
+    assert [meter.name for meter in pipeline.feed(gauges.block(gauges.blade(1)))] == ["g1", "c1"]
+    assert not pipeline.feed(
+        Block(0, 0, 1, process={"speed": Readings(np.zeros(1), np.full(1, 3000.0), "rpm")})
+    )

@@ -198,3 +198,9 @@ def test_a_last_scrap_of_an_interval_neither_looks_like_drift_nor_hides_a_dead_s
     for values, quality, amplitude in ((sine, "good", 500), (0 * sine, "bad", 0)):
         found = figures(Block(0, 0.0, 4.001, {"g1": Samples(values, 1000.0, 0.0, "MPa")}))
         assert (found["quality"], found["amplitude_mpa"]) == (quality, amplitude)
+
+
+def test_reaching_the_end_of_an_integer_converter_is_clipping():
+    counts = np.clip(SINE * 80, -32768, 32767).astype(np.int16)
+    clipped = Block(0, 0.0, 10.0, {"g1": Samples(counts, 1000.0, 0.0)})
+    assert figures(clipped, gauge="mpa_per_unit = 0.0125")["faults"] == ["clipping"]

@@ -1,14 +1,26 @@
+import tomllib
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from pytest import approx
 
-from acquisition.block import Block, Samples
+from acquisition.block import Block, Readings, Samples
 from acquisition.wheel_simulator import SimulatedCrack, SimulatedMode, SimulatedWheel
 from monitor.blind_spots import blind_spots
 from monitor.pipeline import Pipeline
-from tests.monitor.wheels import ORIGIN_NS, column, counted, cut, integrated, settings_of, simulated
+from monitor.settings.root import Settings
+from tests.monitor.wheels import (
+    MACHINE,
+    ORIGIN_NS,
+    column,
+    counted,
+    cut,
+    integrated,
+    settings_of,
+    simulated,
+    wheel_toml,
+)
 
 SMALL = SimulatedWheel(blades=12)
 RESONANT = SimulatedMode(rms_mm=0.02, resonances=((3, 8.0),), stiffening=1.0)
@@ -64,9 +76,7 @@ def test_so_do_blades_of_other_wheels_from_an_independent_model(blades, rpm, nom
 def test_neither_block_edges_nor_restarts_change_a_bit(estimator):
     ramp = (0, 2300.0), (8, 2800.0)
     wheel = replace(SMALL, lost=0.01, false=0.005, speed_rpm=ramp, modes=(replace(RESONANT, rms_mm=0.4),))
-    blocks = simulated(wheel, 16)[0]
-    pulses = {name: np.concatenate([block.arrivals[name] for block in blocks]) for name in wheel.channels}
-    whole = Block(ORIGIN_NS, 0.0, 16.0, arrivals=pulses)
+    whole, _ = one_block(wheel, 16.0)
     settings = settings_of(wheel, wheel=f'estimator = "{estimator}"', mode="mean_stress_mpa = 100.0")
     pipeline = Pipeline(settings)
     for n, block in enumerate(cut(whole, np.sort(np.random.default_rng(0).uniform(0, 16, 50)))):
@@ -185,3 +195,77 @@ def test_check_names_what_a_layout_cannot_see_and_its_suggestion_sees_it():
         "blind to a blade near 125 Hz" in each
         for each in blind_spots(settings_of(replace(SMALL, probes_deg=(0.0,))))
     )
+
+
+def one_block(wheel, seconds):
+    blocks, damage, _, _ = simulated(wheel, seconds)
+    pulses = {name: np.concatenate([block.arrivals[name] for block in blocks]) for name in wheel.channels}
+    return Block(ORIGIN_NS, 0.0, seconds, arrivals=pulses), damage
+
+
+@pytest.mark.parametrize(
+    ("channel", "spoil"),
+    [
+        ("opr", lambda t: np.append(t, t[500:650] + 0.01)),
+        ("opr", lambda t: t + 50e-6 * (t > 10)),
+        ("p2", lambda t: t + 20e-6 * (t > 10)),
+        ("p2", lambda t: np.append(t[(t < 10) | (t > 13)], np.random.default_rng(0).uniform(10, 13, 1800))),
+    ],
+    ids=["double once-per-rev", "once-per-rev moves", "probe moves", "probe misfires"],
+)
+def test_a_misfiring_sensor_is_flagged_and_uses_up_no_life(channel, spoil):
+    block, damage = one_block(SMALL, 40.0)
+    spoilt = replace(block, arrivals=block.arrivals | {channel: np.sort(spoil(block.arrivals[channel]))})
+    result = counted(settings_of(SMALL), [spoilt])
+    assert column(result, "damage").sum() < 1.25 * damage.sum()
+    set_aside = np.array(["set aside" in str(reason) for reason in column(result, "reason")])
+    assert set_aside.any() and (column(result, "unobserved_s")[set_aside] > 0).all()
+
+
+def test_a_real_overload_is_not_set_aside():
+    wheel = replace(SMALL, crack=SimulatedCrack(3, 10.2, 10.21, frequency_fall=0, amplification=10))
+    blocks, damage, _, _ = simulated(wheel, 20)
+    result = counted(settings_of(wheel), blocks)
+    assert column(result, "damage")[2] == approx(damage[2], rel=0.1) and damage[2] > 0.1
+    assert not column(result, "unobserved_s").any()
+
+
+def test_dwelling_on_a_resonance_is_measured_while_the_shaft_twists():
+    mode = SimulatedMode(rms_mm=0.0, mistuning=0.0, resonances=((4, 2.5),))
+    wheel = replace(SMALL, modes=(mode,), speed_rpm=((0, 1700.0), (20, 1905.0)))
+    block, damage = one_block(wheel, 100.0)
+    block.arrivals["opr"] += 1e-5 * np.clip(block.arrivals["opr"] / 50 - 1, 0, 1)  # 3 mm at the tips
+    result = counted(settings_of(wheel), [block])
+    assert column(result, "damage") == approx(damage, rel=0.2)
+    assert set(column(result, "quality")) == {"uncertain"}
+
+
+def test_frames_held_back_when_the_layout_changes_become_a_gap_that_can_be_filled():
+    blocks, before = simulated(SMALL, 20)[0], Pipeline(settings_of(SMALL))
+    for block in blocks[:8]:
+        before.feed(block)
+    after = Pipeline(settings_of(SMALL, frequencies_hz=[127.5]))
+    after.restore(before.checkpoint())
+    for block in blocks:
+        after.feed(block)
+    after.finish()
+    assert column(after.checkpoint(), "observed_s") == approx(20)
+
+
+def test_a_speed_channel_that_reads_zero_is_outvoted_by_the_pulses():
+    block, _ = one_block(SMALL, 10.0)
+    gauge = Samples(300 * np.sin(np.arange(10_000) * 0.8), 1000.0, 0.0, "MPa")
+    speed = Readings(np.arange(10.0), np.where(np.arange(10) < 3, 3000.0, 0.0), "rpm")
+    settings = settings_of(SMALL, mode='[[gauges]]\nname = "g1"\nmaterial = "steel"')
+    found = (
+        counted(settings, [replace(block, sampled={"g1": gauge}, process={"speed": speed})]).points[0].figures
+    )
+    assert (found["id"], found["observed_s"], found["faults"]) == ("g1", approx(10), ["speed_conflict"])
+
+
+def test_a_life_that_depends_on_speed_needs_the_rated_speed():
+    text = MACHINE.replace("rated_speed_rpm = 3000.0", "") + wheel_toml(
+        5, [0], [127.0], mode="mean_stress_mpa = 9.0"
+    )
+    with pytest.raises(ValueError, match="add rated_speed_rpm"):
+        Settings.model_validate(tomllib.loads(text))

@@ -31,6 +31,7 @@ def wheel_toml(blades, probes_deg, frequencies_hz, radius_mm=1500.0, wheel="", m
 MACHINE = """
 [machine]
 name = "TG1"
+rated_speed_rpm = 3000.0
 [materials.steel]
 fatigue_limit_mpa = 400.0
 knee_cycles = 5e6

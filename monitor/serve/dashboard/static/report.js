@@ -11,10 +11,12 @@ function plot(title, chart, size = "") {
   return card(title, null, element);
 }
 
+// At an outage no data comes, and that casts no doubt on the damage recorded.
+const asRecorded = (point) => (point.observed_s && point.faults.join() === "no_data" ? { ...point, quality: "good" } : point);
 const wheels = [...wheelsOf(points)].map(([name, blades]) =>
   h(
     "div.columns",
-    card(`Wheel ${name}`, null, wheelMap(blades, MEASURES.damage, (point) => (point.quality === "good" ? "well" : "doubt"), () => null)),
+    card(`Wheel ${name}`, null, wheelMap(blades.map(asRecorded), MEASURES.damage, (point) => (point.quality === "good" ? "well" : "doubt"), () => null)),
     plot(`Campbell diagram of ${name}`, campbellChart(blades, crossings, null), ".tall"),
   ),
 );
