@@ -41,14 +41,17 @@ def start_up(folder, blade):
 
 
 def cores(folder, blade):
-    path = write_gauges(folder / "many.h5", blade, 1000, times=5, channels=CHANNELS)
+    path = write_gauges(folder / "many.h5", blade, 1000, times=15, channels=CHANNELS)
     everywhere, seconds, results = os.sched_getaffinity(0), [], []
-    for count in (1, 2):
+    for count in (1, 2) * 5:  # in turn, so that both meet the same machine
         os.sched_setaffinity(0, sorted(everywhere)[:count])
-        seconds.append(wall_s(lambda: results.append(replay_files([path], gauge_settings(CHANNELS)))))
+        seconds.append(
+            wall_s(lambda: results.append(replay_files([path], gauge_settings(CHANNELS))), rounds=1)
+        )
     os.sched_setaffinity(0, everywhere)
+    gain = min(seconds[::2]) / min(seconds[1::2])
     same = all(result == results[0] for result in results)
-    print(f"{CHANNELS} channels on two cores: {seconds[0] / seconds[1]:.2f} times as fast; identical: {same}")
+    print(f"{CHANNELS} channels on two cores: {gain:.2f} times as fast; identical: {same}")
 
 
 def length(folder, blade):

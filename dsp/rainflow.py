@@ -39,36 +39,43 @@ def _thin(stack: np.ndarray, cycles: np.ndarray, closed: int) -> int:
 
 
 @inner
+def _close(stack: np.ndarray, depth: int, cycles: np.ndarray, closed: int) -> tuple[int, int]:
+    """Count the range below the top: as half a cycle if it starts the record, and otherwise as a whole."""
+    one, other = stack[unsigned(depth - 3)], stack[unsigned(depth - 2)]
+    if depth == 3:
+        stack[0] = other
+        return 2, _put(cycles, closed, one, other, 0.5)
+    return depth - 2, _put(cycles, closed, one, other, 1.0)
+
+
+@inner
 def _push(
     points: np.ndarray, gate: float, stack: np.ndarray, depth: int, cycles: np.ndarray, closed: int
 ) -> tuple[int, int]:
     top = stack[depth - 1] if depth else np.nan
-    heading = 1.0 if depth > 1 and top > stack[depth - 2] else -1.0
+    rising = depth > 1 and top > stack[depth - 2]
     for point in points:
         if depth < 2:
             if point != top:
-                heading = 1.0 if point > top else -1.0
+                rising = point > top
                 stack[unsigned(depth)] = top = point
                 depth += 1
             continue
-        retreat = (top - point) * heading
+        retreat = top - point if rising else point - top
         if retreat > gate:
             if depth == DEPTH:
                 closed, depth = _thin(stack, cycles, closed), depth - DEPTH // 4
-            depth += 1
-            heading = -heading
+            depth, rising = depth + 1, not rising
         elif retreat >= 0:
             continue
-        top = point
-        while depth > 2 and (point - stack[unsigned(depth - 3)]) * heading >= 0:
-            one, other = stack[unsigned(depth - 3)], stack[unsigned(depth - 2)]
-            if depth == 3:
-                closed = _put(cycles, closed, one, other, 0.5)
-                stack[0], depth = other, 2
-            else:
-                closed = _put(cycles, closed, one, other, 1.0)
-                depth -= 2
-        stack[unsigned(depth - 1)] = point
+        # A loop for each way: a plain comparison settles these hard-to-predict branches soonest.
+        if rising:
+            while depth > 2 and point >= stack[unsigned(depth - 3)]:
+                depth, closed = _close(stack, depth, cycles, closed)
+        else:
+            while depth > 2 and point <= stack[unsigned(depth - 3)]:
+                depth, closed = _close(stack, depth, cycles, closed)
+        stack[unsigned(depth - 1)] = top = point
     return depth, closed
 
 
@@ -95,18 +102,28 @@ def _residue_change(stacks: np.ndarray, depths: np.ndarray, changes: np.ndarray,
     return changed
 
 
+@inner
+def _doubled(rows: np.ndarray) -> np.ndarray:
+    wider = np.empty((len(rows), 2 * rows.shape[1]))
+    for place in np.ndindex(rows.shape):
+        wider[place] = rows[place]
+    return wider
+
+
 @kernel
 def _count(
     points: np.ndarray, ends: np.ndarray, gate: float, stacks: np.ndarray, depths: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     cycles, cycle_ends = np.empty((3, len(points) + depths[OPEN] + 1)), np.empty(len(ends), np.int64)
-    room = 6 * len(points) + 2 * len(ends) + 3 * DEPTH if len(ends) else 0
+    room = len(points) // 2 + 2 * DEPTH if len(ends) else 0
     changes, change_ends = np.empty((3, room)), np.empty(len(ends), np.int64)
     start = closed = changed = np.int64(0)
     for run in range(len(ends) + 1):
         end = ends[run] if run < len(ends) else np.int64(len(points))
         depths[OPEN], closed = _push(points[start:end], gate, stacks[OPEN], depths[OPEN], cycles, closed)
         if run < len(ends):
+            if changed + depths[OPEN] + depths[LISTED] > changes.shape[1]:
+                changes = _doubled(changes)
             changed = _residue_change(stacks, depths, changes, changed)
             cycle_ends[run], change_ends[run], start = closed, changed, end
     return cycles[:, :closed], cycle_ends, changes[:, :changed], change_ends

@@ -6,7 +6,8 @@ from dsp.jit import kernel, unsigned
 
 SETTLING_S = 0.5
 HYSTERESIS = 0.5
-EASING = 1.1  # the most that the usual half period changes from one to the next
+EASING = 1.1  # the usual half period moves by this factor towards each one, and so to their median
+NEVER = -(1 << 60)
 MISSED = 2.5  # a half period this much longer than usual hides crossings too small to see
 
 STATE = np.dtype(
@@ -37,16 +38,14 @@ def _measure(
                 weight = (time - last_point) / (time + 1.0)
             offset, last_point = point - level, time
             crossed = offset * side < -HYSTERESIS * spread
-            level += weight * offset
-            spread += weight * (abs(offset) * (1 - weight) - spread)
-            side = -side if crossed else side
+            level = level * (1 - weight) + weight * point
+            spread = spread * (1 - weight) + weight * (1 - weight) * abs(offset)
             since = np.float64(time - last_crossing)
-            counts = crossed & (since < MISSED * half if half else last_crossing >= 0)
-            halves, span = halves + counts, span + since * counts
-            eased = min(max(since, half * (1 / EASING)), half * EASING)
-            usual = eased if half else since * (last_crossing >= 0)
-            half = usual if crossed else half
-            last_crossing = time if crossed else last_crossing
+            if crossed:
+                side = -side
+                if since < MISSED * half:
+                    halves, span = halves + 1, span + since
+                half, last_crossing = half * (EASING if since > half else 1 / EASING), time
         if run < len(ends):
             amplitude[run] = max(high - low, 0.0) / 2
             frequency[run] = rate_hz * halves / (2 * span) if halves >= 2 else np.nan
@@ -62,7 +61,7 @@ class Swings:
     with a hysteresis of half the usual peak, which follows the strongest mode and ignores noise."""
 
     def __init__(self) -> None:
-        self.state = np.array([(-np.inf, np.inf, 0, 0, 1, 0, 0, 0, 0, -1, -1)], STATE)
+        self.state = np.array([(-np.inf, np.inf, 0, 0, 1, 0, 0, 1000, 0, -1, NEVER)], STATE)
 
     def feed(
         self, points: np.ndarray, places: np.ndarray, ends: np.ndarray, samples: int, rate_hz: float

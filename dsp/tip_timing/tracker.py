@@ -111,6 +111,8 @@ class Tracker:
         return np.sqrt(self._at_rest_hz2 + np.multiply(self._given, self.speed_hz**2))
 
     def hz_at(self, speed_hz: float) -> np.ndarray:
+        if speed_hz == self.speed_hz[0]:
+            return self.hz
         squared = self.hz**2
         return np.sqrt(
             np.maximum(squared + self.stiffening * (speed_hz**2 - self.speed_hz**2), squared / 100)

@@ -26,6 +26,7 @@ SECONDS, BLADES = 40, 12
 CONFIG = f"""
 [machine]
 name = '''{ODD}'''
+rated_speed_rpm = 3000.0
 [source]
 kind = "replay"
 path = "plant.h5"
