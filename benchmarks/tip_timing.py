@@ -19,6 +19,7 @@ WHEELS = {
     "96 blades, 1,500 rpm, 88 Hz": SimulatedWheel(96, modes=(SimulatedMode(88.0),), speed_rpm=((0, 1500),)),
     "on engine order 3, 149 Hz": SimulatedWheel(modes=(SimulatedMode(149.0),)),
     "two modes": SimulatedWheel(modes=(SimulatedMode(), SimulatedMode(331.0))),
+    "four modes": SimulatedWheel(modes=tuple(SimulatedMode(hz) for hz in (127.0, 331.0, 620.0, 912.0))),
     "σ = 100 MPa": SimulatedWheel(modes=(SimulatedMode(rms_mm=0.5),), noise_mm=0.025),
     "run-up at 30 rpm/s": SimulatedWheel(
         modes=(SimulatedMode(rms_mm=0.1, resonances=((3, 8.0),)),),

@@ -11,7 +11,7 @@ from dsp.tip_timing.z_transform import evenly_spaced
 from monitor.settings.wheels import WheelMode, WheelSettings
 
 MISTUNING = 0.03
-ALIKE = 0.9
+ALIKE, CONFUSING = 0.9, 0.75  # less likeness lets a strong mode hide a weak one
 SLOWEST_SHARE = 0.3  # of rated speed: below it, resonances have little force behind them
 LEAST_PROBES = 3
 MOST_ORDERS = 12
@@ -22,9 +22,9 @@ def layout_warnings(wheel: WheelSettings, rated_speed_rpm: float) -> Iterator[st
     needed: set[int] = set()
     blind: list[str] = []
 
-    def alike(*harmonics: int) -> bool:
+    def alike(*harmonics: int, above: float = ALIKE) -> bool:
         needed.update(harmonics)
-        return bool(harmonics) and likeness(probes_deg, harmonics).max() > ALIKE
+        return bool(harmonics) and likeness(probes_deg, harmonics).max() > above
 
     for mode in wheel.modes:
         name, hz = f"{wheel.name}/{mode.name}", mode.frequency_hz
@@ -42,7 +42,7 @@ def layout_warnings(wheel: WheelSettings, rated_speed_rpm: float) -> Iterator[st
             blind.append(f"{name}: the probes cannot measure resonance with engine order {', '.join(orders)}")
     for one, other in combinations(wheel.modes, 2):
         total, apart = one.frequency_hz + other.frequency_hz, abs(one.frequency_hz - other.frequency_hz)
-        if alike(*_multiples(total, total, speed_hz), *_multiples(apart, total, speed_hz)):
+        if alike(*_multiples(total, total, speed_hz), *_multiples(apart, total, speed_hz), above=CONFUSING):
             blind.append(f"{wheel.name}: the probes can confuse modes {one.name} and {other.name}")
     if len(probes_deg) < LEAST_PROBES:
         blind.append(f"{wheel.name}: it takes three probes to tell synchronous vibration from static drift")

@@ -12,6 +12,9 @@ MOST = 0.6
 WILD = 6.0
 STILL_MM2 = 1e-7  # the rounding of times to nanoseconds gives less
 
+Parts = list[tuple[np.ndarray, np.ndarray]]
+"""Deflections and their times, a frame at a time."""
+
 
 @kernel
 def explained(x: np.ndarray, t: np.ndarray, grid_hz: np.ndarray) -> np.ndarray:
@@ -35,27 +38,54 @@ def explained(x: np.ndarray, t: np.ndarray, grid_hz: np.ndarray) -> np.ndarray:
     return xc
 
 
-def find_hz(
-    parts: list[tuple[np.ndarray, np.ndarray]], expected_hz: np.ndarray, mode: int, speed_hz: float
-) -> float | None:
-    """A mode's frequency in some seconds of one blade's deflections and times, if it stands out."""
-    known = np.concatenate([x[np.isfinite(x)] for x, _ in parts])
-    if not known @ known > STILL_MM2 * len(known):
-        return None
-    reach = WILD * np.abs(known).mean()
-    total = float((known.clip(-reach, reach) ** 2).sum())
+def _without(x: np.ndarray, t: np.ndarray, taken_hz: list[float]) -> np.ndarray:
+    """What the sines of these frequencies that fit best leave over."""
+    phases, seen = 2 * np.pi * np.outer(t, taken_hz), np.isfinite(x)
+    sines = np.hstack([np.cos(phases), np.sin(phases)])
+    known = sines[seen]
+    ridge = 1e-3 * len(x) * np.eye(sines.shape[1])
+    return (x - sines @ np.linalg.solve(known.T @ known + ridge, known.T @ x[seen])).astype(x.dtype)
+
+
+def find_hz(parts: Parts, known_hz: np.ndarray, expected_hz: np.ndarray, speed_hz: float) -> np.ndarray:
+    """One blade's frequencies. NaN, in `known_hz` and in the result, is a mode that is not known.
+
+    Every mode has aliases near the others, which are weaker than itself. So the strongest is found first,
+    and taken out of the data before the next is looked for.
+    """
+    reach = WILD * np.abs(_known(parts)).mean() if len(_known(parts)) else 0
+    parts, found_hz = [(x.clip(-reach, reach), t) for x, t in parts], known_hz.copy()
+    while unknown := np.flatnonzero(np.isnan(found_hz)).tolist():
+        taken_hz = np.delete(found_hz, unknown).tolist()
+        rest = [(_without(x, t, taken_hz), t) for x, t in parts] if taken_hz else parts
+        _, hz, mode = max((*strongest(rest, expected_hz, mode, speed_hz), mode) for mode in unknown)
+        if not hz:
+            break
+        found_hz[mode] = hz
+    return found_hz
+
+
+def _known(parts: Parts) -> np.ndarray:
+    return np.concatenate([x[np.isfinite(x)] for x, _ in parts])
+
+
+def strongest(parts: Parts, expected_hz: np.ndarray, mode: int, speed_hz: float) -> tuple[float, float]:
+    """The power and frequency of the best sine near a mode; zeros unless it stands out."""
+    known, found = _known(parts), (0.0, 0.0)
+    if not (total := float(known @ known)) > STILL_MM2 * len(known):
+        return found
     chance = total / len(known) * (ABOVE_CHANCE + 4 * len(parts))
     near_hz, others_hz = expected_hz[mode], np.delete(expected_hz, mode)
-    room, found_hz = min([WIDE, *np.abs(others_hz / near_hz - 1) / 2]), None
+    room = min([WIDE, *np.abs(others_hz / near_hz - 1) / 2])
     step_hz = speed_hz / np.ceil(speed_hz / GRID_HZ)  # so that every alias of a grid point is one too
     # The wide search is believed only if one sine is most of the motion.
     for span, needed in ((min(NARROW, room), chance), (room, max(chance, MOST * total))):
         grid_hz = np.arange(near_hz * (1 - span) // step_hz, near_hz * (1 + span) / step_hz) * step_hz
-        power = np.sum([explained(x.clip(-reach, reach), t, grid_hz) for x, t in parts], axis=0)
+        power = np.sum([explained(x, t, grid_hz) for x, t in parts], axis=0)
         # Of aliases that fit alike, the one nearer the expected frequency wins.
-        best = np.argmax(power * (1 - np.abs(grid_hz / near_hz - 1) / 2))
-        if power[best] > needed:
-            found_hz = grid_hz[best]
+        merit = power * (1 - np.abs(grid_hz / near_hz - 1) / 2)
+        if power[best := merit.argmax()] > needed:
+            found = float(merit[best]), float(grid_hz[best])
             if len(others_hz) or power[best] > MOST * total:
                 break
-    return found_hz
+    return found

@@ -132,11 +132,23 @@ class Tracker:
     def _search(self, windows: list[Window], due: np.ndarray) -> bool:
         """For the modes not locked on, of the blades that are `due`. Says whether any was found."""
         found = False
-        for blade, mode in np.argwhere(due[:, None] & ~self.locked).tolist():
+        for blade in np.flatnonzero(due & ~self.locked.all(axis=1)):
             parts = [(window.deflections_mm[blade], window.times_s[blade]) for window in windows]
-            if hz := search.find_hz(parts, self._expected_hz(), mode, windows[0].speed_hz):
-                self.hz[blade, mode], self.evidence[blade, mode] = hz, 0
-                self.locked[blade, mode] = found = True
+            known_hz = np.where(self.locked[blade], self.hz[blade], np.nan)
+            hz = search.find_hz(parts, known_hz, self._expected_hz(), windows[0].speed_hz)
+            if (new := np.isnan(known_hz) & ~np.isnan(hz)).any():
+                self.hz[blade, new], self.evidence[blade, new] = hz[new], 0
+                self.locked[blade, new] = found = True
+        return found
+
+    def _search_residuals(self, window: Window, left_out: np.ndarray, due: np.ndarray) -> bool:
+        """A weak mode is lost among the skirts of strong ones, but shows in what the smoother leaves."""
+        found, own = False, slice(window.own[0] * window.probes, None)
+        missing = (due & self.locked.any(axis=1))[:, None] & ~self.locked
+        for blade, mode in np.argwhere(missing).tolist():
+            parts = [(left_out[blade, own], window.times_s[blade, own])]
+            if hz := search.strongest(parts, self._expected_hz(), mode, window.speed_hz)[1]:
+                self.hz[blade, mode], self.evidence[blade, mode], found = hz, 0, True
         return found
 
     def measure(self, window: Window) -> Vibration:
@@ -149,9 +161,9 @@ class Tracker:
         woken = typical > WOKEN * self.understood
         searched = (turn | woken) & ~self.locked.all(axis=1)
         self._search([window], searched)
-        vibration, power, turning_hz, weight = self._fit(window, typical)
-        if self._search([window], woken & ~searched):
-            vibration, power, turning_hz, weight = self._fit(window, typical)
+        vibration, power, turning_hz, weight, left_out = self._fit(window, typical)
+        if self._search([window], woken & ~searched) | self._search_residuals(window, left_out, turn | woken):
+            vibration, power, turning_hz, weight, _ = self._fit(window, typical)
         self.understood = np.where(woken | turn | self.locked.all(axis=1), typical, self.understood)
         self._follow(window, turning_hz, weight, spin_change)
         self.mean_force = POWER_MEMORY * self.mean_force + self.force
@@ -160,9 +172,9 @@ class Tracker:
 
     def _fit(
         self, window: Window, typical: np.ndarray
-    ) -> tuple[Vibration, np.ndarray, np.ndarray, np.ndarray]:
-        """The vibration, its power, how far its frequency is from the model's, and the weight of that."""
-        envelope, variance, scores = self._smooth(window, typical)
+    ) -> tuple[Vibration, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The vibration, its power, its frequency less the model's, the weight of that, and the residuals."""
+        envelope, variance, left_out, scores = self._smooth(window, typical)
         amplitude, (power, turning_hz, coherent, doubt) = _summarise(envelope, variance, window.periods_s)
         noise = self.noise[:, None]
         clear = coherent > np.maximum(noise + search.STILL_MM2, 4 * doubt)
@@ -181,7 +193,7 @@ class Tracker:
             np.sqrt(self.noise),
             phasor * clear,
         )
-        return vibration, power, turning_hz, coherent * clear
+        return vibration, power, turning_hz, coherent * clear, left_out
 
     def _follow(self, window: Window, turning_hz: np.ndarray, weight: np.ndarray, spin_change: float) -> None:
         """An envelope turns by as much as its frequency is off."""
@@ -194,7 +206,7 @@ class Tracker:
             most = (self.hz.min(axis=0) / window.speed_hz) ** 2
             self.stiffening = np.clip(self.stiffening + LEARNING_GAIN * shared, 0, most)
 
-    def _smooth(self, window: Window, typical: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _smooth(self, window: Window, typical: np.ndarray) -> tuple[np.ndarray, ...]:
         """Smooth again, with mended parameters, for as long as the data is far from what they predict."""
         (blades, modes), own, probes = self.hz.shape, window.own, window.probes
         x, t = window.deflections_mm.copy(), window.times_s
@@ -222,4 +234,4 @@ class Tracker:
             unsettled = _mend(unsettled, scores, typical, anyway, self.force, self.noise)
             if not len(unsettled):
                 break
-        return envelope, variance, scores
+        return results

@@ -269,3 +269,13 @@ def test_a_life_that_depends_on_speed_needs_the_rated_speed():
     )
     with pytest.raises(ValueError, match="add rated_speed_rpm"):
         Settings.model_validate(tomllib.loads(text))
+
+
+def test_four_modes_are_not_taken_for_one_anothers_aliases():
+    modes = tuple(SimulatedMode(hz) for hz in (127.0, 331.0, 570.0, 912.0))
+    wheel = replace(SMALL, probes_deg=(0.0, 24.0, 97.0, 227.0, 300.0, 331.0), modes=modes)
+    blocks, damage, hz, _ = simulated(wheel, 60)
+    assert_true_to(counted(settings_of(wheel), blocks), damage, hz)
+    assert "L0: the probes can confuse modes 2F and 3F" in blind_spots(
+        settings_of(replace(SMALL, modes=modes))
+    )
