@@ -14,7 +14,7 @@ from benchmarks.daemon_process import DaemonProcess
 from benchmarks.plant import Plant
 from monitor.client import Client
 
-MODES = tuple(SimulatedMode(hz) for hz in (127.0, 331.0, 570.0, 912.0))
+MODES = tuple(SimulatedMode(hz) for hz in (127.0, 331.0, 620.0, 912.0))
 PLANT = Plant(gauges=16, rate_hz=10_000, wheels=4, wheel=SimulatedWheel(124, modes=MODES))
 CLIENTS, POLL_S, SETTLING_S = 20, 0.1, 15
 

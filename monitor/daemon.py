@@ -78,7 +78,9 @@ def _acquire(intake: Intake, pipeline: Pipeline, keeper: Keeper, stop: threading
     starved: set[Meter] = set()
     intake.start()
     while not stop.is_set() and keeper.error is None:
-        intake.wake.wait(min(TICK_S, watchdog_s or TICK_S))
+        # Larger blocks cost less, and delay nothing where commits are seconds apart anyway.
+        tick_s = 2 * TICK_S if keeper.period_s >= 4 * TICK_S else TICK_S
+        intake.wake.wait(min(tick_s, watchdog_s or tick_s))
         intake.wake.clear()
         # A file can wait for a busy store; it would otherwise pile up intervals without bound.
         unsaved |= intake.feed(files=keeper.idle.is_set() or not pipeline.waiting_intervals())

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Sequence
 
+from monitor.giving_way import giving_way
 from monitor.records import Json, SavedPoint
 from monitor.risk import risk_figures
 from monitor.settings.root import Settings
@@ -48,7 +49,9 @@ class Outlook:
         while self._asked.wait() and not self._stop.is_set():
             self._asked.clear()
             began = time.thread_time()
-            figures = {point.id: self._assess(point) for point in self._points if not self._stop.is_set()}
+            figures = {
+                point.id: self._assess(point) for point in giving_way(self._points) if not self._stop.is_set()
+            }
             if figures != self._figures and not self._stop.is_set():
                 self._figures, self._news = figures, True
             self._stop.wait(

@@ -10,6 +10,7 @@ from acquisition.block import Block, InputError
 from monitor.conditions import Conditions, UnusedChannel
 from monitor.errors import UserError
 from monitor.faults import Fault
+from monitor.giving_way import giving_way
 from monitor.points.gauge import GaugeMeter
 from monitor.points.meter import Meter
 from monitor.points.point import Point
@@ -162,7 +163,8 @@ class Pipeline:
             meter.settle()
             states[meter_key(meter.name)] = meter.state()
             points += [
-                point.save(remembered_ns, Fault.NO_DATA * (meter in starved)) for point in meter.points
+                point.save(remembered_ns, Fault.NO_DATA * (meter in starved))
+                for point in giving_way(meter.points)
             ]
         intervals = {id: rows for id, point in self.points.items() if len(rows := point.take_intervals())}
         return Checkpoint(self.time_ns, points, states, intervals, self.take_events())

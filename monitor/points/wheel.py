@@ -12,6 +12,7 @@ from dsp.tip_timing.framing import FRAME_NS, Framer
 from dsp.tip_timing.window import Vibration, Window
 from monitor.conditions import Conditions
 from monitor.faults import Fault
+from monitor.giving_way import giving_way
 from monitor.points.meter import Meter
 from monitor.points.point import Point, number
 from monitor.points.wheel_analysis import Analysis, Held
@@ -176,7 +177,9 @@ class WheelMeter(Meter):
         )
         cycles = np.concatenate([each for _, each in frames], axis=2)
         ends = np.cumsum([each.shape[2] for _, each in frames])
-        for point, own, amplitude, mean, count in zip(self.points, rows.T.copy(), *cycles, strict=True):
+        for point, own, amplitude, mean, count in giving_way(
+            zip(self.points, rows.T.copy(), *cycles, strict=True)
+        ):
             point.count(Cycles(amplitude, mean, count), ends, own)
             point.book(own)
 

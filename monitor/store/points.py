@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from sqlalchemy import Connection, func, insert, select, update
 
 from monitor.errors import UserError
+from monitor.giving_way import giving_way
 from monitor.records import SavedPoint, State
 from monitor.store.bulk import upsert
 from monitor.store.errors import StoreDamaged
@@ -85,7 +86,7 @@ def point_numbers(connection: Connection, machine: int) -> dict[str, int]:
 def save_points(connection: Connection, keys: Mapping[str, int], saved: Sequence[SavedPoint]) -> int:
     """Returns the bytes written."""
     rows, size = [], 0
-    for point in saved:
+    for point in giving_way(saved):
         state, figures, constants = pack(point.state), to_json(point.figures), to_json(point.constants)
         rank = [_finite(point.figures.get(name)) for name in ("residual_life_h", "life_used")]
         rows.append((keys[point.id], *rank, checksum(state, figures, constants), figures, constants, state))
