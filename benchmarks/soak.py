@@ -65,7 +65,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         write_month(folder / "month.h5", days)
-        source = '[source]\nkind = "replay"\npath = "month.h5"\nspeed = 1e6\n[store]\npath = "var"\n'
+        source = '[source]\nkind = "replay"\npath = "month.h5"\nspeed = 1e4\n[store]\npath = "var"\n'
         (folder / "plant.toml").write_text(gauge_toml(1) + source + FREE_PORTS)
         with DaemonProcess(folder / "plant.toml") as daemon:
             samples = watch(daemon, folder / "var")

@@ -26,6 +26,7 @@ from monitor.warm_up import warm_up
 
 TICK_S = 0.5
 SWITCH_S = 2e-4
+MOST_WAITING_INTERVALS = 50_000
 FAULTS_REMEMBERED_NS = 3600 * 10**9
 KEEPER_STUCK_S = 60.0
 
@@ -86,11 +87,9 @@ def _acquire(intake: Intake, pipeline: Pipeline, keeper: Keeper, stop: threading
         unsaved |= intake.feed(files=keeper.idle.is_set() or not pipeline.waiting_intervals())
         now = time.monotonic()
         unsaved |= starved != (starved := intake.starved())
-        if (
-            unsaved
-            and keeper.idle.is_set()
-            and (intake.ended or now - handed_at >= keeper.period_s - TICK_S / 10)
-        ):
+        due = now - handed_at >= keeper.period_s - TICK_S / 10
+        crowded = pipeline.waiting_intervals() >= MOST_WAITING_INTERVALS
+        if unsaved and keeper.idle.is_set() and (due or crowded or intake.ended):
             keeper.hand_over(pipeline.checkpoint(FAULTS_REMEMBERED_NS, starved), intake.ended)
             handed_at, unsaved = now, False
         if watchdog_s and now - pinged_at >= watchdog_s / 2 and now - keeper.alive_at < KEEPER_STUCK_S:
