@@ -29,6 +29,7 @@ class Fault(IntFlag):
     SYNCHRONOUS = 1 << 22
     GARBLED = 1 << 23
     SPEED_CONFLICT = 1 << 24
+    IMPRECISE = 1 << 25
 
 
 REASONS = {
@@ -56,6 +57,7 @@ REASONS = {
     Fault.SYNCHRONOUS: "running on an engine order: steady vibration looks like a static position",
     Fault.GARBLED: "motion that no configured mode explains was set aside: check the sensors and the modes",
     Fault.SPEED_CONFLICT: "the speed channel reads far below the once-per-rev pulses, which are believed",
+    Fault.IMPRECISE: "the probes show this mode poorly: they are too few, or another mode looks alike",
     Fault.NO_RATE: "no life is given without a sample rate: set sample_rate_hz under [files]",
 }
 

@@ -192,6 +192,7 @@ class Tracker:
             np.sqrt(np.maximum(2 * noise, power * wandering)),
             np.sqrt(self.noise),
             phasor * clear,
+            np.sqrt(doubt),
         )
         return vibration, power, turning_hz, coherent * clear, left_out
 

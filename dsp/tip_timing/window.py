@@ -35,3 +35,5 @@ class Vibration:
     """By blade."""
     phasor: np.ndarray | None = None
     """Complex amplitudes at one moment."""
+    spread_mm: np.ndarray | float = 0.0
+    """The standard deviation of the envelope's estimate, where the estimator gives one."""

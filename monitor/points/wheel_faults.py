@@ -11,7 +11,7 @@ from monitor.faults import Fault
 
 MANY_BAD_PULSES = 0.05
 SILENT = 0.9
-NOTABLE, GARBLED = 0.25, 0.5  # of the fatigue limit
+IMPRECISE, NOTABLE, GARBLED = 0.1, 0.25, 0.5  # of the fatigue limit
 WHOLE_WHEEL = 0.25
 SYNCHRONOUS_HZ, WIDE_RESONANCE, WIDEST_HZ = 0.5, 0.015, 3.0
 FEW_REVOLUTIONS = 8
@@ -46,6 +46,7 @@ def model_faults(
         garbled = (pulses & Fault.BAD_PULSES > 0) & (vibration.amplitude_mm.max(axis=2) > limit_mm)
     return (
         blind * int(Fault.BLIND)
+        | (vibration.spread_mm > IMPRECISE * limit_mm) * int(Fault.IMPRECISE)
         | np.where(garbled, int(Fault.GARBLED), (doubt > NOTABLE) * int(doubtful))
         | (_synchronous(estimator.hz_at(window.speed_hz), window.speed_hz) & (not window.ramping))
         * int(Fault.SYNCHRONOUS)

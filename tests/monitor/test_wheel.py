@@ -279,3 +279,10 @@ def test_four_modes_are_not_taken_for_one_anothers_aliases():
     assert "L0: the probes can confuse modes 2F and 3F" in blind_spots(
         settings_of(replace(SMALL, modes=modes))
     )
+
+
+def test_modes_that_the_probes_cannot_part_are_not_called_good():
+    alike = tuple(SimulatedMode(hz, mistuning=0.0) for hz in (137.0, 263.0))  # their sum is 8 times the speed
+    wheel = replace(SMALL, probes_deg=(0.0, 45.0, 135.0, 225.0), modes=alike)
+    result = counted(settings_of(wheel), simulated(wheel, 10)[0])
+    assert all("show this mode poorly" in reason for reason in column(result, "reason"))
