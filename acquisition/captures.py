@@ -39,7 +39,7 @@ class Captures:
 
     def add(self, block: Block, event_ns: tuple[int, int] | None = None) -> None:
         """`event_ns` is the first and last moment of an event that came to light with this block."""
-        start_ns = block.time_ns(block.start_s)
+        start_ns = _start_ns(block)
         while self._recent and _end_ns(self._recent[0]) < start_ns - self._before_ns - EVENTS_ARE_LATE_NS:
             self._recent.popleft()
         self._recent.append(copy.deepcopy(block))

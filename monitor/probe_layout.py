@@ -7,13 +7,13 @@ from itertools import combinations
 import numpy as np
 
 from dsp.tip_timing.layout import best_angles, likeness
+from dsp.tip_timing.statics import LEAST_PROBES
 from dsp.tip_timing.z_transform import evenly_spaced
 from monitor.settings.wheels import WheelMode, WheelSettings
 
 MISTUNING = 0.03
 ALIKE, CONFUSING = 0.9, 0.75  # less likeness lets a strong mode hide a weak one
 SLOWEST_SHARE = 0.3  # of rated speed: below it, resonances have little force behind them
-LEAST_PROBES = 3
 MOST_ORDERS = 12
 
 

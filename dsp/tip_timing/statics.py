@@ -82,6 +82,11 @@ def _follow_shifts(sums: np.ndarray, spin: float, means_mm: np.ndarray, phases: 
             sums[blade, probe, XY] += step * sums[blade, probe, X]
 
 
+def off_order_hz(hz: np.ndarray, speed_hz: float) -> np.ndarray:
+    """The distance of each frequency from the nearest engine order."""
+    return np.abs(hz - np.round(hz / speed_hz) * speed_hz)
+
+
 class Statics:
     """A straight line against speed², fitted to the mean positions in the frames nearby.
 

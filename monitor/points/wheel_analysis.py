@@ -7,7 +7,7 @@ from itertools import takewhile
 import numpy as np
 
 from dsp.tip_timing.deflections import Frame
-from dsp.tip_timing.statics import Statics
+from dsp.tip_timing.statics import Statics, off_order_hz
 from dsp.tip_timing.tracker import Tracker
 from dsp.tip_timing.window import Vibration, Window
 from dsp.tip_timing.z_transform import ZTransform
@@ -64,7 +64,7 @@ class Analysis:
                 self._previous = None
                 yield self.waiting.pop(0), None, None
                 continue
-            needed = LOOK_AHEAD_FRAMES if self.learning or self._ramping(run) else 2
+            needed = LOOK_AHEAD_FRAMES if self.learning or self._ramping(self._acceleration(run)) else 2
             if len(self.waiting) == len(run) < needed and not last:
                 return
             window = self._prepare(run[:needed])
@@ -73,8 +73,8 @@ class Analysis:
         if last:
             self._previous = None
 
-    def _ramping(self, run: list[Held]) -> bool:
-        return abs(self._acceleration(run)) * self._lowest_hz > RAMP_HZ_PER_S
+    def _ramping(self, acceleration: float) -> bool:
+        return abs(acceleration) * self._lowest_hz > RAMP_HZ_PER_S
 
     def _acceleration(self, run: list[Held]) -> float:
         """The relative change of speed in a second."""
@@ -86,8 +86,7 @@ class Analysis:
 
     def detuning_hz(self, speed_hz: float) -> np.ndarray:
         """By blade and mode, from the nearest engine order."""
-        hz = self.estimator.hz_at(speed_hz)
-        return np.abs(hz - np.round(hz / speed_hz) * speed_hz)
+        return off_order_hz(self.estimator.hz_at(speed_hz), speed_hz)
 
     def _clearance(self, speed_hz: float) -> np.ndarray:
         doubt_hz = UNKNOWN_FREQUENCY * self.estimator.hz * ~self.estimator.locked
@@ -128,9 +127,8 @@ class Analysis:
                 starts_s = part.frame.starts_s + (offset_s := _offset_s(part, held))
                 spin = (frame.speed_hz * (1 + acceleration * (starts_s - frame.middle_s))) ** 2
                 statics.remove(part.frame, spin, offset_s, x[:, rows], t[:, rows])
-        ramping = abs(acceleration) * self._lowest_hz > RAMP_HZ_PER_S
         x, t = x.reshape(len(x), -1), t.reshape(len(x), -1)
-        return Window(x, t, probes, own, frame.periods_s, frame.speed_hz, ramping)
+        return Window(x, t, probes, own, frame.periods_s, frame.speed_hz, self._ramping(acceleration))
 
     def state(self) -> State:
         named = {"previous": self._previous} | {f"waiting {n}": held for n, held in enumerate(self.waiting)}

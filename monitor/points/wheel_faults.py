@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.tip_timing.deflections import Frame
-from dsp.tip_timing.statics import LEAST_WITNESSES
+from dsp.tip_timing.statics import LEAST_WITNESSES, off_order_hz
 from dsp.tip_timing.tracker import Tracker
 from dsp.tip_timing.window import Vibration, Window
 from dsp.tip_timing.z_transform import ZTransform
@@ -55,6 +55,6 @@ def model_faults(
 
 def _synchronous(hz: np.ndarray, speed_hz: float) -> np.ndarray:
     """The zone is wider where too few blades are clear of it to show the others' static positions."""
-    detuning_hz = np.abs(hz - np.round(hz / speed_hz) * speed_hz)
+    detuning_hz = off_order_hz(hz, speed_hz)
     near = detuning_hz < np.minimum(WIDE_RESONANCE * hz, WIDEST_HZ)
     return (detuning_hz < SYNCHRONOUS_HZ) | (near & ((~near).sum(axis=0) < LEAST_WITNESSES))
