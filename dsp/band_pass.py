@@ -4,6 +4,7 @@ import numpy as np
 import scipy
 
 from dsp.jit import kernel
+from dsp.state import Stage
 
 ORDER = 4
 LAST, SHIFT, BROKEN = range(3)
@@ -31,19 +32,21 @@ def _filter(samples: np.ndarray, sections: np.ndarray, state: np.ndarray) -> np.
     return passed
 
 
-class BandPass:
+class BandPass(Stage):
+    SAVED = {"band": "_delays"}
+
     def __init__(self, band_hz: tuple[float, float], rate_hz: float):
         self._sections = scipy.signal.butter(ORDER, band_hz, "bandpass", fs=rate_hz, output="sos")
         self._rate_hz = rate_hz
         self._edges = np.tan(np.pi * np.array(band_hz) / rate_hz)
-        self.state = np.zeros((ORDER + 1, 3))
-        self.state[ORDER, BROKEN] = 1.0
+        self._delays = np.zeros((ORDER + 1, 3))
+        self._delays[ORDER, BROKEN] = 1.0
 
     def feed(self, samples: np.ndarray) -> np.ndarray:
-        return _filter(samples, self._sections, self.state)
+        return _filter(samples, self._sections, self._delays)
 
     def peek(self, samples: np.ndarray) -> np.ndarray:
-        return _filter(samples, self._sections, self.state.copy())
+        return _filter(samples, self._sections, self._delays.copy())
 
     def passes(self, frequency_hz: np.ndarray) -> np.ndarray:
         """The share of an amplitude that gets through: 1 / √(1 + x^2n), x the prototype's frequency."""

@@ -39,7 +39,7 @@ class CycleCounter:
         """The cycles that these samples close. NaN marks a missing sample."""
         finder, counter = self._reversals, self._rainflow
         return _count(
-            as_floats(samples), finder.state, finder.rebuild, counter.gate, counter.stacks, counter.depths
+            as_floats(samples), finder.history, finder.rebuild, counter.gate, counter.stacks, counter.depths
         )
 
     def open_cycles(self) -> np.ndarray:

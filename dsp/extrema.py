@@ -7,6 +7,7 @@ import numpy as np
 
 from dsp.jit import kernel
 from dsp.rainflow import NO_ENDS
+from dsp.state import Stage
 
 MEMORY = 512
 """The mean is that of the midpoints of successive extremes, over about this many."""
@@ -45,15 +46,17 @@ def _count(
     return cycles[:, :closed], cycle_ends
 
 
-class Extrema:
+class Extrema(Stage):
     """Used as `Rainflow` is."""
+
+    SAVED = {"counter": "_running"}
 
     def __init__(self, gate: float = 0.0):
         self._gate = float(gate)
-        self.state = np.array([(np.nan, 0, np.nan, 0, 0)], STATE)
+        self._running = np.array([(np.nan, 0, np.nan, 0, 0)], STATE)
 
     def feed(self, points: np.ndarray, ends: np.ndarray = NO_ENDS) -> tuple[np.ndarray, ...]:
-        return *_count(points, ends, self._gate, self.state), np.empty((3, 0)), np.zeros_like(ends)
+        return *_count(points, ends, self._gate, self._running), np.empty((3, 0)), np.zeros_like(ends)
 
     def residue(self, last_points: np.ndarray) -> np.ndarray:
-        return _count(last_points, NO_ENDS, self._gate, self.state.copy())[0]
+        return _count(last_points, NO_ENDS, self._gate, self._running.copy())[0]

@@ -6,6 +6,7 @@ Cycles come as an array of three rows: amplitude, mean and count.
 import numpy as np
 
 from dsp.jit import inner, kernel, unsigned
+from dsp.state import Stage, State
 
 DEPTH = 4096
 CUT = DEPTH // 2
@@ -129,7 +130,7 @@ def _count(
     return cycles[:, :closed], cycle_ends, changes[:, :changed], change_ends
 
 
-class Rainflow:
+class Rainflow(Stage):
     """Counts cycles in a stream of turning points. A reversal of at most `gate` (a range) is ignored."""
 
     def __init__(self, gate: float = 0.0):
@@ -148,7 +149,7 @@ class Rainflow:
     def residue(self, last_points: np.ndarray = NO_POINTS) -> np.ndarray:
         """All the cycles not yet given, were the signal to end with `last_points`. Nothing changes."""
         ended = Rainflow(self.gate)
-        ended.state = self.state
+        ended.restore(self.state())
         closed = ended.feed(last_points)[0]
         stack = ended.stacks[OPEN, : ended.depths[OPEN]]
         swings = stack[1:] - stack[:-1]
@@ -157,13 +158,12 @@ class Rainflow:
             halves = np.delete(halves, CUT - 1, axis=1)
         return np.concatenate([closed, halves], axis=1)
 
-    @property
-    def state(self) -> np.ndarray:
+    def state(self) -> State:
         used = (stack[:depth] for stack, depth in zip(self.stacks, self.depths, strict=True))
-        return np.concatenate([self.depths, self.stacks[OPEN, MARK:], *used])
+        return {"counter": np.concatenate([self.depths, self.stacks[OPEN, MARK:], *used])}
 
-    @state.setter
-    def state(self, saved: np.ndarray) -> None:
+    def restore(self, state: State) -> None:
+        saved = state["counter"]
         self.depths[:], self.stacks[OPEN, MARK], start = saved[:2], saved[2], 3
         for stack, depth in zip(self.stacks, self.depths.tolist(), strict=True):
             stack[:depth] = saved[start : start + depth]

@@ -4,6 +4,7 @@ import numpy as np
 
 from dsp.jit import inner, kernel, unsigned
 from dsp.marks import SPARE, list_marked
+from dsp.state import Stage
 
 REACH = 4
 """Samples used on each side of a turning point, and so the delay before one is reported."""
@@ -119,7 +120,7 @@ def as_floats(samples: np.ndarray) -> np.ndarray:
     return floats if floats.flags.behaved else floats.copy()
 
 
-class Reversals:
+class Reversals(Stage):
     """Finds every turning point. The ends of plateaus and of unbroken runs of samples are given too.
 
     Samples miss the peaks: at eight samples a cycle by up to 8%, which at an S-N exponent of 42 hides
@@ -127,14 +128,16 @@ class Reversals:
     Nothing is rebuilt next to a missing sample, or where the samples are too rough to resolve a peak.
     """
 
+    SAVED = {"reversals": "history"}
+
     def __init__(self, rebuild: bool):
         self.rebuild = rebuild
-        self.state = np.full(2 * REACH, np.nan)
+        self.history = np.full(2 * REACH, np.nan)
 
     def feed(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The turning points' values, and for each the index of the sample `REACH` after it."""
-        return find_reversals(as_floats(samples), self.state, self.rebuild)
+        return find_reversals(as_floats(samples), self.history, self.rebuild)
 
     def peek(self, samples: np.ndarray) -> np.ndarray:
         """The values that `feed` would give. Nothing changes."""
-        return find_reversals(as_floats(samples), self.state.copy(), self.rebuild)[0]
+        return find_reversals(as_floats(samples), self.history.copy(), self.rebuild)[0]

@@ -5,6 +5,7 @@ from numba import njit
 
 from dsp.jit import inner, kernel
 from dsp.reversals import CHUNK, as_floats
+from dsp.state import Stage
 
 NEIGHBOURS = 24
 WIDEST_SPIKE = 3
@@ -132,8 +133,10 @@ BLANK = np.zeros(1, HEALTH)
 BLANK["rail"] = -np.inf, np.inf
 
 
-class Screen:
+class Screen(Stage):
     """`least_spike` is the smallest excursion worth calling one; beyond ±`impossible` nothing is believed."""
+
+    SAVED = {"history": "history", "health": "health"}
 
     def __init__(self, impossible: float, least_spike: float):
         self._limits = np.array([impossible, least_spike], float)

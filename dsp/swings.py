@@ -3,6 +3,7 @@
 import numpy as np
 
 from dsp.jit import kernel, unsigned
+from dsp.state import Stage
 
 SETTLING_S = 0.5
 HYSTERESIS = 0.5
@@ -56,17 +57,19 @@ def _measure(
     return amplitude, frequency
 
 
-class Swings:
+class Swings(Stage):
     """Amplitude is half the interval's overall range. Frequency is that of crossings of the running mean,
     with a hysteresis of half the usual peak, which follows the strongest mode and ignores noise."""
 
+    SAVED = {"swings": "_running"}
+
     def __init__(self) -> None:
-        self.state = np.array([(-np.inf, np.inf, 0, 0, 1, 0, 0, 1000, 0, -1, NEVER)], STATE)
+        self._running = np.array([(-np.inf, np.inf, 0, 0, 1, 0, 0, 1000, 0, -1, NEVER)], STATE)
 
     def feed(
         self, points: np.ndarray, places: np.ndarray, ends: np.ndarray, samples: int, rate_hz: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """Take the turning points of `samples` more samples; give figures for each interval in `ends`."""
-        figures = _measure(points, places, ends, rate_hz, self.state)
-        self.state["clock"] += samples
+        figures = _measure(points, places, ends, rate_hz, self._running)
+        self._running["clock"] += samples
         return figures

@@ -55,6 +55,15 @@ class Pipeline:
         self._spread = spread
 
     def restore(self, saved: Checkpoint) -> None:
+        try:
+            self._restore(saved)
+        except KeyError as missing:
+            raise UserError(
+                f"the store's saved state lacks {missing}, and counting cannot carry on without it. It has "
+                "been left as it is: run `bladelife restore BACKUP STORE` with the latest backup"
+            ) from None
+
+    def _restore(self, saved: Checkpoint) -> None:
         self.time_ns = saved.time_ns
         for each in saved.points:
             if each.id in self.points:

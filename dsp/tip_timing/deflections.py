@@ -6,12 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from dsp.jit import kernel
+from dsp.state import Stage, State
 from dsp.tip_timing.shaft import angles, revolutions
 
 LEAST_COHERENCE = 0.5
 MOST_ERROR_MM = 0.6  # beyond what jitter gives
 LEAST_MOTION_MM2 = 1e-4
 AT_THE_PULSE = 0.01  # of a pitch: a blade this little before the once-per-rev pulse counts as after it
+FRAME_KEYS = ("starts_s", "periods_s", "lead_mm", "times_s", "means_mm", "motion_mm2", "lost", "false")
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,13 @@ class Frame:
     def rows(self, kept: slice) -> "Frame":
         tables = {"lead_mm": self.lead_mm[:, kept], "times_s": self.times_s[:, kept]}
         return replace(self, starts_s=self.starts_s[kept], periods_s=self.periods_s[kept], **tables)
+
+    def state(self) -> State:
+        return {key: getattr(self, key).copy() for key in FRAME_KEYS}
+
+    @classmethod
+    def of(cls, state: State) -> "Frame":
+        return cls(*(state[key] for key in FRAME_KEYS))
 
 
 @kernel
@@ -108,8 +117,10 @@ def _trimmed_means(lead_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return means, variances
 
 
-class Deflections:
+class Deflections(Stage):
     """Blade 1 is the first to pass the first probe after the once-per-rev pulse."""
+
+    SAVED = {"offsets": "offsets", "static_mm": "static_mm"}
 
     def __init__(self, blades: int, tip_radius_mm: float, probes_deg: list[float]):
         self._blades, self._pitch_mm = blades, 2 * np.pi * tip_radius_mm / blades

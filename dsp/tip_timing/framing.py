@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dsp.state import Stage
 from dsp.tip_timing.deflections import Deflections, Frame
 
 FRAME_NS = 10**9
@@ -11,8 +12,10 @@ CONTEXT_REVOLUTIONS, LONGEST_CONTEXT_NS = 8, 4 * 10**9
 MOST_FALL_HZ = 6.0
 
 
-class Framer:
+class Framer(Stage):
     """Times are whole nanoseconds, and a frame's own are seconds after its start."""
+
+    SAVED = {"marks": "marks", "speed_hz": "speed_hz"}
 
     def __init__(self, deflections: Deflections, channels: int):
         self._deflections = deflections

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dsp.jit import kernel
+from dsp.state import Stage
 
 CHUNK = 1 << 15
 TRIGGER = 0.2  # of the highest recent pulse
@@ -35,9 +36,11 @@ def _centres(signal: np.ndarray, trigger: float) -> tuple[np.ndarray, int]:
     return centres[:found], start if start >= 0 else len(signal)
 
 
-class PulseFinder:
+class PulseFinder(Stage):
     """Pulses may point either way and must fill less than half the time. Samples are taken in chunks of a
     fixed length, so block edges change nothing."""
+
+    SAVED = {"held": "held", "first": "first", "reach": "reach"}
 
     def __init__(self) -> None:
         self.held = np.empty(0)

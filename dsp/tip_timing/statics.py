@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp.jit import kernel
+from dsp.state import Stage
 from dsp.tip_timing.deflections import Frame
 
 CLEAR_HZ, CLEAR_OF_SPEED = 8.0, 0.4
@@ -87,12 +88,14 @@ def off_order_hz(hz: np.ndarray, speed_hz: float) -> np.ndarray:
     return np.abs(hz - np.round(hz / speed_hz) * speed_hz)
 
 
-class Statics:
+class Statics(Stage):
     """A straight line against speed², fitted to the mean positions in the frames nearby.
 
     Synchronous vibration looks static to a probe. So a frame counts the less, and ages those before it
     the less, the nearer a blade is to an engine order; and it counts the less the more the blade moved.
     """
+
+    SAVED = {"sums": "sums", "speed_hz": "speed_hz", "position_mm": "position_mm", "mm_per_hz2": "mm_per_hz2"}
 
     def __init__(self, blades: int, probes_deg: list[float]):
         probes = len(probes_deg)

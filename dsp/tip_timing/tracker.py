@@ -3,6 +3,7 @@
 import numpy as np
 
 from dsp.jit import kernel
+from dsp.state import Stage
 from dsp.tip_timing import common_motion, search, smoother
 from dsp.tip_timing.window import Vibration, Window
 
@@ -87,8 +88,23 @@ def _mend(
     return blades[far]
 
 
-class Tracker:
+class Tracker(Stage):
     """Frequencies follow f² = f₀² + B (rev/s)², from the modes' approximate ones at rated speed."""
+
+    SAVED = {
+        "stiffening": "stiffening",
+        "speed_hz": "speed_hz",
+        "hz": "hz",
+        "evidence": "evidence",
+        "locked": "locked",
+        "force": "force",
+        "noise": "noise",
+        "mean_force": "mean_force",
+        "mean_power": "mean_power",
+        "understood": "understood",
+        "common": "common",
+        "frames": "frames",
+    }
 
     def __init__(self, blades: int, rated_hz: list[float], stiffening: list[float], rated_speed_hz: float):
         self._given = tuple(stiffening)

@@ -7,6 +7,7 @@ With x₀ the inner samples of a sub-interval, and x₋ and x₊ the same shifte
 
 import numpy as np
 
+from dsp.state import Stage
 from dsp.tip_timing.window import Vibration, Window
 
 LEAST_SINE = 0.15
@@ -47,8 +48,18 @@ def evenly_spaced(probes_deg: list[float]) -> bool:
     return bool(np.all(np.abs(np.diff(angles, append=angles[0] + 360) - 360 / len(angles)) < EVEN_WITHIN_DEG))
 
 
-class ZTransform:
+class ZTransform(Stage):
     """Evenly spaced probes are merged into one series; otherwise the sums of their series are pooled."""
+
+    SAVED = {
+        "hz": "hz",
+        "locked": "locked",
+        "halves": "halves",
+        "elapsed": "elapsed",
+        "latest": "latest",
+        "modulation": "modulation",
+        "blind": "blind",
+    }
 
     def __init__(
         self,

@@ -221,14 +221,14 @@ class GaugeMeter(Meter):
         self._zeros_mpa[:] = np.nan
 
     def kernel_state(self) -> State:
-        own = {"clock": self._clock, "zeros_mpa": self._zeros_mpa}
-        own |= {"history": self._screen.history, "health": self._screen.health}
-        chains = {name: array for chain in self._chains for name, array in chain.state().items()}
-        return {name: array.copy() for name, array in own.items()} | chains
+        state = {"clock": self._clock.copy(), "zeros_mpa": self._zeros_mpa.copy(), **self._screen.state()}
+        for chain in self._chains:
+            state |= chain.state()
+        return state
 
     def restore_kernels(self, state: State) -> None:
         self._clock, self._zeros_mpa = state["clock"], state["zeros_mpa"]
-        self._screen.history, self._screen.health = state["history"], state["health"]
+        self._screen.restore(state)
         for chain in self._chains if self._clock[0]["rate_hz"] else ():
             chain.tune(float(self._clock[0]["rate_hz"]), float(self._clock[0]["scale"]))
             chain.restore(state)

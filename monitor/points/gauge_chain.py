@@ -8,6 +8,7 @@ from dsp.band_pass import BandPass
 from dsp.extrema import Extrema
 from dsp.rainflow import Rainflow
 from dsp.reversals import Reversals
+from dsp.state import Stage, nested, under
 from dsp.swings import Swings
 from monitor.errors import UserError
 from monitor.faults import Fault
@@ -82,19 +83,18 @@ class Chain:
         peaks = self._reversals.peek(self._band.peek(tail) if self._band else tail)
         return Cycles(*self._counter.residue(peaks * self._scale + self.static_mpa * spin))
 
-    def _stages(self) -> dict[str, BandPass | Reversals | Swings | Rainflow | Extrema]:
-        stages = {
-            "band": self._band,
-            "reversals": self._reversals,
-            "swings": self._swings,
-            "counter": self._counter,
-        }
-        prefix = self._mode.name if self._mode else ""
-        return {f"{prefix}/{name}": stage for name, stage in stages.items() if stage}
+    def _stages(self) -> list[Stage]:
+        return [*([self._band] if self._band else []), self._reversals, self._swings, self._counter]
+
+    @property
+    def _prefix(self) -> str:
+        return self._mode.name if self._mode else ""
 
     def state(self) -> State:
-        return {name: stage.state.copy() for name, stage in self._stages().items()}
+        return nested(
+            self._prefix, {key: array for stage in self._stages() for key, array in stage.state().items()}
+        )
 
     def restore(self, state: State) -> None:
-        for name, stage in self._stages().items():
-            stage.state = state[name]
+        for stage in self._stages():
+            stage.restore(under(self._prefix, state))

@@ -134,11 +134,12 @@ class Meter(ABC):
     def restore(self, state: State) -> None:
         self.counted = Spans(state["counted"])
         self._forgotten_gaps_s = float(state["forgotten_gaps_s"][0])
+        held_from_ns = int(state["held_from_ns"][0])
         if as_text(state["layout"]) == self._layout:
             self.position_ns = int(state["position_ns"][0]) if len(state["position_ns"]) else None
             self.restore_kernels({name: np.array(array) for name, array in state.items()})
         else:
-            if held_from_ns := int(state["held_from_ns"][0]):
+            if held_from_ns:
                 self.counted.remove(held_from_ns, int(state["position_ns"][0]))  # a gap, until it comes again
             for point in self.points:
                 point.close_pending()

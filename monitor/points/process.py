@@ -145,7 +145,7 @@ class ProcessMeter(Meter):
     def restore_kernels(self, state: State) -> None:
         self._clock = state["clock"]
         for name, track in self._tracks.items():
-            if f"times/{name}" in state:
+            if f"times/{name}" in state or f"values/{name}" in state:  # or else it is newly configured
                 track.times_ns, track.values = state[f"times/{name}"], state[f"values/{name}"]
 
 

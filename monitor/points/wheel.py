@@ -7,6 +7,7 @@ import numpy as np
 from acquisition.block import Block
 from damage.histogram import Cycles
 from dsp.rainflow import NO_POINTS, Rainflow
+from dsp.state import Stage, nested, under
 from dsp.tip_timing.deflections import Deflections, Frame
 from dsp.tip_timing.framing import FRAME_NS, Framer
 from dsp.tip_timing.window import Vibration, Window
@@ -215,12 +216,17 @@ class WheelMeter(Meter):
         self._signs.forget(blade)
         self._analysis.statics.forget(blade)
 
-    def _stages(self) -> dict[str, object]:
-        """Every array that one of these holds is state, and is stored under its attribute's name."""
+    def _stages(self) -> dict[str, Stage]:
         analysis = self._analysis
-        stages = {"deflections": self._deflections, "framer": self._framer, "statics": analysis.statics}
-        stages |= {"estimator": analysis.estimator, "signs": self._signs, "crossings": self._crossings}
-        return stages | {f"input {n}": voltage for n, voltage in enumerate(self._inputs.values())}
+        return {
+            "deflections": self._deflections,
+            "framer": self._framer,
+            "statics": analysis.statics,
+            "estimator": analysis.estimator,
+            "signs": self._signs,
+            "crossings": self._crossings,
+            **{f"input {n}": voltage for n, voltage in enumerate(self._inputs.values())},
+        }
 
     def held_from_ns(self) -> int | None:
         if self._analysis.waiting:
@@ -228,23 +234,21 @@ class WheelMeter(Meter):
         return int(self._framer.marks[0]) if self._framer.holding else None
 
     def kernel_state(self) -> State:
-        state = {"starts": self._starts.state, "bad_pulses": self._bad_pulses, "noise_mm": self._noise_mm}
-        state |= {f"pulses {n}": pulses for n, pulses in enumerate(self._framer.pulses_ns)}
+        state = {
+            "starts": self._starts.state()["counter"],
+            "bad_pulses": self._bad_pulses.copy(),
+            "noise_mm": self._noise_mm.copy(),
+            **{f"pulses {n}": pulses.copy() for n, pulses in enumerate(self._framer.pulses_ns)},
+            **self._analysis.state(),
+        }
         for name, stage in self._stages().items():
-            state |= {
-                f"{name}/{key}": array for key, array in vars(stage).items() if isinstance(array, np.ndarray)
-            }
-        return {name: array.copy() for name, array in state.items()} | dict(self._analysis.state())
+            state |= nested(name, stage.state())
+        return state
 
     def restore_kernels(self, state: State) -> None:
-        self._starts.state, self._bad_pulses, self._noise_mm = (
-            state["starts"],
-            state["bad_pulses"],
-            state["noise_mm"],
-        )
+        self._starts.restore({"counter": state["starts"]})
+        self._bad_pulses, self._noise_mm = state["bad_pulses"], state["noise_mm"]
         self._framer.pulses_ns = [state[f"pulses {n}"] for n in range(len(self._inputs))]
         for name, stage in self._stages().items():
-            vars(stage).update(
-                {key: state[f"{name}/{key}"] for key in vars(stage) if f"{name}/{key}" in state}
-            )
+            stage.restore(under(name, state))
         self._analysis.restore(state)

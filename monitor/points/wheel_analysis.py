@@ -1,11 +1,12 @@
 """From a wheel's frames to each blade's vibration. Frames wait here until enough is known of what follows."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from itertools import takewhile
 
 import numpy as np
 
+from dsp.state import nested, under
 from dsp.tip_timing.deflections import Frame
 from dsp.tip_timing.statics import Statics, off_order_hz
 from dsp.tip_timing.tracker import Tracker
@@ -30,6 +31,13 @@ class Held:
     @property
     def turning(self) -> bool:
         return len(self.frame.starts_s) > 0 and self.row["observed_s"][0] > 0
+
+    def state(self) -> State:
+        return {"row": self.row.copy(), **self.frame.state()}
+
+    @classmethod
+    def of(cls, state: State) -> "Held":
+        return cls(state["row"], Frame.of(state))
 
 
 class Analysis:
@@ -131,24 +139,16 @@ class Analysis:
         return Window(x, t, probes, own, frame.periods_s, frame.speed_hz, self._ramping(acceleration))
 
     def state(self) -> State:
-        named = {"previous": self._previous} | {f"waiting {n}": held for n, held in enumerate(self.waiting)}
-        return {
-            f"{name}/{part}": array.copy()
-            for name, held in named.items()
-            if held
-            for part, array in (
-                {"row": held.row} | {each.name: getattr(held.frame, each.name) for each in fields(Frame)}
-            ).items()
-        }
+        state = nested("previous", self._previous.state()) if self._previous else {}
+        for n, held in enumerate(self.waiting):
+            state |= nested(f"waiting {n}", held.state())
+        return state
 
     def restore(self, state: State) -> None:
-        def held(name: str) -> Held:
-            return Held(
-                state[f"{name}/row"], Frame(*(state[f"{name}/{part.name}"] for part in fields(Frame)))
-            )
-
-        self._previous = held("previous") if "previous/row" in state else None
-        self.waiting = [held(f"waiting {n}") for n in range(len(state)) if f"waiting {n}/row" in state]
+        names = {key.partition("/")[0] for key in state}
+        self._previous = Held.of(under("previous", state)) if "previous" in names else None
+        waiting = sum(name.startswith("waiting ") for name in names)
+        self.waiting = [Held.of(under(f"waiting {n}", state)) for n in range(waiting)]
 
 
 def _offset_s(held: Held, origin: Held) -> float:

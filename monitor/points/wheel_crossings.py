@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dsp.state import Stage
 from monitor.records import Event
 
 ZONE, CORE, PAST = 0.06, 0.025, 0.005  # of the frequency, on each side
@@ -16,9 +17,16 @@ PASSAGE = np.dtype(
 )
 
 
-class Crossings:
+class Crossings(Stage):
     """A passage lasts while an order is near a blade's frequency. It is a crossing if it ends on the other
     side, after a peak that stood out from the blade's usual vibration."""
+
+    SAVED = {
+        "passages": "passages",
+        "usual_mm": "usual_mm",
+        "usual_frames": "usual_frames",
+        "last_speed_hz": "last_speed_hz",
+    }
 
     def __init__(self, blades: int, modes: int):
         self.passages = np.zeros((blades, modes), PASSAGE)

@@ -8,6 +8,8 @@ from monitor.conditions import times_ns
 
 
 class VoltageInput(PulseFinder):
+    SAVED = {**PulseFinder.SAVED, "anchor_ns": "anchor_ns", "rate_hz": "rate_hz"}
+
     def __init__(self) -> None:
         super().__init__()
         self.anchor_ns, self.rate_hz = np.zeros(1, np.int64), np.zeros(1)

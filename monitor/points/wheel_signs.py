@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from dsp.state import Stage
+
 BASELINE_FRAMES = 10
 SPEED_CLASSES, CLASSES_TO_RATED = 48, 40
 LEAST_BLADES, LEAST_FOR_A_WAVE = 3, 8
@@ -14,8 +16,17 @@ def _median(values: np.ndarray) -> float:
     return (ordered[(known - 1) // 2] + ordered[known // 2]) / 2
 
 
-class Signs:
+class Signs(Stage):
     """Each blade is compared with the wheel's median, and that with what it was when first seen steady."""
+
+    SAVED = {
+        "ratio_sums": "ratio_sums",
+        "ratio_frames": "ratio_frames",
+        "first_places_mm": "first_places_mm",
+        "drift_percent": "drift_percent",
+        "shift_mm": "shift_mm",
+        "phasor": "phasor",
+    }
 
     def __init__(self, blades: int, modes: int):
         self.ratio_sums, self.ratio_frames = np.zeros((2, blades, modes))
