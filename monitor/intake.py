@@ -13,9 +13,8 @@ from acquisition.block import Block, Source
 from acquisition.double_buffer import DoubleBuffer
 from monitor.pipeline import Pipeline
 from monitor.points.meter import Meter
-from monitor.points.point import number
 from monitor.recorder import Recorder
-from monitor.records import Event, Json
+from monitor.records import Event, Json, number
 from monitor.settings.root import Settings
 from monitor.sources import open_source
 

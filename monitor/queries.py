@@ -14,12 +14,12 @@ from pydantic import ConfigDict, Field, ValidationError, validate_call
 from damage.histogram import NO_CYCLES, Cycles
 from damage.sn_curve import SNCurve
 from monitor.errors import UserError
-from monitor.points.point import stored_histogram
 from monitor.records import Json, SavedPoint, Snapshot, iso_time, time_ns
 from monitor.serve.present import Present
 from monitor.serve.rpc import Code, QueryError
 from monitor.settings.section import Name
 from monitor.store.reader import StoreReader
+from monitor.stored_histogram import stored_histogram
 
 log = logging.getLogger(__name__)
 

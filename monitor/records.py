@@ -1,5 +1,6 @@
 """What the pipeline hands to the store and the interfaces."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
@@ -29,6 +30,11 @@ INTERVAL = np.dtype(
 )
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def number(value: float | None) -> float | None:
+    """A figure as JSON holds it."""
+    return float(value) if value is not None and math.isfinite(value) else None
 
 
 def as_array(text: str) -> np.ndarray:

@@ -9,10 +9,10 @@ from datetime import UTC, datetime, time, timedelta
 import numpy as np
 
 from damage.sn_curve import SNCurve
-from monitor.points.point import number, stored_histogram
-from monitor.records import Checkpoint, Json, SavedPoint
+from monitor.records import Checkpoint, Json, SavedPoint, number
 from monitor.settings.risk import RiskSettings, Scatter
 from monitor.settings.root import Settings
+from monitor.stored_histogram import stored_histogram
 from monitor.wording import HOURS_A_YEAR, LONGEST_YEARS
 
 PERCENTS = (10, 50, 90)

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from acquisition.block import InputError
-from acquisition.files.contents import MOST_CHANNELS, Contents, FileOptions, Read, Series
-from acquisition.files.formats import without
+from acquisition.files.contents import MOST_CHANNELS, Contents, FileOptions, Read, Series, without
 from acquisition.files.layout import name_and_unit
 from acquisition.files.timing import clock_of, epoch_ns, is_clock, moment_ns, seconds_per_unit, tidy_rate
 from acquisition.recording import attribute_text

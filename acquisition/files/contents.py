@@ -58,3 +58,20 @@ class Contents:
 
 def slices(data: np.ndarray) -> Read:
     return lambda start, stop: data[start:stop]
+
+
+def without(read: Read, markers: Collection[float]) -> Read:
+    def read_valid(start: int, stop: int) -> np.ndarray:
+        values = read(start, stop)
+        marked = np.logical_or.reduce([values == marker for marker in markers])
+        return np.where(marked, np.nan, values) if marked.any() else values
+
+    return read_valid
+
+
+def _loosely(name: str) -> str:
+    return " ".join(name.casefold().split()).strip("/")
+
+
+def answers_to(series: Series, name: str) -> bool:
+    return _loosely(name) in map(_loosely, (series.name, *series.other_names))

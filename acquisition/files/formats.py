@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.block import InputError
-from acquisition.files.contents import MOST_CHANNELS, Contents, FileOptions, Read, Series
+from acquisition.files.contents import MOST_CHANNELS, Contents, FileOptions, Read, Series, answers_to, without
 from acquisition.files.text_encoding import encoding_of
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -104,15 +104,6 @@ def _with_options(series: Series, options: FileOptions, own: bool) -> Series:
     return series
 
 
-def without(read: Read, markers: Collection[float]) -> Read:
-    def read_valid(start: int, stop: int) -> np.ndarray:
-        values = read(start, stop)
-        marked = np.logical_or.reduce([values == marker for marker in markers])
-        return np.where(marked, np.nan, values) if marked.any() else values
-
-    return read_valid
-
-
 def _without_nines(read: Read) -> Read:
     """Loggers write -9999 and the like for "no value". A true sample of that size has others near it."""
 
@@ -126,14 +117,6 @@ def _without_nines(read: Read) -> Read:
         return values
 
     return read_valid
-
-
-def _loosely(name: str) -> str:
-    return " ".join(name.casefold().split()).strip("/")
-
-
-def answers_to(series: Series, name: str) -> bool:
-    return _loosely(name) in map(_loosely, (series.name, *series.other_names))
 
 
 def find_channels(

@@ -10,8 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from acquisition.block import InputError
-from acquisition.files.contents import FileOptions, Read, Series
-from acquisition.files.formats import answers_to
+from acquisition.files.contents import FileOptions, Read, Series, answers_to
 from acquisition.units import worth
 
 CHUNK = 1 << 18

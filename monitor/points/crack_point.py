@@ -16,11 +16,12 @@ from damage.life import sum_runs
 from damage.sampling import Spread
 from monitor.errors import UserError
 from monitor.faults import Fault
-from monitor.points.point import Point, number, stored_histogram
+from monitor.points.point import Point
 from monitor.points.process import running_sum
-from monitor.records import Json, SavedPoint
+from monitor.records import Json, SavedPoint, number
 from monitor.settings.risk import CrackSettings
 from monitor.settings.uncertain import as_input
+from monitor.stored_histogram import stored_histogram
 
 # The last five are as they stood at the last inspection, and `found_mm` is 0 before the first.
 RECORD = np.dtype(

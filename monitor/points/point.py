@@ -13,7 +13,7 @@ from damage.life import residual_life_h, sum_runs
 from damage.sn_curve import SNCurve
 from monitor.faults import Fault, quality, reasons
 from monitor.points.totals import FAULT_BITS, TOTALS, add_intervals
-from monitor.records import INTERVAL, Json, SavedPoint, State, iso_time
+from monitor.records import INTERVAL, Json, SavedPoint, iso_time, number
 from monitor.settings.materials import CriticalPoint
 
 if TYPE_CHECKING:
@@ -27,16 +27,6 @@ UNKNOWN = np.array([(0, 0, 0, 0, 0, 0, np.nan, np.nan, np.nan, np.nan, 0)], INTE
 
 def blank_intervals(count: int) -> np.ndarray:
     return UNKNOWN.repeat(count)
-
-
-def number(value: float | None) -> float | None:
-    """A figure as JSON holds it."""
-    return float(value) if value is not None and math.isfinite(value) else None
-
-
-def stored_histogram(state: State) -> Cycles:
-    """All that a saved point has counted, the cycles still open included."""
-    return Histogram(math.inf, state["cells"]).add(Cycles(*np.array(state["pending"]))).cycles()
 
 
 class Point:

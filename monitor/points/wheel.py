@@ -10,18 +10,20 @@ from dsp.rainflow import NO_POINTS, Rainflow
 from dsp.state import Stage, nested, under
 from dsp.tip_timing.deflections import Deflections, Frame
 from dsp.tip_timing.framing import FRAME_NS, Framer
+from dsp.tip_timing.tracker import Tracker
 from dsp.tip_timing.window import Vibration, Window
+from dsp.tip_timing.z_transform import ZTransform
 from monitor.conditions import Conditions
 from monitor.faults import Fault
 from monitor.giving_way import giving_way
 from monitor.points.meter import Meter
-from monitor.points.point import Point, number
+from monitor.points.point import Point
 from monitor.points.wheel_analysis import Analysis, Held
 from monitor.points.wheel_crossings import Crossings, crossing_event
 from monitor.points.wheel_faults import model_faults, pulse_faults
 from monitor.points.wheel_inputs import VoltageInput, pulses_ns, span_ns
 from monitor.points.wheel_signs import Signs
-from monitor.records import INTERVAL, State
+from monitor.records import INTERVAL, State, number
 from monitor.settings.wheels import WheelSettings
 
 if TYPE_CHECKING:
@@ -63,7 +65,12 @@ class WheelMeter(Meter):
         self._inputs = {name: VoltageInput() for name in wheel.channels}
         self._deflections = Deflections(wheel.blades, wheel.tip_radius_mm, probes_deg)
         self._framer = Framer(self._deflections, len(wheel.channels))
-        self._analysis = Analysis(wheel, settings.machine.rated_speed_rpm)
+        self._analysis = Analysis(
+            _estimator(wheel, settings.machine.rated_speed_rpm),
+            wheel.blades,
+            probes_deg,
+            min(mode.frequency_hz for mode in wheel.modes),
+        )
         self._signs = Signs(wheel.blades, len(wheel.modes))
         self._crossings = Crossings(wheel.blades, len(wheel.modes))
         self._starts = Rainflow(START_GATE)
@@ -252,3 +259,13 @@ class WheelMeter(Meter):
         for name, stage in self._stages().items():
             stage.restore(under(name, state))
         self._analysis.restore(state)
+
+
+def _estimator(wheel: WheelSettings, rated_speed_rpm: float) -> Tracker | ZTransform:
+    stiffening = [mode.stiffening(rated_speed_rpm) for mode in wheel.modes]
+    if wheel.estimator == "tracker":
+        rated_hz = [mode.frequency_hz for mode in wheel.modes]
+        return Tracker(wheel.blades, rated_hz, stiffening, rated_speed_rpm / 60)
+    probes_deg = [probe.angle_deg for probe in wheel.probes]
+    at_rest_hz = wheel.modes[0].frequency_at_rest_hz or wheel.modes[0].frequency_hz
+    return ZTransform(wheel.blades, probes_deg, wheel.sub_interval_s, at_rest_hz, stiffening[0])

@@ -6,14 +6,12 @@ from itertools import takewhile
 
 import numpy as np
 
-from dsp.state import nested, under
+from dsp.state import State, nested, under
 from dsp.tip_timing.deflections import Frame
 from dsp.tip_timing.statics import Statics, off_order_hz
 from dsp.tip_timing.tracker import Tracker
 from dsp.tip_timing.window import Vibration, Window
 from dsp.tip_timing.z_transform import ZTransform
-from monitor.records import State
-from monitor.settings.wheels import WheelSettings
 
 LOOK_AHEAD_FRAMES = 6
 SURELY_CLEAR = 2e-3
@@ -25,7 +23,7 @@ UNKNOWN_FREQUENCY = 0.03
 @dataclass(frozen=True)
 class Held:
     row: np.ndarray
-    """Its one `INTERVAL`."""
+    """Its owner's one record of it, with at least `start_ns` and `observed_s`."""
     frame: Frame
 
     @property
@@ -41,20 +39,10 @@ class Held:
 
 
 class Analysis:
-    def __init__(self, wheel: WheelSettings, rated_speed_rpm: float):
-        probes_deg = [probe.angle_deg for probe in wheel.probes]
-        stiffening = [mode.stiffening(rated_speed_rpm) for mode in wheel.modes]
-        self.estimator: Tracker | ZTransform
-        if wheel.estimator == "tracker":
-            rated_hz = [mode.frequency_hz for mode in wheel.modes]
-            self.estimator = Tracker(wheel.blades, rated_hz, stiffening, rated_speed_rpm / 60)
-        else:
-            at_rest_hz = wheel.modes[0].frequency_at_rest_hz or wheel.modes[0].frequency_hz
-            self.estimator = ZTransform(
-                wheel.blades, probes_deg, wheel.sub_interval_s, at_rest_hz, stiffening[0]
-            )
-        self.statics = Statics(wheel.blades, probes_deg)
-        self._lowest_hz = min(mode.frequency_hz for mode in wheel.modes)
+    def __init__(
+        self, estimator: Tracker | ZTransform, blades: int, probes_deg: list[float], lowest_hz: float
+    ):
+        self.estimator, self.statics, self._lowest_hz = estimator, Statics(blades, probes_deg), lowest_hz
         self._margin = -(-MARGIN_ARRIVALS // len(probes_deg))
         self.waiting: list[Held] = []
         self._previous: Held | None = None

@@ -13,11 +13,11 @@ import numpy as np
 
 from monitor.errors import UserError
 from monitor.faults import quality
-from monitor.points.point import stored_histogram
 from monitor.records import SavedPoint, iso_time
 from monitor.store import points, trends
 from monitor.store.packing import to_json
 from monitor.store.reader import StoreReader
+from monitor.stored_histogram import stored_histogram
 
 FIGURES = (
     "damage",
