@@ -10,7 +10,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from acquisition.block import Block, InputError
-from acquisition.recording import RecordingWriter
+from acquisition.files.recording import RecordingWriter
 
 LONGEST_FILE_NS = 60 * 10**9
 EVENTS_ARE_LATE_NS = 8 * 10**9  # a wheel on a ramp holds its frames back

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import psutil
 
-from acquisition.wheel_simulator import SimulatedWheel
+from acquisition.simulators.wheel import SimulatedWheel
 from benchmarks.daemon_process import DaemonProcess
 from benchmarks.plant import Plant
 

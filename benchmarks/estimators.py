@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from acquisition.wheel_simulator import SimulatedMode, SimulatedWheel
+from acquisition.simulators.wheel import SimulatedMode, SimulatedWheel
 from tests.monitor.wheels import column, counted, settings_of, simulated
 
 LAYOUTS = {

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 import numpy as np
 import zmq
 
-from acquisition.wheel_simulator import SimulatedWheel, WheelSimulator
+from acquisition.simulators.wheel import SimulatedWheel, WheelSimulator
 from benchmarks.daemon_process import FREE_PORTS
 from benchmarks.recordings import gauge_toml
 from tests.continuous import blade_spectrum, sample

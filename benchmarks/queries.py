@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from acquisition.wheel_simulator import SimulatedMode, SimulatedWheel
+from acquisition.simulators.wheel import SimulatedMode, SimulatedWheel
 from benchmarks.daemon_process import DaemonProcess
 from benchmarks.plant import Plant
 from monitor.client import Client

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from acquisition.block import Block
-from acquisition.wheel_simulator import SimulatedMode, SimulatedWheel
+from acquisition.simulators.wheel import SimulatedMode, SimulatedWheel
 from benchmarks.timing import best_s, use_one_core
 from tests.monitor.wheels import column, counted, settings_of, simulated
 

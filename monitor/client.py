@@ -81,7 +81,7 @@ class Client:
         socket: zmq.Socket = zmq.Context.instance().socket(kind)
         socket.linger, socket.ipv6 = 0, "[" in endpoint
         if self._keys:
-            from acquisition.curve import secure_client
+            from acquisition.zmq_security import secure_client
 
             secure_client(socket, *self._keys)
         try:

@@ -2,9 +2,9 @@
 
 import math
 
-from acquisition.simulator import Mode
-from acquisition.turbine import RUN_UP_S, SimulatedGauge, Turbine, speed_profile
-from acquisition.wheel_simulator import SimulatedCrack, SimulatedMode, SimulatedWheel
+from acquisition.simulators.blade import Mode
+from acquisition.simulators.turbine import RUN_UP_S, SimulatedGauge, Turbine, speed_profile
+from acquisition.simulators.wheel import SimulatedCrack, SimulatedMode, SimulatedWheel
 from monitor.settings.gauges import GaugeSettings
 from monitor.settings.root import Settings
 from monitor.settings.wheels import WheelSettings

@@ -26,7 +26,7 @@ def _open(source: SourceSettings, settings: Settings, pipeline: Pipeline, cursor
             stream.counted = pipeline.has_counted()
             return stream
         case "simulator":
-            from acquisition.turbine import TurbineSource
+            from acquisition.simulators.turbine import TurbineSource
             from monitor.simulation import turbine_for
 
             return TurbineSource(turbine_for(settings, source.seed), source.speed, after_ns)

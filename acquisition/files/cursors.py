@@ -9,7 +9,7 @@ import numpy as np
 
 from acquisition.block import InputError, Readings, Samples
 from acquisition.files.contents import FileOptions, Series
-from acquisition.files.timing import Run, find_runs, single_precision_s
+from acquisition.files.time_axis import Run, find_runs, single_precision_s
 from acquisition.units import convert
 
 ASSUMED_RATE_HZ = 1.0

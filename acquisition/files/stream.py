@@ -12,7 +12,7 @@ from pathlib import Path
 from acquisition.block import Block, InputError, Readings, Samples
 from acquisition.files.contents import Contents, FileOptions
 from acquisition.files.cursors import EventCursor, SampleCursor, Timer
-from acquisition.files.formats import find_channels, open_file
+from acquisition.files.open import find_channels, open_file
 
 UNDATED_FROM_NS = 946_684_800 * 10**9  # 2000-01-01
 REMEMBERED_FILES = 2000

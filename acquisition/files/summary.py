@@ -7,8 +7,8 @@ import numpy as np
 
 from acquisition.files.contents import FileOptions
 from acquisition.files.cursors import Timer
-from acquisition.files.formats import open_file
-from acquisition.files.timing import CHUNK
+from acquisition.files.open import open_file
+from acquisition.files.time_axis import CHUNK
 
 
 def summarise(path: Path, options: FileOptions) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from acquisition.block import Block, InputError, Readings, Samples
-from acquisition.files.timing import moment_ns
+from acquisition.files.time_axis import moment_ns
 
 LARGEST_HEADER, LARGEST_DATA, MOST_CHANNELS = 1 << 16, 1 << 24, 1024
 LONGEST_S = 1e9

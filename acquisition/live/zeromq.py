@@ -12,8 +12,8 @@ from typing import Any
 import zmq
 
 from acquisition.block import Block, InputError
-from acquisition.curve import secure_server
 from acquisition.live.wire import LARGEST_DATA, unpack
+from acquisition.zmq_security import secure_server
 
 POLL_MS = 100
 WAIT_FOR_MISSING_S, MOST_HELD = 1.0, 16

@@ -25,7 +25,7 @@ def keygen(
     ] = None,
 ) -> None:
     """Make a key pair, a token or a certificate. Nothing is overwritten, and no secret is printed."""
-    from acquisition.curve import make_keys
+    from acquisition.zmq_security import make_keys
     from monitor.serve.credentials import make_certificate, make_token
 
     if not name.name or name.is_dir():

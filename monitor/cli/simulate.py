@@ -30,8 +30,8 @@ def simulate(
     import numpy as np
 
     from acquisition.block import Block, Samples
-    from acquisition.recording import RecordingWriter
-    from acquisition.simulator import BladeSimulator, Mode
+    from acquisition.files.recording import RecordingWriter
+    from acquisition.simulators.blade import BladeSimulator, Mode
     from monitor.errors import UserError
 
     if target.exists():

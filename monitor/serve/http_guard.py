@@ -13,7 +13,7 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from acquisition.files.text_encoding import decode
+from acquisition.text_encoding import decode
 from monitor.errors import UserError
 from monitor.serve.pace import Pace
 from monitor.serve.rpc import Code, QueryError, encode

@@ -64,7 +64,7 @@ class Interfaces:
         for option, value in (options | {zmq.LINGER: 100, zmq.IPV6: ":" in address.host}).items():
             bound.set(option, value)
         if self._settings.secret_key and self._settings.allowed_clients:
-            from acquisition.curve import secure_server
+            from acquisition.zmq_security import secure_server
 
             stack.enter_context(
                 secure_server(bound, self._settings.secret_key, self._settings.allowed_clients)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from acquisition.files.text_encoding import encoding_of
+from acquisition.text_encoding import encoding_of
 from monitor.errors import UserError
 
 if TYPE_CHECKING:

@@ -98,7 +98,7 @@ def test_continuous_recording_keeps_the_newest_within_its_bound(tmp_path):
 
 WRITER = """
 import itertools, sys
-from acquisition.recording import RecordingWriter
+from acquisition.files.recording import RecordingWriter
 from tests.acquisition.test_buffers import ORIGIN_NS, second
 writer = RecordingWriter(sys.argv[1], ORIGIN_NS)
 for n in itertools.count():

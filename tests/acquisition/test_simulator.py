@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from acquisition.simulator import BladeSimulator, Mode
+from acquisition.simulators.blade import BladeSimulator, Mode
 
 
 def test_block_size_changes_nothing():

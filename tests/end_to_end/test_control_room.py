@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from acquisition.block import Readings, Samples
-from acquisition.recording import RecordingWriter
-from acquisition.wheel_simulator import SimulatedMode, SimulatedWheel, WheelSimulator
+from acquisition.files.recording import RecordingWriter
+from acquisition.simulators.wheel import SimulatedMode, SimulatedWheel, WheelSimulator
 from benchmarks.daemon_process import BLADELIFE, FREE_PORTS, DaemonProcess
 from tests.monitor import gauges
 from tests.monitor.rotors_and_cracks import CRACK, CREEP, METAL, ORIGIN_NS, ROTOR

@@ -9,7 +9,7 @@ import zmq
 from asyncua import ua
 from asyncua.sync import Server
 
-from acquisition.curve import make_keys, secure_client
+from acquisition.zmq_security import make_keys, secure_client
 from benchmarks.daemon_process import FREE_PORTS, DaemonProcess
 from tests.end_to_end.commands import bladelife, replay, write
 from tests.end_to_end.ni_stand_in import Device, serving

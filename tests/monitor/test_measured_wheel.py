@@ -6,7 +6,7 @@ import numpy as np
 from pytest import approx
 
 from acquisition.block import Block
-from acquisition.wheel_simulator import SimulatedWheel
+from acquisition.simulators.wheel import SimulatedWheel
 from monitor.recordings import open_recordings
 from tests.monitor.wheels import ORIGIN_NS, counted, settings_of
 

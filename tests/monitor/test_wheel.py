@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from acquisition.block import Block, Readings, Samples
-from acquisition.wheel_simulator import SimulatedCrack, SimulatedMode, SimulatedWheel
+from acquisition.simulators.wheel import SimulatedCrack, SimulatedMode, SimulatedWheel
 from monitor.blind_spots import blind_spots
 from monitor.pipeline import Pipeline
 from monitor.settings.root import Settings

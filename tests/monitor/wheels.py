@@ -8,7 +8,7 @@ from scipy.interpolate import CubicSpline
 from scipy.signal import lfilter
 
 from acquisition.block import Block
-from acquisition.wheel_simulator import STEP_S, WheelSimulator
+from acquisition.simulators.wheel import STEP_S, WheelSimulator
 from monitor.pipeline import Pipeline
 from monitor.settings.root import Settings
 

@@ -11,7 +11,7 @@ import pytest
 import zmq
 from pydantic import ValidationError
 
-from acquisition.curve import make_keys, secure_client
+from acquisition.zmq_security import make_keys, secure_client
 from monitor.client import Client
 from monitor.errors import UserError
 from monitor.serve.credentials import make_certificate, make_token

@@ -16,8 +16,8 @@ from nptdms.log import log_manager
 from nptdms.reader import TdmsReader
 
 from acquisition.block import InputError
-from acquisition.files.arrays import Array, assemble, nearest
 from acquisition.files.contents import Contents, FileOptions
+from acquisition.files.readers.arrays import Array, assemble, nearest
 
 LARGE_BYTES = 1 << 24
 BIG_ENDIAN = 1 << 6

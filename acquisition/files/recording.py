@@ -10,7 +10,7 @@ import numpy as np
 
 from acquisition.block import Block, InputError, Samples
 from acquisition.files.contents import Contents, Series
-from acquisition.files.timing import moment_ns
+from acquisition.files.time_axis import moment_ns
 
 FORMAT, VERSION = "bladelife-recording", 1
 CHUNK = 1 << 14

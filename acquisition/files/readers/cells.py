@@ -17,7 +17,7 @@ import pyarrow.csv
 
 from acquisition.block import InputError
 from acquisition.files.contents import Read
-from acquisition.files.text_encoding import encoding_of
+from acquisition.text_encoding import encoding_of
 
 HEAD_BYTES, BLOCK_BYTES, LONGEST_LINE = 1 << 19, 1 << 22, 1 << 17
 PARTS, SMALLEST_PART = 32, 1 << 13

@@ -12,7 +12,7 @@ import numpy as np
 
 from acquisition.block import InputError
 from acquisition.files.contents import MOST_CHANNELS, Contents, FileOptions, Read, Series, answers_to, without
-from acquisition.files.text_encoding import encoding_of
+from acquisition.text_encoding import encoding_of
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 UFF_START = re.compile(r"\s*-1\s*[\r\n]\s{1,5}(15|55|58|82|151|164|18|1858|24\d\d)b?(\s|$)")
@@ -61,29 +61,29 @@ def _read(path: Path, options: FileOptions, stack: ExitStack, glance: bool) -> C
     if not head:
         raise InputError("it is empty")
     if any(head.startswith(HDF5_SIGNATURE, offset) for offset in (0, 512, 1024, 2048)):
-        from acquisition.files.hdf5 import read_hdf5
+        from acquisition.files.readers.hdf5 import read_hdf5
 
         return read_hdf5(path, options, stack)
     if head.startswith(b"TDSm"):
-        from acquisition.files.tdms import read_tdms
+        from acquisition.files.readers.tdms import read_tdms
 
         return read_tdms(path, options, stack)
     if head.startswith(b"MATLAB") or path.suffix.lower() == ".mat":
-        from acquisition.files.matlab import read_matlab
+        from acquisition.files.readers.matlab import read_matlab
 
         return read_matlab(path, options)
     text = head.decode(encoding_of(head), "replace")
     if UFF_START.match(text) and ("58" in text.split()[1] or path.suffix.lower() in (".uff", ".unv")):
-        from acquisition.files.uff import read_uff
+        from acquisition.files.readers.uff import read_uff
 
         return read_uff(path, options)
     if "\0" in text.rstrip("\0"):
         raise InputError("its format is not known: HDF5, TDMS, LVM, UFF 58, MAT and delimited text are")
     if text.lstrip().casefold().startswith("labview measurement"):
-        from acquisition.files.lvm import read_lvm
+        from acquisition.files.readers.lvm import read_lvm
 
         return read_lvm(path, options, stack, glance)
-    from acquisition.files.text import read_text
+    from acquisition.files.readers.text import read_text
 
     return read_text(path, options, stack, glance)
 

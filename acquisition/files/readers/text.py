@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow
 
 from acquisition.block import InputError
-from acquisition.files.cells import Spool, split, text_blocks, whole_lines
 from acquisition.files.contents import Contents, FileOptions, Read, Series
-from acquisition.files.dates import DateColumn
-from acquisition.files.layout import Layout, find_layout, name_and_unit
-from acquisition.files.timing import clock_of, is_clock, is_time_name
+from acquisition.files.readers.cells import Spool, split, text_blocks, whole_lines
+from acquisition.files.readers.dates import DateColumn
+from acquisition.files.readers.layout import Layout, find_layout, name_and_unit
+from acquisition.files.time_axis import clock_of, is_clock, is_time_name
 from acquisition.units import worth
 
 CATMAN_START = re.compile(r"^T0 ?= ?([^\t;\n]+)", re.MULTILINE)

@@ -8,7 +8,7 @@ import pyuff
 
 from acquisition.block import InputError
 from acquisition.files.contents import Contents, FileOptions, Series, slices
-from acquisition.files.timing import seconds_per_unit, tidy_rate
+from acquisition.files.time_axis import seconds_per_unit, tidy_rate
 
 TIME_HISTORIES = (0, 1)  # function types "unknown" and "time response"
 FREQUENCY_AXIS = 18

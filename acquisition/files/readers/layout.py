@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from acquisition.block import InputError
-from acquisition.files.cells import COMMENT, Table, number_in, split
 from acquisition.files.contents import MOST_CHANNELS, FileOptions
+from acquisition.files.readers.cells import COMMENT, Table, number_in, split
 from acquisition.units import is_unit
 
 SAMPLE_LINES, LONGEST_HEADER = 400, 5000

@@ -9,8 +9,8 @@ from itertools import count
 import numpy as np
 
 from acquisition.block import Block, Readings, Samples
-from acquisition.simulator import BladeSimulator, Mode
-from acquisition.wheel_simulator import BLOCK_S, SimulatedWheel, WheelSimulator
+from acquisition.simulators.blade import BladeSimulator, Mode
+from acquisition.simulators.wheel import BLOCK_S, SimulatedWheel, WheelSimulator
 
 RUN_UP_S = 6.0
 START_SHARE = 0.72

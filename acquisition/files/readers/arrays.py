@@ -12,9 +12,9 @@ import numpy as np
 
 from acquisition.block import InputError
 from acquisition.files.contents import MOST_CHANNELS, Contents, FileOptions, Read, Series, without
-from acquisition.files.layout import name_and_unit
-from acquisition.files.timing import clock_of, epoch_ns, is_clock, moment_ns, seconds_per_unit, tidy_rate
-from acquisition.recording import attribute_text
+from acquisition.files.readers.layout import name_and_unit
+from acquisition.files.recording import attribute_text
+from acquisition.files.time_axis import clock_of, epoch_ns, is_clock, moment_ns, seconds_per_unit, tidy_rate
 from acquisition.units import is_unit, worth
 
 # Attribute names, in lower case and without punctuation.

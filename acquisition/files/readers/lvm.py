@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.block import InputError
-from acquisition.files.cells import Spool, Table, split, text_blocks, whole_lines
 from acquisition.files.contents import Contents, FileOptions, Series
-from acquisition.files.timing import moment_ns, tidy_rate
+from acquisition.files.readers.cells import Spool, Table, split, text_blocks, whole_lines
+from acquisition.files.time_axis import moment_ns, tidy_rate
 
 HEADER_LINE = re.compile(r"^(?!NaN|Inf)[A-Za-z*].*\n?", re.MULTILINE)
 

@@ -8,8 +8,8 @@ import numpy as np
 import scipy
 
 from acquisition.block import InputError
-from acquisition.files.arrays import Array, assemble, nearest
 from acquisition.files.contents import Contents, FileOptions
+from acquisition.files.readers.arrays import Array, assemble, nearest
 
 
 def read_matlab(path: Path, options: FileOptions) -> Contents:

@@ -9,7 +9,7 @@ from typing import Any
 import h5py
 
 from acquisition.files.contents import Contents, FileOptions
-from acquisition.recording import attribute_text, is_recording, read_recording
+from acquisition.files.recording import attribute_text, is_recording, read_recording
 
 DEEPEST = 32  # groups may be linked in a ring
 LARGEST_CACHE = 1 << 25
@@ -23,13 +23,13 @@ def read_hdf5(path: Path, options: FileOptions, stack: ExitStack) -> Contents:
         file = stack.enter_context(h5py.File(path, "r", swmr=True))  # as a killed SWMR writer leaves it
     if is_recording(file):
         return read_recording(file)
-    from acquisition.files.arrays import assemble
+    from acquisition.files.readers.arrays import assemble
 
     return assemble(list(_arrays(file, {}, 0)), options, [])
 
 
 def _arrays(group: h5py.Group, around: Mapping[str, Any], depth: int) -> Iterator[Any]:
-    from acquisition.files.arrays import Array, nearest
+    from acquisition.files.readers.arrays import Array, nearest
 
     # Links to other files are not followed: a data file has no business opening them.
     own = (name for name in group if not isinstance(group.get(name, getlink=True), h5py.ExternalLink))

@@ -1,0 +1,1 @@
+"""One module a format, and what the text and array formats share."""

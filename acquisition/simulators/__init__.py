@@ -1,0 +1,1 @@
+"""Simulated blades, wheels and whole turbines."""
