@@ -20,13 +20,13 @@ __all__ = [
 __getattr__, __dir__, _ = lazy_loader.attach(
     __name__,
     submod_attrs={
-        "blade_reliability": ["BladeReliability", "BladeSection"],
-        "crack_growth": ["CrackGrowth"],
-        "distributions": ["Lognormal", "Normal", "Weibull"],
+        "assessments.blade_reliability": ["BladeReliability", "BladeSection"],
+        "fracture.crack_growth": ["CrackGrowth"],
+        "probability.distributions": ["Lognormal", "Normal", "Weibull"],
         "errors": ["AssessmentError"],
         "histogram": ["Cycles"],
-        "rotor_creep": ["RotorCreep"],
+        "rotor.creep": ["RotorCreep"],
         "sn_curve": ["SNCurve"],
-        "weld_repair": ["WeldRepair"],
+        "assessments.weld_repair": ["WeldRepair"],
     },
 )

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from pydantic import create_model
 
-from damage.blade_reliability import BladeReliability, BladeSection
-from damage.case import Assessment
-from damage.crack_growth import CrackGrowth
+from damage.assessments.blade_reliability import BladeReliability, BladeSection
+from damage.assessments.weld_repair import WeldRepair
 from damage.errors import AssessmentError
-from damage.rotor_creep import RotorCreep
-from damage.weld_repair import WeldRepair
+from damage.fracture.crack_growth import CrackGrowth
+from damage.probability.case import Assessment
+from damage.rotor.creep import RotorCreep
 from monitor.errors import UserError
 from monitor.records import Json
 from monitor.settings.load import parse_toml, validate

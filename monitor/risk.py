@@ -38,7 +38,7 @@ def risk_figures(point: SavedPoint, settings: Settings) -> Json:
         figures["damage"] and figures["observed_s"] and figures["time"]
     ):
         return _no_range(NO_DAMAGE)
-    from damage.life_range import GRID, LifeRange, damage_factors, log_sd
+    from damage.probability.life_range import GRID, LifeRange, damage_factors, log_sd
 
     factors = np.ones(len(GRID))
     if ratio_log_sd := log_sd(scatter.fatigue_limit_cov, scatter.stress_cov):

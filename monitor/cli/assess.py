@@ -10,7 +10,7 @@ import typer
 from monitor.cli.console import AsJson, err, out, print_json
 
 if TYPE_CHECKING:
-    from damage.case import Curve
+    from damage.probability.case import Curve
 
 
 def assess(

@@ -8,7 +8,7 @@ import numpy as np
 
 from acquisition.block import Block
 from damage.histogram import NO_CYCLES, Cycles
-from damage.rotor_creep import METAL_C
+from damage.rotor.creep import METAL_C
 from monitor.conditions import Conditions
 from monitor.errors import UserError
 from monitor.faults import Fault

@@ -7,13 +7,13 @@ from typing import Self
 
 import numpy as np
 
-from damage.crack_growth import EdgeCrack
-from damage.crack_history import Duty, GrowthTable
-from damage.distributions import Lognormal
 from damage.errors import AssessmentError
+from damage.fracture.crack_growth import EdgeCrack
+from damage.fracture.crack_history import Duty, GrowthTable
 from damage.histogram import Cycles
 from damage.life import sum_runs
-from damage.sampling import Spread
+from damage.probability.distributions import Lognormal
+from damage.probability.sampling import Spread
 from monitor.errors import UserError
 from monitor.faults import Fault
 from monitor.points.point import Point

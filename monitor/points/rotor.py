@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from damage.errors import AssessmentError
-from damage.rotor_creep import METAL_C, Rotor
+from damage.rotor.creep import METAL_C, Rotor
 from monitor.conditions import Conditions
 from monitor.faults import Fault
 from monitor.points.point import Point

@@ -52,7 +52,7 @@ def as_input(value: Any) -> Any:
     """A setting as the `damage` package takes it."""
     if not isinstance(value, DistributionKeys):
         return value
-    from damage.distributions import Lognormal, Normal, Weibull
+    from damage.probability.distributions import Lognormal, Normal, Weibull
 
     [(name, parameters)] = value.model_dump(exclude_none=True).items()
     return {"normal": Normal, "lognormal": Lognormal, "weibull": Weibull}[name](**parameters)

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from damage.blade_reliability import BladeReliability, BladeSection
-from damage.distributions import Normal, Weibull
+from damage.assessments.blade_reliability import BladeReliability, BladeSection
 from damage.errors import AssessmentError
-from damage.reliability import reliability
-from damage.sampling import Spread
+from damage.probability.distributions import Normal, Weibull
+from damage.probability.reliability import reliability
+from damage.probability.sampling import Spread
 
 LIMIT = Weibull(523.1, 14.3, 3)
 BLADE = BladeReliability(

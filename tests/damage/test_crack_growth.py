@@ -8,9 +8,9 @@ import pytest
 from pytest import approx
 from scipy.integrate import solve_ivp
 
-from damage.crack_growth import CrackGrowth, geometry_factor
-from damage.distributions import Lognormal, Normal
 from damage.errors import AssessmentError
+from damage.fracture.crack_growth import CrackGrowth, geometry_factor
+from damage.probability.distributions import Lognormal, Normal
 
 CRACK = CrackGrowth(
     width_mm=20,

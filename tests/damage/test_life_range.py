@@ -4,7 +4,7 @@ from pytest import approx
 from scipy import stats
 
 from damage.histogram import Cycles
-from damage.life_range import GRID, LifeRange, damage_factors, log_sd
+from damage.probability.life_range import GRID, LifeRange, damage_factors, log_sd
 from damage.sn_curve import SNCurve
 
 CURVES = [

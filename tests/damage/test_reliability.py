@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy import integrate, stats
 
-from damage.case import Case, Value
-from damage.distributions import Lognormal, Normal, Weibull
 from damage.errors import AssessmentError
-from damage.reliability import reliability
-from damage.sampling import Spread
+from damage.probability.case import Case, Value
+from damage.probability.distributions import Lognormal, Normal, Weibull
+from damage.probability.reliability import reliability
+from damage.probability.sampling import Spread
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from pytest import approx
 from scipy import stats
 
 from damage import steam
-from damage.distributions import Lognormal, Normal
 from damage.errors import AssessmentError
-from damage.rotor_creep import STRIP_WIDTH, STRIPS, RotorCreep, strip_areas, von_mises
+from damage.probability.distributions import Lognormal, Normal
+from damage.rotor.creep import STRIP_WIDTH, STRIPS, RotorCreep, strip_areas, von_mises
 
 # The paper's table, from k = −3.75 to 3.75.
 AREAS = np.array([0.0002, 0.0011, 0.0047, 0.016, 0.045, 0.092, 0.149, 0.192])[np.r_[0:8, 7:-1:-1]]

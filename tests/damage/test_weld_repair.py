@@ -6,10 +6,10 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
-from damage.distributions import Lognormal, Normal
+from damage.assessments.weld_repair import WeldRepair, geometry_factor
 from damage.errors import AssessmentError
-from damage.reliability import reliability
-from damage.weld_repair import WeldRepair, geometry_factor
+from damage.probability.distributions import Lognormal, Normal
+from damage.probability.reliability import reliability
 
 MPA_SQRT_M = 1.098843e-3  # in one psi√in
 ROTOR_1 = WeldRepair(

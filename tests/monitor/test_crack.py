@@ -9,7 +9,7 @@ from pytest import approx
 
 from acquisition.block import Block, Readings
 from benchmarks.daemon_process import BLADELIFE
-from damage.distributions import Normal
+from damage.probability.distributions import Normal
 from monitor.errors import UserError
 from monitor.pipeline import Pipeline
 from monitor.replay import replay_files

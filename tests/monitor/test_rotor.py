@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from damage.distributions import Normal
 from damage.errors import AssessmentError
+from damage.probability.distributions import Normal
 from monitor.pipeline import Pipeline
 from monitor.replay import replay_files
 from monitor.risk import risk_figures

@@ -9,11 +9,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from damage.case import NOT_NEGATIVE, POSITIVE, Assessment, Case, Curve, Range, Value
 from damage.errors import AssessmentError
-from damage.growth import OfDepth, depth_after, depth_where, time_between
-from damage.reliability import failure_figures, reliability
-from damage.sampling import Spread
+from damage.fracture.growth import OfDepth, depth_after, depth_where, time_between
+from damage.probability.case import NOT_NEGATIVE, POSITIVE, Assessment, Case, Curve, Range, Value
+from damage.probability.reliability import failure_figures, reliability
+from damage.probability.sampling import Spread
 
 DEEPEST = 0.545
 """The depth over the width up to which the limit load is fitted."""

@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
-from damage.distributions import Distribution
 from damage.errors import AssessmentError
+from damage.probability.distributions import Distribution
 
 Value: TypeAlias = Any
 """A number or a `Distribution` as given. In a realised case it is a number or an array."""

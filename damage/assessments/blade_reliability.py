@@ -10,9 +10,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from damage.case import NOT_NEGATIVE, POSITIVE, Assessment, Case, Curve, Range, Value
 from damage.errors import AssessmentError
-from damage.reliability import failure_figures, reliability
+from damage.probability.case import NOT_NEGATIVE, POSITIVE, Assessment, Case, Curve, Range, Value
+from damage.probability.reliability import failure_figures, reliability
 
 STATIONS = 61
 STEAM_LOADS = ("blades", "pressure_drop_kpa", "steam_density_kg_m3", "axial_speed_m_s", "swirl_change_m_s")

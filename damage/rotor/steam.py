@@ -7,7 +7,7 @@ Stationary Work".
 import numpy as np
 import seuif97
 
-from damage.case import Range, Value
+from damage.probability.case import Range, Value
 
 PRESSURES_MPA = Range(0.001, 100)
 HOTTEST_C = 800.0

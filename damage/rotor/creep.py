@@ -11,10 +11,10 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy.special import ndtr
 
-from damage import steam
-from damage.case import NOT_NEGATIVE, POSITIVE, Assessment, Case, Curve, Range, Value
 from damage.errors import AssessmentError
-from damage.reliability import failure_figures, reliability
+from damage.probability.case import NOT_NEGATIVE, POSITIVE, Assessment, Case, Curve, Range, Value
+from damage.probability.reliability import failure_figures, reliability
+from damage.rotor import steam
 
 METAL_C = Range(-50, 1000)
 STRIP_WIDTH = 0.5

@@ -13,8 +13,8 @@ from typing import Self, TypeVar
 import numpy as np
 from scipy.special import logsumexp, ndtr, ndtri
 
-from damage.case import Case, Curve, Value
 from damage.errors import AssessmentError
+from damage.probability.case import Case, Curve, Value
 
 C = TypeVar("C", bound=Case)
 

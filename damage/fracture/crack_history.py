@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from damage.case import Value
-from damage.crack_growth import EdgeCrack
-from damage.growth import OfDepth, depth_after
+from damage.fracture.crack_growth import EdgeCrack
+from damage.fracture.growth import OfDepth, depth_after
 from damage.histogram import Cycles
 from damage.jit import kernel
+from damage.probability.case import Value
 
 STEPS = 8192
 SHALLOWEST = 1e-4  # of the critical depth; a shallower crack grows at the rate of this one

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from damage.case import Value
+from damage.probability.case import Value
 
 OfDepth = Callable[[Value], Value]
 

@@ -10,11 +10,11 @@ from typing import ClassVar, Literal, Self
 
 import numpy as np
 
-from damage.case import NOT_NEGATIVE, POSITIVE, Assessment, Case, Range, Value
 from damage.errors import AssessmentError
-from damage.growth import depth_where, time_between
-from damage.reliability import failure_figures, reliability
-from damage.sampling import Spread
+from damage.fracture.growth import depth_where, time_between
+from damage.probability.case import NOT_NEGATIVE, POSITIVE, Assessment, Case, Range, Value
+from damage.probability.reliability import failure_figures, reliability
+from damage.probability.sampling import Spread
 
 Loading = Literal["torsion", "bending", "tension"]
 

@@ -12,9 +12,9 @@ from itertools import product
 import numpy as np
 from scipy.special import ndtr
 
-from damage.case import Value
 from damage.errors import AssessmentError
-from damage.sampling import SEED, C, defined, probability
+from damage.probability.case import Value
+from damage.probability.sampling import SEED, C, defined, probability
 
 Margin = Callable[[np.ndarray], np.ndarray]
 """g at each row of standard normal values. Failure is g ≤ 0."""

@@ -1,0 +1,1 @@
+"""Worked assessments: inputs in, figures and curves out."""

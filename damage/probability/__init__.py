@@ -1,0 +1,1 @@
+"""Uncertain inputs, and the probabilities that follow from them."""

@@ -1,0 +1,1 @@
+"""The temperatures, stresses and creep of a rotor."""
