@@ -13,7 +13,7 @@ from benchmarks.timing import use_one_core
 from damage.histogram import Cycles, Histogram
 from damage.sn_curve import SNCurve
 from dsp.counter import CycleCounter
-from monitor.replay import replay_files
+from monitor.offline.replay import replay_files
 from tests.continuous import blade_spectrum, reference_damage, sample, true_extremes
 
 SAMPLES, BLOCK, ROUNDS = 2_000_000, 10_000, 9

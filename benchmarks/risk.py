@@ -9,9 +9,9 @@ import numpy as np
 
 from benchmarks.daemon_process import BLADELIFE
 from benchmarks.timing import best_s
-from monitor.examples_folder import EXAMPLES
-from monitor.replay import replay_files
-from monitor.risk import risk_figures
+from monitor.offline.replay import replay_files
+from monitor.pipeline.risk import risk_figures
+from monitor.settings.examples import EXAMPLES
 from tests.monitor import gauges
 from tests.monitor import rotors_and_cracks as plant
 

@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.daemon_process import BLADELIFE
 from benchmarks.recordings import gauge_settings, gauge_toml, write_gauges
 from benchmarks.timing import best_s
-from monitor.replay import replay_files
+from monitor.offline.replay import replay_files
 from tests.continuous import blade_spectrum, sample
 
 CHANNELS, SAMPLES = 16, 2_000_000

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from monitor.records import INTERVAL, Checkpoint, SavedPoint
+from monitor.records.checkpoint import INTERVAL, Checkpoint, SavedPoint
 from monitor.store.reader import StoreReader
 from monitor.store.verify import verify
 from monitor.store.writer import Store

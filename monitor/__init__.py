@@ -10,7 +10,7 @@ __getattr__, __dir__, _ = lazy_loader.attach(
     submod_attrs={
         "client": ["Client"],
         "errors": ["UserError"],
-        "replay": ["replay_files"],
+        "offline.replay": ["replay_files"],
         "settings.load": ["load_settings"],
     },
 )

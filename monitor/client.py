@@ -8,7 +8,7 @@ from typing import Any, Self
 import zmq
 
 from monitor.errors import UserError
-from monitor.serve.rpc import QueryError, encode
+from monitor.rpc import QueryError, encode
 
 __all__ = ["Client", "QueryError"]
 

@@ -9,7 +9,7 @@ import typer
 from monitor.cli.console import ConfigArgument, out
 
 if TYPE_CHECKING:
-    from monitor.records import Event
+    from monitor.records.checkpoint import Event
     from monitor.settings.root import Settings
 
 PointName = Annotated[str, typer.Argument(metavar="POINT", help="A point, or all under it: g1, L0/7, L0.")]
@@ -21,28 +21,28 @@ OtherStore = Annotated[
 
 def replace(config: ConfigArgument, point: PointName, why: Why = "", store: OtherStore = None) -> None:
     """A part was replaced: begin a new life and keep the old one's history."""
-    from monitor.amend import replace_part
+    from monitor.offline.amend import replace_part
 
     _show(replace_part(settings_with_store(config, store), point, why))
 
 
 def rename(config: ConfigArgument, old: str, new: str, store: OtherStore = None) -> None:
     """Carry a point's damage over to its new name in the configuration."""
-    from monitor.amend import rename
+    from monitor.offline.amend import rename
 
     _show(rename(settings_with_store(config, store), old, new))
 
 
 def remove(config: ConfigArgument, point: PointName, why: Why = "", store: OtherStore = None) -> None:
     """End the record of a point that is no longer configured. Its history is kept."""
-    from monitor.amend import remove
+    from monitor.offline.amend import remove
 
     _show(remove(settings_with_store(config, store), point, why))
 
 
 def recompute(config: ConfigArgument, store: OtherStore = None) -> None:
     """The S-N constants changed: work stored damage out again from the histograms."""
-    from monitor.amend import recompute
+    from monitor.offline.amend import recompute
 
     _show(recompute(settings_with_store(config, store)))
 

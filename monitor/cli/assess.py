@@ -19,8 +19,8 @@ def assess(
     plot: Annotated[Path | None, typer.Option(help="Also write plots to this HTML file.")] = None,
 ) -> None:
     """Assess a weld repair, rotor creep, blade reliability or crack growth."""
-    from monitor import cases
     from monitor.cli.tables import fields_table, rows_table
+    from monitor.offline import assess as cases
 
     kind, assessment = cases.assess_file(case)
     if plot:

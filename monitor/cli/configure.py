@@ -11,7 +11,7 @@ from monitor.cli.console import ConfigArgument, out
 def init(file: Annotated[Path, typer.Argument(help="The file to write.")] = Path("bladelife.toml")) -> None:
     """Write an annotated configuration to start from."""
     from monitor.errors import UserError
-    from monitor.examples_folder import EXAMPLES
+    from monitor.settings.examples import EXAMPLES
 
     try:
         with file.open("xb") as new:
@@ -23,8 +23,8 @@ def init(file: Annotated[Path, typer.Argument(help="The file to write.")] = Path
 
 def check(config: ConfigArgument) -> None:
     """Validate a configuration and warn of its blind spots."""
-    from monitor.blind_spots import blind_spots
-    from monitor.pipeline import Pipeline
+    from monitor.offline.blind_spots import blind_spots
+    from monitor.pipeline.pipeline import Pipeline
     from monitor.settings.load import load_settings
 
     settings = load_settings(config)

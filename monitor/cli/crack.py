@@ -21,10 +21,10 @@ def inspected(
     store: OtherStore = None,
 ) -> None:
     """A crack was inspected: carry on from the depth that was measured."""
-    from monitor.amend import amending
     from monitor.errors import UserError
-    from monitor.points.crack_point import CrackPoint
-    from monitor.reconcile import audit
+    from monitor.offline.amend import amending
+    from monitor.pipeline.reconcile import audit
+    from monitor.points.crack.point import CrackPoint
 
     settings = settings_with_store(config, store)
     with amending(settings) as pipeline:

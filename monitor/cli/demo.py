@@ -20,8 +20,8 @@ def demo(
     import tempfile
     import threading
 
-    from monitor import daemon
-    from monitor.examples_folder import EXAMPLES
+    from monitor.daemon import run as daemon
+    from monitor.settings.examples import EXAMPLES
     from monitor.settings.load import parse_toml, validate
     from monitor.settings.root import Settings
 

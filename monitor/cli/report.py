@@ -31,7 +31,7 @@ def report(
     import tempfile
 
     from monitor.errors import UserError
-    from monitor.report import report_html
+    from monitor.offline.report import report_html
 
     if target.suffix.lower() not in (".html", ".htm"):
         raise UserError(f"{target}: the report is a web page; give --out a name that ends in .html")
@@ -42,7 +42,7 @@ def report(
             raise UserError("a report from recordings needs their configuration: add --config CONFIG")
         page = report_html(open_reader(sources[0], machine))
     else:
-        from monitor.replay import replay_files
+        from monitor.offline.replay import replay_files
         from monitor.settings.load import load_settings
 
         with tempfile.TemporaryDirectory(prefix="bladelife-") as folder:

@@ -14,7 +14,7 @@ def run(config: ConfigArgument) -> None:
     from monitor.settings.load import load_settings
 
     settings = load_settings(config)
-    from monitor import daemon
+    from monitor.daemon import run as daemon
 
     daemon.run(settings, announce)
 
@@ -39,7 +39,7 @@ def replay(
     from monitor.settings.load import load_settings
 
     settings = load_settings(config)
-    from monitor.replay import replay_files
+    from monitor.offline.replay import replay_files
 
     with Progress(
         console=err, transient=True, disable=not err.is_terminal, redirect_stdout=False

@@ -47,7 +47,7 @@ def simulate(
     turbine = None
     if config:
         from monitor.settings.load import load_settings
-        from monitor.simulation import turbine_for
+        from monitor.sources.simulation import turbine_for
 
         turbine = takewhile(
             lambda block: block.start_s < seconds, turbine_for(load_settings(config), seed).blocks(origin_ns)

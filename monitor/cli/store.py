@@ -76,8 +76,8 @@ def fleet(
     from rich.table import Table
     from rich.text import Text
 
+    from monitor.records.wording import life_text
     from monitor.store.reader import fleet
-    from monitor.wording import life_text
 
     ranked = fleet(_locate(store)[0], limit)
     if as_json:

@@ -9,7 +9,7 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from monitor.wording import duration_text, life_text
+from monitor.records.wording import duration_text, life_text
 
 Json = dict[str, Any]
 

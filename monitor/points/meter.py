@@ -7,11 +7,11 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from acquisition.block import Block
-from monitor.conditions import Conditions
-from monitor.faults import Fault
+from monitor.points.conditions import Conditions
 from monitor.points.point import Point, blank_intervals
-from monitor.records import Event, State, as_array, as_text, iso_time
-from monitor.spans import Spans
+from monitor.records.checkpoint import Event, State, as_array, as_text, iso_time
+from monitor.records.faults import Fault
+from monitor.records.spans import Spans
 
 KEPT_GAPS = 1024
 

@@ -11,9 +11,9 @@ import numpy as np
 from damage.histogram import NO_CYCLES, Cycles, Histogram
 from damage.life import residual_life_h, sum_runs
 from damage.sn_curve import SNCurve
-from monitor.faults import Fault, quality, reasons
 from monitor.points.totals import FAULT_BITS, TOTALS, add_intervals
-from monitor.records import INTERVAL, Json, SavedPoint, iso_time, number
+from monitor.records.checkpoint import INTERVAL, Json, SavedPoint, iso_time, number
+from monitor.records.faults import Fault, quality, reasons
 from monitor.settings.materials import CriticalPoint
 
 if TYPE_CHECKING:

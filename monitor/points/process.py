@@ -7,11 +7,11 @@ import numpy as np
 
 from acquisition.block import Block, InputError
 from acquisition.units import convert
-from monitor.conditions import KEPT_READINGS, Conditions, Track, times_ns
-from monitor.faults import Fault
+from monitor.points.conditions import KEPT_READINGS, Conditions, Track, times_ns
 from monitor.points.meter import Meter
 from monitor.points.point import Point
-from monitor.records import State
+from monitor.records.checkpoint import State
+from monitor.records.faults import Fault
 
 ROWS_AT_ONCE = 1 << 16
 STARTED_ABOVE = 0.5  # of rated speed, far above the running speed so that a hovering shaft starts once

@@ -1,0 +1,1 @@
+"""The table of queries, and the interfaces that it feeds."""

@@ -13,14 +13,15 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 from starlette.routing import Route
 
+from monitor import rpc
 from monitor.errors import UserError
-from monitor.queries import METHODS, Queries
-from monitor.records import Json
-from monitor.serve import dashboard, metrics, rpc
+from monitor.records.checkpoint import Json
+from monitor.rpc import Code, QueryError
+from monitor.serve import dashboard, metrics
 from monitor.serve.http_guard import Guard, error_response
 from monitor.serve.listening import listen
 from monitor.serve.pace import Pace
-from monitor.serve.rpc import Code, QueryError
+from monitor.serve.queries import METHODS, Queries
 from monitor.settings.serve import Address, ServeSettings
 
 MOST_CONNECTIONS = 256

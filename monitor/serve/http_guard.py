@@ -15,8 +15,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from acquisition.text_encoding import decode
 from monitor.errors import UserError
+from monitor.rpc import Code, QueryError, encode
 from monitor.serve.pace import Pace
-from monitor.serve.rpc import Code, QueryError, encode
 from monitor.settings.serve import ServeSettings
 
 # In another site's frame, an operator could be led to click Acknowledge unawares.

@@ -7,11 +7,11 @@ from typing import Self
 import zmq
 
 from monitor.errors import UserError
-from monitor.queries import Queries
-from monitor.records import Snapshot
+from monitor.records.checkpoint import Snapshot
 from monitor.serve.listening import cannot_listen, on_own_thread
 from monitor.serve.pace import Pace
 from monitor.serve.publisher import Publisher
+from monitor.serve.queries import Queries
 from monitor.serve.router import Router
 from monitor.settings.serve import Address, ServeSettings
 

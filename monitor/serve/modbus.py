@@ -11,11 +11,11 @@ from pymodbus.pdu import ExceptionResponse, ModbusPDU
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from monitor.queries import Queries
-from monitor.records import Snapshot
+from monitor.records.checkpoint import Snapshot
 from monitor.serve import registers
 from monitor.serve.listening import listen
 from monitor.serve.pace import Pace
+from monitor.serve.queries import Queries
 from monitor.settings.serve import Address, ServeSettings
 
 log = logging.getLogger(__name__)

@@ -17,11 +17,11 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
 
 from monitor.errors import UserError
-from monitor.queries import Queries
-from monitor.records import Snapshot
+from monitor.records.checkpoint import Snapshot
 from monitor.serve.listening import listen
 from monitor.serve.opcua_nodes import NAMESPACE, Nodes
 from monitor.serve.pace import Pace
+from monitor.serve.queries import Queries
 from monitor.settings.serve import Address, ServeSettings
 
 Loaded = TypeVar("Loaded")

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
 
-from monitor.records import Event, Json, Snapshot
+from monitor.records.checkpoint import Event, Json, Snapshot
 
 STUCK_AFTER_S = 20.0
 EVENTS_KEPT = 10_000

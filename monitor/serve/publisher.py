@@ -6,9 +6,9 @@ from typing import Self
 
 import zmq
 
-from monitor.queries import Queries
-from monitor.records import Snapshot
-from monitor.serve.rpc import encode
+from monitor.records.checkpoint import Snapshot
+from monitor.rpc import encode
+from monitor.serve.queries import Queries
 
 TOPIC = b"life"
 MOST_WAITING = 64

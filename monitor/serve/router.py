@@ -14,10 +14,10 @@ from typing import Any, Self
 
 import zmq
 
-from monitor.queries import METHODS, Queries
-from monitor.serve import rpc
+from monitor import rpc
+from monitor.rpc import Code, QueryError
 from monitor.serve.pace import Pace
-from monitor.serve.rpc import Code, QueryError
+from monitor.serve.queries import METHODS, Queries
 
 WORKERS = 3
 MOST_WAITING_BYTES = 1 << 24

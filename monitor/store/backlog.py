@@ -4,7 +4,7 @@ from collections import defaultdict, deque
 
 import numpy as np
 
-from monitor.records import INTERVAL, Checkpoint, Event, SavedPoint, State
+from monitor.records.checkpoint import INTERVAL, Checkpoint, Event, SavedPoint, State
 from monitor.store.trends import coarsen
 from monitor.store.writer import Store
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from sqlalchemy import Connection, Row, Table, insert, select, update
 
 from monitor.errors import UserError
-from monitor.records import Event, Json
+from monitor.records.checkpoint import Event, Json
 from monitor.store import schema
 from monitor.store.bulk import upsert
 from monitor.store.errors import StoreUnavailable

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection, delete, insert, select
 
-from monitor.records import Event, Json, iso_time
+from monitor.records.checkpoint import Event, Json, iso_time
 from monitor.store.packing import from_json, storable, to_json
 from monitor.store.schema import events
 

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from sqlalchemy import Connection, func, insert, select, update
 
 from monitor.errors import UserError
-from monitor.giving_way import giving_way
-from monitor.records import SavedPoint, State
+from monitor.gil import giving_way
+from monitor.records.checkpoint import SavedPoint, State
 from monitor.store.bulk import upsert
 from monitor.store.errors import StoreDamaged
 from monitor.store.packing import checksum, from_json, intact, pack, storable, to_json, unpack

@@ -3,8 +3,8 @@
 import numpy as np
 from sqlalchemy import Connection, text
 
-from monitor.faults import quality
-from monitor.records import INTERVAL, Json, iso_time
+from monitor.records.checkpoint import INTERVAL, Json, iso_time
+from monitor.records.faults import quality
 from monitor.store.bulk import insertion, upsert
 from monitor.store.schema import trends
 

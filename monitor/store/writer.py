@@ -12,7 +12,7 @@ from sqlalchemy import Connection, insert, select, update
 from sqlalchemy.exc import SQLAlchemyError
 
 from monitor.errors import UserError
-from monitor.records import INTERVAL, Checkpoint
+from monitor.records.checkpoint import INTERVAL, Checkpoint
 from monitor.store import events, migrations, operating_map, points, trends
 from monitor.store.errors import StoreUnavailable
 from monitor.store.folder import Folder

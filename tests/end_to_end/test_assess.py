@@ -6,9 +6,9 @@ from pytest import approx
 
 from benchmarks.daemon_process import BLADELIFE
 from damage.errors import AssessmentError
-from monitor.cases import as_json, assess_file
 from monitor.errors import UserError
-from monitor.examples_folder import EXAMPLES
+from monitor.offline.assess import as_json, assess_file
+from monitor.settings.examples import EXAMPLES
 
 CASES = EXAMPLES / "cases"
 

@@ -13,7 +13,7 @@ import pytest
 from benchmarks.daemon_process import FREE_PORTS, DaemonProcess
 from benchmarks.recordings import gauge_toml
 from monitor.cli import app
-from monitor.faults import Fault
+from monitor.records.faults import Fault
 from monitor.settings.root import Settings
 from tests.end_to_end.commands import bladelife, write
 

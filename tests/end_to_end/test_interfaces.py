@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 
 from benchmarks.daemon_process import BLADELIFE, FREE_PORTS, DaemonProcess
 from monitor.cli import app
-from monitor.queries import METHODS
+from monitor.serve.queries import METHODS
 
 asyncua = pytest.importorskip("asyncua")
 pytest.importorskip("pymodbus")

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from monitor.queries import histogram_of
+from monitor.serve.queries import histogram_of
 from monitor.store.reader import StoreReader
 from tests.end_to_end.commands import bladelife, replay
 

@@ -18,7 +18,7 @@ import pytest
 
 import monitor
 from benchmarks.daemon_process import BLADELIFE, FREE_PORTS, DaemonProcess
-from monitor.replay import replay_files
+from monitor.offline.replay import replay_files
 from monitor.settings.load import load_settings
 from monitor.store.reader import StoreReader
 from monitor.store.verify import verify

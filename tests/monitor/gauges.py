@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 
 from acquisition.block import Block, Readings, Samples
-from monitor.pipeline import Pipeline
+from monitor.pipeline.pipeline import Pipeline
 from monitor.settings.root import Settings
 from tests.continuous import blade_spectrum, sample
 

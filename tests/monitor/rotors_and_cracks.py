@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 
 from acquisition.block import Block, Readings
-from monitor.pipeline import Pipeline
+from monitor.pipeline.pipeline import Pipeline
 from monitor.settings.root import Settings
 
 ORIGIN_NS = 1_767_225_600_000_000_000

@@ -1,4 +1,4 @@
-from monitor.alarms import Alarms
+from monitor.alarms.annunciator import Alarms
 from monitor.settings.alarms import AlarmSettings
 
 WELL = {"store": {"ok": True}, "stale": False, "ended": False, "sources": []}

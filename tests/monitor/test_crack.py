@@ -11,9 +11,9 @@ from acquisition.block import Block, Readings
 from benchmarks.daemon_process import BLADELIFE
 from damage.probability.distributions import Normal
 from monitor.errors import UserError
-from monitor.pipeline import Pipeline
-from monitor.replay import replay_files
-from monitor.risk import risk_figures
+from monitor.offline.replay import replay_files
+from monitor.pipeline.pipeline import Pipeline
+from monitor.pipeline.risk import risk_figures
 from monitor.store.reader import StoreReader
 from tests.damage.test_crack_growth import CRACK as HELD
 from tests.damage.test_crack_growth import STARTED

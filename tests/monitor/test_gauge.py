@@ -5,7 +5,7 @@ from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 
 from acquisition.block import Block, InputError, Samples
-from monitor.pipeline import Pipeline
+from monitor.pipeline.pipeline import Pipeline
 from tests.continuous import blade_spectrum, reference_damage, sample, true_extremes
 from tests.monitor.gauges import blade, block, counted, figures, settings
 

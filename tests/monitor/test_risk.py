@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from monitor.risk import risk_figures
-from monitor.stored_histogram import stored_histogram
+from monitor.pipeline.risk import risk_figures
+from monitor.records.histogram import stored_histogram
 from tests.monitor import gauges
 
 SCATTER = "scatter = { fatigue_limit_cov = 0.05, k_d_cov = 0.3, stress_cov = 0.04 }"

@@ -6,9 +6,9 @@ from pytest import approx
 
 from damage.errors import AssessmentError
 from damage.probability.distributions import Normal
-from monitor.pipeline import Pipeline
-from monitor.replay import replay_files
-from monitor.risk import risk_figures
+from monitor.offline.replay import replay_files
+from monitor.pipeline.pipeline import Pipeline
+from monitor.pipeline.risk import risk_figures
 from tests.damage.test_rotor_creep import FROM_STEAM
 from tests.monitor.rotors_and_cracks import (
     CASING,

@@ -9,7 +9,7 @@ import pytest
 
 from dsp.state import Stage
 from monitor import UserError, load_settings
-from monitor.pipeline import Pipeline
+from monitor.pipeline.pipeline import Pipeline
 from monitor.store.writer import Store
 
 RELEASED = Path(__file__).parents[1] / "fixtures" / "format-1"

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from monitor.service import notify, watchdog_period_s
+from monitor.daemon.systemd import notify, watchdog_period_s
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 

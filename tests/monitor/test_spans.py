@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.spans import Spans
+from monitor.records.spans import Spans
 
 span = st.tuples(st.integers(0, 30), st.integers(0, 30)).map(sorted)
 

@@ -4,7 +4,7 @@ import pytest
 from rich.console import Console
 
 from monitor.cli.tables import life_table
-from monitor.wording import duration_text, life_text
+from monitor.records.wording import duration_text, life_text
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ from pytest import approx
 
 from acquisition.block import Block, Readings, Samples
 from acquisition.simulators.wheel import SimulatedCrack, SimulatedMode, SimulatedWheel
-from monitor.blind_spots import blind_spots
-from monitor.pipeline import Pipeline
+from monitor.offline.blind_spots import blind_spots
+from monitor.pipeline.pipeline import Pipeline
 from monitor.settings.root import Settings
 from tests.monitor.wheels import (
     MACHINE,

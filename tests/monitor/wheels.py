@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 from acquisition.block import Block
 from acquisition.simulators.wheel import STEP_S, WheelSimulator
-from monitor.pipeline import Pipeline
+from monitor.pipeline.pipeline import Pipeline
 from monitor.settings.root import Settings
 
 ORIGIN_NS = 1_767_225_600_300_000_000

@@ -15,9 +15,9 @@ import zmq
 from damage.histogram import Cycles
 from damage.sn_curve import SNCurve
 from monitor.points.point import Point, blank_intervals
-from monitor.queries import Queries
-from monitor.records import Checkpoint, Event, Snapshot, iso_time
+from monitor.records.checkpoint import Checkpoint, Event, Snapshot, iso_time
 from monitor.serve.interfaces import Interfaces
+from monitor.serve.queries import Queries
 from monitor.settings.serve import ServeSettings
 from monitor.store.reader import StoreReader
 from monitor.store.writer import Store

@@ -9,7 +9,7 @@ from urllib.parse import quote
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from monitor.queries import METHODS
+from monitor.serve.queries import METHODS
 
 JSON = {"Content-Type": "application/json"}
 ACKNOWLEDGE = '{"alarm": "a1", "by": "shift B"}'

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from monitor.queries import METHODS
-from monitor.records import Event
+from monitor.records.checkpoint import Event
+from monitor.rpc import QueryError
 from monitor.serve import present
-from monitor.serve.rpc import QueryError
+from monitor.serve.queries import METHODS
 
 
 def qualities(plant):

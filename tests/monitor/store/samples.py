@@ -3,7 +3,7 @@
 import numpy as np
 from sqlalchemy import NullPool, create_engine
 
-from monitor.records import INTERVAL, Checkpoint, SavedPoint
+from monitor.records.checkpoint import INTERVAL, Checkpoint, SavedPoint
 
 SECOND = 10**9
 DAY = 86400 * SECOND

@@ -5,7 +5,7 @@ from typer.testing import CliRunner
 
 from monitor.cli import app
 from monitor.errors import UserError
-from monitor.records import Checkpoint
+from monitor.records.checkpoint import Checkpoint
 from monitor.settings.store import StoreSettings
 from tests.monitor.store.samples import point
 

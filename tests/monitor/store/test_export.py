@@ -9,7 +9,7 @@ from damage.histogram import Cycles
 from damage.sn_curve import SNCurve
 from monitor.errors import UserError
 from monitor.points.point import Point
-from monitor.records import Checkpoint, iso_time
+from monitor.records.checkpoint import Checkpoint, iso_time
 from monitor.store.export import export
 from monitor.store.reader import StoreReader
 from tests.monitor.store.samples import START, rows

@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from monitor.faults import Fault
-from monitor.records import Checkpoint, iso_time
+from monitor.records.checkpoint import Checkpoint, iso_time
+from monitor.records.faults import Fault
 from monitor.store import writer
 from monitor.store.reader import StoreReader
 from tests.monitor.store.samples import DAY, SECOND, START, checkpoint, point, rows, sql, tidy_fully

@@ -1,0 +1,1 @@
+"""What is wrong now, and the alarms that follow from it."""

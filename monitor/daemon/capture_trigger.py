@@ -1,0 +1,44 @@
+"""Decides which blocks are worth capturing."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from acquisition.block import Block
+from acquisition.captures import Captures
+from monitor.points.point import Point
+from monitor.records.checkpoint import Json
+from monitor.settings.sources import CaptureSettings
+
+
+class Recorder:
+    def __init__(self, settings: CaptureSettings, points: Iterable[Point]):
+        self._levels_mpa = {
+            point: settings.above_mpa or point.curve.fatigue_limit_mpa for point in points if point.curve
+        }
+        self._last_seen: dict[Point, np.ndarray] = {}
+        self.captures = Captures(
+            settings.path, settings.before_s, settings.after_s, settings.continuous, settings.most_mb * 1e6
+        )
+
+    def add(self, block: Block) -> None:
+        """After the pipeline has been fed this block."""
+        moments_ns = []
+        for point, level_mpa in self._levels_mpa.items():
+            for rows in reversed(point.intervals):
+                if rows is self._last_seen.get(point):
+                    break
+                for start_ns, duration_s, *_ in rows[rows["amplitude_mpa"] >= level_mpa].tolist():
+                    moments_ns += [start_ns, start_ns + round(duration_s * 1e9)]
+            if point.intervals:
+                self._last_seen[point] = point.intervals[-1]
+        self.captures.add(block, (min(moments_ns), max(moments_ns)) if moments_ns else None)
+
+    def trouble(self) -> list[Json]:
+        """As an entry among the sources of `status`, if there is any."""
+        message = self.captures.trouble
+        return (
+            [{"name": "captures", "kind": "captures", "state": "failed", "message": message}]
+            if message
+            else []
+        )

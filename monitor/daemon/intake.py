@@ -1,0 +1,174 @@
+"""The daemon's sources, each behind its double buffer, and whether data is still coming from them."""
+
+import math
+import threading
+import time
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from acquisition.block import Block, Source
+from acquisition.double_buffer import DoubleBuffer
+from monitor.daemon.capture_trigger import Recorder
+from monitor.pipeline.pipeline import Pipeline
+from monitor.points.meter import Meter
+from monitor.records.checkpoint import Event, Json, number
+from monitor.settings.root import Settings
+from monitor.sources.open import open_source
+
+QUIET_STREAM_S = 10.0
+MOST_SKEW_NS = 3 * 10**9
+
+
+@dataclass
+class _Inlet:
+    name: str
+    kind: str
+    source: Source
+    buffer: DoubleBuffer
+    heard_at: float | None = None
+    over: bool = False
+
+    def status(self, quiet_s: float) -> Json:
+        heard = self.heard_at is not None and time.monotonic() - self.heard_at < quiet_s
+        trouble = self.buffer.error or getattr(self.source, "trouble", None)
+        state = "failed" if trouble else "ended" if self.over else "running" if heard else "waiting"
+        return {
+            "name": self.name,
+            "kind": self.kind,
+            "state": state,
+            "message": str(trouble) if trouble else None,
+        }
+
+
+class Intake:
+    def __init__(self, settings: Settings, pipeline: Pipeline):
+        self.wake = threading.Event()
+        self._settings, self._pipeline = settings, pipeline
+        self._inlets: list[_Inlet] = []
+        self._fed_at: dict[Meter, float] = {}
+        self._recorder: Recorder | None = None
+        self._epoch_ns = time.time_ns() - time.monotonic_ns()
+        self._skew_ns = max((pipeline.time_ns or 0) - time.time_ns(), 0)
+        """How far the samples' clock is ahead of this PC's. Polled values are moved onto it, as it drifts."""
+        self._started_at = math.inf
+        self._machine: Json = dict.fromkeys(("speed_rpm", "load_mw", "running"))
+        patient = any(source.kind == "folder" for source in settings.sources) or not (
+            settings.gauges or settings.wheels
+        )
+        self._quiet_s = min(settings.machine.stale_after_s, math.inf if patient else QUIET_STREAM_S)
+
+    def __enter__(self) -> Self:
+        sources = self._settings.sources
+        with ExitStack() as stack:
+            for place, source in enumerate(sources):
+                earlier = sum(other.kind == source.kind for other in sources[:place])
+                name = f"{source.kind} {earlier + 1}" if earlier else source.kind
+                opened = open_source(source, self._settings, self._pipeline, name)
+                stack.callback(getattr(opened, "close", lambda: None))
+                buffer = DoubleBuffer(opened, wake=self.wake)
+                stack.callback(buffer.close)
+                self._inlets.append(_Inlet(name, source.kind, opened, buffer))
+            if self._settings.captures:
+                self._recorder = Recorder(self._settings.captures, self._pipeline.points.values())
+                stack.callback(self._recorder.captures.close)
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def start(self) -> None:
+        self._started_at = time.monotonic()
+        for inlet in self._inlets:
+            inlet.buffer.start()
+
+    def stop(self) -> None:
+        """Count what live sources have handed over. Only a file will carry on where it stopped."""
+        for inlet in self._inlets:
+            inlet.buffer.close()
+        self.feed(files=False)
+        if not any(inlet.source.can_wait for inlet in self._inlets):
+            self._pipeline.finish()
+
+    @property
+    def ended(self) -> bool:
+        return all(inlet.over and not inlet.buffer.error for inlet in self._inlets)
+
+    def feed(self, files: bool) -> bool:
+        """Count what has come, from sources that can wait only with `files`. Says if anything changed."""
+        changed = False
+        for inlet in self._inlets:
+            if inlet.over or (inlet.source.can_wait and not files):
+                continue
+            for block in inlet.buffer.take():
+                self._count(block, inlet)
+                changed = True
+            if inlet.buffer.ended:
+                inlet.over = changed = True
+                if inlet.buffer.error:
+                    message = f"the source failed: {inlet.buffer.error}"
+                    self._pipeline.events.append(Event(time.time_ns(), "note", inlet.name, message))
+                if all(each.over for each in self._inlets):
+                    self._pipeline.finish()
+        if changed and self._pipeline.time_ns:
+            conditions, now = self._pipeline.conditions, np.array([self._pipeline.time_ns])
+            speed = conditions.speed_rpm(now)
+            running = None if np.isnan(speed[0]) else bool(conditions.running(speed)[0])
+            self._machine = {
+                "speed_rpm": number(speed[0]),
+                "load_mw": number(conditions.load_mw(now)[0]),
+                "running": running,
+            }
+        return changed
+
+    def _count(self, block: Block, inlet: _Inlet) -> None:
+        if inlet.kind == "opcua":
+            block = replace(block, origin_ns=block.origin_ns + self._skew_ns)
+        live, block = bool(block.stream), self._pipeline.timed(block, inlet.name)
+        fed = self._pipeline.feed(block, inlet.name, strict=inlet.kind == "replay")
+        if not block.channels:
+            return
+        inlet.heard_at = time.monotonic()
+        self._fed_at |= dict.fromkeys(fed, inlet.heard_at)
+        if live and (block.sampled or block.arrivals):
+            skew_ns = block.time_ns(block.end_s) - self._epoch_ns - time.monotonic_ns()
+            self._skew_ns = skew_ns if abs(skew_ns - self._skew_ns) > MOST_SKEW_NS else self._skew_ns
+        if self._recorder:
+            self._recorder.add(block)
+
+    @property
+    def addresses(self) -> dict[str, str]:
+        """Of the sources that listen."""
+        return {
+            inlet.name: address
+            for inlet in self._inlets
+            if (address := getattr(inlet.source, "address", None))
+        }
+
+    def starved(self) -> set[Meter]:
+        """The meters whose data has stopped coming. That of a file which has ended is complete."""
+        if self.ended:
+            return set()
+        now, slow_s = time.monotonic(), self._settings.machine.stale_after_s
+        return {
+            meter
+            for meter in self._pipeline.meters
+            if now - self._fed_at.get(meter, self._started_at)
+            > (self._quiet_s if (meter.watched or meter.points[0]).kind in ("gauge", "blade") else slow_s)
+        }
+
+    def status(self) -> Json:
+        """May be called from any thread."""
+        heard = [inlet.heard_at for inlet in self._inlets if inlet.heard_at is not None]
+        age_s = time.monotonic() - max(heard) if heard else None
+        quiet = (time.monotonic() - self._started_at if age_s is None else age_s) > self._quiet_s
+        return {
+            "data_age_s": age_s,
+            "stale": quiet and not self.ended,
+            **(dict.fromkeys(self._machine) if quiet and not self.ended else self._machine),
+            "sources": [inlet.status(self._quiet_s) for inlet in self._inlets]
+            + (self._recorder.trouble() if self._recorder else []),
+        }

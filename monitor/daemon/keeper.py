@@ -1,0 +1,191 @@
+"""From checkpoints to the store and on to the snapshot, on a thread that acquisition never waits for."""
+
+import logging
+import queue
+import threading
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from importlib.metadata import PackageNotFoundError, version
+
+import numpy as np
+
+from monitor.alarms.annunciator import Alarms
+from monitor.daemon.outlook import Outlook
+from monitor.records.checkpoint import Checkpoint, Event, Json, Snapshot, State, iso_time
+from monitor.settings.root import Settings
+from monitor.store.backlog import Backlog
+from monitor.store.errors import StoreUnavailable
+from monitor.store.writer import Store
+
+HEARTBEAT_S = 1.0
+IDLE_SNAPSHOT_S = 5.0
+WRITE_BYTES_PER_S = 400e3
+QUICKEST_S, SLOWEST_S = 0.5, 10.0
+
+log = logging.getLogger(__name__)
+
+
+def _version() -> str:
+    try:
+        return version("bladelife")
+    except PackageNotFoundError:
+        return "unknown"
+
+
+class Keeper:
+    """A figure is served only once it is stored. While the store is away it is served with `stored` false,
+    because hiding new damage would be worse."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        store: Store,
+        first: Checkpoint,
+        alarms: State | None,
+        status: Callable[[], Json],
+    ):
+        self._machine, self._store, self._status = settings.machine.name, store, status
+        self._backlog, self._outlook = Backlog(), Outlook(settings)
+        curves = {point.id: point.constants["curve"] for point in first.points}
+        self._alarms = Alarms(
+            settings.alarms, {id: curve["fatigue_limit_mpa"] for id, curve in curves.items() if curve}
+        )
+        if alarms:
+            self._alarms.restore(alarms)
+        self._about = {"version": _version(), "started": iso_time(time.time_ns())}
+        self._epoch_s = time.time() - time.monotonic()
+        self._inbox: queue.SimpleQueue[Checkpoint | None] = queue.SimpleQueue()
+        self._alarm_lock = threading.Lock()
+        self._acknowledged: list[Event] = []
+        self._latest = Checkpoint(first.time_ns, first.points)
+        self._trouble: str | None = None
+        self._final: Checkpoint | None = None
+        self._ended, self._measured = False, False
+        self._served_at = 0.0
+        self._thread = threading.Thread(target=self._keep, name="keeper")
+        self.idle = threading.Event()
+        self.idle.set()
+        self.period_s = QUICKEST_S
+        """How often to hand over a checkpoint, so that years of them do not wear out the disk."""
+        self.error: BaseException | None = None
+        self.alive_at = time.monotonic()
+        store.commit(first)
+        points = {point.id: point.figures for point in first.points}
+        self.snapshot = Snapshot(self._machine, 0, points, self._whole_status(), self._alarms.current())
+
+    def start(self, publish: Callable[[Snapshot], None]) -> None:
+        self._publish = publish
+        self._outlook.start(self._latest.points)
+        self._thread.start()
+
+    def hand_over(self, checkpoint: Checkpoint, ended: bool) -> None:
+        """With `ended`, it holds the last figures that the sources will bring."""
+        self.idle.clear()
+        self._final = checkpoint if ended else None
+        self._inbox.put(checkpoint)
+
+    def acknowledge(self, alarm: str, by: str) -> None:
+        with self._alarm_lock:
+            self._acknowledged += self._alarms.acknowledge(alarm, by)
+        self._inbox.put(Checkpoint())
+
+    def close(self) -> None:
+        """Store what was handed over. Raises if that cannot be done."""
+        self._inbox.put(None)
+        self._thread.join()
+        self._outlook.close()
+        if self.error:
+            raise self.error
+        self._backlog.flush(self._store)
+
+    def _keep(self) -> None:
+        try:
+            while (checkpoint := self._next()) is not None:
+                self._take(checkpoint)
+                self.alive_at = time.monotonic()
+                if self._inbox.empty():
+                    self.idle.set()
+        except BaseException as error:
+            self.error = error
+
+    def _next(self) -> Checkpoint | None:
+        try:
+            return self._inbox.get(timeout=HEARTBEAT_S)
+        except queue.Empty:
+            return Checkpoint()
+
+    def _take(self, checkpoint: Checkpoint) -> None:
+        if checkpoint.points:
+            self._ended, self._measured = checkpoint is self._final, True
+            self._latest = Checkpoint(checkpoint.time_ns, checkpoint.points)
+            self._outlook.consider(checkpoint.points)
+        figures = self.snapshot.points
+        if self._outlook.take_news() or checkpoint.points:
+            points = [
+                replace(point, figures=self._outlook.added_to(point.figures)) for point in self._latest.points
+            ]
+            checkpoint = replace(checkpoint, points=points)
+            figures = {point.id: point.figures for point in points}
+        checkpoint, alarms = self._with_alarms(checkpoint, figures)
+        news = bool(checkpoint.points or checkpoint.events)
+        if news:
+            self._backlog.add(checkpoint)
+        if self._backlog:
+            self._write()
+        for event in checkpoint.events:
+            log.log(logging.DEBUG if event.kind == "crossing" else logging.WARNING, "%s", event)
+        status, before = self._whole_status(), self.snapshot
+        changed = any(status[key] != before.status[key] for key in ("stale", "store", "sources"))
+        if news or changed or time.monotonic() - self._served_at > IDLE_SNAPSHOT_S:
+            self.snapshot = Snapshot(
+                self._machine, before.sequence + 1, figures, status, alarms, checkpoint.events
+            )
+            self._served_at = time.monotonic()
+            self._publish(self.snapshot)
+
+    def _with_alarms(
+        self, checkpoint: Checkpoint, figures: Mapping[str, Json]
+    ) -> tuple[Checkpoint, list[Json]]:
+        judged = dict(figures)
+        for id, rows in checkpoint.intervals.items():
+            if not np.isnan(peak := np.fmax.reduce(rows["amplitude_mpa"])):
+                judged[id] = figures[id] | {"peak_amplitude_mpa": float(peak)}
+        with self._alarm_lock:
+            now_s = self._epoch_s + time.monotonic()
+            events, self._acknowledged, status = self._acknowledged, [], self._whole_status()
+            if not status["starting"]:
+                events += self._alarms.update(now_s, judged, status)
+            if events:
+                states = {**checkpoint.states, "alarms": self._alarms.state()}
+                checkpoint = replace(checkpoint, states=states, events=[*checkpoint.events, *events])
+            return checkpoint, self._alarms.current()
+
+    def _write(self) -> None:
+        try:
+            self.period_s = min(
+                max(self._backlog.flush(self._store) / WRITE_BYTES_PER_S, QUICKEST_S), SLOWEST_S
+            )
+            self._store.tidy()
+        except StoreUnavailable as error:
+            if self._trouble is None:
+                log.error("%s. Measuring goes on, and results are held until the store is back", error)
+            self._trouble = str(error)
+        else:
+            if self._trouble:
+                log.warning("the store is back and has caught up")
+            self._trouble = None
+
+    def _whole_status(self) -> Json:
+        time_ns, sources = self._latest.time_ns, self._status()
+        return {
+            **self._about,
+            "updated": iso_time(time.time_ns()),
+            "data_time": iso_time(time_ns) if time_ns else None,
+            **sources,
+            "starting": not (self._measured or sources["stale"]),
+            "ended": self._ended,
+            "stale": sources["stale"] or self._ended,
+            "store": {"ok": self._trouble is None, "message": self._trouble},
+            "stored": not self._backlog,
+        }

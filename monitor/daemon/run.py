@@ -1,0 +1,109 @@
+"""The daemon: sources through the pipeline to the keeper, until told to stop."""
+
+import gc
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+
+from monitor.daemon.intake import Intake
+from monitor.daemon.keeper import Keeper
+from monitor.daemon.systemd import notify, watchdog_period_s
+from monitor.daemon.warm_up import warm_up
+from monitor.errors import UserError
+from monitor.pipeline.pipeline import Pipeline
+from monitor.pipeline.reconcile import resume
+from monitor.points.meter import Meter
+from monitor.serve.interfaces import Interfaces
+from monitor.serve.queries import Queries
+from monitor.settings.root import Settings
+from monitor.store.reader import StoreReader
+from monitor.store.writer import Store
+
+TICK_S = 0.5
+SWITCH_S = 2e-4
+MOST_WAITING_INTERVALS = 50_000
+FAULTS_REMEMBERED_NS = 3600 * 10**9
+KEEPER_STUCK_S = 60.0
+
+
+def run(
+    settings: Settings,
+    on_ready: Callable[[Mapping[str, str]], None] | None = None,
+    stop: threading.Event | None = None,
+) -> None:
+    """Serve until SIGINT, SIGTERM or `stop`. `on_ready` is given the interfaces' addresses."""
+    if not settings.sources or settings.store is None:
+        raise UserError("the daemon needs a [source] and a [store]: `bladelife init` writes an example")
+    stop = stop or threading.Event()
+    location, machine = settings.store.location, settings.machine.name
+    with ExitStack() as stack:
+        stack.enter_context(_stopping_on_signals(stop))
+        store = stack.enter_context(Store(location, machine))
+        saved, pipeline = store.load(), Pipeline(settings)
+        first = resume(pipeline, saved)
+        intake = stack.enter_context(Intake(settings, pipeline))
+        keeper = Keeper(settings, store, first, saved.states.get("alarms"), intake.status)
+        del saved, first
+        queries = Queries(lambda: keeper.snapshot, StoreReader(location, machine), keeper.acknowledge)
+        interfaces = stack.enter_context(Interfaces(settings.serve, queries))
+        keeper.start(interfaces.publish)
+        stack.callback(keeper.close)
+        if on_ready:
+            on_ready(intake.addresses | interfaces.addresses)
+        warm_up(settings, stop)
+        _favour_queries()
+        notify("READY=1")
+        _acquire(intake, pipeline, keeper, stop)
+        notify("STOPPING=1")
+        intake.stop()
+        keeper.hand_over(pipeline.checkpoint(FAULTS_REMEMBERED_NS, intake.starved()), intake.ended)
+
+
+def _favour_queries() -> None:
+    """A query takes the interpreter's lock several times, and would wait 5 ms for each while a checkpoint is
+    made. A full garbage collection would also walk the compiler's objects, for a fifth of a second."""
+    sys.setswitchinterval(SWITCH_S)
+    gc.collect()
+    gc.freeze()
+
+
+def _acquire(intake: Intake, pipeline: Pipeline, keeper: Keeper, stop: threading.Event) -> None:
+    watchdog_s = watchdog_period_s()
+    handed_at = pinged_at = -np.inf
+    unsaved = False
+    starved: set[Meter] = set()
+    intake.start()
+    while not stop.is_set() and keeper.error is None:
+        # Larger blocks cost less, and delay nothing where commits are seconds apart anyway.
+        tick_s = 2 * TICK_S if keeper.period_s >= 4 * TICK_S else TICK_S
+        intake.wake.wait(min(tick_s, watchdog_s or tick_s))
+        intake.wake.clear()
+        # A file can wait for a busy store; it would otherwise pile up intervals without bound.
+        unsaved |= intake.feed(files=keeper.idle.is_set() or not pipeline.waiting_intervals())
+        now = time.monotonic()
+        unsaved |= starved != (starved := intake.starved())
+        due = now - handed_at >= keeper.period_s - TICK_S / 10
+        crowded = pipeline.waiting_intervals() >= MOST_WAITING_INTERVALS
+        if unsaved and keeper.idle.is_set() and (due or crowded or intake.ended):
+            keeper.hand_over(pipeline.checkpoint(FAULTS_REMEMBERED_NS, starved), intake.ended)
+            handed_at, unsaved = now, False
+        if watchdog_s and now - pinged_at >= watchdog_s / 2 and now - keeper.alive_at < KEEPER_STUCK_S:
+            notify("WATCHDOG=1")
+            pinged_at = now
+
+
+@contextmanager
+def _stopping_on_signals(stop: threading.Event) -> Iterator[None]:
+    names = ("SIGINT", "SIGTERM", "SIGBREAK") if threading.current_thread() is threading.main_thread() else ()
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    before = [signal.signal(number, lambda *_: stop.set()) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, handler in zip(numbers, before, strict=True):
+            signal.signal(number, handler)

@@ -1,0 +1,36 @@
+"""Compiles the kernels before acquisition starts, so that the first seconds of live data are not lost."""
+
+import threading
+from collections.abc import Iterator
+
+import numpy as np
+
+from acquisition.block import Block, Samples
+from monitor.pipeline.pipeline import Pipeline
+from monitor.settings.root import Settings
+
+REVOLUTIONS = 20
+
+
+def warm_up(settings: Settings, stop: threading.Event) -> None:
+    pipeline = Pipeline(settings)
+    for block in _blocks(settings):
+        if stop.is_set():
+            return
+        pipeline.feed(block)
+    pipeline.finish()
+    pipeline.checkpoint()
+
+
+def _blocks(settings: Settings) -> Iterator[Block]:
+    rate_hz = max((4 * mode.band_hz[1] for gauge in settings.gauges for mode in gauge.modes), default=1000.0)
+    for second, dtype in enumerate((np.float32, np.float64)):
+        samples = Samples(np.sin(np.arange(1000, dtype=dtype)), rate_hz, second, "MPa")
+        yield Block(0, second, second + 1, {gauge.channel_name: samples for gauge in settings.gauges})
+    period_s = 60 / max(settings.machine.rated_speed_rpm, settings.machine.running_above_rpm)
+    for wheel in settings.wheels:
+        passing_s = (np.arange(REVOLUTIONS * wheel.blades) + 0.5) * period_s / wheel.blades
+        pulses = dict.fromkeys(wheel.channels, passing_s) | {
+            wheel.once_per_rev: np.arange(REVOLUTIONS) * period_s
+        }
+        yield Block(0, 0, REVOLUTIONS * period_s, arrivals=pulses)

@@ -1,0 +1,1 @@
+"""What is done without a daemon: replay, changes to a record, assessments, checks and the report."""

@@ -1,0 +1,131 @@
+"""Changes to a stored record while its daemon is stopped. Each leaves an audit entry."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import zip_longest
+
+from monitor.errors import UserError
+from monitor.pipeline.pipeline import Pipeline, meter_key
+from monitor.pipeline.reconcile import audit, differences, resume
+from monitor.pipeline.risk import with_risk
+from monitor.records.checkpoint import Checkpoint, Event, SavedPoint
+from monitor.settings.root import Settings
+from monitor.store.reader import StoreReader
+from monitor.store.writer import Store
+
+
+def _open(settings: Settings) -> Store:
+    if settings.store is None:
+        raise UserError("there is no store to change: add [store] with its path, or give --store")
+    StoreReader(settings.store.location, settings.machine.name)  # refuses, where a writer would begin one
+    return Store(settings.store.location, settings.machine.name)
+
+
+@contextmanager
+def amending(settings: Settings) -> Iterator[Pipeline]:
+    """The stored pipeline. Its state and its `events` are committed if the block succeeds."""
+    with _open(settings) as store, store.transaction():
+        pipeline = Pipeline(settings)
+        store.commit(resume(pipeline, store.load()))
+        yield pipeline
+        store.commit(with_risk(pipeline.checkpoint(), settings))
+
+
+def _matching(name: str, ids: Collection[str]) -> list[str]:
+    """A name means that point and all those under it: `L0/7` is every mode of one blade, and `L0/*/1F`
+    one mode of every blade."""
+    parts = name.split("/")
+    if found := [id for id in ids if _with_parts(id, parts) == id and id.count("/") >= len(parts) - 1]:
+        return found
+    raise UserError(f"there is no point {name!r}; there are {', '.join(list(ids)[:8]) or 'none'}")
+
+
+def _with_parts(id: str, parts: list[str]) -> str:
+    own = id.split("/")
+    named = (kept if part == "*" else part for part, kept in zip_longest(parts, own, fillvalue="*"))
+    return "/".join(named)
+
+
+def replace_part(settings: Settings, name: str, why: str) -> list[Event]:
+    """Begin a new life. The old one stays in the store."""
+    with _open(settings) as store, store.transaction():
+        pipeline = Pipeline(settings)
+        store.commit(resume(pipeline, store.load()))
+        pipeline.finish()  # what is held back belongs to the old part
+        store.commit(first := pipeline.checkpoint())
+        ids = _matching(name, pipeline.points)
+        for meter in pipeline.meters:
+            for point in meter.points:
+                if point.id in ids:
+                    point.renew(fresh_part=True)
+                    meter.forget(point)
+        audits = [_ended(point, "replaced", why) for point in first.points if point.id in ids]
+        store.commit(replace(with_risk(pipeline.checkpoint(), settings), events=audits, retired=ids))
+    return audits
+
+
+def remove(settings: Settings, name: str, why: str) -> list[Event]:
+    with _open(settings) as store:
+        points = {point.id: point for point in store.load().points}
+        ids = _matching(name, points)
+        if configured := Pipeline(settings).points.keys() & ids:
+            raise UserError(
+                f"{min(configured)!r} is still configured: take it out of the configuration first"
+            )
+        audits = [_ended(points[id], "removed", why) for id in ids]
+        store.commit(Checkpoint(states={meter_key(name): {}}, events=audits, retired=ids))
+    return audits
+
+
+def _ended(point: SavedPoint, how: str, why: str) -> Event:
+    damage = point.figures["damage"]
+    return audit(point.id, f"{how} at a damage of {damage:.4g}" + (why and f": {why}"), damage=damage)
+
+
+def rename(settings: Settings, old: str, new: str) -> list[Event]:
+    with _open(settings) as store, store.transaction():
+        saved, pipeline = store.load(), Pipeline(settings)
+        points = {point.id: point for point in saved.points}
+        renamed = {id: _with_parts(id, new.split("/")) for id in _matching(old, points)}
+        for was, now in renamed.items():
+            if was in pipeline.points or now not in pipeline.points:
+                raise UserError(f"first rename {was!r} to {now!r} in the configuration")
+            if now in points and (points[now].figures["cycles"] or points[now].figures["observed_s"]):
+                raise UserError(f"the store already holds damage for {now!r}: choose another name")
+        state = saved.states.get(meter_key(old))
+        audits = [audit(now, f"renamed from {was}", before=was) for was, now in renamed.items()]
+        moved = Checkpoint(
+            points=[
+                replace(points[was], id=now, figures=points[was].figures | {"id": now})
+                for was, now in renamed.items()
+            ],
+            states={meter_key(old): {}, meter_key(new): state} if state else {},
+            events=audits,
+            retired=[id for id in renamed.values() if id in points],
+            renamed=renamed,
+        )
+        store.commit(moved)
+    return audits
+
+
+def recompute(settings: Settings) -> list[Event]:
+    """Bring the damage of every point whose S-N constants have changed in line with them."""
+    with _open(settings) as store, store.transaction():
+        saved, pipeline = store.load(), Pipeline(settings)
+        points, audits = [], []
+        for old in saved.points:
+            point = pipeline.points.get(old.id)
+            curves = old.constants["curve"], point.constants["curve"] if point else {}
+            if point and all(curves) and curves[0] != curves[1]:
+                point.restore(old)
+                point.recompute()
+                new = point.save(0)
+                before, after = old.figures["damage"], new.figures["damage"]
+                message = f"damage recomputed from {before:.4g} to {after:.4g}: {differences(*curves)}"
+                audits.append(audit(old.id, message, before=curves[0], after=curves[1], damage_before=before))
+                old = replace(new, constants=old.constants | {"curve": curves[1]})
+            points.append(old)
+        first = resume(Pipeline(settings), replace(saved, points=points))
+        store.commit(replace(with_risk(first, settings), events=[*audits, *first.events]))
+    return audits

@@ -1,0 +1,121 @@
+"""Recordings to damage and life, as fast as the files can be read."""
+
+import logging
+import os
+import threading
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+
+from acquisition.block import Block
+from monitor.pipeline.pipeline import Pipeline
+from monitor.pipeline.reconcile import resume
+from monitor.pipeline.risk import with_risk
+from monitor.records.checkpoint import Checkpoint, Event, Json
+from monitor.settings.root import Settings
+from monitor.sources.files import open_recordings
+
+COMMIT_EVERY_INTERVALS = 100_000
+SHOWN_NOTES = 20
+
+log = logging.getLogger(__name__)
+
+
+def replay_files(
+    paths: Sequence[Path | str],
+    settings: Settings,
+    store: Path | str | None = None,
+    *,
+    on_progress: Callable[[float], None] | None = None,
+) -> Json:
+    """The `life` result of the files, taken in time order as one stream.
+
+    With `store`, a folder or a PostgreSQL URL, they are added to the damage there: all of them or none,
+    and no time twice. `on_progress` is given the share done.
+    """
+    files = [Path(path) for path in paths]
+    with ExitStack() as stack:
+        workers = min(_cores(), len(settings.gauges) + len(settings.wheels))
+        pipeline = Pipeline(
+            settings, stack.enter_context(ThreadPoolExecutor(workers)).map if workers > 1 else map
+        )
+        stream = open_recordings(files, settings)
+        commit: Callable[[Checkpoint], object] = _discard
+        if store is not None:
+            commit = _open_store(stack, store, settings, pipeline)
+            stream = open_recordings(files, settings, pipeline.cursors.get("files"), pipeline.time_ns or 0)
+        notes, counted_ns = _Notes(), _counted_ns(pipeline)
+        blocks = stream.blocks(threading.Event())
+        for block in _read_ahead(blocks) if _cores() > 1 else blocks:
+            pipeline.feed(block)
+            if store is None:
+                for point in pipeline.points.values():
+                    point.intervals.clear()
+                notes.show(pipeline.take_events())
+            elif pipeline.waiting_intervals() >= COMMIT_EVERY_INTERVALS:
+                commit(checkpoint := pipeline.checkpoint())
+                notes.show(checkpoint.events)
+            if on_progress:
+                on_progress(stream.progress)
+        pipeline.finish()
+        commit(last := with_risk(pipeline.checkpoint(), settings))
+        notes.show(last.events)
+        if counted_ns and counted_ns == _counted_ns(pipeline):
+            log.warning("nothing was added: the store has already counted the time that these files cover")
+    return {"machine": settings.machine.name, "points": [point.figures for point in last.points]}
+
+
+def _discard(checkpoint: Checkpoint) -> None:
+    """What becomes of a checkpoint without a store."""
+
+
+def _open_store(
+    stack: ExitStack, location: Path | str, settings: Settings, pipeline: Pipeline
+) -> Callable[[Checkpoint], None]:
+    from monitor.store.writer import Store
+
+    store = stack.enter_context(
+        Store(location if "://" in str(location) else Path(location), settings.machine.name)
+    )
+    stack.enter_context(store.transaction())
+    store.commit(resume(pipeline, store.load()))
+
+    def commit(checkpoint: Checkpoint) -> None:
+        store.commit(checkpoint)
+        store.tidy()
+
+    return commit
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _counted_ns(pipeline: Pipeline) -> int:
+    return sum(meter.counted.total_ns() for meter in pipeline.meters)
+
+
+def _read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, blocks, None)
+        while (block := coming.result()) is not None:
+            coming = reader.submit(next, blocks, None)
+            yield block
+
+
+class _Notes:
+    """Logs gaps and notes, up to a number for each subject that a person will still read."""
+
+    def __init__(self) -> None:
+        self._seen: Counter[str] = Counter()
+
+    def show(self, events: Sequence[Event]) -> None:
+        for event in events:
+            if event.kind in ("gap", "note"):
+                self._seen[event.subject] += 1
+                if self._seen[event.subject] <= SHOWN_NOTES:
+                    log.warning("%s", event)
+                if self._seen[event.subject] == SHOWN_NOTES:
+                    log.warning("%s: further notes are not shown", event.subject)

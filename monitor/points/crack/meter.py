@@ -1,0 +1,115 @@
+"""The meter of one crack: it gathers vibration cycles, starts and hot hours for its point."""
+
+import difflib
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from acquisition.block import Block
+from damage.histogram import NO_CYCLES, Cycles
+from damage.rotor.creep import METAL_C
+from monitor.errors import UserError
+from monitor.points.conditions import Conditions
+from monitor.points.crack.point import CrackPoint
+from monitor.points.point import Point
+from monitor.points.process import ProcessMeter, ends_ns
+from monitor.records.faults import Fault
+from monitor.settings.risk import CrackSettings
+
+if TYPE_CHECKING:
+    from monitor.settings.root import Settings
+
+SAME_TIME_NS = 1_000_000
+FASTEST = 1.5  # times rated speed
+
+
+class CrackMeter(ProcessMeter):
+    """With `vibration`, its intervals are those of the watched point, so that loads keep their order."""
+
+    def __init__(
+        self, crack: CrackSettings, settings: "Settings", conditions: Conditions, points: Mapping[str, Point]
+    ):
+        self._settings, self.point = crack, CrackPoint(crack, settings.machine.recent_h)
+        units = dict.fromkeys(crack.process_channels(), "°C")
+        clock = set(units) or {
+            settings.machine.speed_channel,
+            *(wheel.once_per_rev for wheel in settings.wheels),
+        }
+        super().__init__(self.point, units, () if crack.vibration else clock, crack.interval_s, conditions)
+        self._seen: list[tuple[Cycles, np.ndarray, np.ndarray]] = []
+        self.watched = _vibrating_point(crack, points) if crack.vibration else None
+        if self.watched:
+            self.watched.watchers.append(self._watch)
+
+    def _watch(self, cycles: Cycles, ends: np.ndarray, rows: np.ndarray) -> None:
+        """This runs on the watched meter's thread, so it only takes copies."""
+        amplitude = self._settings.vibration_stress_ratio * cycles.amplitude_mpa
+        rows = rows.copy()
+        rows["amplitude_mpa"] = rows["frequency_hz"] = np.nan
+        self._seen.append((Cycles(amplitude, np.zeros(len(cycles)), cycles.count.copy()), ends.copy(), rows))
+
+    def feed(self, block: Block) -> None:
+        super().feed(block)
+        self._follow()
+
+    def finish(self) -> None:
+        super().finish()
+        self._follow()
+
+    def _follow(self) -> None:
+        seen, self._seen = self._seen, []
+        for cycles, ends, rows in seen:
+            starts, stops = rows["start_ns"], ends_ns(rows)
+            breaks = np.flatnonzero(np.abs(starts[1:] - stops[:-1]) > SAME_TIME_NS) + 1
+            for run in np.split(np.arange(len(rows)), breaks) if len(rows) else ():
+                list(self.claim(int(starts[run[0]]), int(stops[run[-1]]), SAME_TIME_NS))
+            self._grow(cycles, ends, rows)
+
+    def unknown(self, rows: np.ndarray) -> np.ndarray:
+        return np.isnan(rows["speed_rpm"]) | np.isnan(self._temperature_c(rows))
+
+    def _temperature_c(self, rows: np.ndarray) -> np.ndarray:
+        """NaN also for a reading that no metal can have."""
+        channel = self._settings.temperature_channel
+        values = self.values(channel, rows) if channel else np.zeros(len(rows))
+        return np.where(METAL_C.holds(values), values, np.nan)
+
+    def book(self, rows: np.ndarray) -> None:
+        self._grow(NO_CYCLES, np.zeros(len(rows), np.int64), rows)
+
+    def _grow(self, cycles: Cycles, ends: np.ndarray, rows: np.ndarray) -> None:
+        """An unknown speed counts as rated, and an unknown temperature as hot."""
+        crack = self._settings
+        rows["faults"][self.unknown(rows) & (rows["observed_s"] > 0)] |= Fault.STALE_PROCESS
+        hot_h, severity = np.zeros(len(rows)), np.ones(len(rows))
+        if crack.norton_exponent and crack.creep_growth_exponent:
+            cold = self._temperature_c(rows) < (-np.inf if crack.hot_above_c is None else crack.hot_above_c)
+            hot_h = np.where(cold, 0.0, rows["observed_s"] / 3600)
+            spin = np.nan_to_num(rows["speed_rpm"] / self.conditions.machine.rated_speed_rpm, nan=1.0)
+            rows["faults"][spin > FASTEST] |= Fault.OUTSIDE_MODEL
+            # Stress goes with the square of speed, and creep growth with stress to the power (n + 1) φ.
+            severity = np.minimum(spin, FASTEST) ** (
+                2 * (crack.norton_exponent + 1) * crack.creep_growth_exponent
+            )
+        self.point.grow(cycles, ends, rows, self.count_starts(rows), hot_h, severity)
+
+    def settle(self) -> None:
+        self._follow()
+        super().settle()
+        if self.watched:
+            self.point.standing_faults |= self.watched.standing_faults
+
+    def forget(self, point: Point) -> None:
+        """All that belongs to the part is in its point."""
+
+
+def _vibrating_point(crack: CrackSettings, points: Mapping[str, Point]) -> Point:
+    ids = [id for id, point in points.items() if point.curve]
+    if crack.vibration not in ids:
+        nearest = difflib.get_close_matches(str(crack.vibration), ids, n=1)
+        cure = f"did you mean {nearest[0]!r}?" if nearest else "give an id such as g1 or L0/7/1F"
+        raise UserError(
+            f"crack {crack.name!r}: vibration: there is no gauge or blade point {crack.vibration!r}; {cure}"
+        )
+    return points[str(crack.vibration)]

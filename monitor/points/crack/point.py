@@ -1,0 +1,201 @@
+"""A crack as a point: its depth, the loads that it has met, and the life that these leave it."""
+
+import logging
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from damage.errors import AssessmentError
+from damage.fracture.crack_growth import EdgeCrack
+from damage.fracture.crack_history import Duty, GrowthTable
+from damage.histogram import Cycles
+from damage.life import sum_runs
+from damage.probability.distributions import Lognormal
+from damage.probability.sampling import Spread
+from monitor.errors import UserError
+from monitor.points.point import Point
+from monitor.points.process import running_sum
+from monitor.records.checkpoint import Json, SavedPoint, number
+from monitor.records.faults import Fault
+from monitor.records.histogram import stored_histogram
+from monitor.settings.risk import CrackSettings
+from monitor.settings.uncertain import as_input
+
+# The last five are as they stood at the last inspection, and `found_mm` is 0 before the first.
+RECORD = np.dtype(
+    [(name, "f8") for name in ("configured_mm", "depth_mm", "booked_mm", "starts", "hot_h", "creep_h")]
+    + [
+        (name, "f8")
+        for name in ("found_mm", "found_sd_mm", "then_hot_h", "then_observed_s", "then_unobserved_s")
+    ]
+)
+NOT_CONSTANTS = {"name", "interval_s", "allowed_probability"}
+
+log = logging.getLogger(__name__)
+
+
+def edge_crack(settings: CrackSettings) -> EdgeCrack:
+    keys = EdgeCrack.__dataclass_fields__
+    return EdgeCrack(
+        **{name: as_input(value) for name, value in settings if name in keys and value is not None}
+    )
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """A crack's future if the average loading so far goes on. Times are running hours."""
+
+    inspected: EdgeCrack
+    """As last inspected or first configured, with its scatter."""
+    measured: EdgeCrack
+    """As the observed loads have left it, at the mean inputs."""
+    duty: Duty
+    observed_h: float
+    unobserved_h: float
+    """This and `observed_h` count from the last inspection."""
+
+    @classmethod
+    def of(cls, crack: EdgeCrack, record: np.void, vibration: Cycles, figures: Json) -> Self:
+        def incubating(hot_h: float) -> EdgeCrack:
+            return replace(crack, incubation_h=max(crack.incubation_h - hot_h, 0.0))
+
+        inspected = incubating(record["then_hot_h"])
+        if record["found_mm"]:
+            inspected = replace(
+                inspected, crack_depth_mm=Lognormal(record["found_mm"], record["found_sd_mm"])
+            )
+        hours = figures["observed_s"] / 3600 or math.inf
+        return cls(
+            inspected,
+            replace(incubating(record["hot_h"]), crack_depth_mm=record["depth_mm"]).at_means(),
+            Duty(
+                replace(vibration, count=vibration.count / hours),
+                record["starts"] / hours,
+                record["creep_h"] / hours,
+            ),
+            (figures["observed_s"] - record["then_observed_s"]) / 3600,
+            max(figures["unobserved_s"] - record["then_unobserved_s"], 0) / 3600,
+        )
+
+    @classmethod
+    def of_saved(cls, settings: CrackSettings, saved: SavedPoint) -> Self:
+        return cls.of(
+            edge_crack(settings), saved.state["crack"][0], stored_histogram(saved.state), saved.figures
+        )
+
+    def life_h(self) -> float:
+        return max(float(self.duty.life_h(self.measured)) - self.unobserved_h, 0.0)
+
+    def depth_mm(self) -> float:
+        if not self.unobserved_h:
+            return float(self.measured.crack_depth_mm)
+        return self.duty.depth_after_mm(self.measured, self.unobserved_h)
+
+    def lives_h(self) -> Spread:
+        """Each sample's life from the inspection on, less the hours that the growth since is worth."""
+        means = self.inspected.at_means()
+        spent_h = float(self.duty.life_h(means)) - float(self.duty.life_h(self.measured))
+        if not math.isfinite(spent_h) or self.measured.crack_depth_mm <= means.crack_depth_mm:
+            spent_h = self.observed_h
+        spent_h += self.unobserved_h
+        return Spread.of(
+            self.inspected, lambda x: np.maximum(self.duty.life_h(x, panels=1) - spent_h, 0), 4181
+        )
+
+
+class CrackPoint(Point):
+    """Its damage is the share of its growth life that it has used."""
+
+    def __init__(self, settings: CrackSettings, recent_h: float):
+        self.crack = edge_crack(settings)
+        try:
+            for warning in self.crack.check():
+                log.warning("crack %r: %s", settings.name, warning)
+        except AssessmentError as error:
+            raise AssessmentError(f"crack {settings.name!r}: {error}") from error
+        self._means = self.crack.at_means()
+        self._table = GrowthTable(self._means)
+        constants = settings.model_dump(exclude=NOT_CONSTANTS, exclude_none=True)
+        super().__init__(settings.name, "crack", constants=constants, recent_h=recent_h)
+
+    def renew(self, fresh_part: bool = False) -> None:
+        super().renew(fresh_part)
+        self._record = np.zeros(1, RECORD)
+        for name in ("configured_mm", "depth_mm", "booked_mm"):
+            self._record[name] = self._means.crack_depth_mm
+
+    def grow(
+        self,
+        cycles: Cycles,
+        ends: np.ndarray,
+        rows: np.ndarray,
+        starts: np.ndarray,
+        hot_h: np.ndarray,
+        severity: np.ndarray,
+    ) -> None:
+        """Book rows, as `Point.count` takes them. `severity` is the creep rate over that at rated speed."""
+        record, total = self._record[0], self._totals[0]
+        hot_sums = running_sum(record["hot_h"], hot_h)
+        creep_h = np.minimum(hot_h, (hot_sums[1:] - self._means.incubation_h).clip(0)) * severity
+        depths = self._table.grow(record["depth_mm"], cycles, ends, starts, creep_h)
+        fractions = self._table.life_fraction(np.append(record["booked_mm"], depths[:-1]))
+        rows["damage"] = np.diff(fractions).clip(0)
+        rows["cycles"] = starts + sum_runs(cycles.count, ends, total["open_cycles"])
+        record["depth_mm"], record["hot_h"] = depths[-1], hot_sums[-1]
+        record["booked_mm"] = depths[-2] if len(rows) else record["booked_mm"]
+        record["starts"] += starts.sum()
+        record["creep_h"] = running_sum(record["creep_h"], hot_h * severity)[-1]
+        self._histogram.add(cycles)
+        self.book(rows)
+
+    def inspected(self, depth_mm: float, sd_mm: float | None) -> Json:
+        """Start again from a measured depth. Without `sd_mm` the configured scatter holds."""
+        valid = self.crack.range_of("crack_depth_mm")
+        if not valid.holds(depth_mm):
+            raise UserError(
+                f"a depth of {depth_mm:g} mm is outside its range, {valid}. "
+                "If no crack was found, give the depth that the inspection could have missed"
+            )
+        if sd_mm is None:
+            sd_mm = getattr(self.crack.crack_depth_mm, "sd", 0.0)
+        if not 0 <= sd_mm <= valid.high:
+            raise UserError(f"a standard deviation of {sd_mm:g} mm is outside its range, 0 to {valid.high:g}")
+        before, record = self.figures(0), self._record[0]
+        record["depth_mm"] = record["booked_mm"] = record["found_mm"] = depth_mm
+        record["found_sd_mm"], record["then_hot_h"] = sd_mm, record["hot_h"]
+        record["then_observed_s"], record["then_unobserved_s"] = before["observed_s"], before["unobserved_s"]
+        return {"predicted_mm": before["depth_mm"], "depth_mm": depth_mm, "sd_mm": sd_mm}
+
+    def figures(self, remembered_ns: int, faults: int = 0) -> Json:
+        figures, record = super().figures(remembered_ns, faults), self._record[0]
+        forecast = Forecast.of(self.crack, record, self._histogram.cycles(), figures)
+        depth_mm = forecast.depth_mm()
+        measured, used = self._table.life_fraction(np.array([record["depth_mm"], depth_mm])).tolist()
+        return figures | {
+            "residual_life_h": None if self.standing_faults & Fault.NO_RATE else number(forecast.life_h()),
+            "recent_life_h": None,
+            "life_used": used,
+            "unobserved_damage": used - measured,
+            "depth_mm": depth_mm,
+            "critical_depth_mm": self._table.critical_mm,
+            "starts": int(record["starts"]),
+            "hot_h": float(record["hot_h"]),
+        }
+
+    def save(self, remembered_ns: int, faults: int = 0) -> SavedPoint:
+        saved = super().save(remembered_ns, faults)
+        return replace(saved, state={**saved.state, "crack": self._record.copy()})
+
+    def restore(self, saved: SavedPoint) -> None:
+        super().restore(saved)
+        record = np.array(saved.state["crack"], RECORD)
+        first_mm = record["configured_mm"][0]
+        if first_mm == self._means.crack_depth_mm:
+            self._record = record
+        elif saved.figures["observed_s"] or record["found_mm"][0]:
+            raise UserError(
+                f"crack {self.id!r} has been followed from a depth of {first_mm:g} mm: put crack_depth_mm "
+                "back, and enter a newly measured depth with `bladelife inspected`"
+            )

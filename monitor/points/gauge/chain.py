@@ -1,0 +1,100 @@
+"""The stages from a gauge's screened samples to the cycles of one of its points."""
+
+import numpy as np
+
+from damage.histogram import Cycles
+from damage.life import sum_runs
+from dsp.band_pass import BandPass
+from dsp.extrema import Extrema
+from dsp.rainflow import Rainflow
+from dsp.reversals import Reversals
+from dsp.state import Stage, nested, under
+from dsp.swings import Swings
+from monitor.errors import UserError
+from monitor.points.point import Point
+from monitor.records.checkpoint import State
+from monitor.records.faults import Fault
+from monitor.settings.gauges import GaugeMode, GaugeSettings
+
+LEAST_SAMPLES_A_CYCLE = 4.0
+LEAST_PASSED = 0.998  # at an exponent of 42 this hides 8% of the damage
+
+
+class Chain:
+    """For the gauge's own point, or with `mode` for that mode's critical point."""
+
+    def __init__(self, point: Point, gauge: GaugeSettings, mode: GaugeMode | None):
+        self.point, self._gauge, self._mode = point, gauge, mode
+        self.static_mpa = (mode or gauge).mean_stress_mpa
+        self._rate_hz = self._scale = 0.0
+        self._band: BandPass | None = None
+        self.renew()
+
+    def renew(self) -> None:
+        self._reversals, self._swings = Reversals(self._gauge.peaks == "interpolated"), Swings()
+        self._counter = (Rainflow if self._gauge.counting == "rainflow" else Extrema)(self._gauge.gate_mpa)
+
+    def check(self, rate_hz: float) -> None:
+        if self._mode and 2 * self._mode.band_hz[1] >= rate_hz:
+            raise UserError(
+                f"{self.point.id}: band_hz reaches {self._mode.band_hz[1]:g} Hz, but samples at "
+                f"{rate_hz:g} Hz hold only up to {rate_hz / 2:g} Hz: lower the band or sample faster"
+            )
+
+    def tune(self, rate_hz: float, scale: float) -> None:
+        if self._mode and rate_hz != self._rate_hz:
+            self._band = BandPass(self._mode.band_hz, rate_hz)
+        self._rate_hz, self._scale = rate_hz, scale * (self._mode.stress_ratio if self._mode else 1)
+
+    def feed(self, samples: np.ndarray, edges: np.ndarray, spin: np.ndarray, rows: np.ndarray) -> None:
+        """Count samples in which the intervals `rows` end at `edges`, and book those.
+
+        `spin` is (speed / rated speed)² in each of them and in the interval left open.
+        """
+        curve = self.point.curve
+        assert curve is not None
+        peaks, places = self._reversals.feed(self._band.feed(samples) if self._band else samples)
+        peaks *= self._scale
+        ends = places.searchsorted(edges.astype(places.dtype))
+        amplitude, frequency = self._swings.feed(peaks, places, ends, len(samples), self._rate_hz)
+        if self.static_mpa:
+            # Added to the signal rather than to each cycle's mean, so a start and stop is a cycle too.
+            peaks += np.repeat(self.static_mpa * spin, np.diff(ends, prepend=0, append=len(peaks)))
+        closed, closed_ends, changes, change_ends = self._counter.feed(peaks, ends)
+        self.point.count(Cycles(*closed), closed_ends, rows)
+        if not len(rows):
+            return
+        rows["amplitude_mpa"] = np.where(np.isnan(rows["amplitude_mpa"]), np.nan, amplitude)
+        rows["frequency_hz"] *= frequency
+        significant = amplitude > curve.fatigue_limit_mpa / 10
+        if self._reversals.rebuild:
+            coarse = frequency * LEAST_SAMPLES_A_CYCLE > self._rate_hz
+            rows["faults"] |= (significant & coarse) * int(Fault.UNDERSAMPLED)
+        if self._band:
+            rows["faults"] |= (significant & (self._band.passes(frequency) < LEAST_PASSED)) * int(
+                Fault.OFF_BAND
+            )
+        if self.static_mpa:
+            rows["faults"] |= np.isnan(rows["speed_rpm"]) * int(Fault.STALE_PROCESS)
+        self.point.book(rows, sum_runs(curve.damage(Cycles(*changes)), change_ends, np.zeros(1)))
+
+    def open_cycles(self, tail: np.ndarray, spin: float) -> Cycles:
+        """What would be added if the data ended with `tail`. Nothing changes."""
+        peaks = self._reversals.peek(self._band.peek(tail) if self._band else tail)
+        return Cycles(*self._counter.residue(peaks * self._scale + self.static_mpa * spin))
+
+    def _stages(self) -> list[Stage]:
+        return [*([self._band] if self._band else []), self._reversals, self._swings, self._counter]
+
+    @property
+    def _prefix(self) -> str:
+        return self._mode.name if self._mode else ""
+
+    def state(self) -> State:
+        return nested(
+            self._prefix, {key: array for stage in self._stages() for key, array in stage.state().items()}
+        )
+
+    def restore(self, state: State) -> None:
+        for stage in self._stages():
+            stage.restore(under(self._prefix, state))

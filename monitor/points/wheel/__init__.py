@@ -1,0 +1,1 @@
+"""Bladed wheels, seen by tip timing."""

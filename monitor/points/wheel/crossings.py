@@ -1,0 +1,94 @@
+"""Synchronous resonances: an engine order passing through a blade's frequency."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dsp.state import Stage
+from monitor.records.checkpoint import Event
+
+ZONE, CORE, PAST = 0.06, 0.025, 0.005  # of the frequency, on each side
+ABOVE_NOISE, ABOVE_USUAL = 4.0, 3.5
+USUAL_FRAMES = 20
+
+PASSAGE = np.dtype(
+    [(name, "f8") for name in ("order", "entered_hz", "amplitude_mm", "usual_mm", "speed_hz", "damage")]
+    + [("time_ns", "i8")]
+)
+
+
+class Crossings(Stage):
+    """A passage lasts while an order is near a blade's frequency. It is a crossing if it ends on the other
+    side, after a peak that stood out from the blade's usual vibration."""
+
+    SAVED = {
+        "passages": "passages",
+        "usual_mm": "usual_mm",
+        "usual_frames": "usual_frames",
+        "last_speed_hz": "last_speed_hz",
+    }
+
+    def __init__(self, blades: int, modes: int):
+        self.passages = np.zeros((blades, modes), PASSAGE)
+        self.usual_mm, self.usual_frames = np.zeros((2, blades, modes))
+        self.last_speed_hz = np.zeros(1)
+
+    def enter(
+        self, hz: np.ndarray, speed_hz: float, noise_mm: np.ndarray
+    ) -> Iterator[tuple[int, int, np.void, str]]:
+        """Yield the crossings that end at this speed, which is NaN once the data does."""
+        orders, last_hz = np.round(hz / speed_hz), self.last_speed_hz[0]
+        orders = np.where(np.abs(orders * speed_hz - hz) < ZONE * hz, orders, 0)
+        self.last_speed_hz = np.array([speed_hz])
+        changed = orders != self.passages["order"]
+        if not changed.any():
+            return
+        for blade, mode in np.argwhere(changed & (self.passages["order"] > 0)).tolist():
+            passage = self.passages[blade, mode].copy()
+            speeds_hz = np.array([passage["entered_hz"], passage["speed_hz"], last_hz])
+            entry, peak, leaving = passage["order"] * speeds_hz / hz[blade, mode] - 1
+            least_mm = max(ABOVE_NOISE * noise_mm[blade], ABOVE_USUAL * passage["usual_mm"])
+            passed = min(entry, leaving) < -PAST and max(entry, leaving) > PAST
+            if passed and abs(peak) < CORE and passage["amplitude_mm"] > least_mm:
+                yield blade, mode, passage, "up" if leaving > 0 else "down"
+        self.passages[changed] = 0
+        self.passages["order"][changed] = orders[changed]
+        self.passages["entered_hz"][changed] = last_hz if last_hz > 0 else speed_hz
+
+    def add(
+        self,
+        amplitude_mm: np.ndarray,
+        detuning: np.ndarray,
+        damage: np.ndarray,
+        periods_s: np.ndarray,
+        times_ns: np.ndarray,
+    ) -> None:
+        """Amplitudes are by blade, mode and revolution. `detuning` is a share of the frequency."""
+        clear = detuning > CORE
+        self.usual_frames = np.minimum(self.usual_frames + clear, USUAL_FRAMES)
+        self.usual_mm += (
+            clear * (amplitude_mm.mean(axis=2) - self.usual_mm) / np.maximum(self.usual_frames, 1)
+        )
+        self.passages["damage"] += damage
+        peak_mm = amplitude_mm.max(axis=2)
+        if (higher := peak_mm > self.passages["amplitude_mm"]).any():
+            row = amplitude_mm[higher].argmax(axis=1)
+            self.passages["amplitude_mm"][higher] = peak_mm[higher]
+            self.passages["usual_mm"][higher] = self.usual_mm[higher]
+            self.passages["speed_hz"][higher] = 1 / periods_s[row]
+            self.passages["time_ns"][higher] = times_ns[row]
+
+
+def crossing_event(point: str, mpa_per_mm: float, passage: np.void, direction: str) -> Event:
+    order, _, amplitude_mm, _, speed_hz, damage, time_ns = passage.item()
+    detail = {
+        "engine_order": int(order),
+        "speed_rpm": 60 * speed_hz,
+        "frequency_hz": order * speed_hz,
+        "amplitude_mm": amplitude_mm,
+        "amplitude_mpa": amplitude_mm * mpa_per_mm,
+        "damage": damage,
+        "direction": direction,
+    }
+    message = f"engine order {order:.0f} at {60 * speed_hz:.0f} rpm: {amplitude_mm:.3g} mm"
+    return Event(time_ns, "crossing", point, message, detail)

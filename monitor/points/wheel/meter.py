@@ -1,0 +1,271 @@
+"""The meter of a bladed wheel: a point for each blade and mode."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from acquisition.block import Block
+from damage.histogram import Cycles
+from dsp.rainflow import NO_POINTS, Rainflow
+from dsp.state import Stage, nested, under
+from dsp.tip_timing.analysis import Analysis, Held
+from dsp.tip_timing.crack_signs import Signs
+from dsp.tip_timing.deflections import Deflections, Frame
+from dsp.tip_timing.framing import FRAME_NS, Framer
+from dsp.tip_timing.tracker import Tracker
+from dsp.tip_timing.window import Vibration, Window
+from dsp.tip_timing.z_transform import ZTransform
+from monitor.gil import giving_way
+from monitor.points.conditions import Conditions
+from monitor.points.meter import Meter
+from monitor.points.point import Point
+from monitor.points.wheel.crossings import Crossings, crossing_event
+from monitor.points.wheel.faults import model_faults, pulse_faults
+from monitor.points.wheel.inputs import VoltageInput, pulses_ns, span_ns
+from monitor.records.checkpoint import INTERVAL, State, number
+from monitor.records.faults import Fault
+from monitor.settings.wheels import WheelSettings
+
+if TYPE_CHECKING:
+    from monitor.settings.root import Settings
+
+START_GATE = 0.02  # of the centrifugal stress at rated speed
+MOST_FRAMES_AT_ONCE = 64
+MODE_LAYOUT = {"frequency_hz", "frequency_at_rest_hz"}
+
+
+class WheelMeter(Meter):
+    def __init__(self, wheel: WheelSettings, settings: "Settings", conditions: Conditions):
+        points = [
+            Point.of_material(
+                f"{wheel.name}/{blade + 1}/{mode.name}",
+                "blade",
+                wheel.name,
+                mode,
+                settings,
+                mpa_per_mm=mode.mpa_per_mm,
+                estimator=wheel.estimator,
+            )
+            for blade in range(wheel.blades)
+            for mode in wheel.modes
+        ]
+        layout = wheel.model_dump(include={"blades", "tip_radius_mm", "estimator", "sub_interval_s"})
+        layout["probes_deg"] = probes_deg = [probe.angle_deg for probe in wheel.probes]
+        layout["modes"] = [mode.model_dump(include=MODE_LAYOUT) for mode in wheel.modes]
+        super().__init__(wheel.name, points, wheel.channels, conditions, layout)
+        self._wheel, self._machine = wheel, settings.machine
+        self._curves = [point.curve for point in points[: len(wheel.modes)] if point.curve]
+        self._mpa_per_mm = np.array([mode.mpa_per_mm for mode in wheel.modes])
+        self._static_mpa = np.array([mode.mean_stress_mpa for mode in wheel.modes])
+        self._limit_mm = np.array([curve.fatigue_limit_mpa for curve in self._curves]) / self._mpa_per_mm
+        self._useless = int(Fault.GARBLED | Fault.BLIND * (wheel.estimator == "z-transform"))
+        self._capturing = settings.captures is not None
+        self._unbooked: list[tuple[np.ndarray, np.ndarray]] = []
+        """For each frame: its `INTERVAL` of each point, and its cycles by point."""
+        self._inputs = {name: VoltageInput() for name in wheel.channels}
+        self._deflections = Deflections(wheel.blades, wheel.tip_radius_mm, probes_deg)
+        self._framer = Framer(self._deflections, len(wheel.channels))
+        self._analysis = Analysis(
+            _estimator(wheel, settings.machine.rated_speed_rpm),
+            wheel.blades,
+            probes_deg,
+            min(mode.frequency_hz for mode in wheel.modes),
+        )
+        self._signs = Signs(wheel.blades, len(wheel.modes))
+        self._crossings = Crossings(wheel.blades, len(wheel.modes))
+        self._starts = Rainflow(START_GATE)
+        self._bad_pulses, self._noise_mm = np.zeros(2, np.int64), np.zeros(wheel.blades)
+
+    def feed(self, block: Block) -> None:
+        for start_ns, end_ns, follows in self.claim(*span_ns(block, self._wheel.channels)):
+            if not follows:
+                self.finish()
+                self._framer.begin(start_ns)
+            self._framer.add(*pulses_ns(block, self._inputs, start_ns, end_ns))
+            self._advance()
+        if self._capturing or any(point.watchers for point in self.points):
+            self._book()
+
+    def finish(self) -> None:
+        if ends_ns := [voltage.end_ns for voltage in self._inputs.values() if len(voltage.held)]:
+            self._framer.add([voltage.rest() for voltage in self._inputs.values()], max(ends_ns))
+        self._advance(last=True)
+        self._note_crossings(np.nan)
+        self._book()
+
+    def _advance(self, *, last: bool = False) -> None:
+        for start_ns, end_ns, frame in self._framer.frames(last=last):
+            row = self.intervals(np.array([start_ns]), np.array([(end_ns - start_ns) / 1e9]))
+            if not len(frame.starts_s) and end_ns - start_ns < FRAME_NS:
+                continue  # too short to hold a revolution
+            if len(frame.starts_s) or (self._framer.speed_hz > 0 and not self.conditions.speed_expected):
+                row["speed_rpm"] = 60 * self._framer.speed_hz
+                row["observed_s"] = row["duration_s"] * self.conditions.running(row["speed_rpm"])
+            self._analysis.waiting.append(Held(row, frame))
+            self._release()
+        if last:
+            self._release(last=True)
+
+    def _release(self, *, last: bool = False) -> None:
+        for held, window, vibration in self._analysis.release(last=last):
+            row = held.row[0]
+            rows = held.row.repeat(len(self.points)).reshape(self._wheel.blades, -1)
+            spin = (row["speed_rpm"] / self._machine.rated_speed_rpm) ** 2
+            cycles = self._start_cycles(spin)
+            if window and vibration:
+                vibrating = self._judge(held.frame, window, vibration, spin, rows)
+                self._watch(held, window, vibration, vibrating)
+                cycles = np.concatenate([cycles, vibrating], axis=3)
+            else:
+                self._note_crossings(np.nan)
+                rows["unobserved_s"], rows["observed_s"] = row["observed_s"], 0
+                rows["faults"] = Fault.NO_ONCE_PER_REV if row["observed_s"] else 0
+            self._unbooked.append((rows.ravel(), cycles.reshape(3, rows.size, -1)))
+            if len(self._unbooked) >= MOST_FRAMES_AT_ONCE:
+                self._book()
+
+    def _start_cycles(self, spin: float) -> np.ndarray:
+        """Amplitude, mean and count, by blade and mode, of the swings in centrifugal stress just closed."""
+        starts = self._starts.feed(np.array([spin]) if spin >= 0 else NO_POINTS)[0]
+        scales = np.array([self._static_mpa, self._static_mpa, self._static_mpa > 0])
+        return (starts[:, None, None] * scales[:, None, :, None]).repeat(self._wheel.blades, axis=1)
+
+    def _judge(
+        self, frame: Frame, window: Window, vibration: Vibration, spin: float, rows: np.ndarray
+    ) -> np.ndarray:
+        """Fill in the frame's `rows`, and give its cycles by blade, mode and revolution."""
+        running_s, complete = float(rows["observed_s"][0, 0]), rows["duration_s"][0, 0] >= 1
+        faults = pulse_faults(frame, complete)[:, None]
+        faults = faults | model_faults(window, vibration, self._analysis.estimator, self._limit_mm, faults)
+        seen = frame.seen[:, None] & (faults & self._useless == 0)
+        cycles = np.empty((3, *vibration.cycles.shape))
+        cycles[0] = vibration.amplitude_mm * (self._mpa_per_mm * seen)[..., None]
+        cycles[1] = self._static_mpa[:, None] * spin
+        cycles[2] = vibration.cycles * (seen[..., None] * (running_s / frame.periods_s.sum()))
+        rows["observed_s"], rows["unobserved_s"] = running_s * seen, running_s * ~seen
+        rows["amplitude_mpa"] = np.where(seen, cycles[0].max(axis=2), np.nan)
+        rows["frequency_hz"] = np.where(seen, vibration.frequency_hz, np.nan)
+        rows["faults"] |= faults
+        self._bad_pulses += frame.lost.sum(), frame.false.sum()
+        self._noise_mm = vibration.noise_mm
+        return cycles
+
+    def _watch(self, held: Held, window: Window, vibration: Vibration, cycles: np.ndarray) -> None:
+        estimator, frame = self._analysis.estimator, held.frame
+        if not window.ramping:
+            hz = np.where(estimator.locked, estimator.hz, np.nan)
+            share = 60 * window.speed_hz / self._machine.rated_speed_rpm
+            self._signs.when_steady(hz, self._analysis.statics.position_mm, share)
+        if vibration.phasor is not None:
+            self._signs.phasor = vibration.phasor
+        self._note_crossings(window.speed_hz)
+        damage = np.zeros(estimator.hz.shape)
+        for m in np.flatnonzero(self._crossings.passages["order"].any(axis=0)):
+            each = self._curves[m].damage(Cycles(*cycles[:, :, m].reshape(3, -1).copy()))
+            damage[:, m] = each.reshape(len(damage), -1).sum(axis=1)
+        times_ns = held.row["start_ns"] + (frame.starts_s * 1e9).astype(np.int64)
+        detuning = self._analysis.detuning_hz(window.speed_hz) / estimator.hz
+        self._crossings.add(
+            cycles[0] / self._mpa_per_mm[:, None], detuning, damage, frame.periods_s, times_ns
+        )
+
+    def _note_crossings(self, speed_hz: float) -> None:
+        hz = self._analysis.estimator.hz
+        for blade, m, passage, direction in self._crossings.enter(hz, speed_hz, self._noise_mm):
+            point = self.points[blade * len(self._curves) + m]
+            self.events.append(crossing_event(point.id, self._wheel.modes[m].mpa_per_mm, passage, direction))
+
+    def _book(self) -> None:
+        """Many frames go to a point in one call, which matters to a replay."""
+        frames, self._unbooked = self._unbooked, []
+        if not frames:
+            return
+        rows = np.frombuffer(b"".join(each.tobytes() for each, _ in frames), INTERVAL).reshape(
+            len(frames), -1
+        )
+        cycles = np.concatenate([each for _, each in frames], axis=2)
+        ends = np.cumsum([each.shape[2] for _, each in frames])
+        for point, own, amplitude, mean, count in giving_way(
+            zip(self.points, rows.T.copy(), *cycles, strict=True)
+        ):
+            point.count(Cycles(amplitude, mean, count), ends, own)
+            point.book(own)
+
+    def settle(self) -> None:
+        self._book()
+        starts, signs, analysis = self._starts.residue(), self._signs, self._analysis
+        unmeasured = np.isnan(analysis.statics.position_mm).all()
+        learning = Fault.LEARNING * bool(unmeasured and (analysis.waiting or self._framer.holding))
+        hz = np.where(analysis.estimator.locked, analysis.estimator.hz, np.nan).tolist()
+        drift, shift, waves = signs.drift_percent.tolist(), signs.shift_mm.tolist(), signs.nodal_diameters()
+        lost, false = self._bad_pulses.tolist()
+        for n, point in enumerate(self.points):
+            blade, m = divmod(n, len(self._curves))
+            mode = self._wheel.modes[m]
+            if mode.mean_stress_mpa:
+                point.pending = Cycles(*starts * [[mode.mean_stress_mpa], [mode.mean_stress_mpa], [1]])
+            point.standing_faults = learning
+            point.extras = {
+                "wheel": self.name,
+                "blade": blade + 1,
+                "mode": mode.name,
+                "current_frequency_hz": number(hz[blade][m]),
+                "frequency_drift_percent": number(drift[blade][m]),
+                "static_shift_mm": number(shift[blade]),
+                "nodal_diameter": waves[m],
+                "lost_pulses": lost,
+                "false_pulses": false,
+            }
+
+    def forget(self, point: Point) -> None:
+        blade = self.points.index(point) // len(self._curves)
+        self._analysis.estimator.forget(blade)
+        self._signs.forget(blade)
+        self._analysis.statics.forget(blade)
+
+    def _stages(self) -> dict[str, Stage]:
+        analysis = self._analysis
+        return {
+            "deflections": self._deflections,
+            "framer": self._framer,
+            "statics": analysis.statics,
+            "estimator": analysis.estimator,
+            "signs": self._signs,
+            "crossings": self._crossings,
+            **{f"input {n}": voltage for n, voltage in enumerate(self._inputs.values())},
+        }
+
+    def held_from_ns(self) -> int | None:
+        if self._analysis.waiting:
+            return int(self._analysis.waiting[0].row["start_ns"][0])
+        return int(self._framer.marks[0]) if self._framer.holding else None
+
+    def kernel_state(self) -> State:
+        state = {
+            "starts": self._starts.state()["counter"],
+            "bad_pulses": self._bad_pulses.copy(),
+            "noise_mm": self._noise_mm.copy(),
+            **{f"pulses {n}": pulses.copy() for n, pulses in enumerate(self._framer.pulses_ns)},
+            **self._analysis.state(),
+        }
+        for name, stage in self._stages().items():
+            state |= nested(name, stage.state())
+        return state
+
+    def restore_kernels(self, state: State) -> None:
+        self._starts.restore({"counter": state["starts"]})
+        self._bad_pulses, self._noise_mm = state["bad_pulses"], state["noise_mm"]
+        self._framer.pulses_ns = [state[f"pulses {n}"] for n in range(len(self._inputs))]
+        for name, stage in self._stages().items():
+            stage.restore(under(name, state))
+        self._analysis.restore(state)
+
+
+def _estimator(wheel: WheelSettings, rated_speed_rpm: float) -> Tracker | ZTransform:
+    stiffening = [mode.stiffening(rated_speed_rpm) for mode in wheel.modes]
+    if wheel.estimator == "tracker":
+        rated_hz = [mode.frequency_hz for mode in wheel.modes]
+        return Tracker(wheel.blades, rated_hz, stiffening, rated_speed_rpm / 60)
+    probes_deg = [probe.angle_deg for probe in wheel.probes]
+    at_rest_hz = wheel.modes[0].frequency_at_rest_hz or wheel.modes[0].frequency_hz
+    return ZTransform(wheel.blades, probes_deg, wheel.sub_interval_s, at_rest_hz, stiffening[0])

@@ -1,0 +1,248 @@
+"""The one table of query methods. Every interface is a thin adapter over it."""
+
+import difflib
+import inspect
+import logging
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+from pydantic import ConfigDict, Field, ValidationError, validate_call
+
+from damage.histogram import NO_CYCLES, Cycles
+from damage.sn_curve import SNCurve
+from monitor.errors import UserError
+from monitor.records.checkpoint import Json, SavedPoint, Snapshot, iso_time, time_ns
+from monitor.records.histogram import stored_histogram
+from monitor.rpc import Code, QueryError
+from monitor.serve.present import Present
+from monitor.settings.section import Name
+from monitor.store.reader import StoreReader
+
+log = logging.getLogger(__name__)
+
+Function = TypeVar("Function", bound=Callable[..., Json])
+Rows = Annotated[int, Field(ge=1, le=20_000)]
+
+
+@dataclass(frozen=True)
+class Method:
+    run: Callable[..., Json]
+    parameters: tuple[str, ...]
+    slow: bool
+    """It may wait for the store, so an adapter runs it apart from the others."""
+    writes: bool
+
+
+METHODS: dict[str, Method] = {}
+
+
+def method(*, slow: bool = False, writes: bool = False) -> Callable[[Function], Function]:
+    def enter(function: Function) -> Function:
+        checked = validate_call(config=ConfigDict(coerce_numbers_to_str=True))(function)
+        parameters = tuple(inspect.signature(function).parameters)[1:]
+        METHODS[function.__name__] = Method(checked, parameters, slow, writes)
+        return function
+
+    return enter
+
+
+class Queries:
+    """Safe to call from any thread. `acknowledge` takes an alarm's id and who asks."""
+
+    def __init__(
+        self,
+        snapshot: Callable[[], Snapshot],
+        reader: StoreReader,
+        acknowledge: Callable[[str, str], None] | None = None,
+    ):
+        self.present = Present(snapshot)
+        self.reader = reader
+        self._acknowledge = acknowledge
+
+    def call(self, name: str, params: Mapping[str, Any] | Sequence[Any] = ()) -> Json:
+        """Whatever goes wrong is a QueryError."""
+        if name not in METHODS:
+            raise QueryError(Code.UNKNOWN_METHOD, _unknown("method", name, METHODS))
+        try:
+            return METHODS[name].run(self, **_named(params, METHODS[name].parameters))
+        except QueryError:
+            raise
+        except ValidationError as error:
+            problems = "; ".join(f"{problem['loc'][0]}: {problem['msg']}" for problem in error.errors())
+            raise QueryError(Code.BAD_PARAMETERS, problems) from None
+        except UserError as error:  # the store's
+            raise QueryError(Code.UNAVAILABLE, str(error)) from error
+        except Exception as error:
+            log.exception("the %s query failed", name)
+            raise QueryError(Code.INTERNAL, f"{name} failed; the daemon's log says why") from error
+
+    @method()
+    def life(self, point: str | None = None) -> Json:
+        return _life(self.present.snapshot(), point and self._known(point))
+
+    @method()
+    def status(self) -> Json:
+        snapshot = self.present.snapshot()
+        return {"machine": snapshot.machine, "sequence": snapshot.sequence, **snapshot.status}
+
+    @method()
+    def alarms(self) -> Json:
+        return {"alarms": list(self.present.snapshot().alarms)}
+
+    @method()
+    def updates(self, since: Annotated[int, Field(ge=-1)] | None = None) -> Json:
+        snapshot = self.present.snapshot()
+        return self.update(snapshot, snapshot.sequence if since is None else since)
+
+    def update(self, snapshot: Snapshot, since: int) -> Json:
+        """All that a snapshot holds, with the events after sequence number `since`."""
+        events, complete = self.present.events(since, snapshot.sequence)
+        return _life(snapshot) | {
+            "status": snapshot.status,
+            "alarms": list(snapshot.alarms),
+            "complete": complete,
+            "events": [
+                {
+                    "time": iso_time(event.time_ns),
+                    "kind": event.kind,
+                    "subject": event.subject,
+                    "message": event.message,
+                    "detail": event.detail,
+                }
+                for event in events
+            ],
+        }
+
+    @method(slow=True)
+    def history(
+        self, point: str, start: datetime | None = None, end: datetime | None = None, max_rows: Rows = 1000
+    ) -> Json:
+        if start and end and time_ns(start) > time_ns(end):
+            raise QueryError(Code.BAD_PARAMETERS, "start is later than end")
+        return {"point": point, **self.reader.history(self._known(point), _ns(start), _ns(end), max_rows)}
+
+    @method(slow=True)
+    def histogram(self, point: str) -> Json:
+        return histogram_of(self.reader.point(self._known(point)))
+
+    @method(slow=True)
+    def events(
+        self,
+        kind: Name | None = None,
+        subject: str | None = None,
+        start: datetime | None = None,
+        limit: Rows = 200,
+    ) -> Json:
+        return {"events": self.reader.events(kind, subject, _ns(start), limit)}
+
+    @method(slow=True)
+    def crossings(self, wheel: str | None = None, limit: Rows = 5000) -> Json:
+        points = self.present.snapshot().points
+        wheels = {point["wheel"] for point in points.values() if point.get("wheel")}
+        if wheel is not None and wheel not in wheels:
+            raise QueryError(Code.BAD_PARAMETERS, _unknown("wheel", wheel, wheels))
+        return {
+            "crossings": [
+                {"time": event["time"], "point": event["subject"], **event["detail"]}
+                for event in self.reader.events("crossing", None, None, limit)
+                if wheel is None or points.get(event["subject"], {}).get("wheel") == wheel
+            ]
+        }
+
+    @method(slow=True)
+    def operating_map(self, point: str | None = None) -> Json:
+        return self.reader.operating_map(self._known(point) if point else None)
+
+    @method(slow=True)
+    def fleet(self, limit: Rows = 100) -> Json:
+        return {"points": self.reader.fleet(limit)}
+
+    @method(slow=True, writes=True)
+    def acknowledge(self, alarm: str, by: Name = "operator") -> Json:
+        if self._acknowledge is None:
+            raise QueryError(Code.UNAVAILABLE, "alarms cannot be acknowledged here")
+        try:
+            self._acknowledge(alarm, by)
+        except KeyError:
+            known = [each["id"] for each in self.present.snapshot().alarms]
+            raise QueryError(Code.BAD_PARAMETERS, _unknown("alarm", alarm, known)) from None
+        return {"acknowledged": alarm}
+
+    def _known(self, point: str) -> str:
+        points = self.present.snapshot().points
+        if point not in points:
+            raise QueryError(Code.BAD_PARAMETERS, _unknown("point", point, points))
+        return point
+
+
+def histogram_of(point: SavedPoint) -> Json:
+    """A point's classes of cycles with the damage of each, and its S-N curve as a line to plot."""
+    constants = point.constants.get("curve")
+    curve = SNCurve(**constants) if constants else None
+    cycles = stored_histogram(point.state) if curve else NO_CYCLES
+    damage = curve.damage(cycles) if curve else cycles.count
+    return {
+        "point": point.id,
+        "amplitude_mpa": cycles.amplitude_mpa.tolist(),
+        "mean_mpa": cycles.mean_mpa.tolist(),
+        "count": cycles.count.tolist(),
+        "damage": damage.tolist(),
+        "curve": curve and _sn_line(curve, cycles, damage),
+        "constants": point.constants,
+    }
+
+
+def _sn_line(curve: SNCurve, cycles: Cycles, damage: np.ndarray) -> Json | None:
+    """The curve at the mean stress where the damage was done; None if that mean is an overload."""
+    mean = float(np.average(cycles.mean_mpa, weights=damage)) if damage.any() else 0.0
+    limit = float(np.squeeze(curve.limit_mpa(np.array([mean]))))
+    if limit == 0:
+        return None
+    highest = max(2.0, 1.2 * cycles.amplitude_mpa.max(initial=0) / limit)
+    amplitude = limit * np.r_[np.geomspace(1 / 8, 1, 36, endpoint=False), np.geomspace(1, highest, 13)]
+    per_cycle = curve.damage(Cycles(amplitude, np.full_like(amplitude, mean), np.ones_like(amplitude)))
+    shown = per_cycle > 1e-15
+    return {
+        "mean_mpa": mean,
+        "amplitude_mpa": amplitude[shown].tolist(),
+        "cycles": (1 / per_cycle[shown]).tolist(),
+    }
+
+
+def _life(snapshot: Snapshot, point: str | None = None) -> Json:
+    return {
+        "machine": snapshot.machine,
+        "sequence": snapshot.sequence,
+        "stored": snapshot.status.get("stored", True),
+        "stale": snapshot.status.get("stale", False),
+        "points": [snapshot.points[point]] if point else list(snapshot.points.values()),
+    }
+
+
+def _named(params: Mapping[str, Any] | Sequence[Any], names: Sequence[str]) -> Mapping[str, Any]:
+    if not isinstance(params, Mapping):
+        if len(params) > len(names):
+            raise QueryError(
+                Code.BAD_PARAMETERS, f"too many parameters; it takes {', '.join(names) or 'none'}"
+            )
+        return dict(zip(names, params, strict=False))
+    for name in params:
+        if name not in names:
+            raise QueryError(Code.BAD_PARAMETERS, _unknown("parameter", name, names))
+    return params
+
+
+def _unknown(what: str, name: str, known: Iterable[str]) -> str:
+    name, known = name[:200], list(known)
+    # Comparing with thousands of names would hold up other clients.
+    nearest = difflib.get_close_matches(name, known, n=1) if len(known) <= 200 else []
+    listed = ", ".join(known[:12]) + (", ..." if len(known) > 12 else "")
+    cure = f"did you mean {nearest[0]}?" if nearest else f"known: {listed or 'none'}"
+    return f"unknown {what} {name!r}; {cure}"
+
+
+def _ns(moment: datetime | None) -> int | None:
+    return None if moment is None else time_ns(moment)

@@ -1,0 +1,67 @@
+"""From a `[source]` table to its source."""
+
+from acquisition.block import Source
+from monitor.errors import UserError
+from monitor.pipeline.pipeline import Pipeline
+from monitor.settings.root import Settings
+from monitor.settings.sources import SourceSettings
+from monitor.sources.files import open_recordings
+
+
+def open_source(source: SourceSettings, settings: Settings, pipeline: Pipeline, name: str) -> Source:
+    """It carries on from where the pipeline has got to."""
+    try:
+        return _open(source, settings, pipeline, pipeline.cursors.get(name))
+    except ModuleNotFoundError as error:
+        raise UserError(
+            f'source: {source.kind} needs {error.name}: pip install "bladelife[{source.kind}]"'
+        ) from error
+
+
+def _open(source: SourceSettings, settings: Settings, pipeline: Pipeline, cursor: str | None) -> Source:
+    alone, names, after_ns = len(settings.sources) == 1, settings.channels().names, pipeline.time_ns or 0
+    match source.kind:
+        case "replay":
+            stream = open_recordings([source.path], settings, cursor, after_ns, source.speed, complete=alone)
+            stream.counted = pipeline.has_counted()
+            return stream
+        case "simulator":
+            from acquisition.simulators.turbine import TurbineSource
+            from monitor.sources.simulation import turbine_for
+
+            return TurbineSource(turbine_for(settings, source.seed), source.speed, after_ns)
+        case "folder":
+            from acquisition.live.folder import FolderSource
+
+            options = settings.file_options()
+            return FolderSource(
+                source.path, source.pattern, source.settle_s, options, names, cursor, after_ns
+            )
+        case "zeromq":
+            from acquisition.live.zeromq import ZeromqSource
+            from monitor.settings.serve import parse_address
+
+            keys = (
+                (source.secret_key, source.allowed_clients)
+                if source.secret_key and source.allowed_clients
+                else None
+            )
+            return ZeromqSource(f"tcp://{parse_address('query', source.endpoint)}", names, keys)
+        case "nidaqmx":
+            from acquisition.live.nidaqmx import NidaqmxSource
+
+            strain, voltage = [dict(each) for each in source.strain], [dict(each) for each in source.voltage]
+            given = {each["name"] for each in strain + voltage}
+            if alone and (missing := settings.channels().sampled - given):
+                raise UserError(
+                    f"source: no input is named {min(missing)!r}; there are {', '.join(sorted(given))}"
+                )
+            return NidaqmxSource(source.sample_rate_hz, strain, voltage, source.grpc)
+        case "opcua":
+            from acquisition.live.opcua import Login, OpcuaSource
+
+            ours, key, theirs = source.certificate, source.private_key, source.server_certificate
+            password = source.password.get_secret_value() if source.password else None
+            login = Login(source.user, password, (ours, key, theirs) if ours and key and theirs else None)
+            nodes = {value.name: (value.node, value.unit) for value in source.values}
+            return OpcuaSource(source.endpoint, nodes, source.period_s, login)
