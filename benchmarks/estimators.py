@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from acquisition.simulators.wheel import SimulatedMode, SimulatedWheel
-from tests.monitor.wheels import column, counted, settings_of, simulated
+from testkit.wheels import column, counted, settings_of, simulated
 
 LAYOUTS = {
     "1 probe, 50 Hz": (0,),

@@ -18,7 +18,7 @@ from nptdms import ChannelObject, TdmsWriter
 
 from acquisition.files.contents import FileOptions
 from acquisition.files.stream import FileStream
-from benchmarks.recordings import gauge_toml
+from testkit.recordings import gauge_toml
 
 RATE_HZ, CHANNELS, ROUNDS = 10_000, 4, 5
 NAMES = [f"g{channel}" for channel in range(CHANNELS)]

@@ -7,10 +7,10 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.daemon_process import BLADELIFE, FREE_PORTS, DaemonProcess, replayed
-from benchmarks.recordings import gauge_toml
 from monitor.store.reader import StoreReader
-from tests.monitor.wheels import wheel_toml
+from testkit.daemon_process import BLADELIFE, FREE_PORTS, DaemonProcess, replayed
+from testkit.recordings import gauge_toml
+from testkit.wheels import wheel_toml
 
 SPEED, LONGEST_LIFE_S = 10, 1.5
 COMPARED = "damage", "cycles", "observed_s", "unobserved_s", "max_amplitude_mpa"

@@ -9,10 +9,10 @@ import numpy as np
 import zmq
 
 from acquisition.simulators.wheel import SimulatedWheel, WheelSimulator
-from benchmarks.daemon_process import FREE_PORTS
-from benchmarks.recordings import gauge_toml
-from tests.continuous import blade_spectrum, sample
-from tests.monitor.wheels import wheel_toml
+from testkit.continuous import blade_spectrum, sample
+from testkit.daemon_process import FREE_PORTS
+from testkit.recordings import gauge_toml
+from testkit.wheels import wheel_toml
 
 LOOP_S, MESSAGES_A_SECOND = 20, 10
 SOURCE = '[source]\nkind = "zeromq"\nendpoint = "tcp://127.0.0.1:*"\n[store]\npath = "var"\n'

@@ -16,8 +16,8 @@ import numpy as np
 import psutil
 import scipy
 
-from benchmarks.daemon_process import FREE_PORTS, DaemonProcess
-from benchmarks.recordings import gauge_toml, write_gauges
+from testkit.daemon_process import FREE_PORTS, DaemonProcess
+from testkit.recordings import gauge_toml, write_gauges
 
 DAY_S, RATE_HZ = 86400, 64
 PARTS = 5

@@ -7,7 +7,7 @@ import numpy as np
 from acquisition.block import Block
 from acquisition.simulators.wheel import SimulatedMode, SimulatedWheel
 from benchmarks.timing import best_s, use_one_core
-from tests.monitor.wheels import column, counted, settings_of, simulated
+from testkit.wheels import column, counted, settings_of, simulated
 
 REFERENCE = SimulatedWheel()
 SEEDS = 5

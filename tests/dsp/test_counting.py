@@ -14,7 +14,7 @@ from dsp.counter import CycleCounter
 from dsp.extrema import Extrema
 from dsp.rainflow import DEPTH, Rainflow
 from dsp.reversals import Reversals
-from tests.continuous import blade_spectrum, peer_cycles, reference_damage, sample, true_extremes
+from testkit.continuous import blade_spectrum, peer_cycles, reference_damage, sample, true_extremes
 
 CURVE = SNCurve(400.0, 5e6, 6, 42)
 levels = st.lists(st.integers(-6, 6) | st.just(np.nan), max_size=80).map(lambda x: np.array(x, float))

@@ -4,11 +4,11 @@ import subprocess
 import pytest
 from pytest import approx
 
-from benchmarks.daemon_process import BLADELIFE
 from damage.errors import AssessmentError
 from monitor.errors import UserError
 from monitor.offline.assess import as_json, assess_file
 from monitor.settings.examples import EXAMPLES
+from testkit.daemon_process import BLADELIFE
 
 CASES = EXAMPLES / "cases"
 

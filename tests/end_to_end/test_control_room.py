@@ -10,9 +10,9 @@ import pytest
 from acquisition.block import Readings, Samples
 from acquisition.files.recording import RecordingWriter
 from acquisition.simulators.wheel import SimulatedMode, SimulatedWheel, WheelSimulator
-from benchmarks.daemon_process import BLADELIFE, FREE_PORTS, DaemonProcess
-from tests.monitor import gauges
-from tests.monitor.rotors_and_cracks import CRACK, CREEP, METAL, ORIGIN_NS, ROTOR
+from testkit import gauges
+from testkit.daemon_process import BLADELIFE, FREE_PORTS, DaemonProcess
+from testkit.rotors_and_cracks import CRACK, CREEP, METAL, ORIGIN_NS, ROTOR
 
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect

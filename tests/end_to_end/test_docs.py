@@ -10,12 +10,12 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.daemon_process import FREE_PORTS, DaemonProcess
-from benchmarks.recordings import gauge_toml
 from monitor.cli import app
 from monitor.records.faults import Fault
 from monitor.settings.root import Settings
-from tests.end_to_end.commands import bladelife, write
+from testkit.commands import bladelife, write
+from testkit.daemon_process import FREE_PORTS, DaemonProcess
+from testkit.recordings import gauge_toml
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -13,9 +13,9 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from benchmarks.daemon_process import BLADELIFE, FREE_PORTS, DaemonProcess
 from monitor.cli import app
 from monitor.serve.queries import METHODS
+from testkit.daemon_process import BLADELIFE, FREE_PORTS, DaemonProcess
 
 asyncua = pytest.importorskip("asyncua")
 pytest.importorskip("pymodbus")

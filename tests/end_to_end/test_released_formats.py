@@ -12,7 +12,7 @@ import pytest
 
 from monitor.serve.queries import histogram_of
 from monitor.store.reader import StoreReader
-from tests.end_to_end.commands import bladelife, replay
+from testkit.commands import bladelife, replay
 
 RELEASES = sorted((Path(__file__).parents[1] / "fixtures").iterdir())
 EXACT = "damage", "cycles", "observed_s", "unobserved_s", "max_amplitude_mpa"

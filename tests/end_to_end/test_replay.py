@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 import zmq
 
-from benchmarks.daemon_process import FREE_PORTS, DaemonProcess
 from monitor.store.reader import StoreReader
-from tests.continuous import reference_damage
-from tests.end_to_end.commands import bladelife, replay, write
-from tests.monitor.gauges import blade, record, toml
+from testkit.commands import bladelife, replay, write
+from testkit.continuous import reference_damage
+from testkit.daemon_process import FREE_PORTS, DaemonProcess
+from testkit.gauges import blade, record, toml
 
 DAEMON = '[source]\nkind = "replay"\npath = "a.h5"\nspeed = 8.0\n[store]\npath = "var"\n'
 FIFTH_POWER = """

@@ -10,10 +10,10 @@ from asyncua import ua
 from asyncua.sync import Server
 
 from acquisition.zmq_security import make_keys, secure_client
-from benchmarks.daemon_process import FREE_PORTS, DaemonProcess
-from tests.end_to_end.commands import bladelife, replay, write
-from tests.end_to_end.ni_stand_in import Device, serving
-from tests.monitor.gauges import START, blade, block, figures, record, toml
+from testkit.commands import bladelife, replay, write
+from testkit.daemon_process import FREE_PORTS, DaemonProcess
+from testkit.gauges import START, blade, block, figures, record, toml
+from testkit.ni_stand_in import Device, serving
 
 VALUES = blade(10)
 ZEROMQ = '[[source]]\nkind = "zeromq"\nendpoint = "tcp://127.0.0.1:*"\n'

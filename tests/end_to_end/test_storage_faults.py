@@ -17,12 +17,12 @@ import psutil
 import pytest
 
 import monitor
-from benchmarks.daemon_process import BLADELIFE, FREE_PORTS, DaemonProcess
 from monitor.offline.replay import replay_files
 from monitor.settings.load import load_settings
 from monitor.store.reader import StoreReader
 from monitor.store.verify import verify
-from tests.monitor.store.servers import Relay, fresh_database
+from testkit.daemon_process import BLADELIFE, FREE_PORTS, DaemonProcess
+from testkit.postgresql import Relay, fresh_database
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 SECONDS = 240

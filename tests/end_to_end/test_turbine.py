@@ -4,11 +4,11 @@ import re
 import subprocess
 import time
 
-from benchmarks.daemon_process import BLADELIFE
 from benchmarks.kills import survive
 from monitor.client import Client
-from tests.end_to_end.commands import bladelife, replay, write
-from tests.monitor.wheels import MACHINE, wheel_toml
+from testkit.commands import bladelife, replay, write
+from testkit.daemon_process import BLADELIFE
+from testkit.wheels import MACHINE, wheel_toml
 
 
 def test_kills_at_random_moments_change_no_bit_of_damage(tmp_path):

@@ -8,17 +8,17 @@ import pytest
 from pytest import approx
 
 from acquisition.block import Block, Readings
-from benchmarks.daemon_process import BLADELIFE
 from damage.probability.distributions import Normal
 from monitor.errors import UserError
 from monitor.offline.replay import replay_files
 from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.risk import risk_figures
 from monitor.store.reader import StoreReader
+from testkit import gauges
+from testkit.daemon_process import BLADELIFE
+from testkit.rotors_and_cracks import CRACK, CREEP, MACHINE, configured, counted, readings, record
 from tests.damage.test_crack_growth import CRACK as HELD
 from tests.damage.test_crack_growth import STARTED
-from tests.monitor import gauges
-from tests.monitor.rotors_and_cracks import CRACK, CREEP, MACHINE, configured, counted, readings, record
 
 HOURLY = MACHINE + "stale_after_s = 3600\n" + CRACK + CREEP + "interval_s = 3600\n"
 VIBRATING = gauges.toml() + CRACK + 'vibration = "g1"\n'

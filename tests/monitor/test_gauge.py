@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from acquisition.block import Block, InputError, Samples
 from monitor.pipeline.pipeline import Pipeline
-from tests.continuous import blade_spectrum, reference_damage, sample, true_extremes
-from tests.monitor.gauges import blade, block, counted, figures, settings
+from testkit.continuous import blade_spectrum, reference_damage, sample, true_extremes
+from testkit.gauges import blade, block, counted, figures, settings
 
 TIME_S = np.arange(10_000) / 1000
 SINE = 420 * np.sin(2 * np.pi * 127 * TIME_S)

@@ -8,7 +8,7 @@ from pytest import approx
 from acquisition.block import Block
 from acquisition.simulators.wheel import SimulatedWheel
 from monitor.sources.files import open_recordings
-from tests.monitor.wheels import ORIGIN_NS, counted, settings_of
+from testkit.wheels import ORIGIN_NS, counted, settings_of
 
 RADIUS_MM = 162.0
 

@@ -4,7 +4,7 @@ from pytest import approx
 
 from monitor.pipeline.risk import risk_figures
 from monitor.records.histogram import stored_histogram
-from tests.monitor import gauges
+from testkit import gauges
 
 SCATTER = "scatter = { fatigue_limit_cov = 0.05, k_d_cov = 0.3, stress_cov = 0.04 }"
 

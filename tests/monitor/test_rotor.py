@@ -9,8 +9,7 @@ from damage.probability.distributions import Normal
 from monitor.offline.replay import replay_files
 from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.risk import risk_figures
-from tests.damage.test_rotor_creep import FROM_STEAM
-from tests.monitor.rotors_and_cracks import (
+from testkit.rotors_and_cracks import (
     CASING,
     MACHINE,
     METAL,
@@ -20,6 +19,7 @@ from tests.monitor.rotors_and_cracks import (
     readings,
     record,
 )
+from tests.damage.test_rotor_creep import FROM_STEAM
 
 YEAR = 365 * 24 * 60
 STEADY = {"speed": 3000, "load": 200, "steam": 506.385, "casing": 496.4, "pressure": 9.484}

@@ -10,7 +10,7 @@ from acquisition.simulators.wheel import SimulatedCrack, SimulatedMode, Simulate
 from monitor.offline.blind_spots import blind_spots
 from monitor.pipeline.pipeline import Pipeline
 from monitor.settings.root import Settings
-from tests.monitor.wheels import (
+from testkit.wheels import (
     MACHINE,
     ORIGIN_NS,
     column,

@@ -1,7 +1,7 @@
 import pytest
 
 from monitor.store.writer import Store
-from tests.monitor.store.servers import fresh_database
+from testkit.postgresql import fresh_database
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from monitor.store.errors import StoreDamaged
 from monitor.store.reader import StoreReader, fleet
 from monitor.store.verify import verify
 from monitor.store.writer import Store
-from tests.monitor.store.samples import DAY, SECOND, START, checkpoint, rows, sql, tidy_fully
+from testkit.checkpoints import DAY, SECOND, START, checkpoint, rows, sql, tidy_fully
 
 
 def fill(location, machine="TG1"):

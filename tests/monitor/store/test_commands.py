@@ -7,7 +7,7 @@ from monitor.cli import app
 from monitor.errors import UserError
 from monitor.records.checkpoint import Checkpoint
 from monitor.settings.store import StoreSettings
-from tests.monitor.store.samples import point
+from testkit.checkpoints import point
 
 
 def bladelife(*arguments):

@@ -12,7 +12,7 @@ from monitor.points.point import Point
 from monitor.records.checkpoint import Checkpoint, iso_time
 from monitor.store.export import export
 from monitor.store.reader import StoreReader
-from tests.monitor.store.samples import START, rows
+from testkit.checkpoints import START, rows
 
 NAMES = ["L0/7/1F", "L0", ".", '=HYPERLINK("x")', " +1", "@a", "-2", 'a,"b";<i>ü']
 

@@ -12,8 +12,8 @@ from monitor.records.checkpoint import Checkpoint, Event
 from monitor.store.backlog import Backlog
 from monitor.store.reader import StoreReader, fleet
 from monitor.store.writer import Store, StoreUnavailable
-from tests.monitor.store.samples import SECOND, START, checkpoint, engine, point, rows, sql
-from tests.monitor.store.servers import Relay
+from testkit.checkpoints import SECOND, START, checkpoint, engine, point, rows, sql
+from testkit.postgresql import Relay
 
 
 def flush_eventually(backlog, store):

@@ -11,7 +11,7 @@ from monitor.store.errors import StoreDamaged
 from monitor.store.reader import StoreReader
 from monitor.store.verify import verify
 from monitor.store.writer import Store
-from tests.monitor.store.samples import checkpoint, rows, sql
+from testkit.checkpoints import checkpoint, rows, sql
 
 
 def fill(location):

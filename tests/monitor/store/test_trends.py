@@ -7,7 +7,7 @@ from monitor.records.checkpoint import Checkpoint, iso_time
 from monitor.records.faults import Fault
 from monitor.store import writer
 from monitor.store.reader import StoreReader
-from tests.monitor.store.samples import DAY, SECOND, START, checkpoint, point, rows, sql, tidy_fully
+from testkit.checkpoints import DAY, SECOND, START, checkpoint, point, rows, sql, tidy_fully
 
 
 def test_a_minute_rolls_up_to_sums_a_maximum_weighted_means_and_all_faults(store, location):

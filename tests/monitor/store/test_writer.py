@@ -17,7 +17,7 @@ from monitor.store import events, migrations, schema
 from monitor.store.packing import pack, unpack
 from monitor.store.reader import StoreReader
 from monitor.store.writer import Store, StoreUnavailable
-from tests.monitor.store.samples import SECOND, START, checkpoint, engine, point, rows
+from testkit.checkpoints import SECOND, START, checkpoint, engine, point, rows
 
 PLAIN = hnp.scalar_dtypes() | hnp.unicode_string_dtypes()
 ARRAYS = hnp.arrays(PLAIN | hnp.array_dtypes(allow_subarrays=True), hnp.array_shapes(min_dims=0, min_side=0))

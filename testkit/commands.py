@@ -1,7 +1,7 @@
 import json
 import subprocess
 
-from benchmarks.daemon_process import BLADELIFE
+from testkit.daemon_process import BLADELIFE
 
 
 def bladelife(*arguments, status=0):

@@ -8,7 +8,7 @@ import numpy as np
 from acquisition.block import Block, Readings, Samples
 from monitor.pipeline.pipeline import Pipeline
 from monitor.settings.root import Settings
-from tests.continuous import blade_spectrum, sample
+from testkit.continuous import blade_spectrum, sample
 
 ORIGIN_NS = 1_767_225_600_250_000_000
 START = "2026-01-01T00:00:00Z"
