@@ -7,8 +7,10 @@ from typing import Protocol
 
 import numpy as np
 
+from bladelife import BladelifeError
 
-class InputError(ValueError):
+
+class InputError(BladelifeError):
     """Data that cannot be used as it is. The message names the file, the place and the cure."""
 
 

@@ -7,9 +7,11 @@ import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from typing import Annotated
 
 import typer
 
+from bladelife import BladelifeError
 from monitor.cli import (
     amend,
     assess,
@@ -52,6 +54,23 @@ for panel, commands in PANELS.items():
         app.command(rich_help_panel=panel)(command)
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        from monitor.records.status import installed_version
+
+        print(f"bladelife {installed_version()}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
+
+
 def main() -> None:
     logging.basicConfig(format="%(levelname)s: %(message)s", level=logging.WARNING)
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -59,13 +78,7 @@ def main() -> None:
     _find_kernel_cache()
     try:
         app(prog_name="bladelife")
-    except (ValueError, OSError) as error:
-        from acquisition.block import InputError
-        from damage.errors import AssessmentError
-        from monitor.errors import UserError
-
-        if not isinstance(error, UserError | InputError | AssessmentError | OSError):
-            raise
+    except (BladelifeError, OSError) as error:
         err.print(f"error: {error}")
         sys.exit(2)
 

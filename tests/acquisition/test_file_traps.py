@@ -9,9 +9,9 @@ import scipy.io
 from nptdms import ChannelObject, RootObject, TdmsWriter
 
 from acquisition.block import InputError
-from acquisition.files import stream, timing
-from acquisition.files import tdms as tdms_reader
+from acquisition.files import stream, time_axis
 from acquisition.files.contents import FileOptions, slices
+from acquisition.files.readers import tdms as tdms_reader
 from acquisition.files.summary import summarise
 from monitor.errors import UserError
 from monitor.settings.load import parse_toml
@@ -205,7 +205,7 @@ def test_doubtful_cells_are_refused(tmp_path, row, cure):
 
 @pytest.mark.parametrize("chunk", [1700, 1 << 18])
 def test_a_coarse_clock_gives_the_true_starts_and_rate(monkeypatch, chunk):
-    monkeypatch.setattr(timing, "CHUNK", chunk)
+    monkeypatch.setattr(time_axis, "CHUNK", chunk)
     rows = np.arange(6000)
     seconds = (rows + 40 + 1030 * (rows >= 3000)) // 100
     rate_hz, runs = timing.find_runs(slices(seconds), 6000, [])

@@ -9,9 +9,9 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from damage import steam
 from damage.errors import AssessmentError
 from damage.probability.distributions import Lognormal, Normal
+from damage.rotor import steam
 from damage.rotor.creep import STRIP_WIDTH, STRIPS, RotorCreep, strip_areas, von_mises
 
 # The paper's table, from k = −3.75 to 3.75.

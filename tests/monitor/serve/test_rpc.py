@@ -3,7 +3,7 @@ import json
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.serve import rpc
+from monitor import rpc
 from monitor.serve.pace import Pace
 
 VALUES = st.recursive(
