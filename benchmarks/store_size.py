@@ -12,7 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from monitor.records.checkpoint import INTERVAL, Checkpoint, SavedPoint
+from monitor.records.checkpoint import Checkpoint, SavedPoint
+from monitor.records.intervals import INTERVAL
 from monitor.store.reader import StoreReader
 from monitor.store.verify import verify
 from monitor.store.writer import Store

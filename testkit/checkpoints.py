@@ -3,7 +3,8 @@
 import numpy as np
 from sqlalchemy import NullPool, create_engine
 
-from monitor.records.checkpoint import INTERVAL, Checkpoint, SavedPoint
+from monitor.records.checkpoint import Checkpoint, SavedPoint
+from monitor.records.intervals import INTERVAL
 
 SECOND = 10**9
 DAY = 86400 * SECOND

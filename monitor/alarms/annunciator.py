@@ -4,8 +4,10 @@ import json
 from collections.abc import Mapping
 from itertools import chain
 
+from dsp.state import State
 from monitor.alarms.causes import DANGER, NORMAL, Cause, machine_causes, sensor_causes, system_causes
-from monitor.records.checkpoint import Event, Json, State, as_array, as_text, iso_time
+from monitor.records.events import Event
+from monitor.records.values import Json, as_array, as_text, iso_time
 from monitor.settings.alarms import AlarmSettings
 
 LEVELS = ("normal", "alert", "danger")

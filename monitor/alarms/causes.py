@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from monitor.records.checkpoint import Json
 from monitor.records.faults import REASONS, SENSOR, Fault
+from monitor.records.values import Json
 from monitor.records.wording import duration_text
 from monitor.settings.alarms import AlarmSettings, Levels
 

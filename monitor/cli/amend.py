@@ -9,7 +9,7 @@ import typer
 from monitor.cli.console import ConfigArgument, out
 
 if TYPE_CHECKING:
-    from monitor.records.checkpoint import Event
+    from monitor.records.events import Event
     from monitor.settings.root import Settings
 
 PointName = Annotated[str, typer.Argument(metavar="POINT", help="A point, or all under it: g1, L0/7, L0.")]

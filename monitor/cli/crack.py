@@ -23,8 +23,8 @@ def inspected(
     """A crack was inspected: carry on from the depth that was measured."""
     from monitor.errors import UserError
     from monitor.offline.amend import amending
-    from monitor.pipeline.reconcile import audit
     from monitor.points.crack.point import CrackPoint
+    from monitor.records.events import audit
 
     settings = settings_with_store(config, store)
     with amending(settings) as pipeline:

@@ -19,7 +19,7 @@ def inspect(
     from acquisition.files.contents import FileOptions
     from acquisition.files.summary import summarise
     from monitor.cli.tables import rows_table
-    from monitor.records.checkpoint import iso_time
+    from monitor.records.values import iso_time
     from monitor.settings.load import load_settings
 
     summary = summarise(file, load_settings(config).file_options() if config else FileOptions())

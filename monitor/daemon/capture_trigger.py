@@ -7,7 +7,7 @@ import numpy as np
 from acquisition.block import Block
 from acquisition.captures import Captures
 from monitor.points.point import Point
-from monitor.records.checkpoint import Json
+from monitor.records.values import Json
 from monitor.settings.sources import CaptureSettings
 
 

@@ -14,7 +14,8 @@ from acquisition.double_buffer import DoubleBuffer
 from monitor.daemon.capture_trigger import Recorder
 from monitor.pipeline.pipeline import Pipeline
 from monitor.points.meter import Meter
-from monitor.records.checkpoint import Event, Json, number
+from monitor.records.events import Event
+from monitor.records.values import Json, number
 from monitor.settings.root import Settings
 from monitor.sources.open import open_source
 

@@ -10,9 +10,13 @@ from importlib.metadata import PackageNotFoundError, version
 
 import numpy as np
 
+from dsp.state import State
 from monitor.alarms.annunciator import Alarms
 from monitor.daemon.outlook import Outlook
-from monitor.records.checkpoint import Checkpoint, Event, Json, Snapshot, State, iso_time
+from monitor.records.checkpoint import Checkpoint
+from monitor.records.events import Event
+from monitor.records.snapshot import Snapshot
+from monitor.records.values import Json, iso_time
 from monitor.settings.root import Settings
 from monitor.store.backlog import Backlog
 from monitor.store.errors import StoreUnavailable

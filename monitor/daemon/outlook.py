@@ -5,9 +5,10 @@ import threading
 import time
 from collections.abc import Sequence
 
-from monitor.gil import giving_way
+from monitor.gil import yielding_gil
 from monitor.pipeline.risk import risk_figures
-from monitor.records.checkpoint import Json, SavedPoint
+from monitor.records.checkpoint import SavedPoint
+from monitor.records.values import Json
 from monitor.settings.root import Settings
 
 SHARE_OF_A_CORE = 0.03
@@ -50,7 +51,9 @@ class Outlook:
             self._asked.clear()
             began = time.thread_time()
             figures = {
-                point.id: self._assess(point) for point in giving_way(self._points) if not self._stop.is_set()
+                point.id: self._assess(point)
+                for point in yielding_gil(self._points)
+                if not self._stop.is_set()
             }
             if figures != self._figures and not self._stop.is_set():
                 self._figures, self._news = figures, True

@@ -7,9 +7,10 @@ from itertools import zip_longest
 
 from monitor.errors import UserError
 from monitor.pipeline.pipeline import Pipeline, meter_key
-from monitor.pipeline.reconcile import audit, differences, resume
+from monitor.pipeline.reconcile import differences, resume
 from monitor.pipeline.risk import with_risk
-from monitor.records.checkpoint import Checkpoint, Event, SavedPoint
+from monitor.records.checkpoint import Checkpoint, SavedPoint
+from monitor.records.events import Event, audit
 from monitor.settings.root import Settings
 from monitor.store.reader import StoreReader
 from monitor.store.writer import Store

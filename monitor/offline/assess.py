@@ -15,7 +15,7 @@ from damage.fracture.crack_growth import CrackGrowth
 from damage.probability.case import Assessment
 from damage.rotor.creep import RotorCreep
 from monitor.errors import UserError
-from monitor.records.checkpoint import Json
+from monitor.records.values import Json
 from monitor.settings.load import parse_toml, validate
 from monitor.settings.section import Section
 from monitor.settings.uncertain import Number, Uncertain, as_input

@@ -13,7 +13,9 @@ from acquisition.block import Block
 from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.reconcile import resume
 from monitor.pipeline.risk import with_risk
-from monitor.records.checkpoint import Checkpoint, Event, Json
+from monitor.records.checkpoint import Checkpoint
+from monitor.records.events import Event
+from monitor.records.values import Json
 from monitor.settings.root import Settings
 from monitor.sources.files import open_recordings
 

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from html import escape
 
-from monitor.records.checkpoint import Json, SavedPoint
+from monitor.records.checkpoint import SavedPoint
+from monitor.records.values import Json
 from monitor.records.wording import duration_text, life_text
 from monitor.serve.dashboard import files
 from monitor.serve.queries import histogram_of

@@ -8,14 +8,16 @@ from typing import Any
 
 from acquisition.block import Block, InputError
 from monitor.errors import UserError
-from monitor.gil import giving_way
+from monitor.gil import yielding_gil
 from monitor.points.conditions import Conditions, UnusedChannel
 from monitor.points.gauge.meter import GaugeMeter
 from monitor.points.meter import Meter
 from monitor.points.point import Point
-from monitor.records.checkpoint import Checkpoint, Event, as_array, as_text
+from monitor.records.checkpoint import Checkpoint
+from monitor.records.events import Event
 from monitor.records.faults import Fault
 from monitor.records.spans import Spans
+from monitor.records.values import as_array, as_text
 from monitor.settings.root import Settings
 
 ALWAYS_NS = 1 << 62
@@ -173,7 +175,7 @@ class Pipeline:
             states[meter_key(meter.name)] = meter.state()
             points += [
                 point.save(remembered_ns, Fault.NO_DATA * (meter in starved))
-                for point in giving_way(meter.points)
+                for point in yielding_gil(meter.points)
             ]
         intervals = {id: rows for id, point in self.points.items() if len(rows := point.take_intervals())}
         return Checkpoint(self.time_ns, points, states, intervals, self.take_events())

@@ -6,7 +6,9 @@ from dataclasses import replace
 
 from monitor.errors import UserError
 from monitor.pipeline.pipeline import Pipeline
-from monitor.records.checkpoint import Checkpoint, Event, Json, SavedPoint, as_array, as_text
+from monitor.records.checkpoint import Checkpoint, SavedPoint
+from monitor.records.events import Event
+from monitor.records.values import Json, as_array, as_text
 
 
 def resume(pipeline: Pipeline, saved: Checkpoint) -> Checkpoint:

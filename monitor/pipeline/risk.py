@@ -9,8 +9,9 @@ from datetime import UTC, datetime, time, timedelta
 import numpy as np
 
 from damage.sn_curve import SNCurve
-from monitor.records.checkpoint import Checkpoint, Json, SavedPoint, number
+from monitor.records.checkpoint import Checkpoint, SavedPoint
 from monitor.records.histogram import stored_histogram
+from monitor.records.values import Json, number
 from monitor.records.wording import HOURS_A_YEAR, LONGEST_YEARS
 from monitor.settings.risk import RiskSettings, Scatter
 from monitor.settings.root import Settings

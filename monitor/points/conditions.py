@@ -6,7 +6,7 @@ import numpy as np
 
 from acquisition.block import Block, InputError
 from acquisition.units import convert
-from monitor.records.checkpoint import State
+from dsp.state import State
 from monitor.records.spans import Spans
 from monitor.settings.machine import MachineSettings
 

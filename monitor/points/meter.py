@@ -7,11 +7,14 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from acquisition.block import Block
+from dsp.state import State
 from monitor.points.conditions import Conditions
-from monitor.points.point import Point, blank_intervals
-from monitor.records.checkpoint import Event, State, as_array, as_text, iso_time
+from monitor.points.point import Point
+from monitor.records.events import Event
 from monitor.records.faults import Fault
+from monitor.records.intervals import blank_intervals
 from monitor.records.spans import Spans
+from monitor.records.values import as_array, as_text, iso_time
 
 KEPT_GAPS = 1024
 

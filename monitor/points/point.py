@@ -12,8 +12,10 @@ from damage.histogram import NO_CYCLES, Cycles, Histogram
 from damage.life import residual_life_h, sum_runs
 from damage.sn_curve import SNCurve
 from monitor.points.totals import FAULT_BITS, TOTALS, add_intervals
-from monitor.records.checkpoint import INTERVAL, Json, SavedPoint, iso_time, number
+from monitor.records.checkpoint import SavedPoint
 from monitor.records.faults import Fault, quality, reasons
+from monitor.records.intervals import INTERVAL
+from monitor.records.values import Json, iso_time, number
 from monitor.settings.materials import CriticalPoint
 
 if TYPE_CHECKING:

@@ -7,10 +7,10 @@ import numpy as np
 
 from acquisition.block import Block, InputError
 from acquisition.units import convert
+from dsp.state import State
 from monitor.points.conditions import KEPT_READINGS, Conditions, Track, times_ns
 from monitor.points.meter import Meter
 from monitor.points.point import Point
-from monitor.records.checkpoint import State
 from monitor.records.faults import Fault
 
 ROWS_AT_ONCE = 1 << 16

@@ -1,6 +1,20 @@
 """Why a figure may be wrong. The bits are stored, so a value is never changed or reused."""
 
-from enum import IntFlag
+from collections.abc import Iterable
+from enum import IntFlag, StrEnum
+
+
+class Quality(StrEnum):
+    GOOD = "good"
+    UNCERTAIN = "uncertain"
+    """The figures may be off."""
+    BAD = "bad"
+    """The figures say nothing about the present."""
+
+    @property
+    def rank(self) -> int:
+        """0 for the best."""
+        return list(Quality).index(self)
 
 
 class Fault(IntFlag):
@@ -30,6 +44,13 @@ class Fault(IntFlag):
     GARBLED = 1 << 23
     SPEED_CONFLICT = 1 << 24
     IMPRECISE = 1 << 25
+
+    def names(self) -> list[str]:
+        return [str(fault.name).lower() for fault in self]
+
+    @classmethod
+    def named(cls, names: Iterable[str]) -> "Fault":
+        return cls(sum(cls[name.upper()] for name in names))
 
 
 REASONS = {
@@ -90,8 +111,8 @@ SENSOR = (
 )
 
 
-def quality(faults: int) -> str:
-    return "bad" if faults & BAD else "uncertain" if faults else "good"
+def quality(faults: int) -> Quality:
+    return Quality.BAD if faults & BAD else Quality.UNCERTAIN if faults else Quality.GOOD
 
 
 def reasons(faults: int) -> list[str]:

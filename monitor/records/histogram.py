@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from damage.histogram import Cycles, Histogram
-from monitor.records.checkpoint import State
+from dsp.state import State
 
 
 def stored_histogram(state: State) -> Cycles:

@@ -1,5 +1,7 @@
 """Figures as a person would say them."""
 
+import math
+
 HOURS_A_YEAR = 8766.0
 LONGEST_YEARS = 1000
 
@@ -20,5 +22,7 @@ def duration_text(hours: float | None) -> str:
 
 
 def life_text(hours: float | None) -> str:
-    """A residual life, which is None while no damage has been seen and 0 once it is used up."""
-    return "no damage seen" if hours is None else "used up" if hours <= 0 else duration_text(hours)
+    """A `Life`, which is 0 once it is used up."""
+    if hours == math.inf:
+        return "no damage seen"
+    return "used up" if hours is not None and hours <= 0 else duration_text(hours)

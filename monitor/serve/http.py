@@ -15,7 +15,7 @@ from starlette.routing import Route
 
 from monitor import rpc
 from monitor.errors import UserError
-from monitor.records.checkpoint import Json
+from monitor.records.values import Json
 from monitor.rpc import Code, QueryError
 from monitor.serve import dashboard, metrics
 from monitor.serve.http_guard import Guard, error_response

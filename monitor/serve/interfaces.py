@@ -7,7 +7,7 @@ from typing import Self
 import zmq
 
 from monitor.errors import UserError
-from monitor.records.checkpoint import Snapshot
+from monitor.records.snapshot import Snapshot
 from monitor.serve.listening import cannot_listen, on_own_thread
 from monitor.serve.pace import Pace
 from monitor.serve.publisher import Publisher

@@ -8,7 +8,7 @@ from datetime import datetime
 from prometheus_client import generate_latest
 from prometheus_client.core import GaugeMetricFamily, Metric
 
-from monitor.records.checkpoint import Snapshot
+from monitor.records.snapshot import Snapshot
 from monitor.serve.present import figure, machine_figure
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"

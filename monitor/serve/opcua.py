@@ -17,7 +17,7 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
 
 from monitor.errors import UserError
-from monitor.records.checkpoint import Snapshot
+from monitor.records.snapshot import Snapshot
 from monitor.serve.listening import listen
 from monitor.serve.opcua_nodes import NAMESPACE, Nodes
 from monitor.serve.pace import Pace

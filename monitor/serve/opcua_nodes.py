@@ -9,7 +9,7 @@ from typing import Any
 
 from asyncua import Node, Server, ua
 
-from monitor.records.checkpoint import Snapshot
+from monitor.records.snapshot import Snapshot
 from monitor.serve.present import alarm_levels, figure, machine_figure
 
 NAMESPACE = "urn:bladelife"

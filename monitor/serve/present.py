@@ -8,7 +8,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
 
-from monitor.records.checkpoint import Event, Json, Snapshot
+from monitor.records.events import Event
+from monitor.records.snapshot import Snapshot
+from monitor.records.values import Json
 
 STUCK_AFTER_S = 20.0
 EVENTS_KEPT = 10_000

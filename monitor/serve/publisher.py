@@ -6,7 +6,7 @@ from typing import Self
 
 import zmq
 
-from monitor.records.checkpoint import Snapshot
+from monitor.records.snapshot import Snapshot
 from monitor.rpc import encode
 from monitor.serve.queries import Queries
 

@@ -14,8 +14,10 @@ from pydantic import ConfigDict, Field, ValidationError, validate_call
 from damage.histogram import NO_CYCLES, Cycles
 from damage.sn_curve import SNCurve
 from monitor.errors import UserError
-from monitor.records.checkpoint import Json, SavedPoint, Snapshot, iso_time, time_ns
+from monitor.records.checkpoint import SavedPoint
 from monitor.records.histogram import stored_histogram
+from monitor.records.snapshot import Snapshot
+from monitor.records.values import Json, iso_time, time_ns
 from monitor.rpc import Code, QueryError
 from monitor.serve.present import Present
 from monitor.settings.section import Name

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.records.checkpoint import Snapshot
 from monitor.records.faults import Fault
+from monitor.records.snapshot import Snapshot
 from monitor.serve.present import alarm_levels, figure, machine_figure
 
 FIRST_SLOT = 100

@@ -4,7 +4,10 @@ from collections import defaultdict, deque
 
 import numpy as np
 
-from monitor.records.checkpoint import INTERVAL, Checkpoint, Event, SavedPoint, State
+from dsp.state import State
+from monitor.records.checkpoint import Checkpoint, SavedPoint
+from monitor.records.events import Event
+from monitor.records.intervals import INTERVAL
 from monitor.store.trends import coarsen
 from monitor.store.writer import Store
 

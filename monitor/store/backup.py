@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING
 from sqlalchemy import Connection, Row, Table, insert, select, update
 
 from monitor.errors import UserError
-from monitor.records.checkpoint import Event, Json
+from monitor.records.events import Event
+from monitor.records.values import Json
 from monitor.store import schema
 from monitor.store.bulk import upsert
 from monitor.store.errors import StoreUnavailable

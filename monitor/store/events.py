@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection, delete, insert, select
 
-from monitor.records.checkpoint import Event, Json, iso_time
+from monitor.records.events import Event
+from monitor.records.values import Json, iso_time
 from monitor.store.packing import from_json, storable, to_json
 from monitor.store.schema import events
 

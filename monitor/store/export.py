@@ -12,9 +12,10 @@ from urllib.parse import quote
 import numpy as np
 
 from monitor.errors import UserError
-from monitor.records.checkpoint import SavedPoint, iso_time
+from monitor.records.checkpoint import SavedPoint
 from monitor.records.faults import quality
 from monitor.records.histogram import stored_histogram
+from monitor.records.values import iso_time
 from monitor.store import points, trends
 from monitor.store.packing import to_json
 from monitor.store.reader import StoreReader

@@ -3,7 +3,7 @@
 import numpy as np
 from sqlalchemy import Connection, func, select
 
-from monitor.records.checkpoint import Json
+from monitor.records.values import Json
 from monitor.store.bulk import upsert
 from monitor.store.schema import LIVING, operating, points
 

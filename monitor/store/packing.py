@@ -9,7 +9,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.format import descr_to_dtype, dtype_to_descr
 
-from monitor.records.checkpoint import Json, State
+from dsp.state import State
+from monitor.records.values import Json
 
 # One stray NumPy number or NaN among the figures must not stop the record of damage.
 to_json = json.JSONEncoder(separators=(",", ":"), default=lambda value: value.tolist()).encode

@@ -6,9 +6,10 @@ from collections.abc import Mapping, Sequence
 
 from sqlalchemy import Connection, func, insert, select, update
 
+from dsp.state import State
 from monitor.errors import UserError
-from monitor.gil import giving_way
-from monitor.records.checkpoint import SavedPoint, State
+from monitor.gil import yielding_gil
+from monitor.records.checkpoint import SavedPoint
 from monitor.store.bulk import upsert
 from monitor.store.errors import StoreDamaged
 from monitor.store.packing import checksum, from_json, intact, pack, storable, to_json, unpack
@@ -86,7 +87,7 @@ def point_numbers(connection: Connection, machine: int) -> dict[str, int]:
 def save_points(connection: Connection, keys: Mapping[str, int], saved: Sequence[SavedPoint]) -> int:
     """Returns the bytes written."""
     rows, size = [], 0
-    for point in giving_way(saved):
+    for point in yielding_gil(saved):
         state, figures, constants = pack(point.state), to_json(point.figures), to_json(point.constants)
         rank = [_finite(point.figures.get(name)) for name in ("residual_life_h", "life_used")]
         rows.append((keys[point.id], *rank, checksum(state, figures, constants), figures, constants, state))

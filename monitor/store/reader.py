@@ -6,7 +6,8 @@ from pathlib import Path
 
 from sqlalchemy import Connection, select
 
-from monitor.records.checkpoint import Json, SavedPoint, iso_time
+from monitor.records.checkpoint import SavedPoint
+from monitor.records.values import Json, iso_time
 from monitor.store import events, operating_map, points, schema, trends
 from monitor.store.packing import from_json
 from monitor.store.place import locate, machine_names, machine_row, other_machine

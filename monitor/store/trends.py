@@ -3,8 +3,9 @@
 import numpy as np
 from sqlalchemy import Connection, text
 
-from monitor.records.checkpoint import INTERVAL, Json, iso_time
 from monitor.records.faults import quality
+from monitor.records.intervals import INTERVAL
+from monitor.records.values import Json, iso_time
 from monitor.store.bulk import insertion, upsert
 from monitor.store.schema import trends
 

@@ -4,7 +4,7 @@ import math
 
 from sqlalchemy import Connection, Table, func, select
 
-from monitor.records.checkpoint import Json, iso_time
+from monitor.records.values import Json, iso_time
 from monitor.store import points
 from monitor.store.errors import StoreDamaged
 from monitor.store.packing import from_json

@@ -12,7 +12,8 @@ from sqlalchemy import Connection, insert, select, update
 from sqlalchemy.exc import SQLAlchemyError
 
 from monitor.errors import UserError
-from monitor.records.checkpoint import INTERVAL, Checkpoint
+from monitor.records.checkpoint import Checkpoint
+from monitor.records.intervals import INTERVAL
 from monitor.store import events, migrations, operating_map, points, trends
 from monitor.store.errors import StoreUnavailable
 from monitor.store.folder import Folder

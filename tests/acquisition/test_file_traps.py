@@ -208,7 +208,7 @@ def test_a_coarse_clock_gives_the_true_starts_and_rate(monkeypatch, chunk):
     monkeypatch.setattr(time_axis, "CHUNK", chunk)
     rows = np.arange(6000)
     seconds = (rows + 40 + 1030 * (rows >= 3000)) // 100
-    rate_hz, runs = timing.find_runs(slices(seconds), 6000, [])
+    rate_hz, runs = time_axis.find_runs(slices(seconds), 6000, [])
     assert rate_hz == 100
     assert [(run.first, run.start_s) for run in runs] == [
         (0, pytest.approx(0.4)),

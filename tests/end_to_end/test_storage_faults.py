@@ -185,7 +185,7 @@ def read_only():
 @linux_only
 def test_it_starts_from_a_read_only_install_and_reads_a_read_only_store(plant, read_only):
     install = plant.folder / "install"
-    for package in ("acquisition", "damage", "dsp", "monitor"):
+    for package in ("acquisition", "bladelife", "damage", "dsp", "monitor"):
         source = Path(monitor.__file__).parents[1] / package
         shutil.copytree(source, install / package, ignore=shutil.ignore_patterns("*.nb?"))
     prefix = [*read_only(install), "env", "--unset=NUMBA_CACHE_DIR", "--unset=XDG_CACHE_HOME"]

@@ -13,8 +13,9 @@ from monitor.errors import UserError
 from monitor.points.conditions import Conditions
 from monitor.points.crack.point import CrackPoint
 from monitor.points.point import Point
-from monitor.points.process import ProcessMeter, ends_ns
+from monitor.points.process import ProcessMeter
 from monitor.records.faults import Fault
+from monitor.records.intervals import ends_ns
 from monitor.settings.risk import CrackSettings
 
 if TYPE_CHECKING:

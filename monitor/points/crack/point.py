@@ -17,9 +17,10 @@ from damage.probability.sampling import Spread
 from monitor.errors import UserError
 from monitor.points.point import Point
 from monitor.points.process import running_sum
-from monitor.records.checkpoint import Json, SavedPoint, number
+from monitor.records.checkpoint import SavedPoint
 from monitor.records.faults import Fault
 from monitor.records.histogram import stored_histogram
+from monitor.records.values import Json, number
 from monitor.settings.risk import CrackSettings
 from monitor.settings.uncertain import as_input
 

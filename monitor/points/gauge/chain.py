@@ -8,11 +8,10 @@ from dsp.band_pass import BandPass
 from dsp.extrema import Extrema
 from dsp.rainflow import Rainflow
 from dsp.reversals import Reversals
-from dsp.state import Stage, nested, under
+from dsp.state import Stage, State, nested, under
 from dsp.swings import Swings
 from monitor.errors import UserError
 from monitor.points.point import Point
-from monitor.records.checkpoint import State
 from monitor.records.faults import Fault
 from monitor.settings.gauges import GaugeMode, GaugeSettings
 

@@ -10,12 +10,14 @@ from acquisition.units import mpa_per_unit
 from dsp.rainflow import NO_ENDS
 from dsp.reversals import REACH
 from dsp.screen import HISTORY, Screen, clipped
+from dsp.state import State
 from monitor.points.conditions import Conditions
 from monitor.points.gauge.chain import Chain
 from monitor.points.meter import Meter
-from monitor.points.point import Point, blank_intervals
-from monitor.records.checkpoint import Event, State
+from monitor.points.point import Point
+from monitor.records.events import Event
 from monitor.records.faults import Fault
+from monitor.records.intervals import blank_intervals
 from monitor.settings.gauges import GaugeSettings
 
 if TYPE_CHECKING:

@@ -6,10 +6,11 @@ import numpy as np
 
 from damage.errors import AssessmentError
 from damage.rotor.creep import METAL_C, Rotor
+from dsp.state import State
 from monitor.points.conditions import Conditions
 from monitor.points.point import Point
 from monitor.points.process import ProcessMeter, running_sum, set_aside
-from monitor.records.checkpoint import Event, State
+from monitor.records.events import Event
 from monitor.records.faults import Fault
 from monitor.settings.risk import RotorSettings
 

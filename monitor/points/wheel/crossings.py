@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dsp.state import Stage
-from monitor.records.checkpoint import Event
+from monitor.records.events import Event
 
 ZONE, CORE, PAST = 0.06, 0.025, 0.005  # of the frequency, on each side
 ABOVE_NOISE, ABOVE_USUAL = 4.0, 3.5

@@ -7,7 +7,7 @@ import numpy as np
 from acquisition.block import Block
 from damage.histogram import Cycles
 from dsp.rainflow import NO_POINTS, Rainflow
-from dsp.state import Stage, nested, under
+from dsp.state import Stage, State, nested, under
 from dsp.tip_timing.analysis import Analysis, Held
 from dsp.tip_timing.crack_signs import Signs
 from dsp.tip_timing.deflections import Deflections, Frame
@@ -15,15 +15,16 @@ from dsp.tip_timing.framing import FRAME_NS, Framer
 from dsp.tip_timing.tracker import Tracker
 from dsp.tip_timing.window import Vibration, Window
 from dsp.tip_timing.z_transform import ZTransform
-from monitor.gil import giving_way
+from monitor.gil import yielding_gil
 from monitor.points.conditions import Conditions
 from monitor.points.meter import Meter
 from monitor.points.point import Point
 from monitor.points.wheel.crossings import Crossings, crossing_event
 from monitor.points.wheel.faults import model_faults, pulse_faults
 from monitor.points.wheel.inputs import VoltageInput, pulses_ns, span_ns
-from monitor.records.checkpoint import INTERVAL, State, number
 from monitor.records.faults import Fault
+from monitor.records.intervals import INTERVAL
+from monitor.records.values import number
 from monitor.settings.wheels import WheelSettings
 
 if TYPE_CHECKING:
@@ -185,7 +186,7 @@ class WheelMeter(Meter):
         )
         cycles = np.concatenate([each for _, each in frames], axis=2)
         ends = np.cumsum([each.shape[2] for _, each in frames])
-        for point, own, amplitude, mean, count in giving_way(
+        for point, own, amplitude, mean, count in yielding_gil(
             zip(self.points, rows.T.copy(), *cycles, strict=True)
         ):
             point.count(Cycles(amplitude, mean, count), ends, own)

@@ -14,8 +14,12 @@ import zmq
 
 from damage.histogram import Cycles
 from damage.sn_curve import SNCurve
-from monitor.points.point import Point, blank_intervals
-from monitor.records.checkpoint import Checkpoint, Event, Snapshot, iso_time
+from monitor.points.point import Point
+from monitor.records.checkpoint import Checkpoint
+from monitor.records.events import Event
+from monitor.records.intervals import blank_intervals
+from monitor.records.snapshot import Snapshot
+from monitor.records.values import iso_time
 from monitor.serve.interfaces import Interfaces
 from monitor.serve.queries import Queries
 from monitor.settings.serve import ServeSettings

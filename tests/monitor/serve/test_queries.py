@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from monitor.records.checkpoint import Event
+from monitor.records.events import Event
 from monitor.rpc import QueryError
 from monitor.serve import present
 from monitor.serve.queries import METHODS

@@ -6,7 +6,7 @@ import pytest
 import zmq
 
 from monitor.client import Client, QueryError
-from monitor.records.checkpoint import Event
+from monitor.records.events import Event
 
 LIFE = {"jsonrpc": "2.0", "id": 1, "method": "life"}
 NOTIFICATION = {"jsonrpc": "2.0", "method": "acknowledge", "params": ["a1"]}

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from monitor.errors import UserError
-from monitor.records.checkpoint import Event
+from monitor.records.events import Event
 from monitor.store.backup import back_up, restore
 from monitor.store.errors import StoreDamaged
 from monitor.store.reader import StoreReader, fleet

@@ -9,7 +9,8 @@ from damage.histogram import Cycles
 from damage.sn_curve import SNCurve
 from monitor.errors import UserError
 from monitor.points.point import Point
-from monitor.records.checkpoint import Checkpoint, iso_time
+from monitor.records.checkpoint import Checkpoint
+from monitor.records.values import iso_time
 from monitor.store.export import export
 from monitor.store.reader import StoreReader
 from testkit.checkpoints import START, rows

@@ -8,7 +8,8 @@ import pytest
 from sqlalchemy import make_url
 
 from monitor.errors import UserError
-from monitor.records.checkpoint import Checkpoint, Event
+from monitor.records.checkpoint import Checkpoint
+from monitor.records.events import Event
 from monitor.store.backlog import Backlog
 from monitor.store.reader import StoreReader, fleet
 from monitor.store.writer import Store, StoreUnavailable

@@ -3,8 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from monitor.records.checkpoint import Checkpoint, iso_time
+from monitor.records.checkpoint import Checkpoint
 from monitor.records.faults import Fault
+from monitor.records.values import iso_time
 from monitor.store import writer
 from monitor.store.reader import StoreReader
 from testkit.checkpoints import DAY, SECOND, START, checkpoint, point, rows, sql, tidy_fully

@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as hnp
 
 from monitor.errors import UserError
-from monitor.records.checkpoint import Checkpoint, Event
+from monitor.records.checkpoint import Checkpoint
+from monitor.records.events import Event
 from monitor.store import events, migrations, schema
 from monitor.store.packing import pack, unpack
 from monitor.store.reader import StoreReader
