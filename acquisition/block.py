@@ -70,13 +70,18 @@ class Block:
 
 
 class Source(Protocol):
-    """Somewhere blocks come from. Making one claims what it needs, or raises `InputError`.
-
-    It may also have `trouble`, text or None, to say what keeps it from its data, and `close()`.
-    """
+    """Somewhere blocks come from. Making one claims what it needs, or raises `InputError`."""
 
     can_wait: bool
     """Whether the data stays there while nobody reads it, as a file's does."""
+    trouble: str | None = None
+    """What keeps it from its data just now."""
+    address: str | None = None
+    """Where it listens, if it does."""
 
     def blocks(self, stop: threading.Event) -> Iterator[Block]:
         """Yield blocks until the data ends or `stop` is set. A block's arrays last until the next."""
+
+    def close(self) -> None:
+        """Give up what it has claimed."""
+        return

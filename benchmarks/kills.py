@@ -32,7 +32,7 @@ def survive(folder, kills):
                 served = daemon.call("life")["points"]
             time.sleep(chance.uniform(0, LONGEST_LIFE_S if not daemon.log else 0.05))
         for point in served:
-            stored = StoreReader(folder / "var").point(point["id"]).figures
+            stored = StoreReader(folder / "var").point(point["id"]).figures.json
             assert stored["observed_s"] >= point["observed_s"], "a figure was served and not stored"
     config.write_text(config.read_text().replace(f"speed = {SPEED}", "speed = 1e6"))
     with DaemonProcess(config) as daemon:

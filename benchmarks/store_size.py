@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from monitor.records.checkpoint import Checkpoint, SavedPoint
+from monitor.records.figures import Figures, Kind
 from monitor.records.intervals import INTERVAL
 from monitor.store.reader import StoreReader
 from monitor.store.verify import verify
@@ -37,8 +38,10 @@ def intervals(starts_s: np.ndarray, step_s: int) -> np.ndarray:
 
 
 def saved(names: list[str], classes: int) -> list[SavedPoint]:
-    figures = {f"figure_{i}": random.random() for i in range(25)}
-    return [SavedPoint(name, "blade", {}, figures, {"cells": random.random((classes, 4))}) for name in names]
+    figures = Figures(id="L0/1/1F", kind=Kind.BLADE, group="L0", damage=random.random())
+    return [
+        SavedPoint(name, Kind.BLADE, {}, figures, {"cells": random.random((classes, 4))}) for name in names
+    ]
 
 
 def fill(folder: Path, count: int) -> float:

@@ -19,6 +19,11 @@ class Cycles:
     def __len__(self) -> int:
         return len(self.count)
 
+    @classmethod
+    def of(cls, *tables: np.ndarray) -> Self:
+        """All the cycles of tables whose rows are amplitude, mean and count, as a `CycleCounter` gives."""
+        return cls(*np.hstack(tables))
+
     def table(self) -> np.ndarray:
         """The three arrays as the rows of one, so that `Cycles(*table)` gives them back."""
         return np.array([self.amplitude_mpa, self.mean_mpa, self.count])

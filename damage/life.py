@@ -1,5 +1,6 @@
 """Miner's sum and the residual life that follows from it."""
 
+import math
 import sys
 
 import numpy as np
@@ -33,12 +34,12 @@ def sum_runs(terms: np.ndarray, ends: np.ndarray, carry: np.ndarray) -> np.ndarr
     return sums
 
 
-def residual_life_h(used: float, rate_per_s: float, k_d: float = 1.0) -> float | None:
-    """(k_d − D) / rate, for damage D `used` so far: 0 once life is used up, None at no rate.
+def residual_life_h(used: float, rate_per_s: float, k_d: float = 1.0) -> float:
+    """(k_d − D) / rate, for damage D `used` so far: 0 once life is used up, infinite at no rate.
 
     The rate is ΣD_n / ΣT_n. Balda's equations 6 and 7 add up the intervals' lives T_n / D_n instead,
     which lets the quietest interval decide.
     """
     if used >= k_d:
         return 0.0
-    return min((k_d - used) / rate_per_s / 3600, sys.float_info.max) if rate_per_s > 0 else None
+    return min((k_d - used) / rate_per_s / 3600, sys.float_info.max) if rate_per_s > 0 else math.inf

@@ -4,6 +4,7 @@ import numpy as np
 from sqlalchemy import NullPool, create_engine
 
 from monitor.records.checkpoint import Checkpoint, SavedPoint
+from monitor.records.figures import Figures, Kind
 from monitor.records.intervals import INTERVAL
 
 SECOND = 10**9
@@ -22,8 +23,8 @@ def rows(count, start_ns=START, step_s=1.0, **columns):
 
 
 def point(name="g1", damage=0.0, **figures):
-    figures = {"id": name, "damage": damage, "residual_life_h": None, "quality": "good"} | figures
-    return SavedPoint(name, "gauge", {"k_d": 1.0}, figures, {"total": np.array([damage])})
+    figures = Figures(id=name, kind=Kind.GAUGE, group=name, damage=damage, **figures)
+    return SavedPoint(name, Kind.GAUGE, {"k_d": 1.0}, figures, {"total": np.array([damage])})
 
 
 def checkpoint(intervals, name="g1", **more):

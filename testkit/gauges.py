@@ -7,6 +7,7 @@ import numpy as np
 
 from acquisition.block import Block, Readings, Samples
 from monitor.pipeline.pipeline import Pipeline
+from monitor.pipeline.risk import risk_of
 from monitor.settings.root import Settings
 from testkit.continuous import blade_spectrum, sample
 
@@ -64,7 +65,7 @@ def counted(*blocks, **parts):
 
 
 def figures(*blocks, **parts):
-    return counted(*blocks, **parts).points[0].figures
+    return counted(*blocks, **parts).points[0].figures.json
 
 
 def record(path, values, start=START, unit="MPa", name="g1"):
@@ -73,3 +74,7 @@ def record(path, values, start=START, unit="MPa", name="g1"):
         file.attrs.update(format="bladelife-recording", version=1, start_time=start)
         file.create_dataset(f"sampled/{name}", data=values).attrs.update(sample_rate_hz=1000.0, unit=unit)
     return path
+
+
+def risk_figures(point, settings):
+    return risk_of(point, settings).added_to(point).figures.json

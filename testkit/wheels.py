@@ -69,7 +69,7 @@ def counted(settings, blocks):
 
 
 def column(checkpoint, key):
-    values = [point.figures.get(key) for point in checkpoint.points]
+    values = [point.figures.json.get(key) for point in checkpoint.points]
     return np.array(values, object if key in ("quality", "reason") else float)
 
 

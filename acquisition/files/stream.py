@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from acquisition.block import Block, InputError, Readings, Samples
+from acquisition.block import Block, InputError, Readings, Samples, Source
 from acquisition.files.contents import Contents, FileOptions
 from acquisition.files.cursors import EventCursor, SampleCursor, Timer
 from acquisition.files.open import find_channels, open_file
@@ -31,7 +31,7 @@ class _File:
     """Whether its times begin with the recording: at the first sample or pulse, or before a trigger."""
 
 
-class FileStream:
+class FileStream(Source):
     """A source. Overlapping files give their shared time twice, and the pipeline counts it once.
 
     Files without a date follow one another from `after_ns` on. Where each was put is kept in the blocks'

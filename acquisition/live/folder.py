@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from acquisition.block import Block, InputError
+from acquisition.block import Block, InputError, Source
 from acquisition.files.contents import FileOptions
 from acquisition.files.stream import FileStream
 
@@ -17,7 +17,7 @@ REMEMBERED_FILES = 2000
 UNFINISHED = (".tmp", ".part", ".partial", ".filepart", ".lock", ".tdms_index")
 
 
-class FolderSource:
+class FolderSource(Source):
     """A file is finished once it has not changed for `settle_s`. If it changes later it is read again, and
     the pipeline counts only the time that is new."""
 
@@ -38,10 +38,11 @@ class FolderSource:
         self._folder, self._pattern, self._settle_s = folder, pattern, settle_s
         self._done: dict[str, int]
         """When each version of a file that was read last changed. Those up to `_before_ns` are dropped."""
+        self._before_ns: int
+        self._placed: str | None
         self._done, self._before_ns, self._placed = json.loads(cursor) if cursor else ({}, 0, None)
         self._stream = FileStream([], options, channels, cursor=self._placed, after_ns=after_ns, growing=True)
         self._seen_at: dict[str, float] = {}
-        self.trouble: str | None = None
 
     def blocks(self, stop: threading.Event) -> Iterator[Block]:
         while not stop.is_set():

@@ -13,13 +13,13 @@ from nidaqmx.constants import AcquisitionType, StrainGageBridgeType
 from nidaqmx.errors import DaqNotFoundError, DaqNotSupportedError, Error
 from nidaqmx.stream_readers import AnalogMultiChannelReader
 
-from acquisition.block import Block, InputError, Samples
+from acquisition.block import Block, InputError, Samples, Source
 
 READ_S, DRIVER_BUFFER_S, RETRY_S = 0.1, 10.0, 2.0
 OVERRUNS = (-200279, -200361, -200010)  # of the PC's buffer, and twice of the device's
 
 
-class NidaqmxSource:
+class NidaqmxSource(Source):
     """Each channel is a mapping with the keys of its configuration. One task holds them all, on one clock."""
 
     can_wait = False
@@ -33,7 +33,6 @@ class NidaqmxSource:
     ):
         self._asked_hz, self._strain, self._voltage, self._grpc = rate_hz, strain, voltage, grpc
         self._units = {each["name"]: "strain" for each in strain} | {each["name"]: "V" for each in voltage}
-        self.trouble: str | None = None
         try:
             # A device that is away now may come back, but a missing driver will not.
             if not grpc:

@@ -13,7 +13,7 @@ import numpy as np
 from asyncua import Client, ua
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 
-from acquisition.block import Block, InputError, Readings
+from acquisition.block import Block, InputError, Readings, Source
 
 TIMEOUT_S, RETRY_S = 4.0, 2.0
 
@@ -26,7 +26,7 @@ class Login:
     """Our certificate, its private key, and the server's certificate."""
 
 
-class OpcuaSource:
+class OpcuaSource(Source):
     """Polls. A value that is not Good, and every value while the server is away, reads as NaN."""
 
     can_wait = False
@@ -39,7 +39,6 @@ class OpcuaSource:
         except ua.UaError as error:
             raise InputError(f'source: {error}; a node reads like "ns=2;s=Speed"') from error
         self._client: Client | None = None
-        self.trouble: str | None = None
         logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # `trouble` says it once, not at every retry
 
     def blocks(self, stop: threading.Event) -> Iterator[Block]:

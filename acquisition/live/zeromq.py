@@ -11,7 +11,7 @@ from typing import Any
 
 import zmq
 
-from acquisition.block import Block, InputError
+from acquisition.block import Block, InputError, Source
 from acquisition.live.wire import LARGEST_DATA, unpack
 from acquisition.zmq_security import secure_server
 
@@ -28,7 +28,7 @@ class _Stream:
     waiting_since: float = 0.0
 
 
-class ZeromqSource:
+class ZeromqSource(Source):
     """Binds a PULL socket. Messages that overtook one another are put back in order."""
 
     can_wait = False
@@ -39,7 +39,6 @@ class ZeromqSource:
         self._sender_of: dict[str, str] = {}
         self._notes: Counter[str] = Counter()
         self._noted_at = self._refused_at = -float("inf")
-        self._refusal = ""
         with ExitStack() as stack:
             self._socket = socket = stack.enter_context(stack.enter_context(zmq.Context()).socket(zmq.PULL))
             socket.linger, socket.maxmsgsize, socket.rcvhwm = 0, LARGEST_DATA, 64
@@ -53,11 +52,10 @@ class ZeromqSource:
                     f"source: cannot listen on {endpoint}: {zmq.strerror(error.errno or 0)}"
                 ) from error
             self.address = socket.getsockopt_string(zmq.LAST_ENDPOINT)
-            self.close = stack.pop_all().close
+            self._claimed = stack.pop_all()
 
-    @property
-    def trouble(self) -> str | None:
-        return self._refusal if time.monotonic() - self._refused_at < TROUBLE_LASTS_S else None
+    def close(self) -> None:
+        self._claimed.close()
 
     def blocks(self, stop: threading.Event) -> Iterator[Block]:
         while not stop.is_set():
@@ -68,9 +66,11 @@ class ZeromqSource:
             except zmq.Again:
                 pass
             except InputError as error:
-                self._refusal, self._refused_at = f"a message was refused: {error}", time.monotonic()
-                self._note(self._refusal)
+                self.trouble, self._refused_at = f"a message was refused: {error}", time.monotonic()
+                self._note(self.trouble)
             now = time.monotonic()
+            if now - self._refused_at > TROUBLE_LASTS_S:
+                self.trouble = None
             for name, stream in self._streams.items():
                 if stream.held and (
                     now - stream.waiting_since > WAIT_FOR_MISSING_S or len(stream.held) > MOST_HELD

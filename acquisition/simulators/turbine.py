@@ -8,7 +8,7 @@ from itertools import count
 
 import numpy as np
 
-from acquisition.block import Block, Readings, Samples
+from acquisition.block import Block, Readings, Samples, Source
 from acquisition.simulators.blade import BladeSimulator, Mode
 from acquisition.simulators.wheel import BLOCK_S, SimulatedWheel, WheelSimulator
 
@@ -71,7 +71,7 @@ class Turbine:
             yield Block(origin_ns, start_s, start_s + BLOCK_S, sampled, arrivals, process)
 
 
-class TurbineSource:
+class TurbineSource(Source):
     """It can wait, so a slow PC gives a slow turbine and no gaps."""
 
     can_wait = True

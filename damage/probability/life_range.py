@@ -47,7 +47,7 @@ def damage_factors(curve: SNCurve, cycles: Cycles, ratio_log_sd: float) -> np.nd
 
 
 @dataclass(frozen=True)
-class LifeRange:
+class LifeDistribution:
     """Life ends when earlier damage + rate × factor(u) × (hours run + hours to come) reaches k_d(v)."""
 
     damage_per_h: float

@@ -2,16 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
-from monitor.records.faults import REASONS, SENSOR, Fault
-from monitor.records.values import Json
+from monitor.records.alarm import AlarmClass, Cause, Level
+from monitor.records.faults import REASONS, SENSOR, Quality
+from monitor.records.figures import Figures
+from monitor.records.status import SourceState, Status
 from monitor.records.wording import duration_text
 from monitor.settings.alarms import AlarmSettings, Levels
 
-NORMAL, ALERT, DANGER = range(3)
 AMPLITUDE_ALERT = 0.8  # of the fatigue limit
-SENSOR_FAULTS = {str(fault.name).lower() for fault in SENSOR}
 
 # The key of the settings and of a point's figures, the quantity's name, and how its value is said.
 QUANTITIES = {
@@ -25,29 +25,22 @@ QUANTITIES = {
 }
 
 
-@dataclass(frozen=True)
-class Cause:
-    """One quantity on one wheel, gauge or other part, however many of its points share it."""
+class _Beyond(NamedTuple):
+    """A point beyond a limit. The worst sorts last."""
 
-    kind: str
-    quantity: str
-    subject: str
-    level: int
-    message: str
-    points: tuple[str, ...] = ()
-    value: float | None = None
-    limit: float | None = None
-
-    @property
-    def id(self) -> str:
-        return f"{self.subject}:{self.quantity}"
+    level: Level
+    excess: float
+    id: str
+    value: float
+    limit: float
 
 
 def machine_causes(
     settings: AlarmSettings,
-    points: Mapping[str, Json],
+    points: Mapping[str, Figures],
+    peaks_mpa: Mapping[str, float],
     limits_mpa: Mapping[str, float],
-    raised: Mapping[str, int],
+    raised: Mapping[str, Level],
 ) -> Iterator[Cause]:
     """`raised` holds the levels of the alarms that are up, which the deadband keeps up."""
     slack = 1 - settings.deadband_percent / 100
@@ -56,50 +49,52 @@ def machine_causes(
         falling = key == "residual_life_h"
         beyond = defaultdict(list)
         for id, point in points.items():
-            value = (
-                point.get("peak_amplitude_mpa", point.get(key)) if key == "amplitude_mpa" else point.get(key)
-            )
+            value = peaks_mpa.get(id, point.amplitude_mpa) if key == "amplitude_mpa" else getattr(point, key)
             if value is None or not (levels or id in limits_mpa):
                 continue
-            limits = (
+            alert, danger = (
                 (levels.alert, levels.danger)
                 if levels
                 else (AMPLITUDE_ALERT * limits_mpa[id], limits_mpa[id])
             )
-            up = raised.get(f"{point['group']}:{quantity}", NORMAL) if raised else NORMAL
-            for level in (DANGER, ALERT):
-                if limit := limits[level - 1]:
+            up = raised.get(f"{point.group}:{quantity}", Level.NORMAL) if raised else Level.NORMAL
+            for level, limit in ((Level.DANGER, danger), (Level.ALERT, alert)):
+                if limit:
                     excess = limit / max(value, 1e-300) if falling else abs(value) / limit
                     if excess >= (slack if up >= level else 1):
-                        beyond[point["group"]].append((level, excess, id, value, limit))
+                        beyond[point.group].append(_Beyond(level, excess, id, value, limit))
                         break
         for group, found in beyond.items():
-            level, _, worst, value, limit = max(found)
-            said = wording.format(duration_text(value) if falling else value)
+            worst = max(found)
+            said = wording.format(duration_text(worst.value) if falling else worst.value)
             others = f", and {len(found) - 1} more beyond a limit" if len(found) > 1 else ""
-            ids = tuple(each[2] for each in sorted(found, reverse=True))
-            yield Cause("machine", quantity, group, level, f"{worst}: {said}{others}", ids, value, limit)
+            ids = tuple(each.id for each in sorted(found, reverse=True))
+            message = f"{worst.id}: {said}{others}"
+            yield Cause(
+                AlarmClass.MACHINE, quantity, group, worst.level, message, ids, worst.value, worst.limit
+            )
 
 
-def sensor_causes(points: Mapping[str, Json]) -> Iterator[Cause]:
+def sensor_causes(points: Mapping[str, Figures]) -> Iterator[Cause]:
     sick = defaultdict(list)
     for point in points.values():
-        if point["quality"] == "bad" or SENSOR_FAULTS.intersection(point["faults"]):
-            sick[point["group"]].append(point)
+        if point.quality is Quality.BAD or point.faults & SENSOR:
+            sick[point.group].append(point)
     for group, found in sick.items():
-        names = dict.fromkeys(name for point in found for name in point["faults"])
-        level = DANGER if any(point["quality"] == "bad" for point in found) else ALERT
-        message = f"{group}: {'; '.join(REASONS[Fault[name.upper()]] for name in names)}"
-        yield Cause("sensor", "sensor", group, level, message, tuple(point["id"] for point in found))
+        faults = dict.fromkeys(fault for point in found for fault in point.faults)
+        level = Level.DANGER if any(point.quality is Quality.BAD for point in found) else Level.ALERT
+        message = f"{group}: {'; '.join(REASONS[fault] for fault in faults)}"
+        yield Cause(AlarmClass.SENSOR, "sensor", group, level, message, tuple(point.id for point in found))
 
 
-def system_causes(status: Json) -> Iterator[Cause]:
-    if not status["store"]["ok"]:
-        yield Cause(
-            "system", "store", "store", DANGER, f"damage is not being stored: {status['store']['message']}"
-        )
-    if status["stale"] and not status["ended"]:
-        yield Cause("system", "stale", "data", DANGER, "no data is coming in")
-    for source in status["sources"]:
-        if source["state"] == "failed":
-            yield Cause("system", "source", source["name"], ALERT, f"{source['name']}: {source['message']}")
+def system_causes(status: Status) -> Iterator[Cause]:
+    if not status.store.ok:
+        message = f"damage is not being stored: {status.store.message}"
+        yield Cause(AlarmClass.SYSTEM, "store", "store", Level.DANGER, message)
+    if status.stale and not status.ended:
+        yield Cause(AlarmClass.SYSTEM, "stale", "data", Level.DANGER, "no data is coming in")
+    for source in status.sources:
+        if source.state is SourceState.FAILED:
+            yield Cause(
+                AlarmClass.SYSTEM, "source", source.name, Level.ALERT, f"{source.name}: {source.message}"
+            )

@@ -7,11 +7,10 @@ import numpy as np
 from acquisition.block import Block
 from acquisition.captures import Captures
 from monitor.points.point import Point
-from monitor.records.values import Json
 from monitor.settings.sources import CaptureSettings
 
 
-class Recorder:
+class CaptureTrigger:
     def __init__(self, settings: CaptureSettings, points: Iterable[Point]):
         self._levels_mpa = {
             point: settings.above_mpa or point.curve.fatigue_limit_mpa for point in points if point.curve
@@ -33,12 +32,3 @@ class Recorder:
             if point.intervals:
                 self._last_seen[point] = point.intervals[-1]
         self.captures.add(block, (min(moments_ns), max(moments_ns)) if moments_ns else None)
-
-    def trouble(self) -> list[Json]:
-        """As an entry among the sources of `status`, if there is any."""
-        message = self.captures.trouble
-        return (
-            [{"name": "captures", "kind": "captures", "state": "failed", "message": message}]
-            if message
-            else []
-        )

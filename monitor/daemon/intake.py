@@ -11,11 +11,13 @@ import numpy as np
 
 from acquisition.block import Block, Source
 from acquisition.double_buffer import DoubleBuffer
-from monitor.daemon.capture_trigger import Recorder
+from monitor.daemon.capture_trigger import CaptureTrigger
 from monitor.pipeline.pipeline import Pipeline
 from monitor.points.meter import Meter
-from monitor.records.events import Event
-from monitor.records.values import Json, number
+from monitor.records.events import note
+from monitor.records.figures import Kind
+from monitor.records.status import SourceState, SourceStatus, Status
+from monitor.records.values import number
 from monitor.settings.root import Settings
 from monitor.sources.open import open_source
 
@@ -32,16 +34,13 @@ class _Inlet:
     heard_at: float | None = None
     over: bool = False
 
-    def status(self, quiet_s: float) -> Json:
+    def status(self, quiet_s: float) -> SourceStatus:
+        if trouble := self.buffer.error or self.source.trouble:
+            return SourceStatus(self.name, self.kind, SourceState.FAILED, str(trouble))
+        if self.over:
+            return SourceStatus(self.name, self.kind, SourceState.ENDED)
         heard = self.heard_at is not None and time.monotonic() - self.heard_at < quiet_s
-        trouble = self.buffer.error or getattr(self.source, "trouble", None)
-        state = "failed" if trouble else "ended" if self.over else "running" if heard else "waiting"
-        return {
-            "name": self.name,
-            "kind": self.kind,
-            "state": state,
-            "message": str(trouble) if trouble else None,
-        }
+        return SourceStatus(self.name, self.kind, SourceState.RUNNING if heard else SourceState.WAITING)
 
 
 class Intake:
@@ -50,12 +49,12 @@ class Intake:
         self._settings, self._pipeline = settings, pipeline
         self._inlets: list[_Inlet] = []
         self._fed_at: dict[Meter, float] = {}
-        self._recorder: Recorder | None = None
+        self._trigger: CaptureTrigger | None = None
         self._epoch_ns = time.time_ns() - time.monotonic_ns()
         self._skew_ns = max((pipeline.time_ns or 0) - time.time_ns(), 0)
         """How far the samples' clock is ahead of this PC's. Polled values are moved onto it, as it drifts."""
         self._started_at = math.inf
-        self._machine: Json = dict.fromkeys(("speed_rpm", "load_mw", "running"))
+        self._machine = Status()
         patient = any(source.kind == "folder" for source in settings.sources) or not (
             settings.gauges or settings.wheels
         )
@@ -68,13 +67,13 @@ class Intake:
                 earlier = sum(other.kind == source.kind for other in sources[:place])
                 name = f"{source.kind} {earlier + 1}" if earlier else source.kind
                 opened = open_source(source, self._settings, self._pipeline, name)
-                stack.callback(getattr(opened, "close", lambda: None))
+                stack.callback(opened.close)
                 buffer = DoubleBuffer(opened, wake=self.wake)
                 stack.callback(buffer.close)
                 self._inlets.append(_Inlet(name, source.kind, opened, buffer))
             if self._settings.captures:
-                self._recorder = Recorder(self._settings.captures, self._pipeline.points.values())
-                stack.callback(self._recorder.captures.close)
+                self._trigger = CaptureTrigger(self._settings.captures, self._pipeline.points.values())
+                stack.callback(self._trigger.captures.close)
             self._stack = stack.pop_all()
         return self
 
@@ -111,18 +110,15 @@ class Intake:
                 inlet.over = changed = True
                 if inlet.buffer.error:
                     message = f"the source failed: {inlet.buffer.error}"
-                    self._pipeline.events.append(Event(time.time_ns(), "note", inlet.name, message))
+                    self._pipeline.events.append(note(time.time_ns(), inlet.name, message))
                 if all(each.over for each in self._inlets):
                     self._pipeline.finish()
         if changed and self._pipeline.time_ns:
             conditions, now = self._pipeline.conditions, np.array([self._pipeline.time_ns])
             speed = conditions.speed_rpm(now)
             running = None if np.isnan(speed[0]) else bool(conditions.running(speed)[0])
-            self._machine = {
-                "speed_rpm": number(speed[0]),
-                "load_mw": number(conditions.load_mw(now)[0]),
-                "running": running,
-            }
+            load_mw = number(conditions.load_mw(now)[0])
+            self._machine = Status(speed_rpm=number(speed[0]), load_mw=load_mw, running=running)
         return changed
 
     def _count(self, block: Block, inlet: _Inlet) -> None:
@@ -137,17 +133,13 @@ class Intake:
         if live and (block.sampled or block.arrivals):
             skew_ns = block.time_ns(block.end_s) - self._epoch_ns - time.monotonic_ns()
             self._skew_ns = skew_ns if abs(skew_ns - self._skew_ns) > MOST_SKEW_NS else self._skew_ns
-        if self._recorder:
-            self._recorder.add(block)
+        if self._trigger:
+            self._trigger.add(block)
 
     @property
     def addresses(self) -> dict[str, str]:
         """Of the sources that listen."""
-        return {
-            inlet.name: address
-            for inlet in self._inlets
-            if (address := getattr(inlet.source, "address", None))
-        }
+        return {inlet.name: inlet.source.address for inlet in self._inlets if inlet.source.address}
 
     def starved(self) -> set[Meter]:
         """The meters whose data has stopped coming. That of a file which has ended is complete."""
@@ -158,18 +150,22 @@ class Intake:
             meter
             for meter in self._pipeline.meters
             if now - self._fed_at.get(meter, self._started_at)
-            > (self._quiet_s if (meter.watched or meter.points[0]).kind in ("gauge", "blade") else slow_s)
+            > (
+                self._quiet_s
+                if (meter.watched or meter.points[0]).kind in (Kind.GAUGE, Kind.BLADE)
+                else slow_s
+            )
         }
 
-    def status(self) -> Json:
+    def status(self) -> Status:
         """May be called from any thread."""
         heard = [inlet.heard_at for inlet in self._inlets if inlet.heard_at is not None]
         age_s = time.monotonic() - max(heard) if heard else None
         quiet = (time.monotonic() - self._started_at if age_s is None else age_s) > self._quiet_s
-        return {
-            "data_age_s": age_s,
-            "stale": quiet and not self.ended,
-            **(dict.fromkeys(self._machine) if quiet and not self.ended else self._machine),
-            "sources": [inlet.status(self._quiet_s) for inlet in self._inlets]
-            + (self._recorder.trouble() if self._recorder else []),
-        }
+        stale = quiet and not self.ended
+        sources = [inlet.status(self._quiet_s) for inlet in self._inlets]
+        if self._trigger and (trouble := self._trigger.captures.trouble):
+            sources.append(SourceStatus("captures", "captures", SourceState.FAILED, trouble))
+        return replace(
+            Status() if stale else self._machine, data_age_s=age_s, stale=stale, sources=tuple(sources)
+        )

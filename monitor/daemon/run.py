@@ -1,4 +1,4 @@
-"""The daemon: sources through the pipeline to the keeper, until told to stop."""
+"""The daemon: sources through the pipeline to the committer, until told to stop."""
 
 import gc
 import signal
@@ -10,8 +10,8 @@ from contextlib import ExitStack, contextmanager
 
 import numpy as np
 
+from monitor.daemon.committer import Committer
 from monitor.daemon.intake import Intake
-from monitor.daemon.keeper import Keeper
 from monitor.daemon.systemd import notify, watchdog_period_s
 from monitor.daemon.warm_up import warm_up
 from monitor.errors import UserError
@@ -28,7 +28,7 @@ TICK_S = 0.5
 SWITCH_S = 2e-4
 MOST_WAITING_INTERVALS = 50_000
 FAULTS_REMEMBERED_NS = 3600 * 10**9
-KEEPER_STUCK_S = 60.0
+COMMITTER_STUCK_S = 60.0
 
 
 def run(
@@ -47,21 +47,21 @@ def run(
         saved, pipeline = store.load(), Pipeline(settings)
         first = resume(pipeline, saved)
         intake = stack.enter_context(Intake(settings, pipeline))
-        keeper = Keeper(settings, store, first, saved.states.get("alarms"), intake.status)
+        committer = Committer(settings, store, first, saved.states.get("alarms"), intake.status)
         del saved, first
-        queries = Queries(lambda: keeper.snapshot, StoreReader(location, machine), keeper.acknowledge)
+        queries = Queries(lambda: committer.snapshot, StoreReader(location, machine), committer.acknowledge)
         interfaces = stack.enter_context(Interfaces(settings.serve, queries))
-        keeper.start(interfaces.publish)
-        stack.callback(keeper.close)
+        committer.start(interfaces.publish)
+        stack.callback(committer.close)
         if on_ready:
             on_ready(intake.addresses | interfaces.addresses)
         warm_up(settings, stop)
         _favour_queries()
         notify("READY=1")
-        _acquire(intake, pipeline, keeper, stop)
+        _acquire(intake, pipeline, committer, stop)
         notify("STOPPING=1")
         intake.stop()
-        keeper.hand_over(pipeline.checkpoint(FAULTS_REMEMBERED_NS, intake.starved()), intake.ended)
+        committer.hand_over(pipeline.checkpoint(FAULTS_REMEMBERED_NS, intake.starved()), intake.ended)
 
 
 def _favour_queries() -> None:
@@ -72,27 +72,28 @@ def _favour_queries() -> None:
     gc.freeze()
 
 
-def _acquire(intake: Intake, pipeline: Pipeline, keeper: Keeper, stop: threading.Event) -> None:
+def _acquire(intake: Intake, pipeline: Pipeline, committer: Committer, stop: threading.Event) -> None:
     watchdog_s = watchdog_period_s()
     handed_at = pinged_at = -np.inf
     unsaved = False
     starved: set[Meter] = set()
     intake.start()
-    while not stop.is_set() and keeper.error is None:
+    while not stop.is_set() and committer.error is None:
         # Larger blocks cost less, and delay nothing where commits are seconds apart anyway.
-        tick_s = 2 * TICK_S if keeper.period_s >= 4 * TICK_S else TICK_S
+        tick_s = 2 * TICK_S if committer.period_s >= 4 * TICK_S else TICK_S
         intake.wake.wait(min(tick_s, watchdog_s or tick_s))
         intake.wake.clear()
         # A file can wait for a busy store; it would otherwise pile up intervals without bound.
-        unsaved |= intake.feed(files=keeper.idle.is_set() or not pipeline.waiting_intervals())
+        unsaved |= intake.feed(files=committer.idle.is_set() or not pipeline.waiting_intervals())
         now = time.monotonic()
-        unsaved |= starved != (starved := intake.starved())
-        due = now - handed_at >= keeper.period_s - TICK_S / 10
+        starved_before, starved = starved, intake.starved()
+        unsaved |= starved != starved_before
+        due = now - handed_at >= committer.period_s - TICK_S / 10
         crowded = pipeline.waiting_intervals() >= MOST_WAITING_INTERVALS
-        if unsaved and keeper.idle.is_set() and (due or crowded or intake.ended):
-            keeper.hand_over(pipeline.checkpoint(FAULTS_REMEMBERED_NS, starved), intake.ended)
+        if unsaved and committer.idle.is_set() and (due or crowded or intake.ended):
+            committer.hand_over(pipeline.checkpoint(FAULTS_REMEMBERED_NS, starved), intake.ended)
             handed_at, unsaved = now, False
-        if watchdog_s and now - pinged_at >= watchdog_s / 2 and now - keeper.alive_at < KEEPER_STUCK_S:
+        if watchdog_s and now - pinged_at >= watchdog_s / 2 and now - committer.alive_at < COMMITTER_STUCK_S:
             notify("WATCHDOG=1")
             pinged_at = now
 

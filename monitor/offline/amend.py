@@ -80,7 +80,7 @@ def remove(settings: Settings, name: str, why: str) -> list[Event]:
 
 
 def _ended(point: SavedPoint, how: str, why: str) -> Event:
-    damage = point.figures["damage"]
+    damage = point.figures.damage
     return audit(point.id, f"{how} at a damage of {damage:.4g}" + (why and f": {why}"), damage=damage)
 
 
@@ -92,13 +92,13 @@ def rename(settings: Settings, old: str, new: str) -> list[Event]:
         for was, now in renamed.items():
             if was in pipeline.points or now not in pipeline.points:
                 raise UserError(f"first rename {was!r} to {now!r} in the configuration")
-            if now in points and (points[now].figures["cycles"] or points[now].figures["observed_s"]):
+            if now in points and (points[now].figures.cycles or points[now].figures.observed_s):
                 raise UserError(f"the store already holds damage for {now!r}: choose another name")
         state = saved.states.get(meter_key(old))
         audits = [audit(now, f"renamed from {was}", before=was) for was, now in renamed.items()]
         moved = Checkpoint(
             points=[
-                replace(points[was], id=now, figures=points[was].figures | {"id": now})
+                replace(points[was], id=now, figures=replace(points[was].figures, id=now))
                 for was, now in renamed.items()
             ],
             states={meter_key(old): {}, meter_key(new): state} if state else {},
@@ -121,8 +121,8 @@ def recompute(settings: Settings) -> list[Event]:
             if point and all(curves) and curves[0] != curves[1]:
                 point.restore(old)
                 point.recompute()
-                new = point.save(0)
-                before, after = old.figures["damage"], new.figures["damage"]
+                new = point.save(point.figures(0))
+                before, after = old.figures.damage, new.figures.damage
                 message = f"damage recomputed from {before:.4g} to {after:.4g}: {differences(*curves)}"
                 audits.append(audit(old.id, message, before=curves[0], after=curves[1], damage_before=before))
                 old = replace(new, constants=old.constants | {"curve": curves[1]})

@@ -14,7 +14,7 @@ from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.reconcile import resume
 from monitor.pipeline.risk import with_risk
 from monitor.records.checkpoint import Checkpoint
-from monitor.records.events import Event
+from monitor.records.events import Event, EventKind
 from monitor.records.values import Json
 from monitor.settings.root import Settings
 from monitor.sources.files import open_recordings
@@ -66,7 +66,7 @@ def replay_files(
         notes.show(last.events)
         if counted_ns and counted_ns == _counted_ns(pipeline):
             log.warning("nothing was added: the store has already counted the time that these files cover")
-    return {"machine": settings.machine.name, "points": [point.figures for point in last.points]}
+    return {"machine": settings.machine.name, "points": [point.figures.json for point in last.points]}
 
 
 def _discard(checkpoint: Checkpoint) -> None:
@@ -115,7 +115,7 @@ class _Notes:
 
     def show(self, events: Sequence[Event]) -> None:
         for event in events:
-            if event.kind in ("gap", "note"):
+            if event.kind in (EventKind.GAP, EventKind.NOTE):
                 self._seen[event.subject] += 1
                 if self._seen[event.subject] <= SHOWN_NOTES:
                     log.warning("%s", event)

@@ -14,7 +14,7 @@ from monitor.points.gauge.meter import GaugeMeter
 from monitor.points.meter import Meter
 from monitor.points.point import Point
 from monitor.records.checkpoint import Checkpoint
-from monitor.records.events import Event
+from monitor.records.events import Event, note
 from monitor.records.faults import Fault
 from monitor.records.spans import Spans
 from monitor.records.values import as_array, as_text
@@ -96,7 +96,7 @@ class Pipeline:
         block, leaders = self.timed(block, source), self._readers(block)
         followers = [meter for meter in self.meters if meter.watched and block.channels]
         start_ns = block.time_ns(block.start_s)
-        self.events += [Event(start_ns, "note", source, note) for note in block.notes]
+        self.events += [note(start_ns, source, text) for text in block.notes]
 
         def offer(taker: Meter | Conditions) -> bool:
             try:
@@ -106,7 +106,7 @@ class Pipeline:
                     raise
                 if self._refusals.get(taker) != str(error):
                     self._refusals[taker] = str(error)
-                    self.events.append(Event(start_ns, "note", source, str(error)))
+                    self.events.append(note(start_ns, source, str(error)))
                 return False
             return True
 
@@ -138,7 +138,7 @@ class Pipeline:
             shift_ns = max([start_ns, *reached]) - start_ns
             if shift_ns > WORTH_NOTING_NS:
                 message = f"the clock went back by {shift_ns / 1e9:.1f} s: times run that far ahead of it"
-                self.events.append(Event(start_ns + shift_ns, "note", source, message))
+                self.events.append(note(start_ns + shift_ns, source, message))
         self._shifts_ns[stream] = shift_ns
         if len(self._shifts_ns) > KEPT_STREAMS:
             del self._shifts_ns[next(iter(self._shifts_ns))]
@@ -173,10 +173,10 @@ class Pipeline:
             meter.charge_gaps()
             meter.settle()
             states[meter_key(meter.name)] = meter.state()
-            points += [
-                point.save(remembered_ns, Fault.NO_DATA * (meter in starved))
-                for point in yielding_gil(meter.points)
-            ]
+            faults = Fault.NO_DATA * (meter in starved)
+            common = [point.figures(remembered_ns, faults) for point in yielding_gil(meter.points)]
+            described = zip(meter.points, meter.own_figures(common), strict=True)
+            points += [point.save(figures) for point, figures in yielding_gil(described)]
         intervals = {id: rows for id, point in self.points.items() if len(rows := point.take_intervals())}
         return Checkpoint(self.time_ns, points, states, intervals, self.take_events())
 

@@ -1,21 +1,18 @@
 """Matching a configuration against what its store holds, so that no change goes unrecorded."""
 
 import json
-import time
 from dataclasses import replace
 
 from monitor.errors import UserError
 from monitor.pipeline.pipeline import Pipeline
 from monitor.records.checkpoint import Checkpoint, SavedPoint
-from monitor.records.events import Event
+from monitor.records.events import Event, audit
 from monitor.records.values import Json, as_array, as_text
 
 
 def resume(pipeline: Pipeline, saved: Checkpoint) -> Checkpoint:
     """Restore the pipeline, and give the checkpoint that records how its configuration has changed."""
-    used = {
-        point.id: point for point in saved.points if point.figures["cycles"] or point.figures["observed_s"]
-    }
+    used = {point.id: point for point in saved.points if point.figures.cycles or point.figures.observed_s}
     noted = json.loads(as_text(saved.states["dormant"]["json"])) if "dormant" in saved.states else []
     dormant = sorted(used.keys() - pipeline.points.keys())
     vanished = [id for id in dormant if id not in noted]
@@ -54,7 +51,7 @@ def change_of(saved: SavedPoint, constants: Json) -> Event | None:
     if saved.constants == constants:
         return None
     message = f"constants changed: {differences(saved.constants, constants)}"
-    return audit(saved.id, message, before=saved.constants, after=constants, damage=saved.figures["damage"])
+    return audit(saved.id, message, before=saved.constants, after=constants, damage=saved.figures.damage)
 
 
 def differences(before: Json, after: Json) -> str:
@@ -65,7 +62,3 @@ def differences(before: Json, after: Json) -> str:
         for key in before | after
         if (old := before.get(key)) != (new := after.get(key))
     )
-
-
-def audit(subject: str, message: str, **detail: object) -> Event:
-    return Event(time.time_ns(), "audit", subject, message, detail)

@@ -3,15 +3,16 @@
 The numerical modules are imported only where scatter is configured, which keeps the start quick.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, time, timedelta
 
 import numpy as np
 
 from damage.sn_curve import SNCurve
 from monitor.records.checkpoint import Checkpoint, SavedPoint
+from monitor.records.faults import Fault
+from monitor.records.figures import Kind, LifeRange
 from monitor.records.histogram import stored_histogram
-from monitor.records.values import Json, number
 from monitor.records.wording import HOURS_A_YEAR, LONGEST_YEARS
 from monitor.settings.risk import RiskSettings, Scatter
 from monitor.settings.root import Settings
@@ -21,59 +22,67 @@ NO_SCATTER = "no scatter is configured, so no range is given"
 NO_DAMAGE = "no rate of damage is known yet"
 
 
+@dataclass(frozen=True)
+class Risk:
+    """The figures that take too long to be worked out at every checkpoint."""
+
+    life_range_h: LifeRange | None = None
+    life_range_note: str | None = None
+    failure_probability: float | None = None
+    failure_probability_by: str | None = None
+    next_inspection: str | None = None
+
+    def added_to(self, point: SavedPoint) -> SavedPoint:
+        return replace(point, figures=replace(point.figures, **vars(self)))
+
+
 def with_risk(checkpoint: Checkpoint, settings: Settings) -> Checkpoint:
-    points = [
-        replace(each, figures=each.figures | risk_figures(each, settings)) for each in checkpoint.points
-    ]
-    return replace(checkpoint, points=points)
+    return replace(checkpoint, points=[risk_of(each, settings).added_to(each) for each in checkpoint.points])
 
 
-def risk_figures(point: SavedPoint, settings: Settings) -> Json:
-    """What to add to the point's figures. Dates assume that the machine runs without a stop."""
-    if point.kind == "crack":
-        return {"next_inspection": None} | _crack(point, settings)
+def risk_of(point: SavedPoint, settings: Settings) -> Risk:
+    """Dates assume that the machine runs without a stop."""
+    if point.kind is Kind.CRACK:
+        return _crack(point, settings)
     figures, scatter = point.figures, Scatter(**point.constants.get("scatter") or {})
     if not any(value for _, value in scatter):
-        return _no_range(NO_SCATTER)
-    if figures["residual_life_h"] is None or not (
-        figures["damage"] and figures["observed_s"] and figures["time"]
-    ):
-        return _no_range(NO_DAMAGE)
-    from damage.probability.life_range import GRID, LifeRange, damage_factors, log_sd
+        return Risk(life_range_note=NO_SCATTER)
+    if figures.residual_life_h is None or not (figures.damage and figures.observed_s and figures.time):
+        return Risk(life_range_note=NO_DAMAGE)
+    from damage.probability.life_range import GRID, LifeDistribution, damage_factors, log_sd
 
     factors = np.ones(len(GRID))
     if ratio_log_sd := log_sd(scatter.fatigue_limit_cov, scatter.stress_cov):
         factors = damage_factors(
             SNCurve(**point.constants["curve"]), stored_histogram(point.state), ratio_log_sd
         )
-    lives = LifeRange(
-        damage_per_h=figures["damage"] / figures["observed_s"] * 3600,
-        run_h=(figures["observed_s"] + figures["unobserved_s"]) / 3600,
-        earlier_damage=figures["earlier_damage"],
+    lives = LifeDistribution(
+        damage_per_h=figures.damage / figures.observed_s * 3600,
+        run_h=(figures.observed_s + figures.unobserved_s) / 3600,
+        earlier_damage=figures.earlier_damage,
         k_d=point.constants["k_d"],
         k_d_log_sd=log_sd(scatter.k_d_cov),
         factors=factors,
     )
-    by, hours = _horizon(figures["time"], settings.risk)
+    by, hours = _horizon(figures.time, settings.risk)
     return _range(lives.quantiles_h(*np.divide(PERCENTS, 100)).tolist(), lives.failure_probability(hours), by)
 
 
-def _crack(point: SavedPoint, settings: Settings) -> Json:
+def _crack(point: SavedPoint, settings: Settings) -> Risk:
     from monitor.points.crack.point import Forecast
 
     crack = next(crack for crack in settings.cracks if crack.name == point.id)
-    forecast, latest = Forecast.of_saved(crack, point), point.figures["time"]
+    forecast, latest = Forecast.of_saved(crack, point), point.figures.time
     if not forecast.inspected.uncertain():
-        return _no_range(NO_SCATTER)
-    if not (latest and point.figures["observed_s"]) or "no_rate" in point.figures["faults"]:
-        return _no_range(NO_DAMAGE)
+        return Risk(life_range_note=NO_SCATTER)
+    if not (latest and point.figures.observed_s) or Fault.NO_RATE in point.figures.faults:
+        return Risk(life_range_note=NO_DAMAGE)
     lives, (by, hours) = forecast.lives_h(), _horizon(latest, settings.risk)
-    figures = _range([lives.quantile(percent / 100) for percent in PERCENTS], float(lives.up_to(hours)), by)
-    if (safe_h := lives.quantile(crack.allowed_probability)) < LONGEST_YEARS * HOURS_A_YEAR:
-        figures["next_inspection"] = (
-            (datetime.fromisoformat(latest) + timedelta(hours=safe_h)).date().isoformat()
-        )
-    return figures
+    risk = _range([lives.quantile(percent / 100) for percent in PERCENTS], float(lives.up_to(hours)), by)
+    if (safe_h := lives.quantile(crack.allowed_probability)) >= LONGEST_YEARS * HOURS_A_YEAR:
+        return risk
+    due = datetime.fromisoformat(latest) + timedelta(hours=safe_h)
+    return replace(risk, next_inspection=due.date().isoformat())
 
 
 def _horizon(latest: str, risk: RiskSettings) -> tuple[datetime, float]:
@@ -85,18 +94,5 @@ def _horizon(latest: str, risk: RiskSettings) -> tuple[datetime, float]:
     return by, (by - now) / timedelta(hours=1)
 
 
-def _range(hours: list[float], probability: float, by: datetime) -> Json:
-    return {
-        "life_range_h": {f"p{percent}": number(life) for percent, life in zip(PERCENTS, hours, strict=True)},
-        "failure_probability": probability,
-        "failure_probability_by": by.date().isoformat(),
-    }
-
-
-def _no_range(why: str) -> Json:
-    return {
-        "life_range_h": None,
-        "life_range_note": why,
-        "failure_probability": None,
-        "failure_probability_by": None,
-    }
+def _range(hours: list[float], probability: float, by: datetime) -> Risk:
+    return Risk(LifeRange(*hours), None, probability, by.date().isoformat())

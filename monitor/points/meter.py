@@ -10,8 +10,9 @@ from acquisition.block import Block
 from dsp.state import State
 from monitor.points.conditions import Conditions
 from monitor.points.point import Point
-from monitor.records.events import Event
+from monitor.records.events import Event, EventKind
 from monitor.records.faults import Fault
+from monitor.records.figures import Figures
 from monitor.records.intervals import blank_intervals
 from monitor.records.spans import Spans
 from monitor.records.values import as_array, as_text, iso_time
@@ -55,7 +56,7 @@ class Meter(ABC):
 
     @abstractmethod
     def settle(self) -> None:
-        """Bring the points' `pending`, `pending_s`, `standing_faults` and `extras` up to date."""
+        """Bring each point's `pending` up to date."""
 
     @abstractmethod
     def forget(self, point: Point) -> None:
@@ -67,6 +68,10 @@ class Meter(ABC):
 
     @abstractmethod
     def restore_kernels(self, state: State) -> None: ...
+
+    def own_figures(self, common: list[Figures]) -> list[Figures]:
+        """Its points' figures, with those of their kind filled in."""
+        return common
 
     def held_from_ns(self) -> int | None:
         """Where the data begins that it has taken and not yet turned into cycles."""
@@ -93,7 +98,7 @@ class Meter(ABC):
         if running_s > 0:
             message = f"no data for {(end_ns - start_ns) / 1e9:.6g} s, until {iso_time(end_ns)}"
             detail = {"duration_s": (end_ns - start_ns) / 1e9, "running_s": running_s}
-            self.events.append(Event(start_ns, "gap", self.name, message, detail))
+            self.events.append(Event(start_ns, EventKind.GAP, self.name, message, detail))
             for point in self.points:
                 point.note_fault(Fault.GAP, end_ns)
 

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -11,10 +11,12 @@ import numpy as np
 from damage.histogram import NO_CYCLES, Cycles, Histogram
 from damage.life import residual_life_h, sum_runs
 from damage.sn_curve import SNCurve
+from dsp.state import State
 from monitor.points.totals import FAULT_BITS, TOTALS, add_intervals
 from monitor.records.checkpoint import SavedPoint
-from monitor.records.faults import Fault, quality, reasons
-from monitor.records.intervals import INTERVAL
+from monitor.records.faults import Fault, Quality, quality, reasons
+from monitor.records.figures import Figures, Kind
+from monitor.records.intervals import blank_intervals, joined
 from monitor.records.values import Json, iso_time, number
 from monitor.settings.materials import CriticalPoint
 
@@ -24,20 +26,25 @@ if TYPE_CHECKING:
 Watcher = Callable[[Cycles, np.ndarray, np.ndarray], None]
 """Is given the arguments of every `Point.count`."""
 
-UNKNOWN = np.array([(0, 0, 0, 0, 0, 0, np.nan, np.nan, np.nan, np.nan, 0)], INTERVAL)
 
+@dataclass(frozen=True)
+class Pending:
+    """What belongs in a point's figures but in no interval yet. Its meter sets it for each checkpoint."""
 
-def blank_intervals(count: int) -> np.ndarray:
-    return UNKNOWN.repeat(count)
+    cycles: Cycles = NO_CYCLES
+    """They may yet change, as a rainflow residue does."""
+    observed_s: float = 0.0
+    faults: int = 0
+    """Present, whatever the last interval said."""
 
 
 class Point:
-    """Its meter calls `count` and `book` as data comes, and sets the public attributes below."""
+    """Its meter calls `count` and `book` as data comes, and sets `pending` before a checkpoint."""
 
     def __init__(
         self,
         id: str,
-        kind: str,
+        kind: Kind,
         *,
         group: str | None = None,
         curve: SNCurve | None = None,
@@ -51,8 +58,6 @@ class Point:
         own = {"curve": asdict(curve) if curve else None, "k_d": k_d, "earlier_damage": earlier_damage}
         self.constants: Json = json.loads(json.dumps(own | (constants or {})))
         self.watchers: list[Watcher] = []
-        self.extras: Json = {}
-        """Figures of its kind. They are added to the common ones, or replace them."""
         self._recent_s = recent_h * 3600
         self.intervals: list[np.ndarray] = []
         """Booked, and not yet taken for a checkpoint."""
@@ -61,7 +66,7 @@ class Point:
 
     @classmethod
     def of_material(
-        cls, id: str, kind: str, group: str, place: CriticalPoint, settings: "Settings", **constants: object
+        cls, id: str, kind: Kind, group: str, place: CriticalPoint, settings: "Settings", **constants: object
     ) -> Self:
         material = settings.materials[place.material]
         curve = SNCurve(
@@ -94,12 +99,7 @@ class Point:
         self._totals["amplitude_mpa"], self._totals["earlier_gaps_s"] = np.nan, self.gaps_s
         self._totals["replaced_damage"] = self.earlier_damage if fresh_part else 0
         self._histogram = Histogram(self._limit_mpa)
-        self.pending = NO_CYCLES
-        """Cycles that belong in the total but may yet change, such as a rainflow residue."""
-        self.pending_s = 0.0
-        """Observed time that no interval holds yet."""
-        self.standing_faults = 0
-        """Faults that are present whatever the last interval said."""
+        self.pending = Pending()
 
     @property
     def _limit_mpa(self) -> float:
@@ -135,9 +135,9 @@ class Point:
     def close_pending(self) -> None:
         """Count the pending cycles for good, because the state that they came from is given up."""
         if self.curve:
-            self.count(self.pending, np.empty(0, np.int64), blank_intervals(0))
-        self._totals["observed_s"][0, 0] += self.pending_s
-        self.pending, self.pending_s = NO_CYCLES, 0.0
+            self.count(self.pending.cycles, np.empty(0, np.int64), blank_intervals(0))
+        self._totals["observed_s"][0, 0] += self.pending.observed_s
+        self.pending = Pending()
 
     def recompute(self) -> None:
         """Work the damage out again from the histogram, with the curve now in force."""
@@ -151,84 +151,75 @@ class Point:
 
     def take_intervals(self) -> np.ndarray:
         taken, self.intervals = self.intervals, []
-        return (
-            taken[0] if len(taken) == 1 else np.frombuffer(b"".join(map(np.ndarray.tobytes, taken)), INTERVAL)
-        )
+        return joined(taken)
 
-    def figures(self, remembered_ns: int, faults: int = 0) -> Json:
-        """Its entry in the `life` result. A fault that has passed lowers its quality for `remembered_ns`."""
-        total = self._totals[0]
+    def figures(self, remembered_ns: int, faults: int = 0) -> Figures:
+        """Those of every kind of point. A fault that has passed lowers its quality for `remembered_ns`."""
+        total, pending = self._totals[0], self.pending
         damage = float(total["damage"].sum() + total["open_damage"][0])
         cycles = float(total["cycles"].sum() + total["open_cycles"][0])
         largest = self._histogram.largest_mpa
         overloaded = bool(total["overloaded"])
-        if self.curve and len(self.pending):
-            damage += float(self.curve.damage(self.pending).sum())
-            cycles += float(self.pending.count.sum())
-            largest = max(largest, float(self.pending.amplitude_mpa.max()))
-            overloaded |= self.curve.overloaded(self.pending)
-        observed_s = float(total["observed_s"].sum()) + self.pending_s
+        if self.curve and len(pending.cycles):
+            damage += float(self.curve.damage(pending.cycles).sum())
+            cycles += float(pending.cycles.count.sum())
+            largest = max(largest, float(pending.cycles.amplitude_mpa.max()))
+            overloaded |= self.curve.overloaded(pending.cycles)
+        observed_s = float(total["observed_s"].sum()) + pending.observed_s
         unobserved_s = float(total["unobserved_s"].sum() + max(self.gaps_s - total["earlier_gaps_s"], 0))
         rate = damage / observed_s if observed_s else 0.0
         recent_rate = float(total["recent_damage"] / total["recent_s"]) if total["recent_s"] else rate
         earlier = 0.0 if self.earlier_damage == total["replaced_damage"] else self.earlier_damage
         used = earlier + damage + rate * unobserved_s
-        strongest = total["tone_weight"].argmax()
-        return {
-            "id": self.id,
-            "kind": self.kind,
-            "damage": damage,
-            "cycles": cycles,
-            "observed_s": observed_s,
-            "residual_life_h": residual_life_h(used, rate, self.k_d),
-            "max_amplitude_mpa": largest,
-            "frequency_hz": float(total["tone_hz"][strongest]) or None,
-            **self._quality(faults | self.standing_faults | Fault.OVERLOAD * overloaded, remembered_ns),
-            "amplitude_mpa": number(total["amplitude_mpa"]),
-            "unobserved_s": unobserved_s,
-            "unobserved_damage": rate * unobserved_s,
-            "earlier_damage": earlier,
-            "life_used": used / self.k_d,
-            "damage_rate_per_h": recent_rate * 3600,
-            "recent_life_h": residual_life_h(used, recent_rate, self.k_d),
-            "time": iso_time(total["time_ns"]) if total["time_ns"] else None,
-            "group": self.group,
-        } | self.extras
+        present, passed = self._faults(faults | pending.faults | Fault.OVERLOAD * overloaded, remembered_ns)
+        return Figures(
+            id=self.id,
+            kind=self.kind,
+            group=self.group,
+            time=iso_time(total["time_ns"]) if total["time_ns"] else None,
+            quality=quality(present) if present or not passed else Quality.UNCERTAIN,
+            reason="; ".join(reasons(present) + [f"earlier, {reason}" for reason in reasons(passed)]) or None,
+            faults=Fault(present),
+            damage=damage,
+            unobserved_damage=rate * unobserved_s,
+            earlier_damage=earlier,
+            life_used=used / self.k_d,
+            damage_rate_per_h=recent_rate * 3600,
+            cycles=cycles,
+            observed_s=observed_s,
+            unobserved_s=unobserved_s,
+            residual_life_h=residual_life_h(used, rate, self.k_d),
+            recent_life_h=residual_life_h(used, recent_rate, self.k_d),
+            amplitude_mpa=number(total["amplitude_mpa"]),
+            max_amplitude_mpa=largest,
+            frequency_hz=float(total["tone_hz"][total["tone_weight"].argmax()]) or None,
+        )
 
-    def _quality(self, standing: int, remembered_ns: int) -> Json:
+    def _faults(self, standing: int, remembered_ns: int) -> tuple[int, int]:
+        """Those that are present, and those that have passed and are still remembered."""
         total = self._totals[0]
         present = int(total["faults"]) | standing
-        if not (total["time_ns"] or self.pending_s or present):
+        if not (total["time_ns"] or self.pending.observed_s or present):
             present = Fault.NO_DATA
-        since_ns = max(int(total["time_ns"]) - remembered_ns, 0)
-        seen = (
-            int((total["fault_ns"] > since_ns) @ (1 << np.arange(FAULT_BITS)))
-            if total["fault_ns"].any()
-            else 0
-        )
-        passed = seen & ~int(present | Fault.LEARNING)
-        if not present | passed:
-            return {"quality": "good", "faults": []}
-        return {
-            "quality": quality(present) if present else "uncertain",
-            "reason": "; ".join(reasons(present) + [f"earlier, {reason}" for reason in reasons(passed)]),
-            "faults": [str(fault.name).lower() for fault in Fault(present)],
-        }
+        if not total["fault_ns"].any():
+            return present, 0
+        remembered = total["fault_ns"] > max(int(total["time_ns"]) - remembered_ns, 0)
+        return present, int(remembered @ (1 << np.arange(FAULT_BITS))) & ~int(present | Fault.LEARNING)
 
-    def save(self, remembered_ns: int, faults: int = 0) -> SavedPoint:
+    def state(self) -> State:
         self._totals["largest_mpa"] = self._histogram.largest_mpa
-        state = {
+        return {
             "totals": self._totals.copy(),
             "cells": self._histogram.cells(),
-            "pending": self.pending.table(),
-            "pending_s": np.array([self.pending_s]),
+            "pending": self.pending.cycles.table(),
+            "pending_s": np.array([self.pending.observed_s]),
         }
-        return SavedPoint(self.id, self.kind, self.constants, self.figures(remembered_ns, faults), state)
+
+    def save(self, figures: Figures) -> SavedPoint:
+        return SavedPoint(self.id, self.kind, self.constants, figures, self.state())
 
     def restore(self, saved: SavedPoint) -> None:
-        self._totals = np.array(saved.state["totals"], TOTALS)
-        self._histogram = Histogram(self._limit_mpa, saved.state["cells"], self._totals["largest_mpa"][0])
-        self.pending, self.pending_s = (
-            Cycles(*np.array(saved.state["pending"])),
-            float(saved.state["pending_s"][0]),
-        )
+        state = saved.state
+        self._totals = np.array(state["totals"], TOTALS)
+        self._histogram = Histogram(self._limit_mpa, state["cells"], self._totals["largest_mpa"][0])
+        self.pending = Pending(Cycles(*np.array(state["pending"])), float(state["pending_s"][0]))

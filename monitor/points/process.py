@@ -10,8 +10,9 @@ from acquisition.units import convert
 from dsp.state import State
 from monitor.points.conditions import KEPT_READINGS, Conditions, Track, times_ns
 from monitor.points.meter import Meter
-from monitor.points.point import Point
+from monitor.points.point import Pending, Point
 from monitor.records.faults import Fault
+from monitor.records.intervals import ends_ns
 
 ROWS_AT_ONCE = 1 << 16
 STARTED_ABOVE = 0.5  # of rated speed, far above the running speed so that a hovering shaft starts once
@@ -34,7 +35,7 @@ class ProcessMeter(Meter):
     ):
         machine = conditions.machine
         channels = {*units, *clock_channels, machine.speed_channel, machine.load_channel}
-        super().__init__(point.id, [point], channels, conditions, point.kind)
+        super().__init__(point.id, [point], channels, conditions, str(point.kind))
         self._units, self._clock_channels = units, frozenset(clock_channels)
         self._tracks = {name: Track(machine.stale_after_s) for name in units}
         self._length_ns, self._stale_ns = round(interval_s * 1e9), round(machine.stale_after_s * 1e9)
@@ -81,7 +82,7 @@ class ProcessMeter(Meter):
 
     def _advance(self, wait: bool) -> None:
         """Book whole rows. If `wait`, the last unknown ones stay open: another source may yet fill them."""
-        booked_ns, reached_ns, _ = self._clock[0].item()
+        booked_ns, reached_ns = self._clock[0][["booked_ns", "reached_ns"]].item()
         last = reached_ns // self._length_ns
         for first in range(booked_ns // self._length_ns, last, ROWS_AT_ONCE):
             rows = self._rows(np.arange(first + 1, min(first + ROWS_AT_ONCE, last) + 1) * self._length_ns)
@@ -124,14 +125,12 @@ class ProcessMeter(Meter):
         point, machine = self.points[0], self.conditions.machine
         silent_s = (self._heard_ns - (self.position_ns or self._heard_ns)) / 1e9
         running = self.conditions.running(self.conditions.speed_rpm(np.array([self._heard_ns - 1])))[0]
-        point.standing_faults = Fault.NO_DATA * bool(
-            running and silent_s > machine.stale_after_s + 2 * machine.interval_s
-        )
+        faults = Fault.NO_DATA * bool(running and silent_s > machine.stale_after_s + 2 * machine.interval_s)
         # While the very first row is open, its time shows that data is coming.
-        booked_ns, reached_ns, _ = self._clock[0].item()
+        booked_ns, reached_ns = self._clock[0][["booked_ns", "reached_ns"]].item()
         first = len(self.counted) and booked_ns == self.counted.edges[0]
         seen = first and not self.unknown(self._rows(np.array([reached_ns])))[0]
-        point.pending_s = (reached_ns - booked_ns) / 1e9 if seen else 0.0
+        point.pending = Pending(observed_s=(reached_ns - booked_ns) / 1e9 if seen else 0.0, faults=faults)
 
     def kernel_state(self) -> State:
         state: dict[str, np.ndarray] = {"clock": self._clock.copy()}
@@ -147,10 +146,6 @@ class ProcessMeter(Meter):
         for name, track in self._tracks.items():
             if f"times/{name}" in state or f"values/{name}" in state:  # or else it is newly configured
                 track.times_ns, track.values = state[f"times/{name}"], state[f"values/{name}"]
-
-
-def ends_ns(rows: np.ndarray) -> np.ndarray:
-    return rows["start_ns"] + np.rint(rows["duration_s"] * 1e9).astype(np.int64)
 
 
 def set_aside(rows: np.ndarray, unusable: np.ndarray, fault: Fault) -> None:

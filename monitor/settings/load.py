@@ -1,6 +1,5 @@
 """Reading a TOML file into a model, with errors that name the place and the cure."""
 
-import difflib
 import logging
 import re
 import tomllib
@@ -12,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from acquisition.text_encoding import encoding_of
-from monitor.errors import UserError
+from monitor.errors import UserError, did_you_mean
 
 if TYPE_CHECKING:
     from monitor.settings.root import Settings
@@ -105,8 +104,8 @@ def _describe(problem: ErrorDetails, document: Any, model: type[BaseModel]) -> s
             models = [inner for field in fields for inner in _models(field)] or models
     if problem["type"] == "extra_forbidden":
         unknown = str(problem["loc"][-1])
-        nearest = difflib.get_close_matches(unknown.lower(), siblings - {unknown}, n=1, cutoff=0.5)
-        what = f"did you mean {nearest[0]}?" if nearest else f"known here: {', '.join(sorted(siblings))}"
+        known = f"known here: {', '.join(sorted(siblings))}"
+        what = did_you_mean(unknown.lower(), siblings - {unknown}, known, quoted=False)
         what = f"unknown key; {what}"
     elif problem["type"] == "missing":
         what = "missing; add it"

@@ -1,6 +1,5 @@
 """The whole configuration, and the rules that span its sections."""
 
-import difflib
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from monitor.errors import did_you_mean
 from monitor.settings.alarms import AlarmSettings
 from monitor.settings.files import FileSettings
 from monitor.settings.gauges import GaugeSettings
@@ -71,8 +71,7 @@ class Settings(Section):
                 raise ValueError(f"the name {name!r} is used {count} times: give each its own")
         for name, place in places.items():
             if place.material not in self.materials:
-                nearest = difflib.get_close_matches(place.material, self.materials, n=1)
-                cure = f"did you mean {nearest[0]!r}?" if nearest else f"add [materials.{place.material}]"
+                cure = did_you_mean(place.material, self.materials, f"add [materials.{place.material}]")
                 raise ValueError(f"{name}: there is no material {place.material!r}; {cure}")
         return self
 

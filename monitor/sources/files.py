@@ -1,12 +1,11 @@
 """Opening files for a configuration."""
 
-import difflib
 from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 
 from acquisition.files.stream import FileStream
-from monitor.errors import UserError
+from monitor.errors import UserError, did_you_mean
 from monitor.settings.root import Settings
 
 
@@ -33,14 +32,11 @@ def open_recordings(
         missing := sorted(channels.names - channels.optional - set().union(*stream.found.values()))
     ):
         available = sorted(stream.available)
-        nearest = difflib.get_close_matches(missing[0], available, n=1)
-        cure = (
-            f"Did you mean {nearest[0]!r}?" if nearest else "Set `channel` to one of them, or add its file."
-        )
+        cure = did_you_mean(missing[0], available, "set `channel` to one of them, or add its file.")
         where = paths[0] if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1} more"
         raise UserError(
             f"{where}: no channel {', '.join(map(repr, missing))}. "
-            f"There are: {', '.join(map(repr, available[:40])) or 'none'}. {cure}"
+            f"There are: {', '.join(map(repr, available[:40])) or 'none'}. {cure[0].upper()}{cure[1:]}"
         )
     for wheel, (path, found) in product(settings.wheels, stream.found.items()):
         probes = found.intersection(wheel.channels[1:])

@@ -6,7 +6,7 @@ import numpy as np
 
 from dsp.state import State
 from monitor.records.checkpoint import Checkpoint, SavedPoint
-from monitor.records.events import Event
+from monitor.records.events import Event, EventKind, note
 from monitor.records.intervals import INTERVAL
 from monitor.store.trends import coarsen
 from monitor.store.writer import Store
@@ -89,8 +89,8 @@ class _Merger:
         self.rows = sum(map(len, self.intervals.values())) // INTERVAL.itemsize
 
     def drop_events(self, count: int) -> None:
-        spare = [i for i, event in enumerate(self.events) if event.kind != "audit"]
-        dropped = set(sorted(spare, key=lambda i: self.events[i].kind == "crossing")[:count])
+        spare = [i for i, event in enumerate(self.events) if event.kind != EventKind.AUDIT]
+        dropped = set(sorted(spare, key=lambda i: self.events[i].kind == EventKind.CROSSING)[:count])
         self.events = [event for i, event in enumerate(self.events) if i not in dropped]
         self.dropped += len(dropped)
 
@@ -98,6 +98,6 @@ class _Merger:
         events = self.events
         if self.dropped:
             message = f"{self.dropped} events were dropped while the store was unavailable"
-            events = [*events, Event(self.time_ns or 0, "note", "store", message)]
+            events = [*events, note(self.time_ns or 0, "store", message)]
         intervals = {point_id: np.frombuffer(held, INTERVAL) for point_id, held in self.intervals.items()}
         return Checkpoint(self.time_ns, list(self.points.values()), self.states, intervals, events)

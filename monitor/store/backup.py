@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING
 from sqlalchemy import Connection, Row, Table, insert, select, update
 
 from monitor.errors import UserError
-from monitor.records.events import Event
+from monitor.records.events import Event, audit
 from monitor.records.values import Json
 from monitor.store import schema
 from monitor.store.bulk import upsert
 from monitor.store.errors import StoreUnavailable
 from monitor.store.events import add_events
 from monitor.store.folder import Folder, make_database
-from monitor.store.place import locate, machine_row
+from monitor.store.location import locate, machine_row
 from monitor.store.reader import StoreReader
 from monitor.store.verify import verify, verify_snapshot
 
@@ -50,21 +50,21 @@ def restore(backup: StoreReader, location: Path | str, replace: bool = False) ->
     with backup.snapshot() as source:
         summary = verify_snapshot(backup, source)
         message = f"restored from {backup.place}, which was last written at {summary['stored']}"
-        audit = Event(time.time_ns(), "audit", "store", message, {"action": "restore"})
+        entry = audit("store", message, action="restore")
         with place.explaining():
             if isinstance(place, Folder):
-                return _restore_folder(backup, source, place, audit, replace), summary
-            return _restore_server(backup, source, place, audit, replace), summary
+                return _restore_folder(backup, source, place, entry, replace), summary
+            return _restore_server(backup, source, place, entry, replace), summary
 
 
 def _restore_folder(
-    backup: StoreReader, source: Connection, folder: Folder, audit: Event, replace: bool
+    backup: StoreReader, source: Connection, folder: Folder, entry: Event, replace: bool
 ) -> str | None:
     with closing(folder):
         folder.lock()
         if not replace and _holds_sound_points(folder):
             raise _sound(folder)
-        draft = make_database(folder.database, lambda new: _copy(backup, source, new, audit))
+        draft = make_database(folder.database, lambda new: _copy(backup, source, new, entry))
         kept = folder.path / f"replaced-{_stamp()}"
         # The count stays until the end: a restore cut short must not look like a fresh folder.
         for file in (folder.database, folder.log, Path(f"{folder.database}-shm")):
@@ -87,7 +87,7 @@ def _holds_sound_points(folder: Folder) -> bool:
 
 
 def _restore_server(
-    backup: StoreReader, source: Connection, server: "Server", audit: Event, replace: bool
+    backup: StoreReader, source: Connection, server: "Server", entry: Event, replace: bool
 ) -> str | None:
     kept = None
     with server.writing().begin() as connection:
@@ -98,7 +98,7 @@ def _restore_server(
             kept = f"{backup.machine} replaced-{_stamp()}"
             aside = update(schema.machines).where(schema.machines.c.id == row.id)
             connection.execute(aside.values(name=kept, replaced_ns=time.time_ns()))
-        _copy(backup, source, connection, audit)
+        _copy(backup, source, connection, entry)
     return kept and f"the machine {kept!r}"
 
 

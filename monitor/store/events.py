@@ -20,7 +20,7 @@ def add_events(connection: Connection, machine: int, new: Sequence[Event]) -> No
         {
             "machine": machine,
             "time_ns": int(event.time_ns),
-            "kind": event.kind,
+            "kind": str(event.kind),
             "subject": storable(event.subject),
             "message": storable(event.message[: None if event.kind == "audit" else LONGEST_MESSAGE]),
             "detail": to_json(event.detail),

@@ -1,7 +1,6 @@
 """Points with their totals, and the states that let counting carry on."""
 
 import itertools
-import math
 from collections.abc import Mapping, Sequence
 
 from sqlalchemy import Connection, func, insert, select, update
@@ -10,6 +9,8 @@ from dsp.state import State
 from monitor.errors import UserError
 from monitor.gil import yielding_gil
 from monitor.records.checkpoint import SavedPoint
+from monitor.records.figures import Figures, Kind
+from monitor.records.values import number
 from monitor.store.bulk import upsert
 from monitor.store.errors import StoreDamaged
 from monitor.store.packing import checksum, from_json, intact, pack, storable, to_json, unpack
@@ -31,9 +32,9 @@ def point_key(connection: Connection, machine: int, point_id: str) -> int:
     lives = [(point_id, LIVING)]
     if life.isdecimal() and len(life) < 9 and int(life):
         lives.append((name, int(life)))
-    for wanted, number in lives:
+    for wanted, ordinal in lives:
         named = (
-            (points.c.machine == machine) & (points.c.name == storable(wanted)) & (points.c.life == number)
+            (points.c.machine == machine) & (points.c.name == storable(wanted)) & (points.c.life == ordinal)
         )
         if key := connection.scalar(select(points.c.id).where(named)):
             return key
@@ -64,12 +65,12 @@ def add_points(connection: Connection, machine: int, new: Sequence[SavedPoint]) 
     known = connection.execute(select(points).where(points.c.machine == machine).order_by(points.c.id)).all()
     taken = {row.number for row in known if row.life == LIVING}
     vacated = {row.number: row.name for row in known if row.number not in taken}
-    inherited = {name: number for number, name in vacated.items()}
+    inherited = {name: slot for slot, name in vacated.items()}
     unused = itertools.count(max((row.number for row in known), default=-1) + 1)
     rows = [
         {
             "name": point.id,
-            "kind": point.kind,
+            "kind": str(point.kind),
             "number": inherited[point.id] if point.id in inherited else next(unused),
         }
         for point in new
@@ -88,16 +89,12 @@ def save_points(connection: Connection, keys: Mapping[str, int], saved: Sequence
     """Returns the bytes written."""
     rows, size = [], 0
     for point in yielding_gil(saved):
-        state, figures, constants = pack(point.state), to_json(point.figures), to_json(point.constants)
-        rank = [_finite(point.figures.get(name)) for name in ("residual_life_h", "life_used")]
+        state, figures, constants = pack(point.state), to_json(point.figures.json), to_json(point.constants)
+        rank = number(point.figures.residual_life_h), number(point.figures.life_used)
         rows.append((keys[point.id], *rank, checksum(state, figures, constants), figures, constants, state))
         size += len(state) + len(figures) + len(constants)
     upsert(connection, totals, rows)
     return size
-
-
-def _finite(number: float | None) -> float | None:
-    return float(number) if number is not None and math.isfinite(number) else None
 
 
 def load_points(
@@ -114,10 +111,8 @@ def load_points(
         name = _shown(row.name, row.life)
         if not intact(row.checksum, row.state, row.figures, row.constants):
             raise StoreDamaged(place, f"the totals of {name!r} fail their checksum")
-        figures = from_json(row.figures)
-        if "id" in figures:
-            figures["id"] = name
-        loaded.append(SavedPoint(name, row.kind, from_json(row.constants), figures, unpack(row.state)))
+        figures = Figures.from_json(from_json(row.figures) | {"id": name})
+        loaded.append(SavedPoint(name, Kind(row.kind), from_json(row.constants), figures, unpack(row.state)))
     return loaded
 
 

@@ -7,10 +7,11 @@ from pathlib import Path
 from sqlalchemy import Connection, select
 
 from monitor.records.checkpoint import SavedPoint
+from monitor.records.figures import Figures
 from monitor.records.values import Json, iso_time
 from monitor.store import events, operating_map, points, schema, trends
+from monitor.store.location import locate, machine_names, machine_row, other_machine
 from monitor.store.packing import from_json
-from monitor.store.place import locate, machine_names, machine_row, other_machine
 
 EARLIEST_NS, LATEST_NS = -(2**63) + 1, 2**63 - 1
 
@@ -105,9 +106,10 @@ def _ranking(connection: Connection, limit: int) -> list[Json]:
         .order_by(total.residual_life_h.nulls_last(), total.life_used.desc().nulls_last(), point.id)
         .limit(limit)
     )
+    found = [(Figures.from_json(from_json(row.figures) | {"id": row.name}), row) for row in rows]
     return [
-        {"machine": row.machine, **from_json(row.figures), "id": row.name, "stored": iso_time(row.written_ns)}
-        for row in rows
+        {"machine": row.machine, **figures.json, "stored": iso_time(row.written_ns)}
+        for figures, row in sorted(found, key=lambda each: each[0].urgency)[:limit]
     ]
 
 

@@ -97,7 +97,7 @@ def history(connection: Connection, key: int, start_ns: int, end_ns: int, most_r
     columns = {name: [row[i] for row in merged] for i, name in enumerate(INTERVAL.names or ())}
     return {
         "time": [iso_time(start) for start in columns.pop("start_ns")],
-        "quality": [quality(faults) for faults in columns.pop("faults")],
+        "quality": [str(quality(faults)) for faults in columns.pop("faults")],
         "cumulative_damage": (np.cumsum(columns["damage"]) + (earlier or 0.0)).tolist(),
         **columns,
     }

@@ -13,11 +13,11 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from monitor.errors import UserError
 from monitor.records.checkpoint import Checkpoint
-from monitor.records.intervals import INTERVAL
+from monitor.records.intervals import joined
 from monitor.store import events, migrations, operating_map, points, trends
 from monitor.store.errors import StoreUnavailable
 from monitor.store.folder import Folder
-from monitor.store.place import locate, machine_names, machine_row, other_machine
+from monitor.store.location import locate, machine_names, machine_row, other_machine
 from monitor.store.schema import machines
 
 __all__ = ["Store", "StoreUnavailable"]
@@ -233,8 +233,7 @@ class Store:
     def _add_intervals(
         self, connection: Connection, keys: Mapping[str, int], intervals: Mapping[str, np.ndarray]
     ) -> int:
-        # Joining bytes is many times quicker than concatenating structured arrays.
-        rows = np.frombuffer(b"".join(each.tobytes() for each in intervals.values()), INTERVAL)
+        rows = joined(list(intervals.values()))
         if not len(rows):
             return 0
         owners = np.repeat([keys[name] for name in intervals], [len(each) for each in intervals.values()])

@@ -4,7 +4,7 @@ from pytest import approx
 from scipy import stats
 
 from damage.histogram import Cycles
-from damage.probability.life_range import GRID, LifeRange, damage_factors, log_sd
+from damage.probability.life_range import GRID, LifeDistribution, damage_factors, log_sd
 from damage.sn_curve import SNCurve
 
 CURVES = [
@@ -30,7 +30,7 @@ def test_damage_factors_are_those_of_scaled_cycles(curve):
 )
 def test_one_slope_gives_a_lognormal_life_into_the_far_tail(ratio_cov, k_d_cov):
     factors = np.exp(6 * log_sd(ratio_cov) * GRID)
-    lives = LifeRange(1e-4, 10, 0, 2, log_sd(k_d_cov), factors)
+    lives = LifeDistribution(1e-4, 10, 0, 2, log_sd(k_d_cov), factors)
     exact = stats.lognorm(np.hypot(6 * log_sd(ratio_cov), log_sd(k_d_cov)), loc=-10, scale=2e4)
     assert lives.quantiles_h(0.1, 0.5, 0.9) == approx(exact.ppf([0.1, 0.5, 0.9]), rel=0.005)
     for probability in (1e-9, 1e-3, 0.7):

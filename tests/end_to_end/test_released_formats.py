@@ -27,7 +27,7 @@ def served(store):
     reader = StoreReader(store)
     points = {each["id"]: reader.point(each["id"]) for each in reader.fleet(100)}
     return {
-        "figures": {id: {key: point.figures[key] for key in EXACT} for id, point in points.items()},
+        "figures": {id: {key: point.figures.json[key] for key in EXACT} for id, point in points.items()},
         "trends": {id: reader.history(id)["damage"] for id in points},
         "classes": {id: sorted(histogram_of(point)["count"]) for id, point in points.items()},
         "events": [event["message"] for event in reader.events()],

@@ -149,7 +149,7 @@ def test_changes_at_the_plant_keep_the_record_and_are_audited(tmp_path):
 
     bladelife("remove", write(config, toml()), "root", *store)
     reader = StoreReader(tmp_path / "var")
-    assert reader.point("root@1").figures["damage"] == recomputed["damage"]
+    assert reader.point("root@1").figures.json["damage"] == recomputed["damage"]
     audits = [event["message"].split()[0] for event in reader.events("audit", None, None, None)]
     assert audits == ["removed", "replaced", "renamed", "damage"]
 

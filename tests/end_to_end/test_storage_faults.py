@@ -97,7 +97,7 @@ def test_after_kill_9_the_store_holds_every_figure_served(plant):
         with DaemonProcess(plant.config()) as daemon:
             assert damage(daemon.call("life")) >= served
             served = damage(daemon.until(lambda present, before=served: damage(present) > before))
-        assert StoreReader(plant.store).point("g1").figures["damage"] >= served
+        assert StoreReader(plant.store).point("g1").figures.json["damage"] >= served
     plant.finish_as_if_unbroken()
 
 
@@ -137,7 +137,7 @@ def test_a_backup_of_a_running_store_mends_it_after_damage(plant):
         assert bladelife("backup", config, backup).returncode == 0
         assert "already in use" in bladelife("restore", backup, config, "--replace").stderr
         assert daemon.stop() == 0
-    assert StoreReader(backup).point("g1").figures["damage"] >= served
+    assert StoreReader(backup).point("g1").figures.json["damage"] >= served
 
     os.truncate(plant.store / "bladelife.db", 0)
     for command in ("run", "verify"):

@@ -12,10 +12,10 @@ from damage.probability.distributions import Normal
 from monitor.errors import UserError
 from monitor.offline.replay import replay_files
 from monitor.pipeline.pipeline import Pipeline
-from monitor.pipeline.risk import risk_figures
 from monitor.store.reader import StoreReader
 from testkit import gauges
 from testkit.daemon_process import BLADELIFE
+from testkit.gauges import risk_figures
 from testkit.rotors_and_cracks import CRACK, CREEP, MACHINE, configured, counted, readings, record
 from tests.damage.test_crack_growth import CRACK as HELD
 from tests.damage.test_crack_growth import STARTED
@@ -36,7 +36,7 @@ def sine(seconds, amplitude_mpa):
 @pytest.mark.parametrize("incubation_h", [0, 50_000, 150_000])
 def test_starts_and_holds_give_the_life_of_the_assessment(incubation_h):
     speed = np.tile([0] + [3000] * 20, 5000)
-    figures = counted(f"{HOURLY}incubation_h = {incubation_h}", hours(len(speed), speed=speed)).figures
+    figures = counted(f"{HOURLY}incubation_h = {incubation_h}", hours(len(speed), speed=speed)).figures.json
     assessed = replace(STARTED, hold_h=20, incubation_h=incubation_h)
     assert (figures["starts"], figures["hot_h"]) == (5000, 100_000)
     assert figures["residual_life_h"] + 100_000 == approx(
@@ -59,14 +59,16 @@ def test_probability_and_inspection_date_are_those_of_the_assessment():
 
 def test_a_crack_stops_at_its_critical_depth_with_no_life():
     point = counted(HOURLY, hours(60_000, speed=3600))
-    assert [point.figures[key] for key in ("depth_mm", "residual_life_h", "life_used")] == approx([7, 0, 1])
+    assert [point.figures.json[key] for key in ("depth_mm", "residual_life_h", "life_used")] == approx(
+        [7, 0, 1]
+    )
     assert risk_figures(point, configured(HOURLY))["failure_probability"] > 0.49
 
 
 def test_cold_hours_do_not_creep_and_a_gap_is_charged():
     text = HOURLY + 'temperature_channel = "steam"\nhot_above_c = 450'
     blocks = list(hours(30_000, cuts_s=(3.6e7, 7.2e7), speed=3000, steam=np.tile([600, 300], 15_000)))
-    whole, broken = counted(text, blocks).figures, counted(text, blocks[::2]).figures
+    whole, broken = counted(text, blocks).figures.json, counted(text, blocks[::2]).figures.json
     assert whole["residual_life_h"] == approx(2 * 446_130 - 30_000, rel=0.001)
     assert broken["unobserved_s"] == 3.6e7
     assert broken["residual_life_h"] == approx(whole["residual_life_h"], rel=1e-4)
@@ -74,7 +76,7 @@ def test_cold_hours_do_not_creep_and_a_gap_is_charged():
 
 
 def test_measured_vibration_grows_it_by_paris_law():
-    figures = counted(VIBRATING, [gauges.block(sine(100, 102.5 / 2), speed=RUNNING)]).figures
+    figures = counted(VIBRATING, [gauges.block(sine(100, 102.5 / 2), speed=RUNNING)]).figures.json
     assert figures["quality"] == "good"
     assert figures["depth_mm"] > 1.08
     assert figures["cycles"] + figures["residual_life_h"] * 3600 * 100 == approx(114_000, rel=0.005)
@@ -83,7 +85,7 @@ def test_measured_vibration_grows_it_by_paris_law():
 def test_vibration_below_the_threshold_grows_only_the_deeper_of_the_possible_cracks():
     text = VIBRATING + "threshold_mpa_sqrt_m = 7.24"  # reached at a depth of 1.2 mm
     point = counted(text, [gauges.block(sine(10, 102.5 / 2), speed=RUNNING)])
-    assert (point.figures["depth_mm"], point.figures["residual_life_h"]) == (1, None)
+    assert (point.figures.json["depth_mm"], point.figures.json["residual_life_h"]) == (1, None)
     risk = risk_figures(point, configured(text))
     assert risk["failure_probability"] == approx(0.16, abs=0.03)
     assert risk["life_range_h"]["p10"] < 1 and risk["life_range_h"]["p50"] is None
@@ -96,13 +98,16 @@ def test_block_edges_and_restarts_change_nothing(restarting):
     whole = counted(text, [gauges.block(values, speed=speed)])
     edges = [0, *np.sort(np.random.default_rng(2).choice(10_000, 30, replace=False)), 10_000]
     blocks = [gauges.block(values[a:b], a / 1000, speed=speed) for a, b in pairwise(edges)]
-    assert whole.figures["depth_mm"] > 1.01 and whole.figures["starts"] == 5
-    assert counted(text, blocks, restarting).figures == whole.figures
+    assert whole.figures.json["depth_mm"] > 1.01 and whole.figures.json["starts"] == 5
+    assert counted(text, blocks, restarting).figures.json == whole.figures.json
 
 
 def test_a_crack_whose_gauge_is_silent_is_bad():
     later = replace(next(readings(10, speed=3000)), origin_ns=gauges.ORIGIN_NS + 10**10)
-    assert counted(VIBRATING, [gauges.block(sine(10, 50), speed=RUNNING), later]).figures["quality"] == "bad"
+    assert (
+        counted(VIBRATING, [gauges.block(sine(10, 50), speed=RUNNING), later]).figures.json["quality"]
+        == "bad"
+    )
 
 
 def test_an_unknown_point_to_watch_is_refused():
@@ -125,7 +130,7 @@ def test_an_inspection_resets_the_depth_with_an_audit_entry(tmp_path):
     assert inspected("2").returncode == 0
     [audit] = StoreReader(store).events("audit")
     assert "spring outage" in audit["message"] and audit["detail"]["depth_mm"] == 2
-    assert StoreReader(store).point("c1").figures["life_range_h"]["p50"] == approx(163_860, rel=0.02)
+    assert StoreReader(store).point("c1").figures.json["life_range_h"]["p50"] == approx(163_860, rel=0.02)
     [crack] = replay_files([recording], configured(HOURLY), store)["points"]
     assert (crack["depth_mm"], crack["residual_life_h"]) == (2, approx(163_860, rel=0.003))
     with pytest.raises(UserError, match="bladelife inspected"):

@@ -55,7 +55,7 @@ def test_noise_on_finely_sampled_crests_does_not_raise_the_frequency():
 
 def test_each_mode_feeds_its_own_point():
     two = 210 * np.sin(2 * np.pi * 93 * TIME_S) + 420 * np.sin(2 * np.pi * 181 * TIME_S)
-    _, first, second = (point.figures for point in counted(block(two), gauge=MODES).points)
+    _, first, second = (point.figures.json for point in counted(block(two), gauge=MODES).points)
     assert (first["id"], first["frequency_hz"]) == ("g1/1F", pytest.approx(93, abs=0.2))
     assert first["damage"] == pytest.approx(SINE_DAMAGE * 93 / 127, rel=0.02)
     assert second["damage"] == pytest.approx(SINE_DAMAGE * 181 / 127, rel=0.02)
@@ -78,13 +78,15 @@ def test_neither_block_edges_nor_restarts_change_a_bit(cuts, counting):
             pipeline.finish()
         saved = pipeline.checkpoint()
         rows += bytes(saved.intervals.get("g1/2F", b""))
-    assert [point.figures for point in saved.points] == [point.figures for point in whole.points]
+    assert [point.figures.json for point in saved.points] == [point.figures.json for point in whole.points]
     assert rows == bytes(whole.intervals["g1/2F"])
 
 
 def test_the_trend_of_a_ring_down_holds_its_damage():
     checkpoint = counted(block(SINE * np.exp(-TIME_S / 20)))
-    assert checkpoint.intervals["g1"]["damage"].sum() == pytest.approx(checkpoint.points[0].figures["damage"])
+    assert checkpoint.intervals["g1"]["damage"].sum() == pytest.approx(
+        checkpoint.points[0].figures.json["damage"]
+    )
 
 
 def test_the_recent_rate_follows_a_change():
@@ -111,7 +113,7 @@ def test_an_overloaded_mean_is_reported():
 
 def test_a_gap_is_charged_at_the_observed_rate_and_shown_apart():
     checkpoint = counted(block(SINE), block(SINE, 30))
-    found = checkpoint.points[0].figures
+    found = checkpoint.points[0].figures.json
     assert (found["observed_s"], found["unobserved_s"]) == pytest.approx((20, 20))
     assert (found["damage"], found["unobserved_damage"]) == pytest.approx((2 * SINE_DAMAGE,) * 2, rel=2e-3)
     assert found["quality"] == "uncertain"
@@ -158,7 +160,7 @@ def test_an_overload_that_rings_is_counted(decay_s):
 def test_a_last_sample_that_may_be_a_spike_waits_for_the_next():
     pipeline = Pipeline(settings())
     pipeline.feed(block(np.append(SINE, 9000)))
-    assert pipeline.checkpoint().points[0].figures["max_amplitude_mpa"] < 421
+    assert pipeline.checkpoint().points[0].figures.json["max_amplitude_mpa"] < 421
 
 
 @pytest.mark.parametrize(

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from monitor.pipeline.risk import risk_figures
 from monitor.records.histogram import stored_histogram
 from testkit import gauges
+from testkit.gauges import risk_figures
 
 SCATTER = "scatter = { fatigue_limit_cov = 0.05, k_d_cov = 0.3, stress_cov = 0.04 }"
 

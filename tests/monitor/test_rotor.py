@@ -8,7 +8,7 @@ from damage.errors import AssessmentError
 from damage.probability.distributions import Normal
 from monitor.offline.replay import replay_files
 from monitor.pipeline.pipeline import Pipeline
-from monitor.pipeline.risk import risk_figures
+from testkit.gauges import risk_figures
 from testkit.rotors_and_cracks import (
     CASING,
     MACHINE,
@@ -48,7 +48,7 @@ def test_a_replayed_year_of_scattered_steam_gives_the_strip_sum(tmp_path):
 
 def test_starts_are_counted_once_each_and_standstill_does_not_creep():
     speed = [3000, 0, 130, 110, 130, 2000, 3000, 1000, 3000, 0, np.nan, 3000]
-    figures = counted(MACHINE + ROTOR + METAL, readings(12, **STEADY | {"speed": speed})).figures
+    figures = counted(MACHINE + ROTOR + METAL, readings(12, **STEADY | {"speed": speed})).figures.json
     assert (figures["starts"], figures["fatigue_damage"]) == (2, 0.002)
     assert (figures["observed_s"], figures["unobserved_s"]) == (8 * 60, 60)
     assert figures["damage"] == approx(figures["creep_damage"] + 0.002, rel=1e-12)
@@ -63,16 +63,16 @@ def test_block_edges_and_restarts_change_nothing(restarting):
     whole = counted(MACHINE + ROTOR + CASING, readings(500, 7.0, **values))
     cuts = np.sort(random.uniform(0, 3500, 60))
     cut = counted(MACHINE + ROTOR + CASING, readings(500, 7.0, cuts, **values), restarting)
-    assert whole.figures["starts"] > 1
-    assert cut.figures == whole.figures
+    assert whole.figures.json["starts"] > 1
+    assert cut.figures.json == whole.figures.json
 
 
 def test_channels_may_come_in_blocks_of_their_own_and_no_time_counts_twice():
     [together] = readings(500, **STEADY)
     apart = [replace(together, process={name: each}) for name, each in together.process.items()]
-    expected = counted(MACHINE + ROTOR + CASING, [together]).figures
-    assert counted(MACHINE + ROTOR + CASING, apart).figures == expected
-    assert counted(MACHINE + ROTOR + CASING, [together, together]).figures == expected
+    expected = counted(MACHINE + ROTOR + CASING, [together]).figures.json
+    assert counted(MACHINE + ROTOR + CASING, apart).figures.json == expected
+    assert counted(MACHINE + ROTOR + CASING, [together, together]).figures.json == expected
 
 
 @pytest.mark.parametrize(
@@ -88,7 +88,7 @@ def test_unusable_readings_are_flagged_and_charged_at_the_average_rate(channel, 
     pipeline.feed(next(readings(10, **STEADY | {channel: [STEADY[channel]] * 5 + [value] * 5})))
     pipeline.finish()
     saved = pipeline.checkpoint()
-    figures = saved.points[0].figures
+    figures = saved.points[0].figures.json
     assert (figures["quality"], figures["faults"]) == ("uncertain", [fault])
     assert figures["unobserved_damage"] == approx(figures["damage"], abs=0)
     assert note in " ".join(event.message for event in saved.events)
@@ -101,14 +101,14 @@ def test_a_channel_that_falls_silent_is_noticed_while_the_others_go_on(channel, 
         if block.start_s > 300:
             del block.process[channel]
         pipeline.feed(block)
-    assert pipeline.checkpoint().points[0].figures["faults"] == [fault]
+    assert pipeline.checkpoint().points[0].figures.json["faults"] == [fault]
 
 
 def test_scatter_in_k_d_gives_a_range():
     text = MACHINE + ROTOR + METAL + "k_d_cov = 0.5\n"
     point = counted(text, readings(10, **STEADY))
     lives = risk_figures(point, configured(text))["life_range_h"]
-    assert lives["p10"] / point.figures["residual_life_h"] == approx(
+    assert lives["p10"] / point.figures.json["residual_life_h"] == approx(
         np.exp(-1.2816 * np.log(1.25) ** 0.5), rel=0.01
     )
 

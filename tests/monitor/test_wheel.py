@@ -85,8 +85,8 @@ def test_neither_block_edges_nor_restarts_change_a_bit(estimator):
             saved, pipeline = pipeline.checkpoint(), Pipeline(settings)
             pipeline.restore(saved)
     pipeline.finish()
-    expected = [point.figures for point in counted(settings, [whole]).points]
-    assert [point.figures for point in pipeline.checkpoint().points] == expected
+    expected = [point.figures.json for point in counted(settings, [whole]).points]
+    assert [point.figures.json for point in pipeline.checkpoint().points] == expected
 
 
 def test_a_one_percent_fall_in_frequency_singles_out_that_blade():
@@ -258,7 +258,9 @@ def test_a_speed_channel_that_reads_zero_is_outvoted_by_the_pulses():
     speed = Readings(np.arange(10.0), np.where(np.arange(10) < 3, 3000.0, 0.0), "rpm")
     settings = settings_of(SMALL, mode='[[gauges]]\nname = "g1"\nmaterial = "steel"')
     found = (
-        counted(settings, [replace(block, sampled={"g1": gauge}, process={"speed": speed})]).points[0].figures
+        counted(settings, [replace(block, sampled={"g1": gauge}, process={"speed": speed})])
+        .points[0]
+        .figures.json
     )
     assert (found["id"], found["observed_s"], found["faults"]) == ("g1", approx(10), ["speed_conflict"])
 

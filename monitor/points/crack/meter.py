@@ -1,7 +1,7 @@
 """The meter of one crack: it gathers vibration cycles, starts and hot hours for its point."""
 
-import difflib
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from acquisition.block import Block
 from damage.histogram import NO_CYCLES, Cycles
 from damage.rotor.creep import METAL_C
-from monitor.errors import UserError
+from monitor.errors import UserError, did_you_mean
 from monitor.points.conditions import Conditions
 from monitor.points.crack.point import CrackPoint
 from monitor.points.point import Point
@@ -99,7 +99,8 @@ class CrackMeter(ProcessMeter):
         self._follow()
         super().settle()
         if self.watched:
-            self.point.standing_faults |= self.watched.standing_faults
+            pending = self.point.pending
+            self.point.pending = replace(pending, faults=pending.faults | self.watched.pending.faults)
 
     def forget(self, point: Point) -> None:
         """All that belongs to the part is in its point."""
@@ -108,8 +109,7 @@ class CrackMeter(ProcessMeter):
 def _vibrating_point(crack: CrackSettings, points: Mapping[str, Point]) -> Point:
     ids = [id for id, point in points.items() if point.curve]
     if crack.vibration not in ids:
-        nearest = difflib.get_close_matches(str(crack.vibration), ids, n=1)
-        cure = f"did you mean {nearest[0]!r}?" if nearest else "give an id such as g1 or L0/7/1F"
+        cure = did_you_mean(str(crack.vibration), ids, "give an id such as g1 or L0/7/1F")
         raise UserError(
             f"crack {crack.name!r}: vibration: there is no gauge or blade point {crack.vibration!r}; {cure}"
         )

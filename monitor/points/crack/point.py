@@ -14,13 +14,15 @@ from damage.histogram import Cycles
 from damage.life import sum_runs
 from damage.probability.distributions import Lognormal
 from damage.probability.sampling import Spread
+from dsp.state import State
 from monitor.errors import UserError
 from monitor.points.point import Point
 from monitor.points.process import running_sum
 from monitor.records.checkpoint import SavedPoint
 from monitor.records.faults import Fault
+from monitor.records.figures import Figures, Kind
 from monitor.records.histogram import stored_histogram
-from monitor.records.values import Json, number
+from monitor.records.values import Json
 from monitor.settings.risk import CrackSettings
 from monitor.settings.uncertain import as_input
 
@@ -58,7 +60,7 @@ class Forecast:
     """This and `observed_h` count from the last inspection."""
 
     @classmethod
-    def of(cls, crack: EdgeCrack, record: np.void, vibration: Cycles, figures: Json) -> Self:
+    def of(cls, crack: EdgeCrack, record: np.void, vibration: Cycles, figures: Figures) -> Self:
         def incubating(hot_h: float) -> EdgeCrack:
             return replace(crack, incubation_h=max(crack.incubation_h - hot_h, 0.0))
 
@@ -67,7 +69,7 @@ class Forecast:
             inspected = replace(
                 inspected, crack_depth_mm=Lognormal(record["found_mm"], record["found_sd_mm"])
             )
-        hours = figures["observed_s"] / 3600 or math.inf
+        hours = figures.observed_s / 3600 or math.inf
         return cls(
             inspected,
             replace(incubating(record["hot_h"]), crack_depth_mm=record["depth_mm"]).at_means(),
@@ -76,8 +78,8 @@ class Forecast:
                 record["starts"] / hours,
                 record["creep_h"] / hours,
             ),
-            (figures["observed_s"] - record["then_observed_s"]) / 3600,
-            max(figures["unobserved_s"] - record["then_unobserved_s"], 0) / 3600,
+            (figures.observed_s - record["then_observed_s"]) / 3600,
+            max(figures.unobserved_s - record["then_unobserved_s"], 0) / 3600,
         )
 
     @classmethod
@@ -119,7 +121,7 @@ class CrackPoint(Point):
         self._means = self.crack.at_means()
         self._table = GrowthTable(self._means)
         constants = settings.model_dump(exclude=NOT_CONSTANTS, exclude_none=True)
-        super().__init__(settings.name, "crack", constants=constants, recent_h=recent_h)
+        super().__init__(settings.name, Kind.CRACK, constants=constants, recent_h=recent_h)
 
     def renew(self, fresh_part: bool = False) -> None:
         super().renew(fresh_part)
@@ -166,28 +168,28 @@ class CrackPoint(Point):
         before, record = self.figures(0), self._record[0]
         record["depth_mm"] = record["booked_mm"] = record["found_mm"] = depth_mm
         record["found_sd_mm"], record["then_hot_h"] = sd_mm, record["hot_h"]
-        record["then_observed_s"], record["then_unobserved_s"] = before["observed_s"], before["unobserved_s"]
-        return {"predicted_mm": before["depth_mm"], "depth_mm": depth_mm, "sd_mm": sd_mm}
+        record["then_observed_s"], record["then_unobserved_s"] = before.observed_s, before.unobserved_s
+        return {"predicted_mm": before.depth_mm, "depth_mm": depth_mm, "sd_mm": sd_mm}
 
-    def figures(self, remembered_ns: int, faults: int = 0) -> Json:
+    def figures(self, remembered_ns: int, faults: int = 0) -> Figures:
         figures, record = super().figures(remembered_ns, faults), self._record[0]
         forecast = Forecast.of(self.crack, record, self._histogram.cycles(), figures)
         depth_mm = forecast.depth_mm()
         measured, used = self._table.life_fraction(np.array([record["depth_mm"], depth_mm])).tolist()
-        return figures | {
-            "residual_life_h": None if self.standing_faults & Fault.NO_RATE else number(forecast.life_h()),
-            "recent_life_h": None,
-            "life_used": used,
-            "unobserved_damage": used - measured,
-            "depth_mm": depth_mm,
-            "critical_depth_mm": self._table.critical_mm,
-            "starts": int(record["starts"]),
-            "hot_h": float(record["hot_h"]),
-        }
+        return replace(
+            figures,
+            residual_life_h=None if self.pending.faults & Fault.NO_RATE else forecast.life_h(),
+            recent_life_h=None,
+            life_used=used,
+            unobserved_damage=used - measured,
+            depth_mm=depth_mm,
+            critical_depth_mm=self._table.critical_mm,
+            starts=int(record["starts"]),
+            hot_h=float(record["hot_h"]),
+        )
 
-    def save(self, remembered_ns: int, faults: int = 0) -> SavedPoint:
-        saved = super().save(remembered_ns, faults)
-        return replace(saved, state={**saved.state, "crack": self._record.copy()})
+    def state(self) -> State:
+        return {**super().state(), "crack": self._record.copy()}
 
     def restore(self, saved: SavedPoint) -> None:
         super().restore(saved)
@@ -195,7 +197,7 @@ class CrackPoint(Point):
         first_mm = record["configured_mm"][0]
         if first_mm == self._means.crack_depth_mm:
             self._record = record
-        elif saved.figures["observed_s"] or record["found_mm"][0]:
+        elif saved.figures.observed_s or record["found_mm"][0]:
             raise UserError(
                 f"crack {self.id!r} has been followed from a depth of {first_mm:g} mm: put crack_depth_mm "
                 "back, and enter a newly measured depth with `bladelife inspected`"

@@ -16,6 +16,7 @@ from monitor.records.faults import Fault
 from monitor.settings.gauges import GaugeMode, GaugeSettings
 
 LEAST_SAMPLES_A_CYCLE = 4.0
+WHOLE = 0.99  # an interval of which less was seen gives no frequency
 LEAST_PASSED = 0.998  # at an exponent of 42 this hides 8% of the damage
 
 
@@ -45,10 +46,18 @@ class Chain:
             self._band = BandPass(self._mode.band_hz, rate_hz)
         self._rate_hz, self._scale = rate_hz, scale * (self._mode.stress_ratio if self._mode else 1)
 
-    def feed(self, samples: np.ndarray, edges: np.ndarray, spin: np.ndarray, rows: np.ndarray) -> None:
+    def feed(
+        self,
+        samples: np.ndarray,
+        edges: np.ndarray,
+        centrifugal: np.ndarray,
+        rows: np.ndarray,
+        seen: np.ndarray,
+    ) -> None:
         """Count samples in which the intervals `rows` end at `edges`, and book those.
 
-        `spin` is (speed / rated speed)² in each of them and in the interval left open.
+        `centrifugal` is (speed / rated speed)² in each of them and in the interval left open. `seen` is
+        the share of each that the sensor saw.
         """
         curve = self.point.curve
         assert curve is not None
@@ -58,13 +67,13 @@ class Chain:
         amplitude, frequency = self._swings.feed(peaks, places, ends, len(samples), self._rate_hz)
         if self.static_mpa:
             # Added to the signal rather than to each cycle's mean, so a start and stop is a cycle too.
-            peaks += np.repeat(self.static_mpa * spin, np.diff(ends, prepend=0, append=len(peaks)))
+            peaks += np.repeat(self.static_mpa * centrifugal, np.diff(ends, prepend=0, append=len(peaks)))
         closed, closed_ends, changes, change_ends = self._counter.feed(peaks, ends)
         self.point.count(Cycles(*closed), closed_ends, rows)
         if not len(rows):
             return
-        rows["amplitude_mpa"] = np.where(np.isnan(rows["amplitude_mpa"]), np.nan, amplitude)
-        rows["frequency_hz"] *= frequency
+        rows["amplitude_mpa"] = np.where(seen > 0, amplitude, np.nan)
+        rows["frequency_hz"] = np.where(seen > WHOLE, frequency, np.nan)
         significant = amplitude > curve.fatigue_limit_mpa / 10
         if self._reversals.rebuild:
             coarse = frequency * LEAST_SAMPLES_A_CYCLE > self._rate_hz
@@ -77,10 +86,10 @@ class Chain:
             rows["faults"] |= np.isnan(rows["speed_rpm"]) * int(Fault.STALE_PROCESS)
         self.point.book(rows, sum_runs(curve.damage(Cycles(*changes)), change_ends, np.zeros(1)))
 
-    def open_cycles(self, tail: np.ndarray, spin: float) -> Cycles:
+    def open_cycles(self, tail: np.ndarray, centrifugal: float) -> Cycles:
         """What would be added if the data ended with `tail`. Nothing changes."""
         peaks = self._reversals.peek(self._band.peek(tail) if self._band else tail)
-        return Cycles(*self._counter.residue(peaks * self._scale + self.static_mpa * spin))
+        return Cycles(*self._counter.residue(peaks * self._scale + self.static_mpa * centrifugal))
 
     def _stages(self) -> list[Stage]:
         return [*([self._band] if self._band else []), self._reversals, self._swings, self._counter]

@@ -1,6 +1,7 @@
 """The meter of one strain gauge: its clock, its scale and its sensor's health."""
 
 import copy
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,11 +13,12 @@ from dsp.reversals import REACH
 from dsp.screen import HISTORY, Screen, clipped
 from dsp.state import State
 from monitor.points.conditions import Conditions
-from monitor.points.gauge.chain import Chain
+from monitor.points.gauge.chain import WHOLE, Chain
 from monitor.points.meter import Meter
-from monitor.points.point import Point
-from monitor.records.events import Event
+from monitor.points.point import Pending, Point
+from monitor.records.events import note
 from monitor.records.faults import Fault
+from monitor.records.figures import Figures, Kind
 from monitor.records.intervals import blank_intervals
 from monitor.settings.gauges import GaugeSettings
 
@@ -25,7 +27,7 @@ if TYPE_CHECKING:
 
 CLOCK = np.dtype(
     [(name, "i8") for name in ("anchor_ns", "fed", "booked", "rate_assumed")]  # samples count from the anchor
-    + [("rate_hz", "f8"), ("scale", "f8"), ("spin", "f8")]
+    + [("rate_hz", "f8"), ("scale", "f8"), ("spin", "f8")]  # the last is (speed / rated speed)²
 )
 BREAK = np.full(HISTORY + 2 * REACH, np.nan)
 """Missing samples enough to empty every stage, so that nothing is interpolated across a gap."""
@@ -44,12 +46,12 @@ class GaugeMeter(Meter):
         self._youngs_modulus_mpa = settings.materials[gauge.material].youngs_modulus_mpa
         method = gauge.model_dump(include={"mpa_per_unit", "counting", "peaks", "gate_mpa"})
         method["youngs_modulus_mpa"] = self._youngs_modulus_mpa
-        own = Point.of_material(gauge.name, "gauge", gauge.name, gauge, settings, **method)
+        own = Point.of_material(gauge.name, Kind.GAUGE, gauge.name, gauge, settings, **method)
         self._chains = [Chain(own, gauge, None)]
         for mode in gauge.modes:
             band = mode.model_dump(include={"band_hz", "stress_ratio"})
             point = Point.of_material(
-                f"{gauge.name}/{mode.name}", "gauge", gauge.name, mode, settings, **method, **band
+                f"{gauge.name}/{mode.name}", Kind.GAUGE, gauge.name, mode, settings, **method, **band
             )
             self._chains.append(Chain(point, gauge, mode))
         layout = [
@@ -100,7 +102,7 @@ class GaugeMeter(Meter):
         if clock["rate_hz"]:
             tail, _ = self._screen.feed(BREAK, NO_ENDS, self._clock[0]["scale"], self._sets_aside)
             for chain in self._chains:
-                chain.feed(tail, NO_ENDS, np.array([clock["spin"]]), blank_intervals(0))
+                chain.feed(tail, NO_ENDS, np.array([clock["spin"]]), blank_intervals(0), np.empty(0))
             self.finish()
         for chain in self._chains:
             chain.tune(rate_hz, scale)
@@ -113,7 +115,7 @@ class GaugeMeter(Meter):
 
     def _edges(self, size: int) -> np.ndarray:
         """Where among the next `size` samples intervals end. They end at whole multiples of their length."""
-        anchor_ns, fed, _, _, rate_hz, *_ = self._clock[0].item()
+        anchor_ns, fed, rate_hz = self._clock[0][["anchor_ns", "fed", "rate_hz"]].item()
         interval_s = self._machine.interval_s
         length_ns = round(interval_s * np.ceil(LEAST_INTERVAL_SAMPLES / rate_hz / interval_s) * 1e9)
         first, last = (int(n / rate_hz * 1e9 + anchor_ns % length_ns) // length_ns for n in (fed, fed + size))
@@ -122,37 +124,34 @@ class GaugeMeter(Meter):
         return edges[(edges > 0) & (edges <= size)]
 
     def _count(self, values: np.ndarray, edges: np.ndarray) -> None:
-        anchor_ns, fed, booked, _, rate_hz, scale, _ = self._clock[0].item()
+        clock = self._clock[0]
+        anchor_ns, fed, booked, rate_hz = clock[["anchor_ns", "fed", "booked", "rate_hz"]].item()
         bounds = np.concatenate([[booked], fed + edges, [fed + len(values)]])
         sizes = bounds[1:] - bounds[:-1]
         rows = self.intervals(
             anchor_ns + np.rint(bounds[:-1] * 1e9 / rate_hz).astype(np.int64), sizes / rate_hz
         )
-        spin = (
+        centrifugal = (
             np.where(np.isnan(rows["speed_rpm"]), 1.0, rows["speed_rpm"] / self._machine.rated_speed_rpm) ** 2
         )
-        samples, health = self._screen.feed(values, edges, scale, self._sets_aside)
+        samples, health = self._screen.feed(values, edges, clock["scale"], self._sets_aside)
         rows = rows[:-1]
-        if len(rows):
-            self._judge(rows, health, sizes[:-1])
+        seen = self._judge(rows, health, sizes[:-1]) if len(rows) else np.empty(0)
         for chain in self._chains:
-            chain.feed(samples, edges, spin, rows if chain is self._chains[-1] else rows.copy())
-        clock = self._clock[0]
+            chain.feed(samples, edges, centrifugal, rows if chain is self._chains[-1] else rows.copy(), seen)
         clock["fed"], clock["booked"], clock["spin"] = (
             bounds[-1],
             bounds[-2],
-            spin[-1] if sizes[-1] else spin[-2],
+            centrifugal[-1] if sizes[-1] else centrifugal[-2],
         )
 
-    def _judge(self, rows: np.ndarray, health: np.ndarray, sizes: np.ndarray) -> None:
-        """Set each interval's faults and observed time. Its amplitude and frequency become 1 where they
-        can be measured, for the chains to fill in."""
+    def _judge(self, rows: np.ndarray, health: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """Set each interval's faults and observed time, and give the share of it that was seen."""
         valid, running_s = health["valid"], rows["observed_s"].copy()
         high, low = health["rail"].T * abs(self._clock[0]["scale"])
         running, flat = running_s > 0, (high == low) & (valid >= LEAST_FLAT_SAMPLES)
         seen = np.where(flat, 0, valid) / sizes
         rows["observed_s"], rows["unobserved_s"] = running_s * seen, running_s * (1 - seen)
-        rows["amplitude_mpa"][seen > 0] = rows["frequency_hz"][seen > 0.99] = 1.0
         long_enough = (2 * rows["duration_s"] > self._machine.interval_s) & (valid >= LEAST_FLAT_SAMPLES)
         saturated = np.isin(health["rail"], self._converter_ends).any(axis=1)
         signs = {
@@ -162,16 +161,15 @@ class GaugeMeter(Meter):
             Fault.OUT_OF_RANGE: health["impossible"] > 0,
             Fault.SPIKE: health["spikes"] > 0,
             Fault.CLIPPING: (high - low > self._notable_mpa) & (clipped(health) | saturated),
-            Fault.DRIFT: self._drifted(high, low, rows["speed_rpm"], (seen > 0.99) & long_enough),
+            Fault.DRIFT: self._drifted(high, low, rows["speed_rpm"], (seen > WHOLE) & long_enough),
             Fault.STALE_PROCESS: np.isnan(rows["speed_rpm"]) & self.conditions.speed_expected,
         }
         rows["faults"] |= np.array([int(fault) for fault in signs]) @ np.array(list(signs.values()))
         if spikes := int(health["spikes"].sum()):
             first = int(rows["start_ns"][health["spikes"] > 0][0])
             fate = "set aside" if self._sets_aside else "counted as stress"
-            self.events.append(
-                Event(first, "note", self.name, f"spikes {fate}: {spikes}", {"spikes": spikes})
-            )
+            self.events.append(note(first, self.name, f"spikes {fate}: {spikes}", spikes=spikes))
+        return seen
 
     def _drifted(
         self, high: np.ndarray, low: np.ndarray, speed_rpm: np.ndarray, whole: np.ndarray
@@ -193,7 +191,8 @@ class GaugeMeter(Meter):
         self._ended = True
 
     def settle(self) -> None:
-        anchor_ns, fed, booked, rate_assumed, rate_hz, _, spin = self._clock[0].item()
+        clock = self._clock[0]
+        anchor_ns, fed, booked, rate_hz = clock[["anchor_ns", "fed", "booked", "rate_hz"]].item()
         if not rate_hz:
             return
         screen, health = copy.copy(self._screen), self._screen.health[0]
@@ -205,17 +204,20 @@ class GaugeMeter(Meter):
         seen = (
             fed > booked and health["rail"][0] > health["rail"][1] and self.conditions.running(speed_rpm)[0]
         )
+        observed_s = health["valid"] / rate_hz if seen else 0.0
+        faults = Fault.SPIKE * bool(spiked and self._ended) | Fault.NO_RATE * int(clock["rate_assumed"])
         for chain in self._chains:
-            point = chain.point
-            point.pending, point.pending_s = (
-                chain.open_cycles(tail, spin),
-                health["valid"] / rate_hz if seen else 0.0,
+            chain.point.pending = Pending(chain.open_cycles(tail, clock["spin"]), float(observed_s), faults)
+
+    def own_figures(self, common: list[Figures]) -> list[Figures]:
+        if not self._clock[0]["rate_assumed"]:
+            return common
+        return [
+            replace(
+                figures, residual_life_h=None, recent_life_h=None, frequency_hz=None, damage_rate_per_h=None
             )
-            point.standing_faults = Fault.SPIKE * bool(spiked and self._ended) | Fault.NO_RATE * rate_assumed
-            if rate_assumed:
-                point.extras = dict.fromkeys(
-                    ("residual_life_h", "recent_life_h", "frequency_hz", "damage_rate_per_h")
-                )
+            for figures in common
+        ]
 
     def forget(self, point: Point) -> None:
         self._chains[self.points.index(point)].renew()

@@ -1,5 +1,6 @@
 """The meter of one rotor: creep from process values, and fatigue from counted starts."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,8 +11,9 @@ from dsp.state import State
 from monitor.points.conditions import Conditions
 from monitor.points.point import Point
 from monitor.points.process import ProcessMeter, running_sum, set_aside
-from monitor.records.events import Event
+from monitor.records.events import note
 from monitor.records.faults import Fault
+from monitor.records.figures import Figures, Kind
 from monitor.settings.risk import RotorSettings
 
 if TYPE_CHECKING:
@@ -30,7 +32,7 @@ class RotorMeter(ProcessMeter):
         constants = rotor.model_dump(exclude={"name", "interval_s", "k_d_cov"}, exclude_none=True)
         point = Point(
             rotor.name,
-            "rotor",
+            Kind.ROTOR,
             k_d=rotor.k_d,
             earlier_damage=rotor.earlier_damage,
             constants=constants | {"scatter": {"k_d_cov": rotor.k_d_cov}},
@@ -101,19 +103,21 @@ class RotorMeter(ProcessMeter):
             rows["faults"][outside] |= Fault.OUTSIDE_MODEL
             if why not in self._told:
                 self._told.add(why)
-                self.events.append(Event(int(rows["start_ns"][outside][0]), "note", self.name, why))
+                self.events.append(note(int(rows["start_ns"][outside][0]), self.name, why))
 
-    def settle(self) -> None:
-        super().settle()
-        bore, surface, starts, fatigue = self._sums.tolist()
-        self.points[0].extras = {
-            "creep_damage": max(bore, surface),
-            "creep_damage_bore": bore,
-            "creep_damage_surface": surface,
-            "fatigue_damage": fatigue,
-            "starts": int(starts),
-            "max_amplitude_mpa": None,
-        }
+    def own_figures(self, common: list[Figures]) -> list[Figures]:
+        sums = self._sums.tolist()
+        return [
+            replace(
+                common[0],
+                creep_damage=max(sums[BORE], sums[SURFACE]),
+                creep_damage_bore=sums[BORE],
+                creep_damage_surface=sums[SURFACE],
+                fatigue_damage=sums[FATIGUE],
+                starts=int(sums[STARTS]),
+                max_amplitude_mpa=None,
+            )
+        ]
 
     def forget(self, point: Point) -> None:
         self._sums = np.zeros(4)

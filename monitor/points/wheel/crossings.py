@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dsp.state import Stage
-from monitor.records.events import Event
+from monitor.records.events import Event, EventKind
 
 ZONE, CORE, PAST = 0.06, 0.025, 0.005  # of the frequency, on each side
 ABOVE_NOISE, ABOVE_USUAL = 4.0, 3.5
@@ -91,4 +91,4 @@ def crossing_event(point: str, mpa_per_mm: float, passage: np.void, direction: s
         "direction": direction,
     }
     message = f"engine order {order:.0f} at {60 * speed_hz:.0f} rpm: {amplitude_mm:.3g} mm"
-    return Event(time_ns, "crossing", point, message, detail)
+    return Event(time_ns, EventKind.CROSSING, point, message, detail)

@@ -1,11 +1,12 @@
 """The meter of a bladed wheel: a point for each blade and mode."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from acquisition.block import Block
-from damage.histogram import Cycles
+from damage.histogram import NO_CYCLES, Cycles
 from dsp.rainflow import NO_POINTS, Rainflow
 from dsp.state import Stage, State, nested, under
 from dsp.tip_timing.analysis import Analysis, Held
@@ -18,12 +19,13 @@ from dsp.tip_timing.z_transform import ZTransform
 from monitor.gil import yielding_gil
 from monitor.points.conditions import Conditions
 from monitor.points.meter import Meter
-from monitor.points.point import Point
+from monitor.points.point import Pending, Point
 from monitor.points.wheel.crossings import Crossings, crossing_event
 from monitor.points.wheel.faults import model_faults, pulse_faults
 from monitor.points.wheel.inputs import VoltageInput, pulses_ns, span_ns
 from monitor.records.faults import Fault
-from monitor.records.intervals import INTERVAL
+from monitor.records.figures import Figures, Kind
+from monitor.records.intervals import joined
 from monitor.records.values import number
 from monitor.settings.wheels import WheelSettings
 
@@ -40,7 +42,7 @@ class WheelMeter(Meter):
         points = [
             Point.of_material(
                 f"{wheel.name}/{blade + 1}/{mode.name}",
-                "blade",
+                Kind.BLADE,
                 wheel.name,
                 mode,
                 settings,
@@ -111,10 +113,10 @@ class WheelMeter(Meter):
         for held, window, vibration in self._analysis.release(last=last):
             row = held.row[0]
             rows = held.row.repeat(len(self.points)).reshape(self._wheel.blades, -1)
-            spin = (row["speed_rpm"] / self._machine.rated_speed_rpm) ** 2
-            cycles = self._start_cycles(spin)
+            centrifugal = (row["speed_rpm"] / self._machine.rated_speed_rpm) ** 2
+            cycles = self._start_cycles(centrifugal)
             if window and vibration:
-                vibrating = self._judge(held.frame, window, vibration, spin, rows)
+                vibrating = self._judge(held.frame, window, vibration, centrifugal, rows)
                 self._watch(held, window, vibration, vibrating)
                 cycles = np.concatenate([cycles, vibrating], axis=3)
             else:
@@ -125,14 +127,14 @@ class WheelMeter(Meter):
             if len(self._unbooked) >= MOST_FRAMES_AT_ONCE:
                 self._book()
 
-    def _start_cycles(self, spin: float) -> np.ndarray:
+    def _start_cycles(self, centrifugal: float) -> np.ndarray:
         """Amplitude, mean and count, by blade and mode, of the swings in centrifugal stress just closed."""
-        starts = self._starts.feed(np.array([spin]) if spin >= 0 else NO_POINTS)[0]
+        starts = self._starts.feed(np.array([centrifugal]) if centrifugal >= 0 else NO_POINTS)[0]
         scales = np.array([self._static_mpa, self._static_mpa, self._static_mpa > 0])
         return (starts[:, None, None] * scales[:, None, :, None]).repeat(self._wheel.blades, axis=1)
 
     def _judge(
-        self, frame: Frame, window: Window, vibration: Vibration, spin: float, rows: np.ndarray
+        self, frame: Frame, window: Window, vibration: Vibration, centrifugal: float, rows: np.ndarray
     ) -> np.ndarray:
         """Fill in the frame's `rows`, and give its cycles by blade, mode and revolution."""
         running_s, complete = float(rows["observed_s"][0, 0]), rows["duration_s"][0, 0] >= 1
@@ -141,7 +143,7 @@ class WheelMeter(Meter):
         seen = frame.seen[:, None] & (faults & self._useless == 0)
         cycles = np.empty((3, *vibration.cycles.shape))
         cycles[0] = vibration.amplitude_mm * (self._mpa_per_mm * seen)[..., None]
-        cycles[1] = self._static_mpa[:, None] * spin
+        cycles[1] = self._static_mpa[:, None] * centrifugal
         cycles[2] = vibration.cycles * (seen[..., None] * (running_s / frame.periods_s.sum()))
         rows["observed_s"], rows["unobserved_s"] = running_s * seen, running_s * ~seen
         rows["amplitude_mpa"] = np.where(seen, cycles[0].max(axis=2), np.nan)
@@ -181,9 +183,7 @@ class WheelMeter(Meter):
         frames, self._unbooked = self._unbooked, []
         if not frames:
             return
-        rows = np.frombuffer(b"".join(each.tobytes() for each, _ in frames), INTERVAL).reshape(
-            len(frames), -1
-        )
+        rows = joined([each for each, _ in frames]).reshape(len(frames), -1)
         cycles = np.concatenate([each for _, each in frames], axis=2)
         ends = np.cumsum([each.shape[2] for _, each in frames])
         for point, own, amplitude, mean, count in yielding_gil(
@@ -194,29 +194,34 @@ class WheelMeter(Meter):
 
     def settle(self) -> None:
         self._book()
-        starts, signs, analysis = self._starts.residue(), self._signs, self._analysis
+        starts, analysis = self._starts.residue(), self._analysis
         unmeasured = np.isnan(analysis.statics.position_mm).all()
         learning = Fault.LEARNING * bool(unmeasured and (analysis.waiting or self._framer.holding))
-        hz = np.where(analysis.estimator.locked, analysis.estimator.hz, np.nan).tolist()
+        for m, static_mpa in enumerate(self._static_mpa):
+            cycles = Cycles(*starts * [[static_mpa], [static_mpa], [1]]) if static_mpa else NO_CYCLES
+            for point in self.points[m :: len(self._static_mpa)]:
+                point.pending = Pending(cycles, faults=learning)
+
+    def own_figures(self, common: list[Figures]) -> list[Figures]:
+        signs, estimator, modes = self._signs, self._analysis.estimator, self._wheel.modes
+        hz = np.where(estimator.locked, estimator.hz, np.nan).tolist()
         drift, shift, waves = signs.drift_percent.tolist(), signs.shift_mm.tolist(), signs.nodal_diameters()
         lost, false = self._bad_pulses.tolist()
-        for n, point in enumerate(self.points):
-            blade, m = divmod(n, len(self._curves))
-            mode = self._wheel.modes[m]
-            if mode.mean_stress_mpa:
-                point.pending = Cycles(*starts * [[mode.mean_stress_mpa], [mode.mean_stress_mpa], [1]])
-            point.standing_faults = learning
-            point.extras = {
-                "wheel": self.name,
-                "blade": blade + 1,
-                "mode": mode.name,
-                "current_frequency_hz": number(hz[blade][m]),
-                "frequency_drift_percent": number(drift[blade][m]),
-                "static_shift_mm": number(shift[blade]),
-                "nodal_diameter": waves[m],
-                "lost_pulses": lost,
-                "false_pulses": false,
-            }
+        return [
+            replace(
+                figures,
+                wheel=self.name,
+                blade=blade + 1,
+                mode=modes[m].name,
+                current_frequency_hz=number(hz[blade][m]),
+                frequency_drift_percent=number(drift[blade][m]),
+                static_shift_mm=number(shift[blade]),
+                nodal_diameter=waves[m],
+                lost_pulses=lost,
+                false_pulses=false,
+            )
+            for figures, (blade, m) in zip(common, np.ndindex(len(hz), len(modes)), strict=True)
+        ]
 
     def forget(self, point: Point) -> None:
         blade = self.points.index(point) // len(self._curves)

@@ -27,7 +27,13 @@ def contents(location):
         reader.numbers(),
         reader.events("alarm"),
         *(
-            (each.id, each.figures, each.constants, reader.history(each.id), reader.operating_map(each.id))
+            (
+                each.id,
+                each.figures.json,
+                each.constants,
+                reader.history(each.id),
+                reader.operating_map(each.id),
+            )
             for each in reader.points() + reader.points(retired=True)
         ),
     ]
@@ -68,7 +74,7 @@ def test_a_backup_taken_during_commits_is_of_one_moment(store, location, tmp_pat
     finally:
         stop.set()
         writing.join()
-    reached = [StoreReader(file).point("g1").figures["damage"] for file in files]
+    reached = [StoreReader(file).point("g1").figures.json["damage"] for file in files]
     assert reached[-1] > reached[0]
     assert [verify(StoreReader(file))["trend_rows"] - 1 for file in files] == reached
 

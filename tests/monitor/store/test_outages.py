@@ -102,7 +102,7 @@ def test_a_writer_that_was_cut_off_never_overwrites_its_successor(url):
         relay.state = "up"
         with pytest.raises(UserError, match="changed or restored by another program"):
             first.commit(checkpoint(rows(1)))
-    assert StoreReader(url).point("g1").figures["damage"] == 7 * 2.0**-30
+    assert StoreReader(url).point("g1").figures.json["damage"] == 7 * 2.0**-30
 
 
 def test_a_long_outage_coarsens_trends_evenly_and_keeps_every_sum(folder):

@@ -64,7 +64,9 @@ def test_no_flipped_bit_changes_a_total_unnoticed(folder, tmp_path):
         except UserError:
             refused += 1
         else:
-            assert [(each.id, each.figures["damage"]) for each in loaded.points] == [("g1", 5 * 2.0**-30)]
+            assert [(each.id, each.figures.json["damage"]) for each in loaded.points] == [
+                ("g1", 5 * 2.0**-30)
+            ]
             assert loaded.states["meter"]["x"].tolist() == list(range(9))
     assert refused > 50
 

@@ -50,7 +50,10 @@ def test_a_reopened_store_gives_the_last_commit(location):
     with Store(location, "TG1") as store:
         loaded = store.load()
     assert loaded.time_ns == 2
-    assert [saved.figures for saved in loaded.points] == [point(name, 0.1 + 0.2).figures, point("b").figures]
+    assert [saved.figures.json for saved in loaded.points] == [
+        point(name, 0.1 + 0.2).figures.json,
+        point("b").figures.json,
+    ]
     assert loaded.points[0].state["total"][0] == 0.1 + 0.2
     assert {owner: state["x"].tolist() for owner, state in loaded.states.items()} == {"m": [0, 1, 2]}
 
@@ -93,7 +96,7 @@ def test_a_replaced_point_begins_anew_and_its_old_life_stays_readable(store, loc
     store.commit(checkpoint(rows(1, START + 5 * SECOND), retired=["g1"]))
     reader = StoreReader(location)
     assert [saved.id for saved in store.load().points] == ["g1"]
-    assert [saved.figures["id"] for saved in reader.points(retired=True)] == ["g1@1", "g1@2"]
+    assert [saved.figures.json["id"] for saved in reader.points(retired=True)] == ["g1@1", "g1@2"]
     assert [len(reader.history(name)["time"]) for name in ("g1@1", "g1@2", "g1")] == [3, 2, 1]
     for unknown in ("g1@3", "g1@0", "g\0", "\ud800"):
         with pytest.raises(KeyError):
@@ -105,7 +108,7 @@ def test_a_renamed_point_takes_its_history_and_crossings_along(store, location):
     store.commit(Checkpoint(points=[point("other")], renamed={"g1": "root"}))
     reader = StoreReader(location)
     assert len(reader.history("root")["time"]) == 3
-    assert reader.point("root").figures["id"] == "root"
+    assert reader.point("root").figures.json["id"] == "root"
     assert len(reader.events("crossing", "root")) == 1
     with pytest.raises(UserError, match="already has a point 'other'"):
         store.commit(Checkpoint(renamed={"root": "other"}))

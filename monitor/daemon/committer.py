@@ -6,17 +6,19 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from importlib.metadata import PackageNotFoundError, version
 
 import numpy as np
 
 from dsp.state import State
 from monitor.alarms.annunciator import Alarms
-from monitor.daemon.outlook import Outlook
+from monitor.daemon.risk_worker import RiskWorker
+from monitor.records.alarm import Alarm
 from monitor.records.checkpoint import Checkpoint
-from monitor.records.events import Event
+from monitor.records.events import Event, EventKind
+from monitor.records.figures import Figures
 from monitor.records.snapshot import Snapshot
-from monitor.records.values import Json, iso_time
+from monitor.records.status import Status, StoreStatus, installed_version
+from monitor.records.values import iso_time
 from monitor.settings.root import Settings
 from monitor.store.backlog import Backlog
 from monitor.store.errors import StoreUnavailable
@@ -30,14 +32,7 @@ QUICKEST_S, SLOWEST_S = 0.5, 10.0
 log = logging.getLogger(__name__)
 
 
-def _version() -> str:
-    try:
-        return version("bladelife")
-    except PackageNotFoundError:
-        return "unknown"
-
-
-class Keeper:
+class Committer:
     """A figure is served only once it is stored. While the store is away it is served with `stored` false,
     because hiding new damage would be worse."""
 
@@ -47,17 +42,17 @@ class Keeper:
         store: Store,
         first: Checkpoint,
         alarms: State | None,
-        status: Callable[[], Json],
+        status: Callable[[], Status],
     ):
         self._machine, self._store, self._status = settings.machine.name, store, status
-        self._backlog, self._outlook = Backlog(), Outlook(settings)
+        self._backlog, self._risk = Backlog(), RiskWorker(settings)
         curves = {point.id: point.constants["curve"] for point in first.points}
         self._alarms = Alarms(
             settings.alarms, {id: curve["fatigue_limit_mpa"] for id, curve in curves.items() if curve}
         )
         if alarms:
             self._alarms.restore(alarms)
-        self._about = {"version": _version(), "started": iso_time(time.time_ns())}
+        self._version, self._started = installed_version(), iso_time(time.time_ns())
         self._epoch_s = time.time() - time.monotonic()
         self._inbox: queue.SimpleQueue[Checkpoint | None] = queue.SimpleQueue()
         self._alarm_lock = threading.Lock()
@@ -67,7 +62,7 @@ class Keeper:
         self._final: Checkpoint | None = None
         self._ended, self._measured = False, False
         self._served_at = 0.0
-        self._thread = threading.Thread(target=self._keep, name="keeper")
+        self._thread = threading.Thread(target=self._keep, name="committer")
         self.idle = threading.Event()
         self.idle.set()
         self.period_s = QUICKEST_S
@@ -80,7 +75,7 @@ class Keeper:
 
     def start(self, publish: Callable[[Snapshot], None]) -> None:
         self._publish = publish
-        self._outlook.start(self._latest.points)
+        self._risk.start(self._latest.points)
         self._thread.start()
 
     def hand_over(self, checkpoint: Checkpoint, ended: bool) -> None:
@@ -98,7 +93,7 @@ class Keeper:
         """Store what was handed over. Raises if that cannot be done."""
         self._inbox.put(None)
         self._thread.join()
-        self._outlook.close()
+        self._risk.close()
         if self.error:
             raise self.error
         self._backlog.flush(self._store)
@@ -123,12 +118,10 @@ class Keeper:
         if checkpoint.points:
             self._ended, self._measured = checkpoint is self._final, True
             self._latest = Checkpoint(checkpoint.time_ns, checkpoint.points)
-            self._outlook.consider(checkpoint.points)
+            self._risk.consider(checkpoint.points)
         figures = self.snapshot.points
-        if self._outlook.take_news() or checkpoint.points:
-            points = [
-                replace(point, figures=self._outlook.added_to(point.figures)) for point in self._latest.points
-            ]
+        if self._risk.take_news() or checkpoint.points:
+            points = [self._risk.added_to(point) for point in self._latest.points]
             checkpoint = replace(checkpoint, points=points)
             figures = {point.id: point.figures for point in points}
         checkpoint, alarms = self._with_alarms(checkpoint, figures)
@@ -138,9 +131,9 @@ class Keeper:
         if self._backlog:
             self._write()
         for event in checkpoint.events:
-            log.log(logging.DEBUG if event.kind == "crossing" else logging.WARNING, "%s", event)
+            log.log(logging.DEBUG if event.kind is EventKind.CROSSING else logging.WARNING, "%s", event)
         status, before = self._whole_status(), self.snapshot
-        changed = any(status[key] != before.status[key] for key in ("stale", "store", "sources"))
+        changed = _health(status) != _health(before.status)
         if news or changed or time.monotonic() - self._served_at > IDLE_SNAPSHOT_S:
             self.snapshot = Snapshot(
                 self._machine, before.sequence + 1, figures, status, alarms, checkpoint.events
@@ -149,17 +142,17 @@ class Keeper:
             self._publish(self.snapshot)
 
     def _with_alarms(
-        self, checkpoint: Checkpoint, figures: Mapping[str, Json]
-    ) -> tuple[Checkpoint, list[Json]]:
-        judged = dict(figures)
-        for id, rows in checkpoint.intervals.items():
-            if not np.isnan(peak := np.fmax.reduce(rows["amplitude_mpa"])):
-                judged[id] = figures[id] | {"peak_amplitude_mpa": float(peak)}
+        self, checkpoint: Checkpoint, figures: Mapping[str, Figures]
+    ) -> tuple[Checkpoint, list[Alarm]]:
+        peaks = {
+            id: float(np.fmax.reduce(rows["amplitude_mpa"])) for id, rows in checkpoint.intervals.items()
+        }
+        peaks_mpa = {id: peak for id, peak in peaks.items() if not np.isnan(peak)}
         with self._alarm_lock:
             now_s = self._epoch_s + time.monotonic()
             events, self._acknowledged, status = self._acknowledged, [], self._whole_status()
-            if not status["starting"]:
-                events += self._alarms.update(now_s, judged, status)
+            if not status.starting:
+                events += self._alarms.update(now_s, figures, peaks_mpa, status)
             if events:
                 states = {**checkpoint.states, "alarms": self._alarms.state()}
                 checkpoint = replace(checkpoint, states=states, events=[*checkpoint.events, *events])
@@ -180,16 +173,22 @@ class Keeper:
                 log.warning("the store is back and has caught up")
             self._trouble = None
 
-    def _whole_status(self) -> Json:
-        time_ns, sources = self._latest.time_ns, self._status()
-        return {
-            **self._about,
-            "updated": iso_time(time.time_ns()),
-            "data_time": iso_time(time_ns) if time_ns else None,
-            **sources,
-            "starting": not (self._measured or sources["stale"]),
-            "ended": self._ended,
-            "stale": sources["stale"] or self._ended,
-            "store": {"ok": self._trouble is None, "message": self._trouble},
-            "stored": not self._backlog,
-        }
+    def _whole_status(self) -> Status:
+        time_ns, intake = self._latest.time_ns, self._status()
+        return replace(
+            intake,
+            version=self._version,
+            started=self._started,
+            updated=iso_time(time.time_ns()),
+            data_time=iso_time(time_ns) if time_ns else None,
+            starting=not (self._measured or intake.stale),
+            ended=self._ended,
+            stale=intake.stale or self._ended,
+            store=StoreStatus(self._trouble is None, self._trouble),
+            stored=not self._backlog,
+        )
+
+
+def _health(status: Status) -> object:
+    """The part of a status whose change is news."""
+    return status.stale, status.store, status.sources

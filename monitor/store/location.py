@@ -12,10 +12,10 @@ from monitor.store.schema import machines
 if TYPE_CHECKING:
     from monitor.store.server import Server
 
-Place: TypeAlias = "Folder | Server"
+Backend: TypeAlias = "Folder | Server"
 
 
-def locate(location: Path | str) -> Place:
+def locate(location: Path | str) -> Backend:
     if isinstance(location, str) and "://" in location:
         from monitor.store.server import Server
 
@@ -31,7 +31,7 @@ def machine_row(connection: Connection, name: str) -> Row | None:
     return connection.execute(select(machines).where(machines.c.name == name)).first()
 
 
-def other_machine(place: Place, wanted: str | None, names: list[str]) -> UserError:
+def other_machine(place: Backend, wanted: str | None, names: list[str]) -> UserError:
     held = ", ".join(map(repr, names)) or "no machine yet"
     if wanted is None:
         return UserError(f"{place}: the store holds {held}; name one with --machine")
