@@ -9,7 +9,7 @@ from dsp.state import State
 from monitor.errors import UserError
 from monitor.gil import yielding_gil
 from monitor.records.checkpoint import SavedPoint
-from monitor.records.figures import Figures, Kind
+from monitor.records.figures import Figures
 from monitor.records.values import number
 from monitor.store.bulk import upsert
 from monitor.store.errors import StoreDamaged
@@ -112,7 +112,7 @@ def load_points(
         if not intact(row.checksum, row.state, row.figures, row.constants):
             raise StoreDamaged(place, f"the totals of {name!r} fail their checksum")
         figures = Figures.from_json(from_json(row.figures) | {"id": name})
-        loaded.append(SavedPoint(name, Kind(row.kind), from_json(row.constants), figures, unpack(row.state)))
+        loaded.append(SavedPoint(name, figures.kind, from_json(row.constants), figures, unpack(row.state)))
     return loaded
 
 
