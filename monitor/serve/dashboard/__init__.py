@@ -1,5 +1,7 @@
 """The dashboard: static files that draw what the query methods give. The report uses them too."""
 
+import base64
+import re
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -14,6 +16,7 @@ POLICY = (
     "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; "
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 )
+IMPORT = re.compile(r'from "\./([\w-]+\.js)"')
 
 
 def files() -> dict[str, Path]:
@@ -22,6 +25,20 @@ def files() -> dict[str, Path]:
     assert plotly is not None and plotly.origin is not None
     own = {path.name: path for path in STATIC.iterdir() if path.suffix in MEDIA_TYPES}
     return own | {"plotly.min.js": Path(plotly.origin).parent / "package_data" / "plotly.min.js"}
+
+
+def inlined_modules(entry: str) -> dict[str, str]:
+    """A module and all that it imports as data: URLs, for the import map of a page that stands alone."""
+    modules: dict[str, str] = {}
+    waiting = [entry]
+    while waiting:
+        if (name := waiting.pop()) not in modules:
+            source = (STATIC / name).read_text(encoding="utf-8")
+            waiting += IMPORT.findall(source)
+            # Nothing can be relative to a data: URL, so imports go by their names in the map.
+            encoded = base64.b64encode(IMPORT.sub(r'from "\1"', source).encode()).decode()
+            modules[name] = f"data:text/javascript;base64,{encoded}"
+    return modules
 
 
 def routes() -> list[Route]:

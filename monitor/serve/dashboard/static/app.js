@@ -1,83 +1,25 @@
-"use strict";
-// Asks the daemon for the present, and keeps the page in step with it.
+// Asks the daemon for its latest update, and keeps the page in step with it.
+
+import { call, forgetUnwanted, onAnswer } from "./api.js";
+import { h, patch } from "./dom.js";
+import { alarmState, byGravity, pointStates, tag } from "./parts.js";
+import { drawCharts } from "./plots.js";
+import { amount, count, known, when } from "./text.js";
+import { VIEWS } from "./views.js";
 
 const POLL_MS = 1500;
-const REFRESH_MS = 5000;
-const PATIENCE_MS = 8000;
+const COMPLAINT_MS = 10000;
 const LOST_AFTER_MS = 5000;
 
 const chosen = { measure: "damage", span: "all", kind: "", filter: "" };
-let present = null;
+let latest = null;
 let heardAt = Date.now();
 let lost = false;
 let complaint = null;
-let answers = new Map();
-let wanted = new Map();
-let drawings = new Map();
-const drawn = new Map();
-
-async function call(method, params = {}, options = {}) {
-  // Built from the origin, as fetch refuses an address that holds a password.
-  const address = new URL(`api/${method}?${new URLSearchParams(params)}`, location.origin + location.pathname);
-  const response = await fetch(address, { signal: AbortSignal.timeout(PATIENCE_MS), ...options });
-  const body = await response.json();
-  if (!response.ok) throw new Error(body.error.message);
-  return body;
-}
-
-/** The latest {result} or {error} of a query, which is asked again for as long as a view shows it. */
-function asked(method, params = {}, moreParams = () => ({}), variant = "") {
-  const key = JSON.stringify([method, params, variant]);
-  const answer = wanted.get(key) ?? answers.get(key) ?? { at: 0 };
-  wanted.set(key, answer);
-  if (Date.now() - answer.at > REFRESH_MS) {
-    answer.at = Infinity;
-    call(method, { ...params, ...moreParams() })
-      .then((result) => Object.assign(answer, { result, error: null }), (error) => (answer.error = error.message))
-      .then(() => (answer.at = Date.now()))
-      .then(render);
-  }
-  return answer;
-}
-
-/** A place for the chart that `make` gives for an answer's result. */
-function chart(key, answer, make, size = "") {
-  drawings.set(key, { answer, make });
-  return h(`div.chart${size}`, { "data-chart": key });
-}
-
-function drawCharts() {
-  for (const element of document.querySelectorAll("[data-chart]")) {
-    const { answer, make } = drawings.get(element.dataset.chart);
-    if (!window.Plotly || !answer.result) element.dataset.empty = answer.error ?? "Loading…";
-    else if (drawn.get(element) !== answer.result) {
-      drawn.set(element, answer.result);
-      draw(element, make(answer.result));
-    }
-  }
-  // Plotly listens to the window for each chart, which would keep those of past views alive.
-  for (const element of drawn.keys()) {
-    if (element.isConnected) continue;
-    Plotly.purge(element);
-    drawn.delete(element);
-  }
-}
-
-/** Changes only what differs, so that focus, selections, zooms and half-made clicks survive an update. */
-function patch(old, fresh) {
-  if (old.nodeName !== fresh.nodeName || old.dataset?.chart !== fresh.dataset?.chart) return old.replaceWith(fresh);
-  if (old.nodeType === Node.TEXT_NODE) return old.data === fresh.data || (old.data = fresh.data);
-  if (old.dataset.chart) return;
-  for (const name of old.getAttributeNames()) if (!fresh.hasAttribute(name)) old.removeAttribute(name);
-  for (const { name, value } of fresh.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
-  const [before, after] = [[...old.childNodes], [...fresh.childNodes]];
-  after.forEach((child, i) => (before[i] ? patch(before[i], child) : old.append(child)));
-  before.slice(after.length).forEach((child) => child.remove());
-}
 
 function banner() {
   const say = (state, text) => h(`div.banner.${state}`, { role: "alert" }, text);
-  const status = present?.status;
+  const status = latest?.status;
   if (lost) return say("danger", `No contact with the monitor since ${when(new Date(heardAt).toISOString())}. These figures are old.`);
   if (!status) return say("well", "Connecting…");
   if (status.stuck) return say("danger", "The monitor has stopped working out new figures. These figures are old.");
@@ -89,7 +31,7 @@ function banner() {
 }
 
 function header(current) {
-  const { machine, points, alarms, status } = present;
+  const { machine, points, alarms, status } = latest;
   const offered = Object.entries(VIEWS).filter(([, { name, needs }]) => name && (!needs || points.some(needs)));
   const active = alarms.filter((alarm) => alarm.active).toSorted(byGravity(alarmState));
   return h(
@@ -117,10 +59,9 @@ function route() {
 
 function render() {
   const [name, id] = route();
-  [wanted, drawings] = [new Map(), new Map()];
-  const old = lost || (present?.stale && !present.status.ended);
-  const content = present && [header(name), h(old ? "main.old" : "main", VIEWS[name].view({ ...present, old }, chosen, id))];
-  answers = wanted;
+  const old = lost || (latest?.stale && !latest.status.ended);
+  const content = latest && [header(name), h(old ? "main.old" : "main", VIEWS[name].view({ ...latest, old }, chosen, id))];
+  forgetUnwanted();
   patch(document.getElementById("page"), h("div", { id: "page" }, banner(), content));
   drawCharts();
 }
@@ -128,9 +69,10 @@ function render() {
 async function poll() {
   try {
     const update = await call("updates");
-    present = { ...update, stateOf: pointStates(update.alarms) };
+    const byId = new Map(update.points.map((point) => [point.id, point]));
+    latest = { ...update, ranked: update.ranking.map((id) => byId.get(id)), stateOf: pointStates(update.alarms) };
     [heardAt, lost] = [Date.now(), false];
-    document.title = `${present.machine} · bladelife`;
+    document.title = `${latest.machine} · bladelife`;
   } catch {
     lost = Date.now() - heardAt > LOST_AFTER_MS;
   }
@@ -141,7 +83,7 @@ async function poll() {
 async function acknowledge(alarm) {
   const post = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify({ alarm }) };
   complaint = await call("acknowledge", {}, post).then(() => null, (error) => `Not acknowledged: ${error.message}`);
-  setTimeout(() => (complaint = null), 2 * REFRESH_MS);
+  setTimeout(() => (complaint = null), COMPLAINT_MS);
   render();
 }
 
@@ -152,6 +94,7 @@ function choose({ target }) {
   render();
 }
 
+onAnswer(render);
 addEventListener("click", choose);
 addEventListener("input", choose);
 addEventListener("hashchange", () => (render(), scrollTo(0, 0)));

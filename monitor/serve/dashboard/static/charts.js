@@ -1,5 +1,6 @@
-"use strict";
 // Each chart turns query results into {data, layout} for Plotly, or into {empty: why there is none}.
+
+import { amount, duration, groupBy, HOURS_A_YEAR, known, life, small, unitOf } from "./text.js";
 
 const INK = "#2a3138";
 const GREY = "#8b949e";
@@ -18,27 +19,8 @@ function axis(title, more) {
   return { title: { text: title, standoff: 8, font: { size: 12 } }, exponentformat: "power", ...look, ...more };
 }
 
-function draw(element, chart) {
-  if (chart.empty) {
-    Plotly.purge(element);
-    element.dataset.empty = chart.empty;
-    return;
-  }
-  delete element.dataset.empty;
-  const layout = {
-    font: { family: getComputedStyle(element).fontFamily, size: 12, color: "#5b6570" },
-    margin: { l: 84, r: 16, t: 8, b: 36 },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
-    hoverlabel: { bgcolor: "#fff" },
-    showlegend: false,
-    uirevision: "kept",
-    ...chart.layout,
-  };
-  return Plotly.react(element, chart.data, layout, { displayModeBar: false, responsive: true });
-}
-
 /** The line breaks where time is missing, and doubtful intervals are marked. */
-function trendChart(history, column, title) {
+export function trendChart(history, column, title) {
   const values = history[column];
   if (!values.some(known)) return { empty: `${title}: nothing was measured in this span` };
   const starts = history.time.map(Date.parse);
@@ -65,7 +47,7 @@ function trendChart(history, column, title) {
 }
 
 /** How many cycles reached each amplitude, beside the number that the material survives. */
-function histogramChart({ amplitude_mpa: amplitudes, count: counts, damage, curve }) {
+export function histogramChart({ amplitude_mpa: amplitudes, count: counts, damage, curve }) {
   if (!amplitudes.length) return { empty: "No cycles have been counted" };
   const reached = [];
   for (let i = counts.length - 1, sum = 0; i >= 0; i--) reached[i] = sum += counts[i];
@@ -94,7 +76,7 @@ function histogramChart({ amplitude_mpa: amplitudes, count: counts, damage, curv
 }
 
 /** Life used against running time to come, with the band in which it runs out for eight parts in ten. */
-function forecastChart(point) {
+export function forecastChart(point) {
   const hours = point.residual_life_h;
   if (!hours || hours > 1000 * HOURS_A_YEAR) return { empty: `Residual life: ${life(point)}` };
   const { p10, p90 } = point.life_range_h ?? {};
@@ -114,7 +96,7 @@ function forecastChart(point) {
 }
 
 /** `blades` are one wheel's points. A mode's line is the median of its blades' frequencies. */
-function campbellChart(blades, everyCrossing, speedRpm) {
+export function campbellChart(blades, everyCrossing, speedRpm) {
   const ids = new Set(blades.map((blade) => blade.id));
   const crossings = everyCrossing.filter((crossing) => ids.has(crossing.point));
   const modes = [...groupBy(blades, (blade) => blade.mode)].flatMap(([name, points]) => {
@@ -154,7 +136,7 @@ function campbellChart(blades, everyCrossing, speedRpm) {
 }
 
 /** Damage per hour, not damage: a speed that is only ever passed through may be the worst one to stay at. */
-function operatingChart({ cells: all, speed_step_rpm: speedStep }) {
+export function operatingChart({ cells: all, speed_step_rpm: speedStep }) {
   const cells = all.filter((cell) => known(cell.speed_rpm) && cell.observed_s > 0);
   if (!cells.length) return { empty: "No running time has been observed at a known speed" };
   const rates = cells.map((cell) => (3600 * cell.damage) / cell.observed_s);

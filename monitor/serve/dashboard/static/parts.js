@@ -1,20 +1,22 @@
-"use strict";
-// The pieces that views are made of. `present` is the latest `updates` result, with each point's state.
+// The pieces that views are made of.
+
+import { card, h } from "./dom.js";
+import { amount, chance, count, duration, figureText, groupBy, known, life, lifeRange, percent, SIGNS, small, when } from "./text.js";
 
 const STATE_NAMES = { danger: "Danger", alert: "Alert", doubt: "Doubtful", well: "Well" };
 const SENSOR_FAULTS_SHOWN = 6;
 
-const pointAddress = (point) => `#point/${encodeURIComponent(point.id)}`;
-const pointLink = (point) => h("a", { href: pointAddress(point) }, point.id);
-const tag = (state, text = STATE_NAMES[state]) => h(`span.tag.${state}`, `${SIGNS[state]} ${text}`.trim());
-const whole = (text) => h("span.whole", text);
-const quiet = (text) => h("p.quiet", text);
-const tile = (name, value, ...notes) => h("section.card.tile", quiet(name), h("p.value", value), notes.map((note) => note && quiet(note)));
-const alarmState = (alarm) => (!alarm.active ? "well" : alarm.class === "machine" ? alarm.level : "doubt");
-const byGravity = (stateOf) => (a, b) => Object.keys(SIGNS).indexOf(stateOf(a)) - Object.keys(SIGNS).indexOf(stateOf(b));
+export const pointAddress = (point) => `#point/${encodeURIComponent(point.id)}`;
+export const pointLink = (point) => h("a", { href: pointAddress(point) }, point.id);
+export const tag = (state, text = STATE_NAMES[state]) => h(`span.tag.${state}`, `${SIGNS[state]} ${text}`.trim());
+export const whole = (text) => h("span.whole", text);
+export const quiet = (text) => h("p.quiet", text);
+export const tile = (name, value, ...notes) => h("section.card.tile", quiet(name), h("p.value", value), notes.map((note) => note && quiet(note)));
+export const alarmState = (alarm) => (!alarm.active ? "well" : alarm.class === "machine" ? alarm.level : "doubt");
+export const byGravity = (stateOf) => (a, b) => Object.keys(SIGNS).indexOf(stateOf(a)) - Object.keys(SIGNS).indexOf(stateOf(b));
 
 /** A function from a point to the gravest of its machine alarms, else to whether its data can be believed. */
-function pointStates(alarms) {
+export function pointStates(alarms) {
   const levels = new Map();
   for (const alarm of alarms.filter((each) => each.active && each.class === "machine")) {
     for (const id of alarm.points) if (levels.get(id) !== "danger") levels.set(id, alarm.level);
@@ -22,13 +24,13 @@ function pointStates(alarms) {
   return (point) => levels.get(point.id) ?? (point.quality === "good" ? "well" : "doubt");
 }
 
-function table(headings, rows, whenEmpty) {
+export function table(headings, rows, whenEmpty) {
   if (!rows.length) return quiet(whenEmpty);
   const head = headings && h("thead", h("tr", headings.map((heading) => h("th", heading))));
   return h("div.scroll", h(head ? "table" : "table.headless", head, h("tbody", rows.map((row) => h("tr", row.map((cell) => h("td", cell)))))));
 }
 
-function choices(setting, options, chosen) {
+export function choices(setting, options, chosen) {
   const button = ([key, { name }]) => h("button", { "data-set": setting, value: key, "aria-pressed": String(key === chosen) }, name);
   return h("div.choices", Object.entries(options).map(button));
 }
@@ -38,7 +40,7 @@ function usedBar(point) {
   return h("span.whole", h("span.bar", filled), percent(point.life_used));
 }
 
-function pointsTable(points, stateOf, wide = false) {
+export function pointsTable(points, stateOf, wide = false) {
   const headings = ["Point", "Residual life", "Life used", "Amplitude", "State"];
   if (wide) headings.splice(4, 0, "Frequency", "Drift", "Life, 10% to 90%", "Failure probability");
   const rows = points.map((point) => [
@@ -59,7 +61,7 @@ function pointsTable(points, stateOf, wide = false) {
   return h(wide ? "div.wide" : "div", table(headings, rows, "No point matches."));
 }
 
-function alarmsTable(alarms, points) {
+export function alarmsTable(alarms, points) {
   const rows = alarms.toSorted(byGravity(alarmState)).map((alarm) => {
     const only = alarm.points.length === 1 && points.find((point) => point.id === alarm.points[0]);
     const name = !alarm.active ? "Returned" : { sensor: "Sensor", system: "System" }[alarm.class];
@@ -73,7 +75,7 @@ function alarmsTable(alarms, points) {
 }
 
 /** The answer to "are the blades well?". Bad data is never an answer of yes. */
-function verdict({ points, alarms, old }) {
+export function verdict({ points, alarms, old }) {
   const active = alarms.filter((alarm) => alarm.active).toSorted(byGravity(alarmState));
   const blind = points.filter((point) => point.quality === "bad");
   const doubtful = points.filter((point) => point.quality !== "good");
@@ -87,7 +89,7 @@ function verdict({ points, alarms, old }) {
   return say("well", "All is well", `No alarms, and good data for ${count(points.length, "point")}.`);
 }
 
-function sensorHealth({ points, status }) {
+export function sensorHealth({ points, status }) {
   const trouble = [...groupBy(points.filter((point) => point.quality !== "good"), (point) => `${point.quality}: ${point.reason}`)];
   const faults = trouble.toSorted().slice(0, SENSOR_FAULTS_SHOWN).map(([, some]) => [
     [pointLink(some[0]), some.length > 1 && whole(` and ${some.length - 1} more`)],
@@ -103,17 +105,17 @@ function sensorHealth({ points, status }) {
   return card("Sensor health", null, table(null, [...faults, ...sources, store]));
 }
 
-function lifeTile(name, point) {
+export function lifeTile(name, point) {
   const range = lifeRange(point);
   return tile(name, life(point), range ? `10% to 90%: ${range}` : point.life_range_note);
 }
 
-function probabilityTile(point, ...notes) {
+export function probabilityTile(point, ...notes) {
   const by = point.failure_probability_by;
   return tile("Failure probability", chance(point.failure_probability), by ? [notes, `before ${by}`] : point.life_range_note);
 }
 
-function pointTiles(point) {
+export function pointTiles(point) {
   const seen = `${duration(point.observed_s / 3600)} observed` + (point.unobserved_s ? `, ${duration(point.unobserved_s / 3600)} not` : "");
   const own = {
     rotor: () => tile("Creep damage", small(point.creep_damage), `fatigue damage ${small(point.fatigue_damage)}, ${count(point.starts, "start")}`),
@@ -132,4 +134,10 @@ function pointTiles(point) {
     probabilityTile(point),
     own?.() ?? tile("Amplitude", amount(point.amplitude_mpa, "MPa"), `largest ${amount(point.max_amplitude_mpa, "MPa")}`, frequency),
   );
+}
+
+/** Every figure of the point's kind. `figures` is the table that the query of that name gives. */
+export function figureList(point, figures) {
+  const own = figures.filter((figure) => figure.kinds.includes(point.kind));
+  return h("dl.figures", own.map((figure) => h("div", h("dt", figure.label), h("dd", figureText(point, figure)))));
 }

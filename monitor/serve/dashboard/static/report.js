@@ -1,5 +1,10 @@
-"use strict";
 // Draws the report's plots from the data embedded in it.
+
+import { campbellChart, forecastChart, histogramChart, operatingChart, trendChart } from "./charts.js";
+import { card, h } from "./dom.js";
+import { draw } from "./plots.js";
+import { known } from "./text.js";
+import { MEASURES, wheelMap, wheelsOf } from "./wheel.js";
 
 const { points, plotted, crossings, map } = JSON.parse(document.getElementById("data").textContent);
 const drawings = [];

@@ -1,5 +1,13 @@
-"use strict";
-// Each view is a function of the present and the user's choices. `chart` and `asked` come from app.js.
+// Each view is a function of the latest `updates` result and the user's choices. The result also has
+// `ranked`, the points with the most urgent first, and `stateOf`, which gives a point's state.
+
+import { asked } from "./api.js";
+import { campbellChart, forecastChart, histogramChart, operatingChart, trendChart } from "./charts.js";
+import { card, h } from "./dom.js";
+import { alarmsTable, byGravity, choices, figureList, lifeTile, pointAddress, pointLink, pointsTable, pointTiles, probabilityTile, quiet, sensorHealth, table, tag, tile, verdict, whole } from "./parts.js";
+import { chart } from "./plots.js";
+import { amount, count, HOURS_A_YEAR, known, life, when } from "./text.js";
+import { MEASURES, wheelMap, wheelsOf } from "./wheel.js";
 
 const SPANS = {
   minutes: { name: "10 min", hours: 1 / 6 },
@@ -16,9 +24,8 @@ const MOST_LISTED = 200;
 const isPart = (point) => point.kind === "rotor" || point.kind === "crack";
 const measureChoices = (chosen) => choices("measure", MEASURES, chosen.measure);
 
-function overview(present, chosen) {
-  const { points, alarms, status, stateOf } = present;
-  const ranked = byUrgency(points);
+function overview(latest, chosen) {
+  const { points, ranked, alarms, status, stateOf } = latest;
   const riskiest = points.reduce((a, b) => ((b.failure_probability ?? -1) > (a.failure_probability ?? -1) ? b : a));
   const wheels = [...wheelsOf(points)].map(([name, blades]) =>
     card(`Wheel ${name}`, measureChoices(chosen), wheelMap(blades, MEASURES[chosen.measure], stateOf, pointAddress)),
@@ -26,7 +33,7 @@ function overview(present, chosen) {
   const lives = card("Shortest lives", h("a.quiet", { href: "#points" }, "All points"), pointsTable(ranked.slice(0, 5), stateOf));
   const running = known(status.running) ? (status.running ? "running" : "standing") : "not measured";
   return [
-    verdict(present),
+    verdict(latest),
     h(
       "div.tiles",
       lifeTile(["Shortest life: ", pointLink(ranked[0])], ranked[0]),
@@ -36,8 +43,8 @@ function overview(present, chosen) {
     ),
     h(
       "div.columns",
-      h("div.stack", card("Alarms", null, alarmsTable(alarms, points)), lives, wheels.length > 0 && sensorHealth(present)),
-      h("div.stack", wheels.length ? wheels : [trendCard(ranked[0], chosen, ["cumulative_damage"], `Damage of ${ranked[0].id}`, ""), sensorHealth(present)]),
+      h("div.stack", card("Alarms", null, alarmsTable(alarms, points)), lives, wheels.length > 0 && sensorHealth(latest)),
+      h("div.stack", wheels.length ? wheels : [trendCard(ranked[0], chosen, ["cumulative_damage"], `Damage of ${ranked[0].id}`, ""), sensorHealth(latest)]),
     ),
   ];
 }
@@ -82,6 +89,7 @@ function pointView({ points, alarms, stateOf }, chosen, id) {
       trendCard(point, chosen, Object.keys(TRENDS).slice(isPart(point) ? 2 : 0)),
       h("div.stack", forecastCard(point), !isPart(point) && card("Cycles against the S-N curve", null, chart(`${id}/histogram`, histogram, histogramChart))),
     ),
+    card("Figures", null, figureList(point, asked("figures").result?.figures ?? [])),
     card("Constants", null, quiet(listed.join(" · "))),
   ];
 }
@@ -97,16 +105,16 @@ function operationView({ points, status }) {
   return h("div.columns", [...wheelsOf(points)].map(campbell), card("Where not to run", quiet("Damage of the worst point, by speed and load"), map));
 }
 
-function partsView({ points, stateOf }, chosen) {
-  return byUrgency(points.filter(isPart)).map((point) => [
+function partsView({ ranked, stateOf }, chosen) {
+  return ranked.filter(isPart).map((point) => [
     h("div.heading", h("h1", pointLink(point), h("span.quiet", ` ${point.kind}`)), h("p", point.reason && `${point.reason} `, tag(stateOf(point)))),
     pointTiles(point),
     h("div.columns", trendCard(point, chosen, ["cumulative_damage"], "Damage", ""), forecastCard(point)),
   ]);
 }
 
-function pointsView({ points, stateOf }, { filter }) {
-  const found = byUrgency(points.filter((point) => point.id.toLowerCase().includes(filter.toLowerCase())));
+function pointsView({ ranked, stateOf }, { filter }) {
+  const found = ranked.filter((point) => point.id.toLowerCase().includes(filter.toLowerCase()));
   const search = h("input", { type: "search", "data-set": "filter", placeholder: "Find a point", "aria-label": "Find a point", value: filter });
   const more = found.length > MOST_LISTED && quiet(`${count(found.length - MOST_LISTED, "more point")}, none with a shorter life.`);
   return card("Points, shortest life first", search, pointsTable(found.slice(0, MOST_LISTED), stateOf, true), more);
@@ -115,12 +123,12 @@ function pointsView({ points, stateOf }, { filter }) {
 function logView(_, { kind }) {
   const kinds = kind ? [kind] : Object.keys(KINDS).filter(Boolean); // crossings would crowd out the rest
   const events = kinds.flatMap((each) => asked("events", { kind: each, limit: MOST_LISTED }).result?.events ?? []);
-  const latest = events.toSorted((a, b) => Date.parse(b.time) - Date.parse(a.time)).slice(0, MOST_LISTED);
-  const rows = latest.map((event) => [whole(when(event.time)), event.kind, event.subject, event.message]);
+  const newest = events.toSorted((a, b) => Date.parse(b.time) - Date.parse(a.time)).slice(0, MOST_LISTED);
+  const rows = newest.map((event) => [whole(when(event.time)), event.kind, event.subject, event.message]);
   return card("Log, newest first", choices("kind", KINDS, kind), table(["Time", "Kind", "Subject", "Entry"], rows, "No entries."));
 }
 
-const VIEWS = {
+export const VIEWS = {
   overview: { name: "Overview", view: overview },
   wheels: { name: "Wheels", view: wheelsView, needs: (point) => point.kind === "blade" },
   operation: { name: "Speed and load", view: operationView },

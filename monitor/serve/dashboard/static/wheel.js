@@ -1,17 +1,19 @@
-"use strict";
 // A wheel seen from the front: blade 1 at the top, the others clockwise.
 
-const MEASURES = {
+import { h } from "./dom.js";
+import { amount, groupBy, known, life, SIGNS, small } from "./text.js";
+
+export const MEASURES = {
   damage: { name: "Damage", of: (point) => point.life_used, text: small },
   amplitude: { name: "Amplitude", of: (point) => point.amplitude_mpa, text: (mpa) => amount(mpa, "MPa") },
   drift: { name: "Frequency drift", of: (point) => point.frequency_drift_percent, text: (drift) => amount(drift, "%", 2) },
 };
 const [HUB, TIP, RIM] = [92, 178, 192];
 
-const wheelsOf = (points) => groupBy(points.filter((point) => point.kind === "blade"), (point) => point.wheel);
+export const wheelsOf = (points) => groupBy(points.filter((point) => point.kind === "blade"), (point) => point.wheel);
 
 /** Each blade shows its worst mode. `stateOf` gives a point's alarm state, and `linkTo` its address. */
-function wheelMap(points, measure, stateOf, linkTo) {
+export function wheelMap(points, measure, stateOf, linkTo) {
   const size = (point) => Math.abs(measure.of(point) ?? 0);
   const worstOf = (some) => some.reduce((a, b) => (size(b) > size(a) ? b : a));
   const blades = groupBy(points, (point) => point.blade);
