@@ -9,8 +9,8 @@ from monitor.cli.console import AsJson, out, print_json
 from monitor.errors import UserError
 
 METHOD_HELP = (
-    "life, status, alarms, history, histogram, events, crossings, operating_map, fleet, updates "
-    "or acknowledge."
+    "life, status, alarms, figures, history, histogram, events, crossings, operating_map, fleet, "
+    "updates or acknowledge."
 )
 
 
@@ -56,16 +56,19 @@ def _key_and_value(parameter: str, method: str) -> tuple[str, str]:
 def _readable(method: str, result: dict[str, Any]) -> Any:
     from rich.console import Group
 
-    from monitor.cli.tables import fields_table, life_table, rows_table
+    from monitor.cli.tables import fields_table, figures_table, fleet_table, life_table, rows_table
+    from monitor.records.figures import Figures
 
     def table(rows: list[dict[str, Any]], keys: str, nothing: str) -> Any:
         return rows_table([{key: row.get(key) for key in keys.split()} for row in rows]) if rows else nothing
 
     match method:
         case "life" if len(result["points"]) == 1:
-            return Group(life_table(result), "", fields_table(result["points"][0]))
+            return Group(life_table(result), "", figures_table(Figures.from_json(result["points"][0])))
         case "life":
             return life_table(result)
+        case "figures":
+            return table(result["figures"], "key unit label kinds", "No figures.")
         case "alarms":
             return table(result["alarms"], "id level message active acknowledged", "No alarms.")
         case "events" | "updates":
@@ -82,9 +85,7 @@ def _readable(method: str, result: dict[str, Any]) -> Any:
         case "operating_map":
             return table(result["cells"], "speed_rpm load_mw observed_s damage", "No running time yet.")
         case "fleet":
-            return table(
-                result["points"], "machine id life_used residual_life_h quality stored", "No points."
-            )
+            return fleet_table(result["points"]) if result["points"] else "No points."
     return fields_table(result)
 
 

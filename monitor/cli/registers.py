@@ -1,7 +1,7 @@
 """`bladelife registers`: print the Modbus register map."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -16,7 +16,7 @@ def registers(
     from dataclasses import asdict
 
     from monitor.cli.tables import rows_table
-    from monitor.serve.registers import MACHINE, POINT, id_crc32, slot_address
+    from monitor.serve.registers import MACHINE, POINT, figure_address, figure_units, id_crc32, slot_address
     from monitor.settings.load import load_settings
     from monitor.store.reader import StoreReader
 
@@ -25,13 +25,22 @@ def registers(
         raise UserError(f"{config}: points get their addresses from the store, so add a [store] table")
     numbers = StoreReader(settings.store.location, settings.machine.name).numbers()
     machine, point = ([asdict(each) for each in layout] for layout in (MACHINE, POINT))
-    points = [
+    points: list[dict[str, Any]] = [
         {"address": slot_address(numbers[id]), "id": id, "id_crc32": id_crc32(id)}
         for id in sorted(numbers, key=numbers.__getitem__)
     ]
+    figures = [
+        {"unit_id": unit, "name": figure.key, "unit": figure.unit, "meaning": figure.label}
+        for unit, figure in figure_units(settings.serve.modbus_figures_unit).items()
+    ]
+    if figures:
+        points = [each | {"figure_address": figure_address(numbers[each["id"]])} for each in points]
     if as_json:
-        return print_json({"machine": machine, "point": point, "points": points})
-    out.print("Function 3 or 4, any unit id. Addresses count from 0. High word first; NaN is unknown.\n")
+        return print_json({"machine": machine, "point": point, "figures": figures, "points": points})
+    units = "any unit id but those of the figures" if figures else "any unit id"
+    out.print(f"Function 3 or 4, {units}. Addresses count from 0. High word first; NaN is unknown.\n")
     out.print(rows_table(machine, "The machine, from address 0"), "")
     out.print(rows_table(point, "Each point, from its address"), "")
+    if figures:
+        out.print(rows_table(figures, "Each figure: a float32 at every point's figure address"), "")
     out.print(rows_table(points, "Points"))

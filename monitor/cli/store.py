@@ -73,24 +73,14 @@ def fleet(
     as_json: AsJson = False,
 ) -> None:
     """Rank the points of every machine in a store, shortest residual life first."""
-    from rich.table import Table
-    from rich.text import Text
-
-    from monitor.records.wording import life_text
+    from monitor.cli.tables import fleet_table
     from monitor.store.reader import fleet
 
     ranked = fleet(_locate(store)[0], limit)
     if as_json:
         print_json({"points": ranked})
-        return
-    table = Table(box=None)
-    for heading in ("Machine", "Point", "Residual life", "Life used", "Quality", "Last stored (UTC)"):
-        table.add_column(heading, overflow="fold")
-    for entry in ranked:
-        used = "" if entry.get("life_used") is None else f"{100 * entry['life_used']:.3g}%"
-        cells = entry["machine"], entry["id"], life_text(entry["residual_life_h"]), used, entry["quality"]
-        table.add_row(*map(Text, cells), entry["stored"][:16].replace("T", " "))
-    out.print(table)
+    else:
+        out.print(fleet_table(ranked))
 
 
 def open_reader(store: str, machine: str | None = None) -> "StoreReader":

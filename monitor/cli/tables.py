@@ -1,6 +1,5 @@
 """Results as tables that a person can read."""
 
-import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -9,17 +8,18 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from monitor.records.wording import duration_text, life_text
-
-Json = dict[str, Any]
+from monitor.records.faults import Quality
+from monitor.records.figures import FIGURES_OF, Figures, Kind, LifeState
+from monitor.records.values import Json
+from monitor.records.wording import duration_text, figure_text, life_text
 
 BLADES_SHOWN = 8
-QUALITY_STYLES = {"good": "", "uncertain": "yellow", "bad": "bold red"}
+QUALITY_STYLES = {Quality.GOOD: "", Quality.UNCERTAIN: "yellow", Quality.BAD: "bold red"}
 
 
 def life_table(result: Json, *, every_blade: bool = False) -> Table:
     """The points of a `life` result, shortest life first. Of a wheel, the worst blades are enough."""
-    points = sorted(result["points"], key=_urgency)
+    points = sorted(map(Figures.from_json, result["points"]), key=lambda point: point.urgency)
     shown, hidden = (points, []) if every_blade else _fold_wheels(points)
     table = _table(f"{result['machine']}: shortest life first")
     table.add_column("Point", overflow="fold")
@@ -28,18 +28,39 @@ def life_table(result: Json, *, every_blade: bool = False) -> Table:
     table.add_column("Quality", no_wrap=True)
     for point in shown:
         table.add_row(
-            Text(point["id"]),
-            _number(point.get("damage"), ".3g"),
+            Text(point.id),
+            _number(point.damage, ".3g"),
             _life(point),
-            _number(point.get("cycles"), ",.1f" if (point.get("cycles") or 0) < 1e6 else ".3g").removesuffix(
-                ".0"
-            ),
-            _number(point.get("max_amplitude_mpa"), ".1f"),
-            _number(point.get("frequency_hz"), ".1f"),
-            duration_text(point["observed_s"] / 3600).replace("seconds", "s").replace("minutes", "min"),
-            Text(point["quality"], QUALITY_STYLES[point["quality"]]),
+            _number(point.cycles, ",.1f" if point.cycles < 1e6 else ".3g").removesuffix(".0"),
+            _number(point.max_amplitude_mpa, ".1f"),
+            _number(point.frequency_hz, ".1f"),
+            duration_text(point.observed_s / 3600).replace("seconds", "s").replace("minutes", "min"),
+            Text(point.quality, QUALITY_STYLES[point.quality]),
         )
     table.caption = Text("\n".join(_notes(result, points, hidden)))
+    return table
+
+
+def figures_table(point: Figures) -> Table:
+    """Every figure of the point's kind."""
+    table = Table(box=None, show_header=False, pad_edge=False)
+    table.add_column(style="bold")
+    table.add_column(overflow="fold")
+    for figure in FIGURES_OF[point.kind]:
+        table.add_row(Text(figure.label), Text(figure_text(point, figure)))
+    return table
+
+
+def fleet_table(entries: Sequence[Json]) -> Table:
+    """The points of a `fleet` result, in its order."""
+    table = Table(box=None)
+    for heading in ("Machine", "Point", "Residual life", "Life used", "Quality", "Last stored (UTC)"):
+        table.add_column(heading, overflow="fold")
+    for entry in entries:
+        point = Figures.from_json(entry)
+        life, used = life_text(point.residual_life_h), f"{100 * point.life_used:.3g}%"
+        stored = entry["stored"][:16].replace("T", " ")
+        table.add_row(*map(Text, (entry["machine"], point.id, life, used, str(point.quality), stored)))
     return table
 
 
@@ -81,35 +102,30 @@ def _table(title: str | None) -> Table:
     )
 
 
-def _urgency(point: Json) -> tuple[float, bool, float]:
-    life_h = point.get("residual_life_h")
-    return math.inf if life_h is None else life_h, point["quality"] == "good", -(point.get("damage") or 0)
+def _life(point: Figures) -> str:
+    """Shortened to fit a terminal of 80 columns."""
+    if point.life_state is LifeState.UNLIMITED:
+        return "no damage"
+    return life_text(point.residual_life_h).replace("over ", ">")
 
 
-def _life(point: Json) -> str:
-    if point.get("residual_life_h") is None:
-        return "unknown" if point["quality"] == "bad" or not point["observed_s"] else "no damage"
-    return life_text(point["residual_life_h"]).replace("over ", ">")
-
-
-def _fold_wheels(points: list[Json]) -> tuple[list[Json], list[Json]]:
-    seen: Counter[str] = Counter()
-    shown: list[Json] = []
-    hidden: list[Json] = []
+def _fold_wheels(points: list[Figures]) -> tuple[list[Figures], list[Figures]]:
+    seen: Counter[str | None] = Counter()
+    shown: list[Figures] = []
+    hidden: list[Figures] = []
     for point in points:
-        wheel = point.get("wheel", "")
-        seen[wheel] += 1
-        (hidden if point["kind"] == "blade" and seen[wheel] > BLADES_SHOWN else shown).append(point)
+        seen[point.wheel] += 1
+        (hidden if point.kind is Kind.BLADE and seen[point.wheel] > BLADES_SHOWN else shown).append(point)
     return shown, hidden
 
 
-def _notes(result: Json, points: list[Json], hidden: list[Json]) -> Iterable[str]:
-    for wheel, count in Counter(point.get("wheel", "") for point in hidden).items():
+def _notes(result: Json, points: list[Figures], hidden: list[Figures]) -> Iterable[str]:
+    for wheel, count in Counter(point.wheel for point in hidden).items():
         yield f"{wheel}: {count} more, none with a shorter life; --json lists them all."
     by_reason: dict[str, list[str]] = {}
     for point in points:
-        if point["quality"] != "good":
-            by_reason.setdefault(f"{point['quality']}: {point.get('reason')}", []).append(point["id"])
+        if point.quality is not Quality.GOOD:
+            by_reason.setdefault(f"{point.quality}: {point.reason}", []).append(point.id)
     for reason, ids in by_reason.items():
         yield ", ".join(ids[:3]) + (f" and {len(ids) - 3} more" if len(ids) > 3 else "") + f": {reason}"
     if result.get("stale"):

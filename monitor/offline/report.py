@@ -1,210 +1,137 @@
 """The report for an outage meeting: one HTML file that needs no network. Its tables need no scripts."""
 
-import json
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime
-from html import escape
+from pathlib import Path
+
+import jinja2
 
 from monitor.records.checkpoint import SavedPoint
+from monitor.records.events import EventKind
+from monitor.records.faults import Quality
+from monitor.records.figures import FIGURES_OF, Figures, Kind
 from monitor.records.values import Json
-from monitor.records.wording import duration_text, life_text
-from monitor.serve.dashboard import files
+from monitor.records.wording import duration_text, figure_text, life_text
+from monitor.serve import dashboard
 from monitor.serve.queries import histogram_of
 from monitor.store.reader import StoreReader
 
+TEMPLATE = Path(__file__).with_name("report.html.j2")
+VIBRATING = (Kind.GAUGE, Kind.BLADE)
+LOGS = {
+    "Latest alarms": EventKind.ALARM,
+    "Latest changes to the record": EventKind.AUDIT,
+    "Latest gaps": EventKind.GAP,
+}
+# How many of each the report holds.
 RANKED = 20
 DRIFTING = 5
 PLOTTED = 3
+DETAILED = 3
 TREND_ROWS = 400
+CROSSINGS = 5000
 EVENTS = 30
-SCRIPTS = ("plotly.min.js", "text.js", "charts.js", "wheel.js", "report.js")
-POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
+
+
+@dataclass(frozen=True)
+class _Coverage:
+    """Of one gauge, wheel or part."""
+
+    least_observed: Figures
+    share: float
+    points: int
+    doubtful: int
 
 
 def report_html(reader: StoreReader) -> str:
-    saved = sorted(reader.points(), key=lambda point: _urgency(point.figures))
+    saved = sorted(reader.points(), key=lambda point: point.figures.urgency)
     points = [point.figures for point in saved]
-    fatigue = [point for point in saved if point.kind in ("gauge", "blade")]
-    data = {
-        "points": points,
+    vibrating = [point for point in points if point.kind in VIBRATING]
+    by_kind = {kind: [point for point in points if point.kind is kind] for kind in Kind}
+    files = dashboard.files()
+    return _template().render(
+        machine=reader.machine,
+        latest=max((point.time for point in points if point.time), default=None),
+        written=datetime.now(UTC).isoformat(),
+        first=vibrating[:RANKED],
+        others=vibrating[RANKED:],
+        drifting=_drifting(points),
+        by_kind=by_kind,
+        coverage=list(_coverage(points)),
+        detailed={kind: ranked[:DETAILED] for kind, ranked in by_kind.items()},
+        figures_of=FIGURES_OF,
+        constants=_sharing_constants(saved),
+        logs={title: reader.events(kind, limit=EVENTS) for title, kind in LOGS.items()},
+        plot_data=_plot_data(reader, saved),
+        style=files["style.css"].read_text(encoding="utf-8"),
+        plotly=files["plotly.min.js"].read_text(encoding="utf-8"),
+        modules=dashboard.inlined_modules("report.js"),
+    )
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.policies["json.dumps_kwargs"] = {"allow_nan": False}
+    environment.filters.update(
+        chance=_chance,
+        duration=duration_text,
+        figure=figure_text,
+        life=life_text,
+        number=_number,
+        percent=_percent,
+        time=_time,
+    )
+    return environment.from_string(TEMPLATE.read_text(encoding="utf-8"))
+
+
+def _plot_data(reader: StoreReader, ranked: Sequence[SavedPoint]) -> Json:
+    """What report.js draws."""
+    vibrating = [point for point in ranked if point.kind in VIBRATING]
+    others = [point for point in ranked if point.kind not in VIBRATING]
+    crossings = reader.events(EventKind.CROSSING, limit=CROSSINGS)
+    return {
+        "points": [point.figures.json for point in ranked],
         "plotted": [
             {
-                "point": point.figures,
+                "point": point.figures.json,
                 "history": reader.history(point.id, max_rows=TREND_ROWS),
                 "histogram": histogram_of(point),
             }
-            for point in fatigue[:PLOTTED] + [point for point in saved if point.kind in ("rotor", "crack")]
+            for point in vibrating[:PLOTTED] + others
         ],
-        "crossings": [
-            {"point": event["subject"], **event["detail"]} for event in reader.events("crossing", limit=5000)
-        ],
+        "crossings": [{"point": event["subject"], **event["detail"]} for event in crossings],
         "map": reader.operating_map(),
     }
-    latest = max((point["time"] for point in points if point.get("time")), default=None)
-    title, assets = escape(f"{reader.machine}: life report"), files()
-    # With "<" escaped, no name can end the script element.
-    embedded = json.dumps(data, allow_nan=False).replace("<", "\\u003c")
-    return f"""<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="{POLICY}">
-<title>{title}</title>
-<style>{assets["style.css"].read_text(encoding="utf-8")}</style>
-<main class="report">
-<h1>{title}</h1>
-<p class="quiet">Data up to {_time(latest)}. Written {_time(datetime.now(UTC).isoformat())} by bladelife.
-Advisory only: lives assume that the loading seen so far goes on.</p>
-{_ranking([point.figures for point in fatigue[:RANKED]], "Blades and gauges to inspect first")}
-{_unseen([point.figures for point in fatigue[RANKED:]])}
-{_drifting(points)}
-{_rotors_and_cracks(points)}
-<div id="plots"><noscript>The plots need scripts to be allowed.</noscript></div>
-{_coverage(points)}
-{_constants(saved)}
-{_log(reader)}
-{_ranking([point.figures for point in fatigue[RANKED:]], "All other blades and gauges", RANKED + 1)}
-</main>
-<script id="data" type="application/json">{embedded}</script>
-{"".join(f"<script>{assets[name].read_text(encoding='utf-8')}</script>" for name in SCRIPTS)}
-</html>
-"""
 
 
-def _urgency(point: Json) -> tuple[float, float]:
-    life_h = point["residual_life_h"]
-    return math.inf if life_h is None else life_h, -point["life_used"]
+def _drifting(points: Sequence[Figures]) -> list[Figures]:
+    def drift(point: Figures) -> float:
+        return point.frequency_drift_percent or 0.0
+
+    return sorted((point for point in points if drift(point) < 0), key=drift)[:DRIFTING]
 
 
-def _table(title: str, headings: str, rows: Iterable[Sequence[object]]) -> str:
-    """`headings` are parted by "|". Every cell is text, whatever it holds. No rows, no table."""
-    body = "".join(f"<tr>{''.join(f'<td>{escape(str(cell))}</td>' for cell in row)}</tr>\n" for row in rows)
-    head = "".join(f"<th>{heading}</th>" for heading in headings.split("|"))
-    return body and (
-        f'<section class="card"><h2>{title}</h2><div class="scroll">'
-        f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table></div></section>"
-    )
-
-
-def _ranking(points: Sequence[Json], title: str, first: int = 1) -> str:
-    return _table(
-        title,
-        "Rank|Point|Residual life|10% to 90%|Life used|Failure probability|Largest amplitude|Drift|Quality",
-        (
-            (
-                rank,
-                point["id"],
-                *_outlook(point),
-                _number(point["max_amplitude_mpa"], "{:.0f} MPa"),
-                _number(point.get("frequency_drift_percent"), "{:+.2f}%"),
-                _quality(point),
-            )
-            for rank, point in enumerate(points, first)
-        ),
-    )
-
-
-def _unseen(points: Sequence[Json]) -> str:
-    rows = ((point["id"], point["reason"]) for point in points if point["quality"] == "bad")
-    return _table("Ranked lower, but not to be taken as sound: their data is bad", "Point|Why", rows)
-
-
-def _drifting(points: Sequence[Json]) -> str:
-    drift = "frequency_drift_percent"
-    falling = sorted(
-        (point for point in points if (point.get(drift) or 0) < 0), key=lambda point: point[drift]
-    )
-    return _table(
-        "Largest falls in frequency. A crack shows here, whatever the blade's fatigue life",
-        "Point|Drift|Frequency|Static shift",
-        (
-            (
-                point["id"],
-                _number(point[drift], "{:+.2f}%"),
-                _number(point.get("current_frequency_hz"), "{:.1f} Hz"),
-                _number(point.get("static_shift_mm"), "{:+.2f} mm"),
-            )
-            for point in falling[:DRIFTING]
-        ),
-    )
-
-
-def _rotors_and_cracks(points: Sequence[Json]) -> str:
-    outlook = "Residual life|10% to 90%|Life used|Failure probability"
-    rotors = (
-        (
-            each["id"],
-            *_outlook(each),
-            f"{each['creep_damage']:.3g}",
-            f"{each['fatigue_damage']:.3g}",
-            each["starts"],
-            _quality(each),
-        )
-        for each in points
-        if each["kind"] == "rotor"
-    )
-    cracks = (
-        (
-            each["id"],
-            *_outlook(each),
-            f"{each['depth_mm']:.2f} of {each['critical_depth_mm']:.2f} mm",
-            each.get("next_inspection") or "–",
-            _quality(each),
-        )
-        for each in points
-        if each["kind"] == "crack"
-    )
-    return _table("Rotors", f"Rotor|{outlook}|Creep damage|Fatigue damage|Starts|Quality", rotors) + _table(
-        "Cracks", f"Crack|{outlook}|Depth|Inspect by|Quality", cracks
-    )
-
-
-def _outlook(point: Json) -> tuple[str, str, str, str]:
-    blind = point["residual_life_h"] is None and (point["quality"] != "good" or not point["observed_s"])
-    spread, probability = point.get("life_range_h"), point.get("failure_probability")
-    ends = (
-        [life_text(math.inf if spread[key] is None else spread[key]) for key in ("p10", "p90")]
-        if spread
-        else []
-    )
-    return (
-        "unknown" if blind else life_text(point["residual_life_h"]),
-        " to ".join(ends) or "none given",
-        _percent(point["life_used"]),
-        "–" if probability is None else f"{_chance(probability)} by {point['failure_probability_by']}",
-    )
-
-
-def _coverage(points: Sequence[Json]) -> str:
-    groups: dict[str, list[Json]] = {}
+def _coverage(points: Sequence[Figures]) -> Iterator[_Coverage]:
+    groups: dict[str, list[Figures]] = {}
     for point in points:
-        groups.setdefault(point["group"], []).append(point)
-    rows = []
-    for name, members in groups.items():
-        worst = min(members, key=_seen)
-        hours = (duration_text(worst[key] / 3600) for key in ("observed_s", "unobserved_s"))
-        doubtful = sum(point["quality"] != "good" for point in members)
-        rows.append((name, len(members), *hours, _percent(_seen(worst)), doubtful))
-    return _table(
-        "Coverage of the least observed point. Unobserved running time is charged at the average rate",
-        "Part|Points|Observed|Unobserved|Coverage|Points not good",
-        rows,
-    )
+        groups.setdefault(point.group, []).append(point)
+    for members in groups.values():
+        least = min(members, key=_observed_share)
+        doubtful = sum(point.quality is not Quality.GOOD for point in members)
+        yield _Coverage(least, _observed_share(least), len(members), doubtful)
 
 
-def _seen(point: Json) -> float:
-    return point["observed_s"] and point["observed_s"] / (point["observed_s"] + point["unobserved_s"])
+def _observed_share(point: Figures) -> float:
+    return point.observed_s / (point.observed_s + point.unobserved_s) if point.observed_s else 0.0
 
 
-def _constants(points: Sequence[SavedPoint]) -> str:
+def _sharing_constants(points: Sequence[SavedPoint]) -> dict[str, list[str]]:
+    """Each set of constants as text, with the ids of the points that use it."""
     sharing: dict[str, list[str]] = {}
     for point in points:
         sharing.setdefault(_listed(point.constants), []).append(point.id)
-    rows = (
-        (min(ids) + (f" and {len(ids) - 1} more" if ids[1:] else ""), text) for text, ids in sharing.items()
-    )
-    return _table("Constants used", "Points|Constants", rows)
+    return sharing
 
 
 def _listed(constants: Json) -> str:
@@ -213,25 +140,6 @@ def _listed(constants: Json) -> str:
         for key, value in constants.items()
         if value not in (None, [])
     )
-
-
-def _log(reader: StoreReader) -> str:
-    titles = {"alarm": "Latest alarms", "audit": "Latest changes to the record", "gap": "Latest gaps"}
-    return "".join(
-        _table(
-            title,
-            "Time|Subject|Entry",
-            (
-                (_time(event["time"]), event["subject"], event["message"])
-                for event in reader.events(kind, limit=EVENTS)
-            ),
-        )
-        for kind, title in titles.items()
-    )
-
-
-def _quality(point: Json) -> str:
-    return ": ".join(filter(None, (point["quality"], point.get("reason"))))
 
 
 def _number(value: float | None, form: str) -> str:

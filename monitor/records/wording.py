@@ -2,6 +2,9 @@
 
 import math
 
+from monitor.records.faults import Fault
+from monitor.records.figures import UNLIMITED, Figure, Figures, LifeRange
+
 HOURS_A_YEAR = 8766.0
 LONGEST_YEARS = 1000
 
@@ -26,3 +29,27 @@ def life_text(hours: float | None) -> str:
     if hours == math.inf:
         return "no damage seen"
     return "used up" if hours is not None and hours <= 0 else duration_text(hours)
+
+
+def figure_text(point: Figures, figure: Figure) -> str:
+    """Any figure of the table, with its unit."""
+    match value := getattr(point, figure.key):
+        case None:
+            return life_text(None) if figure.key == "residual_life_h" else "–"
+        case bool():
+            return "yes" if value else "no"
+        case Fault():
+            return ", ".join(value.names()) or "none"
+        case LifeRange():
+            return f"{_quantity(value.p10, figure.unit)} to {_quantity(value.p90, figure.unit)}"
+        case int() | float():
+            return _quantity(value, figure.unit)
+    return str(value)
+
+
+def _quantity(value: float, unit: str) -> str:
+    if value == UNLIMITED and unit == "h":
+        return life_text(value)
+    if unit == "1":
+        return f"{100 * value:.5g} %"
+    return f"{value:.5g} {unit}".rstrip()

@@ -55,7 +55,7 @@ def application(queries: Queries) -> Starlette:
         return Response(rpc.encode(result), media_type="application/json", headers=NOT_CACHED)
 
     async def scrape(request: Request) -> Response:
-        text = await anyio.to_thread.run_sync(metrics.exposition, queries.present.snapshot(), limiter=scraper)
+        text = await anyio.to_thread.run_sync(metrics.exposition, queries.latest.snapshot(), limiter=scraper)
         return Response(text, media_type=metrics.MEDIA_TYPE, headers=NOT_CACHED)
 
     return Starlette(

@@ -53,7 +53,7 @@ class Interfaces:
 
     def publish(self, snapshot: Snapshot) -> None:
         """Call with every new snapshot. It never waits."""
-        shown = self._queries.present.admit(snapshot)
+        shown = self._queries.latest.admit(snapshot)
         if self._publisher:
             self._publisher.publish(shown)
 

@@ -4,32 +4,44 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from typing import NamedTuple
 
 from prometheus_client import generate_latest
 from prometheus_client.core import GaugeMetricFamily, Metric
 
+from monitor.records.alarm import AlarmClass, Level
+from monitor.records.columns import NUMERIC, Column
 from monitor.records.snapshot import Snapshot
-from monitor.serve.present import figure, machine_figure
+from monitor.serve.bare import speed_and_load
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
-# Name, the key of the figure, the factor to the base unit, and the help text.
-POINT_METRICS = (
-    ("damage", "damage", 1, "Measured damage (Miner's sum)."),
-    ("life_used_ratio", "life_used", 1, "Share of life used, with earlier and unobserved damage."),
-    ("residual_life_seconds", "residual_life_h", 3600, "At the lifetime rate; +Inf while no damage is seen."),
-    ("recent_life_seconds", "recent_life_h", 3600, "Residual life at the recent rate."),
-    ("cycles", "cycles", 1, "Cycles counted."),
-    ("observed_seconds", "observed_s", 1, "Running time that was observed."),
-    ("unobserved_seconds", "unobserved_s", 1, "Running time that was not observed."),
-    ("failure_probability_ratio", "failure_probability", 1, "Probability of failure by the configured date."),
-    ("amplitude_pascals", "amplitude_mpa", 1e6, "Largest stress amplitude of the latest interval."),
-    ("frequency_hertz", "frequency_hz", 1, "Dominant frequency."),
-    ("frequency_drift_ratio", "frequency_drift_percent", 0.01, "A blade's drift against its wheel."),
-    ("static_shift_meters", "static_shift_mm", 1e-3, "Shift of a blade tip's static position."),
-    ("crack_depth_meters", "depth_mm", 1e-3, "Depth of a crack."),
-)
-QUALITIES = {"good": 0, "uncertain": 1, "bad": 2}
+
+class BaseUnit(NamedTuple):
+    key_ending: str
+    metric_ending: str
+    factor: float
+
+
+# A figure in any other unit keeps its key and its value.
+BASE_UNITS = {
+    "1": BaseUnit("", "_ratio", 1),
+    "%": BaseUnit("_percent", "_ratio", 0.01),
+    "s": BaseUnit("_s", "_seconds", 1),
+    "h": BaseUnit("_h", "_seconds", 3600),
+    "1/h": BaseUnit("_per_h", "_per_second", 1 / 3600),
+    "Hz": BaseUnit("_hz", "_hertz", 1),
+    "mm": BaseUnit("_mm", "_meters", 1e-3),
+    "MPa": BaseUnit("_mpa", "_pascals", 1e6),
+}
+AS_IT_IS = BaseUnit("", "", 1)
+RELEASED_NAMES = {"depth_mm": "crack_depth_meters"}
+
+
+def _name_and_factor(column: Column) -> tuple[str, float]:
+    unit = BASE_UNITS.get(column.figure.unit, AS_IT_IS)
+    name = column.key.removesuffix(unit.key_ending) + unit.metric_ending
+    return RELEASED_NAMES.get(column.key, name), unit.factor
 
 
 def exposition(snapshot: Snapshot) -> bytes:
@@ -47,12 +59,12 @@ class _Collector:
 
     def _machine(self) -> Iterator[Metric]:
         status = self.snapshot.status
-        speed_rpm, load_mw = machine_figure(status, "speed_rpm"), machine_figure(status, "load_mw")
-        updated = status.get("updated")
+        speed_rpm, load_mw = speed_and_load(status)
+        updated = status.updated
         for name, value, text in (
-            ("stale", status["stale"], "1 while no fresh data is coming."),
-            ("stuck", status["stuck"], "1 while the daemon is not updating its figures."),
-            ("stored", status.get("stored"), "1 while every figure served is in the store."),
+            ("stale", status.stale, "1 while no fresh data is coming."),
+            ("stuck", status.stuck, "1 while the daemon is not updating its figures."),
+            ("stored", status.stored, "1 while every figure served is in the store."),
             (
                 "updated_timestamp_seconds",
                 updated and datetime.fromisoformat(updated).timestamp(),
@@ -70,26 +82,27 @@ class _Collector:
         family = GaugeMetricFamily(
             "bladelife_alarms", "Alarms standing.", labels=["machine", "class", "level"]
         )
-        counts = Counter((alarm["class"], alarm["level"]) for alarm in self.snapshot.alarms)
-        for kind in ("machine", "sensor", "system"):
-            for level in ("alert", "danger"):
-                family.add_metric([self.snapshot.machine, kind, level], counts[kind, level])
+        counts = Counter((alarm.cause.alarm_class, alarm.cause.level) for alarm in self.snapshot.alarms)
+        for kind in AlarmClass:
+            for level in (Level.ALERT, Level.DANGER):
+                family.add_metric([self.snapshot.machine, str(kind), str(level)], counts[kind, level])
         return family
 
     def _points(self) -> Iterator[Metric]:
         names = ["machine", "point", "kind", "group"]
         points = [
-            ([self.snapshot.machine, id, point["kind"], point.get("group", id)], point)
+            ([self.snapshot.machine, id, str(point.kind), point.group], point)
             for id, point in self.snapshot.points.items()
         ]
         family = GaugeMetricFamily("bladelife_quality", "0 good, 1 uncertain, 2 bad.", labels=names)
         for labels, point in points:
-            family.add_metric(labels, QUALITIES[point["quality"]])
+            family.add_metric(labels, point.quality.rank)
         yield family
 
-        for name, key, factor, text in POINT_METRICS:
-            family = GaugeMetricFamily(f"bladelife_{name}", text, labels=names)
+        for column in NUMERIC:
+            name, factor = _name_and_factor(column)
+            family = GaugeMetricFamily(f"bladelife_{name}", f"{column.label}.", labels=names)
             for labels, point in points:
-                if (value := figure(point, key)) is not None:
+                if point.kind in column.figure.kinds and (value := column.bare(point)) is not None:
                     family.add_metric(labels, value * factor)
             yield family

@@ -89,7 +89,7 @@ async def serve_opcua(settings: ServeSettings, address: Address, queries: Querie
         readers = _Readers(_allowed(settings.opcua_clients) if settings.opcua_clients else None)
         server = await _server(settings, endpoint, readers)
         nodes = Nodes(server, await server.register_namespace(NAMESPACE))
-        await nodes.create(queries.present.snapshot())
+        await nodes.create(queries.latest.snapshot())
 
         # This is Server.start, but for the connections.
         await server._setup_server_nodes()
@@ -134,7 +134,7 @@ async def _server(settings: ServeSettings, endpoint: str, readers: _Readers) -> 
 async def _follow(nodes: Nodes, queries: Queries) -> None:
     shown: Snapshot | None = None
     while True:
-        if (snapshot := queries.present.snapshot()) is not shown:
+        if (snapshot := queries.latest.snapshot()) is not shown:
             await nodes.show(shown := snapshot)
         await asyncio.sleep(REFRESH_S)
 

@@ -5,30 +5,31 @@
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from typing import Any
+from typing import NamedTuple
 
 from asyncua import Node, Server, ua
 
+from monitor.records.columns import NUMERIC_OF
+from monitor.records.faults import Quality
 from monitor.records.snapshot import Snapshot
-from monitor.serve.present import alarm_levels, figure, machine_figure
+from monitor.serve.bare import machine_level, point_levels, speed_and_load
 
 NAMESPACE = "urn:bladelife"
 
 # Each unit's code in UN/CEFACT Recommendation 20, which OPC UA Part 8 uses, with its symbol and name.
 UNITS = {
+    "1": ("C62", "1", "one"),
+    "%": ("P1", "%", "percent"),
+    "s": ("SEC", "s", "second"),
     "h": ("HUR", "h", "hour"),
-    "hz": ("HTZ", "Hz", "hertz"),
+    "1/h": ("H10", "1/h", "reciprocal hour"),
+    "Hz": ("HTZ", "Hz", "hertz"),
     "mm": ("MMT", "mm", "millimetre"),
-    "mpa": ("MPA", "MPa", "megapascal"),
-    "mw": ("MAW", "MW", "megawatt"),
-    "percent": ("P1", "%", "percent"),
+    "MPa": ("MPA", "MPa", "megapascal"),
+    "MW": ("MAW", "MW", "megawatt"),
     "rpm": ("M46", "r/min", "revolution per minute"),
 }
-FIGURES = ("damage", "life_used", "residual_life_h", "amplitude_mpa", "frequency_hz", "failure_probability")
-FIGURES_BY_KIND = {
-    "blade": (*FIGURES, "frequency_drift_percent", "static_shift_mm"),
-    "crack": (*FIGURES, "depth_mm"),
-}
+NO_UNIT_CODE = -1
 TYPES = {
     bool: ua.VariantType.Boolean,
     int: ua.VariantType.UInt32,
@@ -36,27 +37,42 @@ TYPES = {
     str: ua.VariantType.String,
 }
 GOOD, UNKNOWN = ua.StatusCodes.Good, ua.StatusCodes.BadNoData
-STATUS = {"good": GOOD, "uncertain": ua.StatusCodes.Uncertain, "bad": ua.StatusCodes.BadSensorFailure}
+STATUS = {
+    Quality.GOOD: GOOD,
+    Quality.UNCERTAIN: ua.StatusCodes.Uncertain,
+    Quality.BAD: ua.StatusCodes.BadSensorFailure,
+}
+STATUS_WHILE_STUCK = dict.fromkeys(Quality, ua.StatusCodes.BadOutOfService)
 
-Reading = tuple[str | None, str, Any, int]
-"""A point's id (None for the machine), a variable's name, its value and its status code."""
+
+class Reading(NamedTuple):
+    point: str | None
+    """None for the machine."""
+    key: str
+    value: bool | int | float | str
+    status_code: int
+    unit: str = ""
 
 
 def _readings(snapshot: Snapshot) -> Iterator[Reading]:
-    status, alarms = snapshot.status, alarm_levels(snapshot)
-    yield None, "heartbeat", snapshot.sequence % 2**32, GOOD
-    yield None, "stale", bool(status["stale"]), GOOD
-    yield None, "stored", bool(status.get("stored", True)), GOOD
-    codes = dict.fromkeys(STATUS, ua.StatusCodes.BadOutOfService) if status["stuck"] else STATUS
-    yield None, "alarm", alarms.get(None, 0), codes["good"]
-    for key in ("speed_rpm", "load_mw"):
-        yield None, key, *_number(machine_figure(status, key), codes["good"])
+    status = snapshot.status
+    codes = STATUS_WHILE_STUCK if status.stuck else STATUS
+    working = codes[Quality.GOOD]
+    speed_rpm, load_mw = speed_and_load(status)
+    yield Reading(None, "heartbeat", snapshot.sequence % 2**32, GOOD)
+    yield Reading(None, "stale", bool(status.stale), GOOD)
+    yield Reading(None, "stored", bool(status.stored), GOOD)
+    yield Reading(None, "alarm", int(machine_level(snapshot)), working)
+    yield Reading(None, "speed_rpm", *_number(speed_rpm, working), "rpm")
+    yield Reading(None, "load_mw", *_number(load_mw, working), "MW")
+    levels = point_levels(snapshot)
     for id, point in snapshot.points.items():
-        yield id, "quality", point["quality"], GOOD
-        yield id, "reason", point.get("reason") or "", GOOD
-        yield id, "alarm", alarms.get(id, 0), codes["good"]
-        for key in FIGURES_BY_KIND.get(point["kind"], FIGURES):
-            yield id, key, *_number(figure(point, key), codes[point["quality"]])
+        yield Reading(id, "quality", str(point.quality), GOOD)
+        yield Reading(id, "reason", point.reason or "", GOOD)
+        yield Reading(id, "alarm", int(levels[id]), working)
+        for column in NUMERIC_OF[point.kind]:
+            value, code = _number(column.bare(point), codes[point.quality])
+            yield Reading(id, column.key, bool(value) if column.boolean else value, code, column.figure.unit)
 
 
 def _number(value: float | None, code: int) -> tuple[float, int]:
@@ -68,35 +84,36 @@ def _number(value: float | None, code: int) -> tuple[float, int]:
 class Nodes:
     def __init__(self, server: Server, namespace: int):
         self._server, self._namespace = server, namespace
-        self._shown: dict[tuple[str | None, str], tuple[Any, int]] = {}
+        self._shown: dict[tuple[str | None, str], tuple[object, int]] = {}
 
     async def create(self, snapshot: Snapshot) -> None:
         machine = await self._server.nodes.objects.add_folder(
             self._id("machine"), self._name(snapshot.machine)
         )
-        folders, parents = {None: machine}, dict[str | None, Node]({None: machine})
+        folders: dict[str | None, Node] = {None: machine}
+        parents: dict[str | None, Node] = {None: machine}
         for name, point in snapshot.points.items():
-            if (wheel := point.get("wheel")) not in folders:
+            if (wheel := point.wheel) not in folders:
                 folders[wheel] = await machine.add_folder(self._id(f"{wheel}/"), self._name(wheel))
             parents[name] = await folders[wheel].add_object(self._id(f"{name}."), self._name(name))
-        for id, key, value, _ in _readings(snapshot):
+        for id, key, value, _, unit in _readings(snapshot):
             variable = await parents[id].add_variable(
                 self._variable(id, key), self._name(key), value, TYPES[type(value)]
             )
-            if unit := UNITS.get(key.rpartition("_")[2]):
+            if unit:
                 await variable.add_property(
                     self._variable(id, f"{key}.EngineeringUnits"),
                     ua.QualifiedName("EngineeringUnits"),
-                    _engineering_units(*unit),
+                    _engineering_units(unit),
                     datatype=ua.NodeId(ua.ObjectIds.EUInformation),
                 )
         await self.show(snapshot)
 
     async def show(self, snapshot: Snapshot) -> None:
         now = datetime.now(UTC)
-        data_time = snapshot.status.get("data_time")
+        data_time = snapshot.status.data_time
         measured = datetime.fromisoformat(data_time) if data_time else now
-        for id, key, value, code in _readings(snapshot):
+        for id, key, value, code, _ in _readings(snapshot):
             if self._shown.get((id, key)) != (value, code):
                 self._shown[id, key] = value, code
                 await self._server.write_attribute_value(
@@ -119,10 +136,11 @@ class Nodes:
         return ua.QualifiedName(text, self._namespace)
 
 
-def _engineering_units(code: str, symbol: str, name: str) -> ua.EUInformation:
+def _engineering_units(unit: str) -> ua.EUInformation:
+    code, symbol, name = UNITS.get(unit, (None, unit, unit))
     return ua.EUInformation(
         NamespaceUri="http://www.opcfoundation.org/UA/units/un/cefact",
-        UnitId=int.from_bytes(code.encode()),
+        UnitId=int.from_bytes(code.encode()) if code else NO_UNIT_CODE,
         DisplayName=ua.LocalizedText(symbol),
         Description=ua.LocalizedText(name),
     )

@@ -1,6 +1,5 @@
 """The one table of query methods. Every interface is a thin adapter over it."""
 
-import difflib
 import inspect
 import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -13,13 +12,14 @@ from pydantic import ConfigDict, Field, ValidationError, validate_call
 
 from damage.histogram import NO_CYCLES, Cycles
 from damage.sn_curve import SNCurve
-from monitor.errors import UserError
+from monitor.errors import UserError, did_you_mean
 from monitor.records.checkpoint import SavedPoint
+from monitor.records.figures import FIGURES, Kind
 from monitor.records.histogram import stored_histogram
 from monitor.records.snapshot import Snapshot
-from monitor.records.values import Json, iso_time, time_ns
+from monitor.records.values import Json, time_ns
 from monitor.rpc import Code, QueryError
-from monitor.serve.present import Present
+from monitor.serve.latest import LatestSnapshot
 from monitor.settings.section import Name
 from monitor.store.reader import StoreReader
 
@@ -60,7 +60,7 @@ class Queries:
         reader: StoreReader,
         acknowledge: Callable[[str, str], None] | None = None,
     ):
-        self.present = Present(snapshot)
+        self.latest = LatestSnapshot(snapshot)
         self.reader = reader
         self._acknowledge = acknowledge
 
@@ -83,39 +83,48 @@ class Queries:
 
     @method()
     def life(self, point: str | None = None) -> Json:
-        return _life(self.present.snapshot(), point and self._known(point))
+        return _life(self.latest.snapshot(), point and self._known(point))
 
     @method()
     def status(self) -> Json:
-        snapshot = self.present.snapshot()
-        return {"machine": snapshot.machine, "sequence": snapshot.sequence, **snapshot.status}
+        snapshot = self.latest.snapshot()
+        return {"machine": snapshot.machine, "sequence": snapshot.sequence, **snapshot.status.json()}
 
     @method()
     def alarms(self) -> Json:
-        return {"alarms": list(self.present.snapshot().alarms)}
+        return {"alarms": [alarm.json() for alarm in self.latest.snapshot().alarms]}
+
+    @method()
+    def figures(self) -> Json:
+        return {
+            "figures": [
+                {
+                    "key": figure.key,
+                    "label": figure.label,
+                    "unit": figure.unit,
+                    "kinds": [str(kind) for kind in Kind if kind in figure.kinds],
+                    "number": figure.number,
+                    "live": figure.live,
+                }
+                for figure in FIGURES.values()
+            ]
+        }
 
     @method()
     def updates(self, since: Annotated[int, Field(ge=-1)] | None = None) -> Json:
-        snapshot = self.present.snapshot()
+        snapshot = self.latest.snapshot()
         return self.update(snapshot, snapshot.sequence if since is None else since)
 
     def update(self, snapshot: Snapshot, since: int) -> Json:
         """All that a snapshot holds, with the events after sequence number `since`."""
-        events, complete = self.present.events(since, snapshot.sequence)
+        events, complete = self.latest.events(since, snapshot.sequence)
+        ranked = sorted(snapshot.points.values(), key=lambda point: point.urgency)
         return _life(snapshot) | {
-            "status": snapshot.status,
-            "alarms": list(snapshot.alarms),
+            "ranking": [point.id for point in ranked],
+            "status": snapshot.status.json(),
+            "alarms": [alarm.json() for alarm in snapshot.alarms],
             "complete": complete,
-            "events": [
-                {
-                    "time": iso_time(event.time_ns),
-                    "kind": event.kind,
-                    "subject": event.subject,
-                    "message": event.message,
-                    "detail": event.detail,
-                }
-                for event in events
-            ],
+            "events": [event.json() for event in events],
         }
 
     @method(slow=True)
@@ -142,15 +151,16 @@ class Queries:
 
     @method(slow=True)
     def crossings(self, wheel: str | None = None, limit: Rows = 5000) -> Json:
-        points = self.present.snapshot().points
-        wheels = {point["wheel"] for point in points.values() if point.get("wheel")}
+        points = self.latest.snapshot().points
+        wheel_of = {id: point.wheel for id, point in points.items() if point.wheel}
+        wheels = set(wheel_of.values())
         if wheel is not None and wheel not in wheels:
             raise QueryError(Code.BAD_PARAMETERS, _unknown("wheel", wheel, wheels))
         return {
             "crossings": [
                 {"time": event["time"], "point": event["subject"], **event["detail"]}
                 for event in self.reader.events("crossing", None, None, limit)
-                if wheel is None or points.get(event["subject"], {}).get("wheel") == wheel
+                if wheel is None or wheel_of.get(event["subject"]) == wheel
             ]
         }
 
@@ -169,12 +179,12 @@ class Queries:
         try:
             self._acknowledge(alarm, by)
         except KeyError:
-            known = [each["id"] for each in self.present.snapshot().alarms]
+            known = [each.cause.id for each in self.latest.snapshot().alarms]
             raise QueryError(Code.BAD_PARAMETERS, _unknown("alarm", alarm, known)) from None
         return {"acknowledged": alarm}
 
     def _known(self, point: str) -> str:
-        points = self.present.snapshot().points
+        points = self.latest.snapshot().points
         if point not in points:
             raise QueryError(Code.BAD_PARAMETERS, _unknown("point", point, points))
         return point
@@ -215,12 +225,13 @@ def _sn_line(curve: SNCurve, cycles: Cycles, damage: np.ndarray) -> Json | None:
 
 
 def _life(snapshot: Snapshot, point: str | None = None) -> Json:
+    points = [snapshot.points[point]] if point else snapshot.points.values()
     return {
         "machine": snapshot.machine,
         "sequence": snapshot.sequence,
-        "stored": snapshot.status.get("stored", True),
-        "stale": snapshot.status.get("stale", False),
-        "points": [snapshot.points[point]] if point else list(snapshot.points.values()),
+        "stored": snapshot.status.stored,
+        "stale": snapshot.status.stale,
+        "points": [each.json for each in points],
     }
 
 
@@ -239,10 +250,8 @@ def _named(params: Mapping[str, Any] | Sequence[Any], names: Sequence[str]) -> M
 
 def _unknown(what: str, name: str, known: Iterable[str]) -> str:
     name, known = name[:200], list(known)
-    # Comparing with thousands of names would hold up other clients.
-    nearest = difflib.get_close_matches(name, known, n=1) if len(known) <= 200 else []
     listed = ", ".join(known[:12]) + (", ..." if len(known) > 12 else "")
-    cure = f"did you mean {nearest[0]}?" if nearest else f"known: {listed or 'none'}"
+    cure = did_you_mean(name, known, f"known: {listed or 'none'}", quoted=False)
     return f"unknown {what} {name!r}; {cure}"
 
 

@@ -7,14 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.records.faults import Fault
+from monitor.records.faults import Quality
+from monitor.records.figures import FIGURES, Figure, Figures
 from monitor.records.snapshot import Snapshot
-from monitor.serve.present import alarm_levels, figure, machine_figure
+from monitor.serve.bare import machine_level, point_levels, speed_and_load
 
+ADDRESSES = 65536
 FIRST_SLOT = 100
 SLOT_SIZE = 20
-SLOTS = (65536 - FIRST_SLOT) // SLOT_SIZE
-QUALITIES = {"good": 1, "uncertain": 2, "bad": 3}
+SLOTS = (ADDRESSES - FIRST_SLOT) // SLOT_SIZE
+LARGEST_FLOAT32 = 3.4e38
 TYPES = {"uint16": ">u2", "uint32": ">u4", "float32": ">f4"}
 
 
@@ -55,46 +57,77 @@ def slot_address(number: int) -> int | None:
     return FIRST_SLOT + number * SLOT_SIZE if number < SLOTS else None
 
 
+def figure_address(number: int) -> int | None:
+    """The same, under the unit id of any one figure."""
+    return 2 * number if 2 * number < ADDRESSES else None
+
+
+def figure_units(first_unit: int | None) -> dict[int, Figure]:
+    """The figure that each unit id holds, given `serve.modbus_figures_unit`."""
+    if first_unit is None:
+        return {}
+    units = {first_unit + each.number: each for each in FIGURES.values() if each.number is not None}
+    return dict(sorted(units.items()))
+
+
 def id_crc32(id: str) -> int:
     return zlib.crc32(id.encode())
 
 
 def image(snapshot: Snapshot, numbers: Mapping[str, int]) -> list[int]:
-    """All 65,536 registers."""
-    words = np.zeros(65536, ">u2")
-    alarms = alarm_levels(snapshot)
-    _records(words[:FIRST_SLOT], MACHINE)[0] = _machine_row(snapshot, alarms.get(None, 0))
+    """All the registers of the machine and the slots."""
+    words = np.zeros(ADDRESSES, ">u2")
+    levels = point_levels(snapshot)
+    _records(words[:FIRST_SLOT], MACHINE)[0] = _machine_row(snapshot)
     slots = _records(words[FIRST_SLOT : FIRST_SLOT + SLOTS * SLOT_SIZE], POINT, SLOT_SIZE)
     for id, point in snapshot.points.items():
         if numbers.get(id, SLOTS) < SLOTS:
-            whole = {
-                "quality": QUALITIES[point["quality"]],
-                "alarm": alarms.get(id, 0),
-                "faults": sum(Fault[name.upper()] for name in point.get("faults", ())),
-                "id_crc32": id_crc32(id),
-            }
-            slots[numbers[id]] = tuple(
-                _float32(figure(point, each.name)) if each.type == "float32" else whole[each.name]
-                for each in POINT
-            )
+            slots[numbers[id]] = _point_row(point, levels[id])
     return words.tolist()
 
 
-def _machine_row(snapshot: Snapshot, alarm: int) -> tuple[float, ...]:
-    status, points = snapshot.status, snapshot.points.values()
-    state = (status["stale"], status["stuck"], not status.get("stored", True), status.get("ended", False))
-    lives = [life for point in points if (life := figure(point, "residual_life_h")) is not None]
-    used = [point["life_used"] for point in points if point.get("life_used") is not None]
-    return (
-        snapshot.sequence % 65536,
-        max((QUALITIES[point["quality"]] for point in points), default=QUALITIES["bad"]),
-        alarm,
-        sum(flag << bit for bit, flag in enumerate(state)),
-        _float32(machine_figure(status, "speed_rpm")),
-        _float32(machine_figure(status, "load_mw")),
-        _float32(min(lives, default=None)),
-        _float32(max(used, default=None)),
+def figure_image(snapshot: Snapshot, numbers: Mapping[str, int], figure: Figure, size: int) -> list[int]:
+    """The first `size` registers of a figure's own unit id."""
+    values = np.full(size // 2, math.nan, TYPES["float32"])
+    for id, point in snapshot.points.items():
+        if point.kind in figure.kinds and numbers.get(id, len(values)) < len(values):
+            values[numbers[id]] = _float32(point.bare(figure))
+    return values.view(">u2").tolist()
+
+
+def _point_row(point: Figures, alarm: int) -> tuple[float, ...]:
+    whole = {
+        "quality": _quality_code(point.quality),
+        "alarm": alarm,
+        "faults": int(point.faults),
+        "id_crc32": id_crc32(point.id),
+    }
+    return tuple(
+        _float32(point.bare(FIGURES[each.name])) if each.type == "float32" else whole[each.name]
+        for each in POINT
     )
+
+
+def _machine_row(snapshot: Snapshot) -> tuple[float, ...]:
+    status, points = snapshot.status, snapshot.points.values()
+    state = (status.stale, status.stuck, not status.stored, status.ended)
+    speed_rpm, load_mw = speed_and_load(status)
+    most_urgent = min(points, key=lambda point: point.urgency, default=None)
+    return (
+        snapshot.sequence % 2**16,
+        max((_quality_code(point.quality) for point in points), default=_quality_code(Quality.BAD)),
+        machine_level(snapshot),
+        sum(flag << bit for bit, flag in enumerate(state)),
+        _float32(speed_rpm),
+        _float32(load_mw),
+        _float32(most_urgent.residual_life_h if most_urgent else None),
+        _float32(max((point.life_used for point in points), default=None)),
+    )
+
+
+def _quality_code(quality: Quality) -> int:
+    """0 is kept for a slot without a point."""
+    return quality.rank + 1
 
 
 def _records(words: np.ndarray, registers: tuple[Register, ...], size: int = FIRST_SLOT) -> np.ndarray:
@@ -113,4 +146,4 @@ def _records(words: np.ndarray, registers: tuple[Register, ...], size: int = FIR
 
 
 def _float32(value: float | None) -> float:
-    return math.nan if value is None else math.inf if value > 3.4e38 else value
+    return math.nan if value is None else math.inf if value > LARGEST_FLOAT32 else value

@@ -70,6 +70,8 @@ class ServeSettings(Section):
     http: str | None = EXAMPLES["http"]
     opcua: str | None = None
     modbus: str | None = None
+    # Clients use the unit ids 0 and 1 for the main map. Ids end at 247, and figures to come need room.
+    modbus_figures_unit: int | None = Field(default=None, ge=2, le=128, strict=True)
 
     secret_key: LocalPath | None = None
     allowed_clients: LocalPath | None = None

@@ -11,16 +11,20 @@ from urllib.parse import quote
 
 import numpy as np
 
-from monitor.errors import UserError
+from monitor.errors import UserError, did_you_mean
 from monitor.records.checkpoint import SavedPoint
-from monitor.records.faults import quality
+from monitor.records.columns import COLUMNS
+from monitor.records.faults import Fault, quality
 from monitor.records.histogram import stored_histogram
-from monitor.records.values import iso_time
+from monitor.records.values import iso_time, number
 from monitor.store import points, trends
 from monitor.store.packing import to_json
 from monitor.store.reader import StoreReader
 
-FIGURES = (
+# Other programs may count on the places of these columns, so any other figure follows them.
+FIXED_COLUMNS = (
+    "point",
+    "kind",
     "damage",
     "unobserved_damage",
     "earlier_damage",
@@ -32,12 +36,15 @@ FIGURES = (
     "max_amplitude_mpa",
     "frequency_hz",
     "quality",
+    "constants",
+    "life_state",
 )
+POINT_COLUMNS = (*FIXED_COLUMNS, *(key for key in COLUMNS if key not in (*FIXED_COLUMNS, "id")))
 CLASS_COLUMNS = ("amplitude_mpa", "mean_mpa", "count")
 HISTOGRAM_CLASS = np.dtype([(name, "f8") for name in CLASS_COLUMNS])
 TREND_COLUMNS = (*trends.SUMS, "amplitude_mpa", *trends.MEANS)
 CSV_HEADERS = {
-    "points": ("point", "kind", *FIGURES, "constants"),
+    "points": POINT_COLUMNS,
     "histograms": ("point", *CLASS_COLUMNS),
     "trends": ("point", "time", *TREND_COLUMNS, "quality"),
 }
@@ -86,7 +93,8 @@ def _read(reader: StoreReader, point_ids: Sequence[str]) -> Iterator[_Exported]:
         keys |= points.point_keys(connection, reader.key, retired=True)
         if unknown := [point_id for point_id in point_ids if point_id not in keys]:
             some = ", ".join(list(keys)[:8]) + (", ..." if len(keys) > 8 else "")
-            raise UserError(f"{reader.place}: there is no point {unknown[0]!r}; the points are {some}")
+            cure = did_you_mean(unknown[0], keys, f"the points are {some}")
+            raise UserError(f"{reader.place}: there is no point {unknown[0]!r}; {cure}")
         for point_id in dict.fromkeys(point_ids or keys):
             [point] = points.load_points(connection, reader.place, reader.key, key=keys[point_id])
             classes = np.frombuffer(stored_histogram(point.state).table().T.tobytes(), HISTOGRAM_CLASS)
@@ -107,8 +115,8 @@ def _write_hdf5(path: Path, machine: str, exported: Iterator[_Exported]) -> None
             group = groups.create_group(quote(point.id, safe=" @") if point.id != "." else "%2E")
             group.attrs.update(
                 id=point.id,
-                kind=point.kind,
-                figures=to_json(point.figures),
+                kind=str(point.kind),
+                figures=to_json(point.figures.json),
                 constants=to_json(point.constants),
             )
             group["histogram"], group["trend"] = each.histogram, each.trend
@@ -124,13 +132,37 @@ def _write_csv(paths: Sequence[Path], exported: Iterator[_Exported]) -> None:
             table.writerow(header)
         figures, classes, intervals = tables
         for each in exported:
-            point, name = each.point, _inert(each.point.id)
-            figures.writerow([name, point.kind, *map(point.figures.get, FIGURES), to_json(point.constants)])
+            name = _inert(each.point.id)
+            figures.writerow(_point_row(each.point))
             classes.writerows((name, *row) for row in each.histogram.tolist())
             intervals.writerows(
                 (name, iso_time(start_ns), *(None if math.isnan(x) else x for x in values), quality(faults))
                 for start_ns, *values, faults in each.trend.tolist()
             )
+
+
+def _point_row(point: SavedPoint) -> list[object]:
+    values = {key: column.value(point.figures) for key, column in COLUMNS.items()}
+    values |= {
+        "point": point.id,
+        "constants": to_json(point.constants),
+        "life_state": point.figures.life_state,
+    }
+    return [_cell(values[key]) for key in POINT_COLUMNS]
+
+
+def _cell(value: object) -> object:
+    """Spreadsheets have no infinity, so an unlimited life is empty, as it is `null` in JSON."""
+    match value:
+        case Fault():
+            return " ".join(value.names())
+        case bool():
+            return int(value)
+        case float():
+            return number(value)
+        case str():
+            return _inert(str(value))
+    return value
 
 
 def _inert(text: str) -> str:

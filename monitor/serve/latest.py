@@ -1,6 +1,5 @@
 """The latest snapshot as it may be shown now, and the events that led up to it."""
 
-import math
 import threading
 import time
 from collections import deque
@@ -9,21 +8,14 @@ from dataclasses import replace
 from datetime import datetime
 
 from monitor.records.events import Event
+from monitor.records.faults import Quality
 from monitor.records.snapshot import Snapshot
-from monitor.records.values import Json
 
 STUCK_AFTER_S = 20.0
 EVENTS_KEPT = 10_000
-LIVE_FIGURES = {
-    "amplitude_mpa",
-    "frequency_hz",
-    "frequency_drift_percent",
-    "static_shift_mm",
-    "recent_life_h",
-}
 
 
-class Present:
+class LatestSnapshot:
     """Old figures never pass for good ones, whichever interface asks, since all of them ask here."""
 
     def __init__(self, latest: Callable[[], Snapshot]):
@@ -75,52 +67,17 @@ class Present:
             self._complete_since = max(self._complete_since, self._events.popleft()[0])
 
 
-def figure(point: Json, key: str) -> float | None:
-    """A point's figure for the protocols that carry bare numbers.
-
-    A life without damage is infinite, unless the sensor is bad: then it is unknown, like all else
-    that tells of the present.
-    """
-    value = point.get(key)
-    if point["quality"] == "bad":
-        return None if key in LIVE_FIGURES else value
-    return (
-        math.inf
-        if value is None and key in point and key.endswith("life_h") and point["observed_s"]
-        else value
-    )
-
-
-def machine_figure(status: Json, key: str) -> float | None:
-    return None if status["stale"] else status.get(key)
-
-
-def alarm_levels(snapshot: Snapshot) -> dict[str | None, int]:
-    """The worst standing alarm (1 alert, 2 danger) of each point that has one, and under None of all."""
-    levels: dict[str | None, int] = {}
-    for alarm in snapshot.alarms:
-        for id in (None, *alarm["points"]):
-            levels[id] = max(levels.get(id, 0), 2 if alarm["level"] == "danger" else 1)
-    return levels
-
-
 def _age_s(snapshot: Snapshot) -> float:
-    updated = snapshot.status.get("updated")
+    updated = snapshot.status.updated
     return max(time.time() - datetime.fromisoformat(updated).timestamp(), 0.0) if updated else 0.0
 
 
 def _judge(snapshot: Snapshot, stuck: bool) -> Snapshot:
-    status = snapshot.status | {"stuck": stuck, "stale": stuck or snapshot.status.get("stale", False)}
+    status = replace(snapshot.status, stuck=stuck, stale=stuck or snapshot.status.stale)
     points = snapshot.points
     if stuck:
         reason = "the daemon has stopped updating its figures"
-        points = {id: _doubted(point, "bad", reason) for id, point in points.items()}
-    elif status["stale"] and not status.get("ended"):  # a recording's final figures are complete
-        points = {id: _doubted(point, "uncertain", "the data is stale") for id, point in points.items()}
+        points = {id: point.doubted(Quality.BAD, reason) for id, point in points.items()}
+    elif status.stale and not status.ended:  # a recording's final figures are complete
+        points = {id: point.doubted(Quality.UNCERTAIN, "the data is stale") for id, point in points.items()}
     return replace(snapshot, status=status, points=points)
-
-
-def _doubted(point: Json, quality: str, reason: str) -> Json:
-    if point["quality"] == "bad":
-        return point
-    return point | {"quality": quality, "reason": "; ".join(filter(None, [reason, point.get("reason")]))}
