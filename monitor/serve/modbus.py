@@ -25,15 +25,15 @@ READ_FUNCTIONS = (3, 4)
 ANY_UNIT = 0
 
 
-class _Refused(ModbusPDU):
+class _Refused(ExceptionResponse):
     """Stands in for any request but a read. pymodbus would answer some with a made-up success."""
 
     def __init__(self, request: ModbusPDU):
-        super().__init__(request.dev_id, request.transaction_id)
-        self._refused_function = request.function_code
+        super().__init__(request.function_code, ExcCodes.ILLEGAL_FUNCTION)
+        self.dev_id, self.transaction_id = request.dev_id, request.transaction_id
 
     async def datastore_update(self, context: Any, device_id: int) -> ModbusPDU:
-        return ExceptionResponse(self._refused_function, ExcCodes.ILLEGAL_FUNCTION)
+        return self
 
 
 def _reads_only(sending: bool, pdu: ModbusPDU) -> ModbusPDU:

@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 from dataclasses import replace
+from urllib.parse import quote
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import pytest
 from acquisition.block import Readings, Samples
 from acquisition.files.recording import RecordingWriter
 from acquisition.simulators.wheel import SimulatedMode, SimulatedWheel, WheelSimulator
+from monitor.records.figures import FIGURES_OF, Kind
 from testkit import gauges
 from testkit.daemon_process import BLADELIFE, FREE_PORTS, DaemonProcess
 from testkit.rotors_and_cracks import CRACK, CREEP, METAL, ORIGIN_NS, ROTOR
@@ -148,6 +150,21 @@ def test_a_click_on_a_blade_opens_its_charts(page, daemon):
     expect(page.locator(".js-plotly-plot")).to_have_count(6)
     with page.expect_response(lambda response: "start=" in response.url and response.ok):
         page.get_by_role("button", name="10 min").click()
+
+
+@pytest.mark.parametrize("kind", Kind)
+def test_a_points_page_lists_every_figure_of_its_kind(page, daemon, kind):
+    point = next(point for point in daemon.call("life")["points"] if point["kind"] == kind)
+    page.goto(f"{daemon.address('http')}/#point/{quote(point['id'], safe='')}")
+    expect(page.locator(".figures dt")).to_have_text([figure.label for figure in FIGURES_OF[kind]])
+    for figure, text in zip(FIGURES_OF[kind], page.locator(".figures dd").all_inner_texts(), strict=True):
+        value = point.get(figure.key)
+        if isinstance(value, bool):
+            assert text == ("yes" if value else "no")
+        elif isinstance(value, int | float):
+            number, _, unit = text.replace(",", "").partition(" ")
+            expected = (100 * value, "%") if figure.unit == "1" else (value, figure.unit)
+            assert (float(number), unit) == (pytest.approx(expected[0], rel=1e-4), expected[1])
 
 
 @pytest.mark.parametrize("width", [1440, 768])

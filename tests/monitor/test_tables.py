@@ -1,4 +1,5 @@
 import io
+import math
 
 import pytest
 from rich.console import Console
@@ -25,14 +26,21 @@ def test_a_duration_is_said_as_a_person_would(hours, text):
     assert duration_text(hours) == text
 
 
-def test_a_life_may_be_untouched_or_used_up():
-    assert (life_text(None), life_text(0)) == ("no damage seen", "used up")
+def test_a_life_may_be_unknown_unlimited_or_used_up():
+    assert (life_text(None), life_text(math.inf), life_text(0)) == ("unknown", "no damage seen", "used up")
 
 
 def point(id, life_h, **more):
     common = {"kind": "gauge", "damage": 1.23e-10, "cycles": 812_323.5, "observed_s": 65.5, "quality": "good"}
     return (
-        {"id": id, "residual_life_h": life_h, "max_amplitude_mpa": 503.0, "frequency_hz": 127.0}
+        {
+            "id": id,
+            "group": id,
+            "faults": [],
+            "residual_life_h": life_h,
+            "max_amplitude_mpa": 503.0,
+            "frequency_hz": 127.0,
+        }
         | common
         | more
     )

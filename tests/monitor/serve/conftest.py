@@ -15,10 +15,14 @@ import zmq
 from damage.histogram import Cycles
 from damage.sn_curve import SNCurve
 from monitor.points.point import Point
+from monitor.records.alarm import Alarm, AlarmClass, Cause, Level
 from monitor.records.checkpoint import Checkpoint
 from monitor.records.events import Event
+from monitor.records.faults import Fault, Quality
+from monitor.records.figures import Kind
 from monitor.records.intervals import blank_intervals
 from monitor.records.snapshot import Snapshot
+from monitor.records.status import Status
 from monitor.records.values import iso_time
 from monitor.serve.interfaces import Interfaces
 from monitor.serve.queries import Queries
@@ -28,19 +32,12 @@ from monitor.store.writer import Store
 
 START_NS = 1_767_225_600 * 10**9  # 2026-01-01
 AWKWARD = '=<b>"x"\\ [red]é'
-ALARM = {
-    "id": "a1",
-    "class": "machine",
-    "level": "danger",
-    "points": ["g1"],
-    "message": "high",
-    "active": True,
-}
+ALARM = Alarm(Cause(AlarmClass.MACHINE, "amplitude", "g1", Level.DANGER, "high", ("g1",)), iso_time(START_NS))
 
 
-def measured(id, kind, amplitude_mpa, **extras):
+def measured(id, kind, amplitude_mpa, /, **figures):
     """Ten seconds of 100 cycles each, so the damage is 1000 / 5e6 × (amplitude / 400)^6."""
-    point = Point(id, kind, curve=SNCurve(400, 5e6, 6, 6))
+    point = Point(id, Kind(kind), curve=SNCurve(400, 5e6, 6, 6))
     rows = blank_intervals(10)
     rows["start_ns"] = START_NS + np.arange(10) * 10**9
     rows["duration_s"] = rows["observed_s"] = 1
@@ -50,8 +47,7 @@ def measured(id, kind, amplitude_mpa, **extras):
             Cycles(np.full(10, amplitude_mpa), np.zeros(10), np.full(10, 100.0)), np.arange(1, 11), rows
         )
     point.book(rows)
-    point.extras = extras
-    return point
+    return point.save(replace(point.figures(0), **figures)), point.take_intervals()
 
 
 class Plant:
@@ -63,18 +59,21 @@ class Plant:
     def __init__(self, folder, stack):
         self.folder, self._stack, self.acknowledged, self.interfaces = folder, stack, [], None
         self.store = stack.enter_context(Store(folder / "var", "TG1"))
-        self.snapshot = Snapshot("TG1", 0, {}, {}, [ALARM])
+        self.snapshot = Snapshot("TG1", 0, {}, Status(), [ALARM])
         crossing = Event(START_NS, "crossing", "L0/1/1F", "EO 3", {"engine_order": 3})
         self.begin([measured("g1", "gauge", 800.0), measured(AWKWARD, "gauge", 0.0)])
         self.begin([measured("L0/1/1F", "blade", 400.0, wheel="L0")], events=[crossing])
         self.queries = Queries(lambda: self.snapshot, StoreReader(folder / "var"), self._acknowledge)
 
     def begin(self, points, **more):
-        saved = [point.save(0) for point in points]
-        intervals = {point.id: point.take_intervals() for point in points}
+        saved = [point for point, _ in points]
+        intervals = {point.id: rows for point, rows in points}
         self.store.commit(Checkpoint(START_NS + 10**10, saved, intervals=intervals, **more))
         kept = {id: each for id, each in self.snapshot.points.items() if id not in more.get("retired", ())}
         self.advance(points=kept | {each.id: each.figures for each in saved})
+
+    def add(self, id, kind, **figures):
+        self.begin([measured(id, kind, 400.0, **figures)])
 
     def swap_gauge(self, old, new):
         self.begin([measured(new, "gauge", 400.0)], retired=[old])
@@ -85,14 +84,16 @@ class Plant:
             self.snapshot,
             sequence=self.snapshot.sequence + 1,
             points=points or self.snapshot.points,
-            status={"updated": updated, "stale": False, "stored": True, "speed_rpm": 3000.0} | status,
+            status=Status(updated=updated, speed_rpm=3000.0, **status),
             events=events,
         )
         if self.interfaces:
             self.interfaces.publish(self.snapshot)
 
     def break_sensor(self, id):
-        dead = self.snapshot.points[id] | {"quality": "bad", "reason": "flat line", "faults": ["flat_line"]}
+        dead = replace(
+            self.snapshot.points[id], quality=Quality.BAD, reason="flat line", faults=Fault.FLAT_LINE
+        )
         self.advance(points=self.snapshot.points | {id: dead})
 
     def serve(self, *names, **keys):
@@ -124,7 +125,7 @@ class Plant:
         return SimpleNamespace(status=reply.status, headers=reply.headers, text=text, json=document)
 
     def _acknowledge(self, alarm, by):
-        if alarm != ALARM["id"]:
+        if alarm != ALARM.cause.id:
             raise KeyError(alarm)
         self.acknowledged.append((alarm, by))
 

@@ -3,16 +3,18 @@ import math
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 from urllib.parse import quote
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from monitor.records.figures import FIGURES, Kind, LifeRange
 from monitor.serve.queries import METHODS
 
 JSON = {"Content-Type": "application/json"}
-ACKNOWLEDGE = '{"alarm": "a1", "by": "shift B"}'
+ACKNOWLEDGE = '{"alarm": "g1:amplitude", "by": "shift B"}'
 GRAFANA = Path(__file__).parents[3] / "deploy" / "grafana-dashboard.json"
 needs_promtool = pytest.mark.skipif(not shutil.which("promtool"), reason="promtool is not installed")
 
@@ -40,7 +42,7 @@ def test_every_reading_method_answers_a_get(plant):
         ("/api/nothing", None, {}, 404),
         ("/api/life?point=nothing", None, {}, 400),
         ("/api/life", "{}", JSON, 405),
-        ("/api/acknowledge?alarm=a1", None, {}, 405),
+        ("/api/acknowledge?alarm=g1:amplitude", None, {}, 405),
         ("/api/acknowledge", "[", JSON, 400),
         ("/api/acknowledge", ACKNOWLEDGE + " " * 70_000, JSON, 400),
         ("/api/acknowledge", ACKNOWLEDGE, {}, 415),
@@ -68,7 +70,10 @@ def test_a_refusal_says_why_and_changes_nothing(plant, path, body, headers, stat
 def test_the_page_itself_can_acknowledge_but_cannot_be_framed(plant):
     address = plant.serve("http", host_names=["TG1.plant.example"])
     reply = plant.fetch("/api/acknowledge", ACKNOWLEDGE, JSON | {"Origin": address})
-    assert (reply.json, plant.acknowledged) == ({"acknowledged": "a1"}, [("a1", "shift B")])
+    assert (reply.json, plant.acknowledged) == (
+        {"acknowledged": "g1:amplitude"},
+        [("g1:amplitude", "shift B")],
+    )
     assert plant.fetch("/", headers={"Host": "tg1.plant.example:80"}).headers["X-Frame-Options"] == "DENY"
 
 
@@ -96,8 +101,9 @@ def test_metrics_of_a_dead_sensor_or_a_stuck_daemon_do_not_look_healthy(plant):
 @needs_promtool
 def test_promtool_accepts_the_metrics(plant):
     plant.serve("http")
-    more = {"failure_probability": 0.1, "frequency_drift_percent": 1, "static_shift_mm": 1, "depth_mm": 1}
-    plant.advance(points={id: point | more for id, point in plant.snapshot.points.items()}, load_mw=500)
+    numbers = {key: 1 for key, figure in FIGURES.items() if figure.number is not None}
+    point = replace(plant.snapshot.points["g1"], life_range_h=LifeRange(1, 2, 3), **numbers)
+    plant.advance(points={kind: replace(point, id=kind, kind=kind) for kind in Kind}, load_mw=500)
     text = plant.fetch("/metrics").text.encode()
     checked = subprocess.run(["promtool", "check", "metrics"], input=text, capture_output=True)
     assert (checked.returncode, checked.stderr) == (0, b"")

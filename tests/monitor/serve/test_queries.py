@@ -3,7 +3,7 @@ import pytest
 
 from monitor.records.events import Event
 from monitor.rpc import QueryError
-from monitor.serve import present
+from monitor.serve import latest
 from monitor.serve.queries import METHODS
 
 
@@ -64,8 +64,8 @@ def test_the_stores_other_records_are_served(plant):
         ("history", {"point": "g1", "start": "yesterday"}, -32602, "start"),
         ("history", {"point": "g1", "start": "2026-02-01", "end": "2026-01-01"}, -32602, "later than"),
         ("crossings", {"wheel": "L1"}, -32602, "unknown wheel"),
-        ("acknowledge", {"alarm": "zzz"}, -32602, "known: a1"),
-        ("acknowledge", {"alarm": "a1", "by": "two\nlines"}, -32602, "by: "),
+        ("acknowledge", {"alarm": "zzz"}, -32602, "known: g1:amplitude"),
+        ("acknowledge", {"alarm": "g1:amplitude", "by": "two\nlines"}, -32602, "by: "),
     ],
 )
 def test_a_mistake_is_named(plant, method, params, code, says):
@@ -86,7 +86,7 @@ def test_an_old_snapshot_is_bad_until_a_new_one_comes(plant):
 def test_a_snapshot_grows_old_though_the_wall_clock_is_set_back(plant, monkeypatch):
     plant.advance(age_s=-3600)
     assert qualities(plant) == {"good"}
-    monkeypatch.setattr(present, "STUCK_AFTER_S", 0.0)
+    monkeypatch.setattr(latest, "STUCK_AFTER_S", 0.0)
     assert qualities(plant) == {"bad"}
 
 
@@ -98,7 +98,7 @@ def test_stale_data_is_not_good_but_a_finished_recording_is(plant):
 
 
 def test_updates_gives_missed_events_and_admits_what_it_has_forgotten(plant, monkeypatch):
-    monkeypatch.setattr(present, "EVENTS_KEPT", 3)
+    monkeypatch.setattr(latest, "EVENTS_KEPT", 3)
     first = plant.queries.call("updates")["sequence"]
     for message in "abcd":
         plant.advance(events=[Event(0, "note", "g1", message)])

@@ -9,7 +9,7 @@ from monitor.client import Client, QueryError
 from monitor.records.events import Event
 
 LIFE = {"jsonrpc": "2.0", "id": 1, "method": "life"}
-NOTIFICATION = {"jsonrpc": "2.0", "method": "acknowledge", "params": ["a1"]}
+NOTIFICATION = {"jsonrpc": "2.0", "method": "acknowledge", "params": ["g1:amplitude"]}
 
 
 @pytest.mark.parametrize("kind", [zmq.REQ, zmq.DEALER])
@@ -50,7 +50,7 @@ def test_a_batch_is_answered_but_for_its_notifications(plant):
     client.send_json([LIFE, NOTIFICATION, 5, LIFE | {"id": None, "method": "alarms"}])
     replies = client.recv_json()
     assert [(reply["id"], "result" in reply) for reply in replies] == [(1, True), (None, False), (None, True)]
-    assert plant.acknowledged == [("a1", "operator")]
+    assert plant.acknowledged == [("g1:amplitude", "operator")]
 
 
 def test_a_notification_gets_no_reply_but_frees_a_req_socket(plant):

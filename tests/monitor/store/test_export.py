@@ -10,6 +10,7 @@ from damage.sn_curve import SNCurve
 from monitor.errors import UserError
 from monitor.points.point import Point
 from monitor.records.checkpoint import Checkpoint
+from monitor.records.figures import Kind
 from monitor.records.values import iso_time
 from monitor.store.export import export
 from monitor.store.reader import StoreReader
@@ -22,10 +23,10 @@ NAMES = ["L0/7/1F", "L0", ".", '=HYPERLINK("x")', " +1", "@a", "-2", 'a,"b";<i>Ã
 def reader(store, location):
     saved = []
     for name in NAMES:
-        point = Point(name, "gauge", curve=SNCurve(400.0, 5e6, 6.0, 42.0))
+        point = Point(name, Kind.GAUGE, curve=SNCurve(400.0, 5e6, 6.0, 42.0))
         cycles = Cycles(np.array([500.0, 200.0, 500.0]), np.array([0.0, 40.0, 0.0]), np.array([1, 1, 0.5]))
         point.count(cycles, np.array([3]), rows(1))
-        saved.append(point.save(0))
+        saved.append(point.save(point.figures(0)))
     store.commit(Checkpoint(points=saved, intervals=dict.fromkeys(NAMES, rows(2, faults=[0, 1]))))
     store.commit(Checkpoint(retired=["L0"]))
     return StoreReader(location)
