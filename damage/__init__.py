@@ -21,11 +21,11 @@ __getattr__, __dir__, _ = lazy_loader.attach(
     __name__,
     submod_attrs={
         "assessments.blade_reliability": ["BladeReliability", "BladeSection"],
-        "fracture.crack_growth": ["CrackGrowth"],
+        "assessments.crack_growth": ["CrackGrowth"],
         "probability.distributions": ["Lognormal", "Normal", "Weibull"],
         "errors": ["AssessmentError"],
         "histogram": ["Cycles"],
-        "rotor.creep": ["RotorCreep"],
+        "assessments.rotor_creep": ["RotorCreep"],
         "sn_curve": ["SNCurve"],
         "assessments.weld_repair": ["WeldRepair"],
     },

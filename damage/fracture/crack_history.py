@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from damage.fracture.crack_growth import EdgeCrack
+from damage.fracture.edge_crack import EdgeCrack
 from damage.fracture.growth import OfDepth, depth_after
 from damage.histogram import Cycles
 from damage.jit import kernel

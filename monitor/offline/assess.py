@@ -9,11 +9,11 @@ import numpy as np
 from pydantic import create_model
 
 from damage.assessments.blade_reliability import BladeReliability, BladeSection
+from damage.assessments.crack_growth import CrackGrowth
+from damage.assessments.rotor_creep import RotorCreep
 from damage.assessments.weld_repair import WeldRepair
 from damage.errors import AssessmentError
-from damage.fracture.crack_growth import CrackGrowth
 from damage.probability.case import Assessment
-from damage.rotor.creep import RotorCreep
 from monitor.errors import UserError
 from monitor.records.checkpoint import Json
 from monitor.settings.load import parse_toml, validate

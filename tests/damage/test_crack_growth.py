@@ -8,8 +8,9 @@ import pytest
 from pytest import approx
 from scipy.integrate import solve_ivp
 
+from damage.assessments.crack_growth import CrackGrowth
 from damage.errors import AssessmentError
-from damage.fracture.crack_growth import CrackGrowth, geometry_factor
+from damage.fracture.edge_crack import geometry_factor
 from damage.probability.distributions import Lognormal, Normal
 
 CRACK = CrackGrowth(

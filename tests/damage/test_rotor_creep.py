@@ -9,10 +9,11 @@ import pytest
 from pytest import approx
 from scipy import stats
 
+from damage.assessments.rotor_creep import STRIP_WIDTH, STRIPS, RotorCreep, strip_areas
 from damage.errors import AssessmentError
 from damage.probability.distributions import Lognormal, Normal
 from damage.rotor import steam
-from damage.rotor.creep import STRIP_WIDTH, STRIPS, RotorCreep, strip_areas, von_mises
+from damage.rotor.creep import von_mises
 
 # The paper's table, from k = −3.75 to 3.75.
 AREAS = np.array([0.0002, 0.0011, 0.0047, 0.016, 0.045, 0.092, 0.149, 0.192])[np.r_[0:8, 7:-1:-1]]

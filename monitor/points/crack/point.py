@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 
 from damage.errors import AssessmentError
-from damage.fracture.crack_growth import EdgeCrack
 from damage.fracture.crack_history import Duty, GrowthTable
+from damage.fracture.edge_crack import EdgeCrack
 from damage.histogram import Cycles
 from damage.life import sum_runs
 from damage.probability.distributions import Lognormal
