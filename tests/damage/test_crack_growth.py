@@ -8,23 +8,10 @@ import pytest
 from pytest import approx
 from scipy.integrate import solve_ivp
 
-from damage.assessments.crack_growth import CrackGrowth
 from damage.errors import AssessmentError
 from damage.fracture.edge_crack import geometry_factor
 from damage.probability.distributions import Lognormal, Normal
-
-CRACK = CrackGrowth(
-    width_mm=20,
-    stress_mpa=102.5,
-    crack_depth_mm=1.0,
-    critical_depth_mm=7.0,
-    norton_b_per_h=1.94e-24,
-    norton_exponent=8.4,
-    creep_growth_mm_per_h=9.5,
-    creep_growth_exponent=0.89,
-    service_h=300000,
-)
-STARTED = replace(CRACK, paris_mm_per_cycle=3e-8, paris_exponent=3, hold_h=10)
+from testkit.published_cases import CRACK, STARTED
 
 
 def test_geometry_factor():

@@ -9,11 +9,12 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from damage.assessments.rotor_creep import STRIP_WIDTH, STRIPS, RotorCreep, strip_areas
+from damage.assessments.rotor_creep import STRIP_WIDTH, STRIPS, strip_areas
 from damage.errors import AssessmentError
 from damage.probability.distributions import Lognormal, Normal
 from damage.rotor import steam
 from damage.rotor.creep import von_mises
+from testkit.published_cases import FROM_STEAM, ROTOR
 
 # The paper's table, from k = −3.75 to 3.75.
 AREAS = np.array([0.0002, 0.0011, 0.0047, 0.016, 0.045, 0.092, 0.149, 0.192])[np.r_[0:8, 7:-1:-1]]
@@ -38,34 +39,6 @@ BORE_C, STRESS_MPA, LIFE_H = np.array(
     ]
 ).T
 SURFACE_C = 504.8881 + 4.4444 * STRIPS
-ROTOR = RotorCreep(
-    bore_radius_mm=50,
-    outer_radius_mm=200,
-    density_kg_m3=7820,
-    poisson_ratio=0.3,
-    expansion_per_k=13.7e-6,
-    youngs_modulus_mpa=176580,
-    life_law_a_mpa=50000,
-    life_law_b=-0.285,
-    speed_rpm=3000,
-    pressure_mpa=Normal(9.4195, 0.258),
-    surface_temperature_c=Normal(504.8881, 4.4444),
-    surface_minus_bore_k=Normal(16.175, 0.76),
-    running_h=7267,
-)
-FROM_STEAM = replace(
-    ROTOR,
-    surface_temperature_c=None,
-    surface_minus_bore_k=None,
-    pressure_mpa=9.484,
-    steam_temperature_c=506.385,
-    casing_temperature_c=496.4,
-    load_fraction=0.8,
-    casing_inner_diameter_mm=1380,
-    casing_outer_diameter_mm=1660,
-    casing_conductivity_w_m_k=30,
-    rotor_conductivity_w_m_k=30,
-)
 
 
 def test_the_life_law_gives_the_published_lives_and_their_sum():

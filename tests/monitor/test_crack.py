@@ -16,9 +16,9 @@ from monitor.pipeline.risk import risk_figures
 from monitor.store.reader import StoreReader
 from testkit import gauges
 from testkit.daemon_process import BLADELIFE
+from testkit.published_cases import CRACK as HELD
+from testkit.published_cases import STARTED
 from testkit.rotors_and_cracks import CRACK, CREEP, MACHINE, configured, counted, readings, record
-from tests.damage.test_crack_growth import CRACK as HELD
-from tests.damage.test_crack_growth import STARTED
 
 HOURLY = MACHINE + "stale_after_s = 3600\n" + CRACK + CREEP + "interval_s = 3600\n"
 VIBRATING = gauges.toml() + CRACK + 'vibration = "g1"\n'

@@ -9,6 +9,7 @@ from damage.probability.distributions import Normal
 from monitor.offline.replay import replay_files
 from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.risk import risk_figures
+from testkit.published_cases import FROM_STEAM
 from testkit.rotors_and_cracks import (
     CASING,
     MACHINE,
@@ -19,7 +20,6 @@ from testkit.rotors_and_cracks import (
     readings,
     record,
 )
-from tests.damage.test_rotor_creep import FROM_STEAM
 
 YEAR = 365 * 24 * 60
 STEADY = {"speed": 3000, "load": 200, "steam": 506.385, "casing": 496.4, "pressure": 9.484}
