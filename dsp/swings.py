@@ -5,7 +5,8 @@ import numpy as np
 from dsp.jit import kernel, unsigned
 from dsp.state import Stage
 
-SETTLING_S = 0.5
+SETTLING_S = 0.5  # of the running mean: many periods of any blade mode
+LEAST_SETTLING_SAMPLES = 64.0  # the same at a low sampling rate
 HYSTERESIS = 0.5
 EASING = 1.1  # the usual half period moves by this factor towards each one, and so to their median
 NEVER = -(1 << 60)
@@ -26,7 +27,7 @@ def _measure(
     high, low, level, spread, side = now.high, now.low, now.level, now.spread, now.side
     halves, clock, last_point, last_crossing = now.halves, now.clock, now.last_point, now.last_crossing
     span, half = now.span, now.half
-    settling = max(SETTLING_S * rate_hz, 64.0)
+    settling = max(SETTLING_S * rate_hz, LEAST_SETTLING_SAMPLES)
     start = 0
     for run in range(len(ends) + 1):
         end = ends[run] if run < len(ends) else len(points)

@@ -13,11 +13,12 @@ from dsp.tip_timing.tracker import Tracker
 from dsp.tip_timing.window import Vibration, Window
 from dsp.tip_timing.z_transform import ZTransform
 
-LOOK_AHEAD_FRAMES = 6
-SURELY_CLEAR = 2e-3
-MARGIN_ARRIVALS = 24
+LOOK_AHEAD_FRAMES = 6  # at a start or on a ramp, so that positions beyond a resonance are known
+STEADY_FRAMES = 2  # otherwise: the frame itself, and the next for its margin
+SURELY_CLEAR = 2e-3  # a clearance above which a blade is not in resonance
+MARGIN_ARRIVALS = 24  # on each side of a frame, in which the smoother settles
 RAMP_HZ_PER_S = 0.25  # how fast an engine order sweeps past the lowest mode
-UNKNOWN_FREQUENCY = 0.03
+UNKNOWN_FREQUENCY = 0.03  # how far a mode that is not locked on may lie from its expected frequency
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,11 @@ class Analysis:
                 self._previous = None
                 yield self.waiting.pop(0), None, None
                 continue
-            needed = LOOK_AHEAD_FRAMES if self.learning or self._ramping(self._acceleration(run)) else 2
+            needed = (
+                LOOK_AHEAD_FRAMES
+                if self.learning or self._ramping(self._acceleration(run))
+                else STEADY_FRAMES
+            )
             if len(self.waiting) == len(run) < needed and not last:
                 return
             window = self._prepare(run[:needed])
@@ -85,9 +90,9 @@ class Analysis:
         return off_order_hz(self.estimator.hz_at(speed_hz), speed_hz)
 
     def _clearance(self, speed_hz: float) -> np.ndarray:
-        doubt_hz = UNKNOWN_FREQUENCY * self.estimator.hz * ~self.estimator.locked
+        uncertainty_hz = UNKNOWN_FREQUENCY * self.estimator.hz * ~self.estimator.locked
         return self.statics.clearance(
-            np.maximum(self.detuning_hz(speed_hz) - doubt_hz, 0).min(axis=1), speed_hz
+            np.maximum(self.detuning_hz(speed_hz) - uncertainty_hz, 0).min(axis=1), speed_hz
         )
 
     def _prepare(self, run: list[Held]) -> Window:
@@ -120,9 +125,10 @@ class Analysis:
         x, t = np.empty((2, *shape, probes), np.float32)
         for part, rows in ((before, slice(first)), (held, slice(*own)), (after, slice(own[1], None))):
             if part:
-                starts_s = part.frame.starts_s + (offset_s := _offset_s(part, held))
-                spin = (frame.speed_hz * (1 + acceleration * (starts_s - frame.middle_s))) ** 2
-                statics.remove(part.frame, spin, offset_s, x[:, rows], t[:, rows])
+                offset_s = _offset_s(part, held)
+                starts_s = part.frame.starts_s + offset_s
+                speed_hz2 = (frame.speed_hz * (1 + acceleration * (starts_s - frame.middle_s))) ** 2
+                statics.remove(part.frame, speed_hz2, offset_s, x[:, rows], t[:, rows])
         x, t = x.reshape(len(x), -1), t.reshape(len(x), -1)
         return Window(x, t, probes, own, frame.periods_s, frame.speed_hz, self._ramping(acceleration))
 

@@ -4,9 +4,10 @@ import numpy as np
 
 from dsp.jit import inner, kernel
 
-ARRIVALS_A_BIN = 16
-LEAST_BLADES = 6
-SIGNIFICANT = 2.5
+ARRIVALS_A_BIN = 16  # enough for the mean to have a quarter of the noise
+LEAST_IN_A_BIN = ARRIVALS_A_BIN / 4
+LEAST_BLADES = 6  # with fewer, one blade's own motion passes for common
+SIGNIFICANT = 2.5  # the variance between bins, over what chance gives
 STEP = 0.6  # a whole step would overshoot, as each residual also mirrors its neighbours' errors
 
 
@@ -37,7 +38,7 @@ def remove_common_motion(
                 squares += residual * residual
     shared = used = 0.0
     for n in range(bins):
-        if counts[n] < ARRIVALS_A_BIN / 4:
+        if counts[n] < LEAST_IN_A_BIN:
             sums[n] = 0.0
         else:
             shared, used = shared + sums[n] ** 2 / counts[n], used + 1

@@ -4,10 +4,11 @@ import numpy as np
 
 from dsp.state import Stage
 
-BASELINE_FRAMES = 10
-SPEED_CLASSES, CLASSES_TO_RATED = 48, 40
-LEAST_BLADES, LEAST_FOR_A_WAVE = 3, 8
-WAVE_SHARE = 0.6
+BASELINE_FRAMES = 10  # averaged, so that one frame's error does not pass for drift ever after
+SPEED_CLASSES, CLASSES_TO_RATED = 48, 40  # positions move with speed: a baseline each 2.5%, up to 120%
+LEAST_BLADES = 3  # for a median that one cracked blade cannot move
+LEAST_FOR_A_WAVE = 8  # fewer blades fall into one nodal diameter by chance
+WAVE_SHARE = 0.6  # of the power, in one nodal diameter
 
 
 def _median(values: np.ndarray) -> float:
@@ -16,7 +17,7 @@ def _median(values: np.ndarray) -> float:
     return (ordered[(known - 1) // 2] + ordered[known // 2]) / 2
 
 
-class Signs(Stage):
+class CrackSigns(Stage):
     """Each blade is compared with the wheel's median, and that with what it was when first seen steady."""
 
     SAVED = {

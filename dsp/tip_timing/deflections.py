@@ -9,9 +9,10 @@ from dsp.jit import kernel
 from dsp.state import Stage, State
 from dsp.tip_timing.shaft import angles, revolutions
 
-LEAST_COHERENCE = 0.5
+LEAST_COHERENCE = 0.5  # of the blade-passing phase; below it the pulses are not those of blades
 MOST_ERROR_MM = 0.6  # beyond what jitter gives
-LEAST_MOTION_MM2 = 1e-4
+LEAST_MOTION_MM2 = 1e-4  # bounds the weight of a still blade's frame
+TRIM_SD = 3  # farther from the mean, a lead is a false pulse
 AT_THE_PULSE = 0.01  # of a pitch: a blade this little before the once-per-rev pulse counts as after it
 FRAME_KEYS = ("starts_s", "periods_s", "lead_mm", "times_s", "means_mm", "motion_mm2", "lost", "false")
 
@@ -111,7 +112,7 @@ def _trimmed_means(lead_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
                     total += taper[row] * offset
                     squares += taper[row] * offset * offset
             variance = max(squares / weight - (total / weight) ** 2, 1e-12)
-            mean, reach = mean + total / weight, 3 * np.sqrt(variance)
+            mean, reach = mean + total / weight, TRIM_SD * np.sqrt(variance)
         means[blade, probe] = mean
         variances[blade] += 0.0 if np.isnan(mean) else variance / probes
     return means, variances

@@ -7,8 +7,10 @@ from dsp.state import Stage
 
 CHUNK = 1 << 15
 TRIGGER = 0.2  # of the highest recent pulse
-ABOVE_NOISE = 10.0
-FORGET_S = 2.0
+ABOVE_NOISE = 10.0  # times the median step between samples, which noise alone never reaches
+FORGET_S = 2.0  # the highest pulse fades, as pulses shrink with speed
+LEAST_SAMPLES = 8  # to judge the baseline and the noise
+STRIDE = 7  # medians are slow, and a part of the samples gives them well enough
 
 
 @kernel
@@ -62,9 +64,10 @@ class PulseFinder(Stage):
 
     def _search(self, chunk: np.ndarray, rate_hz: float) -> tuple[np.ndarray, int]:
         known = chunk[np.isfinite(chunk)]
-        if len(known) < 8:
+        if len(known) < LEAST_SAMPLES:
             return np.empty(0), len(chunk)
-        baseline, noise = np.median(known[::7]), np.median(np.abs(known[1::7] - known[:-1:7]))
+        baseline = np.median(known[::STRIDE])
+        noise = np.median(np.abs(known[1::STRIDE] - known[:-1:STRIDE]))
         faded = self.reach * np.exp(-len(chunk) / rate_hz / FORGET_S)
         self.reach = np.maximum(faded, [known.max() - baseline, baseline - known.min()])
         signal = (chunk - baseline) * (1 if self.reach[0] >= self.reach[1] else -1)

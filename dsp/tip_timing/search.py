@@ -6,10 +6,12 @@ from dsp.jit import kernel
 from dsp.tip_timing.smoother import cos_sin
 
 NARROW, WIDE = 0.07, 0.25  # of the expected frequency, on each side
-GRID_HZ = 0.4
-ABOVE_CHANCE = 16.0
-MOST = 0.6
-WILD = 6.0
+GRID_HZ = 0.4  # under half the width of a peak in a frame of one second
+ABOVE_CHANCE = 16.0  # noise variances: noise alone passes this at about one frequency in e⁸
+CHANCE_A_FRAME = 4  # more for each frame summed: twice what noise adds on average
+DOMINANT_SHARE = 0.6  # of the sum of squares; no second sine can then explain as much
+OUTLIER = 6.0  # times the mean deflection: clipped there, a false pulse cannot make a peak
+RIDGE = 1e-3  # for each arrival: keeps the fit finite where the probes see only one quadrature
 STILL_MM2 = 1e-7  # the rounding of times to nanoseconds gives less
 
 Parts = list[tuple[np.ndarray, np.ndarray]]
@@ -18,7 +20,11 @@ Parts = list[tuple[np.ndarray, np.ndarray]]
 
 @kernel
 def explained(x: np.ndarray, t: np.ndarray, grid_hz: np.ndarray) -> np.ndarray:
-    """For each frequency, the sum of squares of `x` that the best sine accounts for."""
+    """For each frequency, the sum of squares of `x` that the best sine accounts for, in mm².
+
+    With c = cos 2πft and s = sin 2πft, it is (s·s (x·c)² − 2 c·s x·c x·s + c·c (x·s)²) / (c·c s·s − (c·s)²),
+    which is Lomb's periodogram without its normalisation.
+    """
     size = len(grid_hz)
     xc, xs, cc, cs = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
     count = 0
@@ -31,7 +37,7 @@ def explained(x: np.ndarray, t: np.ndarray, grid_hz: np.ndarray) -> np.ndarray:
                 xs[i] += value * sine
                 cc[i] += cosine * cosine
                 cs[i] += cosine * sine
-    ridge = 1e-3 * count + 1e-9  # for frequencies at which the probes see only one quadrature
+    ridge = RIDGE * count + 1e-9  # above zero even with no arrivals
     for i in range(len(grid_hz)):
         c, s = cc[i] + ridge, count - cc[i] + ridge
         xc[i] = (s * xc[i] ** 2 - 2 * cs[i] * xc[i] * xs[i] + c * xs[i] ** 2) / (c * s - cs[i] ** 2)
@@ -43,7 +49,7 @@ def _without(x: np.ndarray, t: np.ndarray, taken_hz: list[float]) -> np.ndarray:
     phases, seen = 2 * np.pi * np.outer(t, taken_hz), np.isfinite(x)
     sines = np.hstack([np.cos(phases), np.sin(phases)])
     known = sines[seen]
-    ridge = 1e-3 * len(x) * np.eye(sines.shape[1])
+    ridge = RIDGE * len(x) * np.eye(sines.shape[1])
     return (x - sines @ np.linalg.solve(known.T @ known + ridge, known.T @ x[seen])).astype(x.dtype)
 
 
@@ -53,8 +59,10 @@ def find_hz(parts: Parts, known_hz: np.ndarray, expected_hz: np.ndarray, speed_h
     Every mode has aliases near the others, which are weaker than itself. So the strongest is found first,
     and taken out of the data before the next is looked for.
     """
-    reach = WILD * np.abs(_known(parts)).mean() if len(_known(parts)) else 0
-    parts, found_hz = [(x.clip(-reach, reach), t) for x, t in parts], known_hz.copy()
+    known = _known(parts)
+    reach = OUTLIER * np.abs(known).mean() if len(known) else 0
+    parts = [(x.clip(-reach, reach), t) for x, t in parts]
+    found_hz = known_hz.copy()
     while unknown := np.flatnonzero(np.isnan(found_hz)).tolist():
         taken_hz = np.delete(found_hz, unknown).tolist()
         rest = [(_without(x, t, taken_hz), t) for x, t in parts] if taken_hz else parts
@@ -72,20 +80,22 @@ def _known(parts: Parts) -> np.ndarray:
 def strongest(parts: Parts, expected_hz: np.ndarray, mode: int, speed_hz: float) -> tuple[float, float]:
     """The power and frequency of the best sine near a mode; zeros unless it stands out."""
     known, found = _known(parts), (0.0, 0.0)
-    if not (total := float(known @ known)) > STILL_MM2 * len(known):
+    total = float(known @ known)
+    if not total > STILL_MM2 * len(known):
         return found
-    chance = total / len(known) * (ABOVE_CHANCE + 4 * len(parts))
+    chance = total / len(known) * (ABOVE_CHANCE + CHANCE_A_FRAME * len(parts))
     near_hz, others_hz = expected_hz[mode], np.delete(expected_hz, mode)
     room = min([WIDE, *np.abs(others_hz / near_hz - 1) / 2])
     step_hz = speed_hz / np.ceil(speed_hz / GRID_HZ)  # so that every alias of a grid point is one too
     # The wide search is believed only if one sine is most of the motion.
-    for span, needed in ((min(NARROW, room), chance), (room, max(chance, MOST * total))):
+    for span, needed in ((min(NARROW, room), chance), (room, max(chance, DOMINANT_SHARE * total))):
         grid_hz = np.arange(near_hz * (1 - span) // step_hz, near_hz * (1 + span) / step_hz) * step_hz
         power = np.sum([explained(x, t, grid_hz) for x, t in parts], axis=0)
         # Of aliases that fit alike, the one nearer the expected frequency wins.
         merit = power * (1 - np.abs(grid_hz / near_hz - 1) / 2)
-        if power[best := merit.argmax()] > needed:
+        best = merit.argmax()
+        if power[best] > needed:
             found = float(merit[best]), float(grid_hz[best])
-            if len(others_hz) or power[best] > MOST * total:
+            if len(others_hz) or power[best] > DOMINANT_SHARE * total:
                 break
     return found

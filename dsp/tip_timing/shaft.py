@@ -8,6 +8,8 @@ TOLERANCE = 0.1  # of a period
 MOST_LOST_IN_A_ROW = 4
 LEAST_STARTS = 4
 UNUSUAL = 8.0  # times the usual change from one period to the next
+BETTER_FIT = 4  # how much nearer a later pulse must be to its due time to show this one false
+NEIGHBOURS = 4  # a lost pulse is put on a parabola through so many, which allows for acceleration
 
 
 @inner
@@ -25,7 +27,7 @@ def _walk(pulses: np.ndarray, anchor: int, step: float, usual_change: float, tur
         due = pulses[last] + step * ahead
         best, miss = _nearest(pulses, due)
         # Had the speed changed, the next pulses would miss by more. If they do not, this one is false.
-        false = miss > UNUSUAL * usual_change and miss > 4 * min(
+        false = miss > UNUSUAL * usual_change and miss > BETTER_FIT * min(
             _nearest(pulses, due + step)[1], _nearest(pulses, due + 2 * step)[1]
         )
         if false or not miss < TOLERANCE * abs(step):
@@ -56,7 +58,7 @@ def revolutions(pulses_s: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarra
     periods = pulses_s[1:] - pulses_s[:-1]
     changes = np.abs(periods[1:] - periods[:-1])
     turns = _number(pulses_s, np.sort(periods)[len(periods) // 2], np.sort(changes)[len(changes) // 2])
-    real = turns == turns
+    real = ~np.isnan(turns)
     if np.count_nonzero(real) < LEAST_STARTS:
         return nothing
     known, known_s = (turns[real] - turns[real][0]).astype(int), pulses_s[real]
@@ -64,7 +66,7 @@ def revolutions(pulses_s: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarra
     starts_s[known] = known_s
     lost = np.isnan(starts_s).nonzero()[0]
     for turn in lost:
-        near = np.argsort(np.abs(known - turn), kind="stable")[:4]
+        near = np.argsort(np.abs(known - turn), kind="stable")[:NEIGHBOURS]
         starts_s[turn] = np.polyfit(known[near] - turn, known_s[near], min(2, len(near) - 1))[-1]
     return starts_s, starts_s[lost], pulses_s[~real]
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from dsp.jit import inner, kernel, on_stack, unsigned
 
-GATE = 25.0  # squared standard deviations
-WIDEST = 16  # two amplitudes for each of at most eight modes
-SQUARE = WIDEST * WIDEST
-FORCE_FOUND, FORCE_EXPECTED, NOISE_FOUND, NOISE_EXPECTED, ONE_SIDED, REJECTED = range(6)
+GATE = 25.0  # an innovation beyond five standard deviations is an outlier
+MOST_STATES = 16  # two amplitudes for each of at most eight modes
+MOST_COVARIANCES = MOST_STATES * MOST_STATES
+PROCESS_FOUND, PROCESS_EXPECTED, NOISE_FOUND, NOISE_EXPECTED, ONE_SIDED, REJECTED = range(6)
 
 Arrays = tuple[np.ndarray, ...]
 
@@ -44,12 +44,17 @@ def smooth(
     margin. `left_out` is each deflection's distance from what all the others predict. Only the length of
     `modes` matters: being part of its type, it lets the compiler unroll every small loop.
     """
-    hz, decay, force, noise, prior = model
+    hz, decay, process_noise, noise, prior = model
     envelope, variance, left_out, scores = results
     size, steps, rows = 2 * len(modes), x.shape[1], x.shape[1] // probes
-    h, kept, dt = timing = np.empty((size, steps)), np.empty((len(modes), steps)), np.zeros(steps)
-    gain, surprise, weight = np.empty((steps, size)), np.empty(steps), np.empty(steps)
-    trace = gain, surprise, weight, np.empty((rows, size)), np.empty((rows, size, size))
+    h = np.empty((size, steps))
+    transition = np.empty((len(modes), steps))
+    dt = np.zeros(steps)
+    timing = h, transition, dt
+    gain = np.empty((steps, size))
+    scaled_innovation, precisions = np.empty(steps), np.empty(steps)
+    means, covariances = np.empty((rows, size)), np.empty((rows, size, size))
+    trace = gain, scaled_innovation, precisions, means, covariances
     for blade in blades:
         times, values = t[blade], x[blade]
         for k in range(steps - 1):
@@ -58,8 +63,8 @@ def smooth(
             frequency, rate = hz[blade, m], decay[blade, m]
             for k in range(steps):
                 h[2 * m, k], h[2 * m + 1, k] = cos_sin(frequency * times[k])
-                kept[m, k] = 1 / (1 + rate * dt[k])
-        _forward(modes, values, timing, probes, force[blade], noise[blade], prior[blade], trace)
+                transition[m, k] = 1 / (1 + rate * dt[k])
+        _forward(modes, values, timing, probes, process_noise[blade], noise[blade], prior[blade], trace)
         _backward(
             modes,
             timing,
@@ -71,7 +76,7 @@ def smooth(
         for m in range(len(modes)):
             seen = rejected = cosines = sines = 0.0
             for k in range(unsigned(own[0] * probes), unsigned(own[1] * probes)):
-                if weight[k] > 0:
+                if precisions[k] > 0:
                     seen += 1
                     cosines += h[2 * m, k] ** 2 - h[2 * m + 1, k] ** 2
                     sines += 2 * h[2 * m, k] * h[2 * m + 1, k]
@@ -87,64 +92,81 @@ def _forward(
     x: np.ndarray,
     timing: Arrays,
     probes: int,
-    force: np.ndarray,
+    process_noise: np.ndarray,
     noise: float,
     prior: float,
     trace: Arrays,
 ) -> None:
-    h, kept, dt = timing
-    gain, surprise, weight, means, covariances = trace
+    """The Kalman filter over one blade's deflections `x` in mm, which fills `trace`.
+
+        predict   a ← T a,  P ← T P T + q dt T     with the transition T = 1 / (1 + λ dt)
+        innovate  v = x − h·a,  F = h·P h + noise
+        update    K = P h / F,  a ← a + K v,  P ← P − K F Kᵀ
+
+    q is in mm²/s; `noise` and `prior` are in mm². A lost or rejected arrival has the precision 1/F = 0.
+    """
+    h, transition, dt = timing
+    gain, scaled_innovation, precisions, means, covariances = trace
     size = 2 * len(modes)
-    mean, cov, spread = on_stack(WIDEST), on_stack(SQUARE), on_stack(WIDEST)
+    mean, cov, cov_h = on_stack(MOST_STATES), on_stack(MOST_COVARIANCES), on_stack(MOST_STATES)
     for i in range(size):
         mean[i] = 0.0
         for j in range(size):
             cov[i * size + j] = prior if i == j else 0.0
-    doubted = False
+    after_outlier = False
     for row in range(len(means)):
         for probe in range(probes):
             k = unsigned(row * probes + probe)
             for i in range(size):
-                mean[i] *= kept[i // 2, k]
+                mean[i] *= transition[i // 2, k]
                 for j in range(size):
-                    cov[i * size + j] *= kept[i // 2, k] * kept[j // 2, k]
-                cov[i * size + i] += force[i // 2] * dt[k] * kept[i // 2, k]
+                    cov[i * size + j] *= transition[i // 2, k] * transition[j // 2, k]
+                cov[i * size + i] += process_noise[i // 2] * dt[k] * transition[i // 2, k]
             if probe == probes // 2:
                 for i in range(size):
                     means[row, i] = mean[i]
                     for j in range(size):
                         covariances[row, i, j] = cov[i * size + j]
-            error, expected = x[k] * 1.0, noise
+            innovation, innovation_variance = x[k] * 1.0, noise
             for i in range(size):
-                spread[i] = cov[i * size] * h[0, k]
+                cov_h[i] = cov[i * size] * h[0, k]
                 for j in range(1, size):
-                    spread[i] += cov[i * size + j] * h[j, k]
-                error -= h[i, k] * mean[i]
-                expected += h[i, k] * spread[i]
-            # One wild arrival is a false pulse. A second in a row is the blade, and is believed.
-            wild = error * error > GATE * expected and not doubted
-            if wild or np.isnan(error):
-                error, trust, doubted = 0.0, 0.0, doubted or wild
+                    cov_h[i] += cov[i * size + j] * h[j, k]
+                innovation -= h[i, k] * mean[i]
+                innovation_variance += h[i, k] * cov_h[i]
+            # One outlier arrival is a false pulse. A second in a row is the blade, and is believed.
+            outlier = innovation * innovation > GATE * innovation_variance and not after_outlier
+            if outlier or np.isnan(innovation):
+                innovation, precision = 0.0, 0.0
+                after_outlier = after_outlier or outlier
             else:
-                trust, doubted = 1 / expected, False
-            surprise[k], weight[k] = error * trust, trust
+                precision, after_outlier = 1 / innovation_variance, False
+            scaled_innovation[k], precisions[k] = innovation * precision, precision
             for i in range(size):
-                gain[k, i] = spread[i] * trust
-                mean[i] += spread[i] * trust * error
+                gain[k, i] = cov_h[i] * precision
+                mean[i] += cov_h[i] * precision * innovation
                 for j in range(size):
-                    cov[i * size + j] -= spread[i] * spread[j] * trust
+                    cov[i * size + j] -= cov_h[i] * cov_h[j] * precision
 
 
 @inner
 def _backward(
     modes: tuple[int, ...], timing: Arrays, probes: int, own: tuple[int, int], trace: Arrays, results: Arrays
 ) -> None:
-    h, kept, dt = timing
-    gain, surprise, weight, means, covariances = trace
+    """Durbin and Koopman's backward recursion, in their letters, which fills `results`.
+
+        u = v/F − K·r          D = 1/F + K·N K
+        r ← T (r + h u)        N ← T (N + D h hᵀ − h (N K)ᵀ − N K hᵀ) T
+
+    The smoothed state is a + P r in mm, its covariance P − P N P, and the leave-one-out residual u / D.
+    Where the variances are right, Σu² is expected to be ΣD, and Σ r² dt to be Σ N dt: these are the scores.
+    """
+    h, transition, dt = timing
+    gain, scaled_innovation, precisions, means, covariances = trace
     envelope, variance, left_out, scores = results
     size = 2 * len(modes)
-    r, n, pull = on_stack(WIDEST), on_stack(SQUARE), on_stack(WIDEST)
-    found, expected = on_stack(WIDEST), on_stack(WIDEST)
+    r, n, n_gain = on_stack(MOST_STATES), on_stack(MOST_COVARIANCES), on_stack(MOST_STATES)
+    found, expected = on_stack(MOST_STATES), on_stack(MOST_STATES)
     for i in range(size):
         r[i] = found[i] = expected[i] = 0.0
         for j in range(size):
@@ -153,17 +175,17 @@ def _backward(
     for row in range(len(means) - 1, own[0] - 1, -1):
         for probe in range(probes - 1, -1, -1):
             k = unsigned(row * probes + probe)
-            u, d = surprise[k], weight[k]
+            u, d = scaled_innovation[k], precisions[k]
             for i in range(size):
-                pull[i] = n[i * size] * gain[k, 0]
+                n_gain[i] = n[i * size] * gain[k, 0]
                 for j in range(1, size):
-                    pull[i] += n[i * size + j] * gain[k, j]
+                    n_gain[i] += n[i * size + j] * gain[k, j]
                 u -= gain[k, i] * r[i]
-                d += gain[k, i] * pull[i]
+                d += gain[k, i] * n_gain[i]
             for i in range(size):
                 r[i] += h[i, k] * u
                 for j in range(size):
-                    n[i * size + j] += d * (h[i, k] * h[j, k]) - h[i, k] * pull[j] - pull[i] * h[j, k]
+                    n[i * size + j] += d * (h[i, k] * h[j, k]) - h[i, k] * n_gain[j] - n_gain[i] * h[j, k]
             left_out[k] = u / d
             if row < own[1]:
                 noise_found, noise_expected = noise_found + u * u, noise_expected + d
@@ -171,19 +193,21 @@ def _backward(
                     found[i] += dt[k] * r[i] * r[i]
                     expected[i] += dt[k] * n[i * size + i]
             if row < own[1] and probe == probes // 2:
-                place, doubt = unsigned(row - own[0]), 0.0
+                place, mode_variance = unsigned(row - own[0]), 0.0
                 for i in range(size):
-                    value, doubt = means[row, i], covariances[row, i, i] + (doubt if i % 2 else 0.0)
+                    value = means[row, i]
+                    # A mode's variance is the sum of those of its two quadratures.
+                    mode_variance = covariances[row, i, i] + (mode_variance if i % 2 else 0.0)
                     for j in range(size):
                         value += covariances[row, i, j] * r[j]
                         for m in range(size):
-                            doubt -= covariances[row, i, j] * n[j * size + m] * covariances[row, m, i]
-                    envelope[i // 2, place, i % 2], variance[i // 2, place] = value, doubt
+                            mode_variance -= covariances[row, i, j] * n[j * size + m] * covariances[row, m, i]
+                    envelope[i // 2, place, i % 2], variance[i // 2, place] = value, mode_variance
             for i in range(size):
-                r[i] *= kept[i // 2, k]
+                r[i] *= transition[i // 2, k]
                 for j in range(size):
-                    n[i * size + j] *= kept[i // 2, k] * kept[j // 2, k]
+                    n[i * size + j] *= transition[i // 2, k] * transition[j // 2, k]
     for m in range(len(modes)):
-        scores[m, FORCE_FOUND] = found[2 * m] + found[2 * m + 1]
-        scores[m, FORCE_EXPECTED] = expected[2 * m] + expected[2 * m + 1]
+        scores[m, PROCESS_FOUND] = found[2 * m] + found[2 * m + 1]
+        scores[m, PROCESS_EXPECTED] = expected[2 * m] + expected[2 * m + 1]
         scores[m, NOISE_FOUND], scores[m, NOISE_EXPECTED] = noise_found, noise_expected

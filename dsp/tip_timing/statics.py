@@ -9,36 +9,41 @@ from dsp.jit import kernel
 from dsp.state import Stage
 from dsp.tip_timing.deflections import Frame
 
-CLEAR_HZ, CLEAR_OF_SPEED = 8.0, 0.4
-STEEPNESS = 4
-LEAST_PROBES = 3
+CLEAR_HZ, CLEAR_OF_SPEED = 8.0, 0.4  # the detuning that is wholly clear; at low speed, orders lie closer
+STEEPNESS = 4  # of the weight against detuning, so that frames near a resonance hardly count
+LEAST_PROBES = 3  # to tell a shift from the two quadratures of a sine
 LEAST_CLEAR, LEAST_CLEAR_OF_FEW = 1e-7, 1e-3  # with few probes, drift cannot be followed in any other way
-FROZEN = 0.3  # a clearance
-LONGEST_FRAMES = 10_000
+FROZEN = 0.3  # the clearance below which a position is held, and only its shifts are followed
+LONGEST_FRAMES = 10_000  # even a held position fades in the end
 FADE = 0.3  # a frame, for a blade that is clear of every engine order
-SPEED_SCALE = 0.03
-NEAR_HZ, LEAST_WITNESSES, LEAST_RIDGE = 1.0, 4, 0.02
+SPEED_SCALE = 0.03  # a frame's weight falls by e for this relative difference in speed
+NEAR_HZ = 1.0  # this near an order, vibration does not average out of a frame's mean
+LEAST_WITNESSES = 4  # blades clear of any order, to show the usual scatter
+LEAST_RIDGE = 0.02  # bounds the correction where the probes hardly see an order's pattern
+SINE_RIDGE = 1e-3  # keeps the fit finite where they see only one quadrature
+SHIFT_RIDGE = 0.3  # in probes: damps a shift that a sine could nearly give
 LEAST_SPREAD = 0.02  # of speed², below which no slope is believed
 WEIGHT, X, XX, Y, XY = range(5)
 
 
 @kernel
-def _add(sums: np.ndarray, spin: float, means_mm: np.ndarray, weights: np.ndarray) -> None:
+def _add(sums: np.ndarray, speed_hz2: float, means_mm: np.ndarray, weights: np.ndarray) -> None:
     for blade, probe in np.ndindex(means_mm.shape):
         mean, weight = means_mm[blade, probe], weights[blade]
         if not np.isnan(mean):
-            for n, term in enumerate((1.0, spin, spin * spin, mean, spin * mean)):
+            for n, term in enumerate((1.0, speed_hz2, speed_hz2 * speed_hz2, mean, speed_hz2 * mean)):
                 sums[blade, probe, n] += weight * term
 
 
 @kernel
-def _line(sums: np.ndarray, spin: float) -> tuple[np.ndarray, np.ndarray]:
+def _line(sums: np.ndarray, speed_hz2: float) -> tuple[np.ndarray, np.ndarray]:
+    """Weighted least squares of position on speed²: the position at `speed_hz2` in mm, and mm/Hz²."""
     level, slope = np.empty(sums.shape[:2]), np.empty(sums.shape[:2])
     for place in np.ndindex(level.shape):
         total, x, xx, y, xy = sums[place]
         x, y = x / total, y / total
-        slope[place] = (xy / total - x * y) / (xx / total - x * x + (LEAST_SPREAD * spin) ** 2)
-        level[place] = y + slope[place] * (spin - x)
+        slope[place] = (xy / total - x * y) / (xx / total - x * x + (LEAST_SPREAD * speed_hz2) ** 2)
+        level[place] = y + slope[place] * (speed_hz2 - x)
     return level, slope
 
 
@@ -62,22 +67,25 @@ def _remove(
 
 
 @kernel
-def _follow_shifts(sums: np.ndarray, spin: float, means_mm: np.ndarray, phases: np.ndarray) -> None:
+def _follow_shifts(sums: np.ndarray, speed_hz2: float, means_mm: np.ndarray, phases: np.ndarray) -> None:
     """Move each blade's past by part of any shift that is alike at all probes, and that vibration with
     those `phases` cannot give. Twist under load is such a shift."""
-    level = _line(sums, spin)[0]
+    level = _line(sums, speed_hz2)[0]
     for blade in range(len(sums)):
         n = c = s = cc = cs = r = rc = rs = 0.0
         for probe in range(sums.shape[1]):
             away = means_mm[blade, probe] - level[blade, probe]
             cosine, sine = np.cos(phases[blade, probe]), np.sin(phases[blade, probe])
             if not np.isnan(away + cosine):
-                n, c, s, cc, cs = n + 1, c + cosine, s + sine, cc + cosine**2, cs + cosine * sine
-                r, rc, rs = r + away, rc + away * cosine, rs + away * sine
-        cc, ss = cc + 1e-3, n - cc + 1e-3
+                n += 1
+                c, s = c + cosine, s + sine
+                cc, cs = cc + cosine**2, cs + cosine * sine
+                r += away
+                rc, rs = rc + away * cosine, rs + away * sine
+        cc, ss = cc + SINE_RIDGE, n - cc + SINE_RIDGE
         # The sine that comes nearest to a constant 1 at these probes; what it leaves shows the shift.
         a, b = (ss * c - cs * s) / (cc * ss - cs**2), (cc * s - cs * c) / (cc * ss - cs**2)
-        step = FADE * (r - a * rc - b * rs) / (n - a * c - b * s + 0.3) if n >= LEAST_PROBES else 0.0
+        step = FADE * (r - a * rc - b * rs) / (n - a * c - b * s + SHIFT_RIDGE) if n >= LEAST_PROBES else 0.0
         for probe in range(sums.shape[1]):
             sums[blade, probe, Y] += step * sums[blade, probe, WEIGHT]
             sums[blade, probe, XY] += step * sums[blade, probe, X]
@@ -117,8 +125,8 @@ class Statics(Stage):
         `orders` is the engine order nearest to a mode of each blade.
         """
         speed_hz = frames[0].speed_hz
-        kept = np.exp(-FADE * clear[0] - 1 / LONGEST_FRAMES) * _nearness(self.speed_hz[0], speed_hz)
-        self.sums, self.speed_hz = self.sums * kept[:, None, None], np.array([speed_hz])
+        memory = np.exp(-FADE * clear[0] - 1 / LONGEST_FRAMES) * _nearness(self.speed_hz[0], speed_hz)
+        self.sums, self.speed_hz = self.sums * memory[:, None, None], np.array([speed_hz])
         phases = np.where(clear[0] < FROZEN, orders, np.nan)[:, None] * self._angles
         _follow_shifts(self.sums, speed_hz**2, frames[0].means_mm, phases)
         sums = self.sums
@@ -134,15 +142,15 @@ class Statics(Stage):
         A position is the blade's part plus the probe's, to within a scatter that the other blades show.
         What lies beyond that scatter, in the pattern that the order leaves on the probes, is vibration.
         """
-        doubted = (detuning_hz < NEAR_HZ).nonzero()[0]
-        if not 0 < len(doubted) <= len(orders) - LEAST_WITNESSES or len(self._angles) < LEAST_PROBES:
+        resonant = (detuning_hz < NEAR_HZ).nonzero()[0]
+        if not 0 < len(resonant) <= len(orders) - LEAST_WITNESSES or len(self._angles) < LEAST_PROBES:
             return
         rest = self.position_mm - self.position_mm.mean(axis=1, keepdims=True)
-        others = np.delete(rest, doubted, axis=0)
+        others = np.delete(rest, resonant, axis=0)
         if not np.isfinite(others).all():
             return
         usual, scatter = others.mean(axis=0), others.var(axis=0).mean() + 1e-12
-        for blade in doubted:
+        for blade in resonant:
             own, phases = rest[blade] - usual, np.multiply(orders[blade], self._angles)
             pattern = np.column_stack([np.cos(phases), np.sin(phases)])
             seen = pattern - pattern.mean(axis=0)
@@ -150,9 +158,11 @@ class Statics(Stage):
                 ridge = (scatter / excess + LEAST_RIDGE) * np.eye(2)
                 self.position_mm[blade] -= pattern @ np.linalg.solve(seen.T @ seen + ridge, seen.T @ own)
 
-    def remove(self, frame: Frame, spin: np.ndarray, offset_s: float, x: np.ndarray, t: np.ndarray) -> None:
+    def remove(
+        self, frame: Frame, speed_hz2: np.ndarray, offset_s: float, x: np.ndarray, t: np.ndarray
+    ) -> None:
         """Fill `x` with the frame's deflections, at each revolution's speed², and `t` with their times."""
-        away = spin - self.speed_hz[0] ** 2
+        away = speed_hz2 - self.speed_hz[0] ** 2
         _remove(frame.lead_mm, frame.times_s, self.position_mm, self.mm_per_hz2, away, offset_s, x, t)
 
 

@@ -7,13 +7,45 @@ from dsp.state import Stage
 from dsp.tip_timing import common_motion, search, smoother
 from dsp.tip_timing.window import Vibration, Window
 
-SEARCH_EVERY = 4
-WOKEN = 2.0
-LEARNING_GAIN, MOST_PASSES, SURPRISE = 0.25, 10, 2.5
-FREQUENCY_MEMORY, RAMP_MEMORY, POWER_MEMORY = 0.8, 0.2, 0.97  # kept from one frame to the next
-LEAST_NOISE_MM2 = 1e-8
-LEAST_DAMPING, USUAL_DAMPING, MOST_DAMPING = 1e-5, 1e-3, 0.01  # ratios
-ONE_SIDED = 0.9
+# When to search, which costs far more than smoothing.
+SEARCH_EVERY = 4  # frames between a blade's turns
+BLADES_A_ROUND = 30  # each so many blades lengthen that wait, which bounds the cost of a frame
+WOKEN = 2.0  # a blade whose power has grown by this factor does not wait for its turn
+RAMP_SEARCH_FRAMES = 2  # on a ramp, more frames would smear the peak
+
+# Learning the variances.
+LEARNING_GAIN = 0.25  # one frame's scores are noisy, so only this share of a small correction is taken
+FAR_OFF = 2.5  # a variance wrong by this factor is corrected in full, and the frame smoothed again
+MOST_PASSES = 10  # bounds the cost of a frame that does not settle
+LEAST_RATIO, MOST_RATIO = 0.02, 1e4  # in one pass; a burst must be followed at once, a lull need not be
+MOST_REJECTED = 4  # more outliers in a frame are motion that the model is too narrow for
+WIDENING = 2 * FAR_OFF  # of the variances then, enough to cause another pass
+FLOOR_OF_POWER, FLOOR_OF_NOISE = 1e-5, 1e-3  # a variance is only ever scaled, so it must not reach zero
+FIRST_SIGNAL_TO_NOISE = 10  # a new blade's motion is first taken to be mostly vibration
+PRIOR_OF_POWER = 4  # the first state's variance: wide, so that the data decide
+LEAST_NOISE_MM2 = 1e-8  # for a blade that is perfectly still
+
+# The share that is carried from one frame to the next.
+FREQUENCY_MEMORY = 0.8
+RAMP_MEMORY = 0.2  # short, as the frequency moves with the speed
+POWER_MEMORY = 0.97  # long, as damping shows only over many decay times
+
+# Damping ratios: the range that is believed of a blade, and the value before any is measured.
+LEAST_DAMPING, USUAL_DAMPING, MOST_DAMPING = 1e-5, 1e-3, 0.01
+
+# When a mode is believed.
+CLEAR_OF_VARIANCE = 4  # its envelope stands two standard deviations from zero
+LOCKED_SIGNAL_TO_NOISE = 3  # at most a third of the blade's power is left as noise
+ONE_SIDED = 0.9  # beyond this the probes see only one of its quadratures
+LOWEST_OF_EXPECTED = 0.3  # a crack may lower a frequency far more than anything raises it
+MOST_FALL_OF_HZ2 = 100  # keeps f² positive when an overestimated stiffening meets a run-down
+
+# Common motion.
+SHORTEST_BIN_TURNS = 1 / 16  # on a wheel of many blades, bins then hold more arrivals and less noise
+COMMON_OVER_NEXT_FRAME = 2  # what a first pass takes out, over the extra noise allowed in the next frame
+COMMON_OVER_NEXT_PASS = 8  # and in the next pass, when most of it is gone
+
+TINY = 1e-300  # keeps 0 / 0 out
 
 
 @kernel
@@ -26,23 +58,26 @@ def _summarise(
     which gives the damage expected under the posterior, whatever the S-N curve.
     """
     blades, modes, rows, _ = envelope.shape
-    amplitude, sums, period_s = (
-        np.empty((blades, modes, rows)),
-        np.zeros((4, blades, modes)),
-        periods_s.mean(),
-    )
+    amplitude = np.empty((blades, modes, rows))
+    sums = np.zeros((4, blades, modes))
+    period_s = periods_s.mean()
     for blade, m in np.ndindex(blades, modes):
-        z, power, doubt, along, across = envelope[blade, m], 0.0, 0.0, 0.0, 0.0
+        z = envelope[blade, m]
+        power = total_variance = along = across = 0.0
         for row in range(rows):
-            p, v = z[row, 0] ** 2 + z[row, 1] ** 2, max(variance[blade, m, row], 0.0)
-            amplitude[blade, m, row] = np.sqrt(p + v + (2 * (row & 1) - 1) * np.sqrt(2 * p * v))
-            power, doubt = power + p, doubt + v
+            p = z[row, 0] ** 2 + z[row, 1] ** 2
+            v = max(variance[blade, m, row], 0.0)
+            side = 2 * (row & 1) - 1
+            amplitude[blade, m, row] = np.sqrt(p + v + side * np.sqrt(2 * p * v))
+            power += p
+            total_variance += v
             if row:
                 along += z[row, 0] * z[row - 1, 0] + z[row, 1] * z[row - 1, 1]
                 across += z[row, 0] * z[row - 1, 1] - z[row, 1] * z[row - 1, 0]
-        turning_hz = np.arctan2(across, along) / (2 * np.pi * period_s)
-        for n, figure in enumerate((power / rows, turning_hz, np.hypot(along, across) / rows, doubt / rows)):
-            sums[n, blade, m] = figure
+        sums[0, blade, m] = power / rows
+        sums[1, blade, m] = np.arctan2(across, along) / (2 * np.pi * period_s)
+        sums[2, blade, m] = np.hypot(along, across) / rows
+        sums[3, blade, m] = total_variance / rows
     return amplitude, sums
 
 
@@ -60,30 +95,34 @@ def _typical_power(x: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _mend(
+def _update_variances(
     blades: np.ndarray,
     scores: np.ndarray,
     typical: np.ndarray,
-    anyway: np.ndarray,
-    force: np.ndarray,
+    unsettled_anyway: np.ndarray,
+    process_noise: np.ndarray,
     noise: np.ndarray,
 ) -> np.ndarray:
     """Scale each variance by what its score found over what it expected. Returns the blades far off."""
-    modes, far = force.shape[1], anyway[blades]
+    modes, far = process_noise.shape[1], unsettled_anyway[blades]
     before, wanted = np.empty(modes + 1), np.empty(modes + 1)
     for n, blade in enumerate(blades):
         for m in range(modes + 1):  # the last is the noise
             if m < modes:
-                score, column, before[m] = scores[blade, m], smoother.FORCE_FOUND, force[blade, m]
+                score, before[m] = scores[blade, m], process_noise[blade, m]
+                found, expected = score[smoother.PROCESS_FOUND], score[smoother.PROCESS_EXPECTED]
             else:
-                score, column, before[m] = scores[blade, 0], smoother.NOISE_FOUND, noise[blade]
-            ratio = min(max((score[column] + 1e-300) / (score[column + 1] + 1e-300), 0.02), 1e4)
-            ratio *= 2 * SURPRISE if score[smoother.REJECTED] > 4 else 1
-            wanted[m] = max(before[m] * ratio, 1e-5 * typical[blade] + 1e-3 * noise[blade] * (m < modes))
-            far[n] |= not 1 / SURPRISE <= wanted[m] / before[m] <= SURPRISE
+                score, before[m] = scores[blade, 0], noise[blade]
+                found, expected = score[smoother.NOISE_FOUND], score[smoother.NOISE_EXPECTED]
+            ratio = min(max((found + TINY) / (expected + TINY), LEAST_RATIO), MOST_RATIO)
+            if score[smoother.REJECTED] > MOST_REJECTED:
+                ratio *= WIDENING
+            floor = FLOOR_OF_POWER * typical[blade] + FLOOR_OF_NOISE * noise[blade] * (m < modes)
+            wanted[m] = max(before[m] * ratio, floor)
+            far[n] |= not 1 / FAR_OFF <= wanted[m] / before[m] <= FAR_OFF
         gain = 1 if far[n] else LEARNING_GAIN
         for m in range(modes):
-            force[blade, m] += gain * (wanted[m] - before[m])
+            process_noise[blade, m] += gain * (wanted[m] - before[m])
         noise[blade] += gain * (wanted[-1] - before[-1])
     return blades[far]
 
@@ -97,11 +136,11 @@ class Tracker(Stage):
         "hz": "hz",
         "evidence": "evidence",
         "locked": "locked",
-        "force": "force",
+        "force": "process_noise",
         "noise": "noise",
-        "mean_force": "mean_force",
+        "mean_force": "mean_process_noise",
         "mean_power": "mean_power",
-        "understood": "understood",
+        "understood": "explained_mm2",
         "common": "common",
         "frames": "frames",
     }
@@ -113,15 +152,16 @@ class Tracker(Stage):
         self.stiffening, self.speed_hz = np.array(stiffening), np.array([rated_speed_hz])
         self.hz = np.broadcast_to(rated_hz, shape).astype(float)
         self.evidence, self.locked = np.zeros(shape), np.zeros(shape, bool)
-        self.force, self.noise = np.full(shape, np.nan), np.full(blades, np.nan)
-        self.mean_force, self.mean_power = np.zeros(shape), np.zeros(shape)
-        self.understood = np.zeros(blades)
+        self.process_noise, self.noise = np.full(shape, np.nan), np.full(blades, np.nan)
+        self.mean_process_noise, self.mean_power = np.zeros(shape), np.zeros(shape)
+        self.explained_mm2 = np.zeros(blades)
         """The power of each blade's motion when it was last locked on, or last searched."""
         self.common, self.frames = np.zeros(1), np.zeros(1, np.int64)
 
     def forget(self, blade: int) -> None:
         self.hz[blade], self.noise[blade] = self._expected_hz(), np.nan
-        self.locked[blade] = self.evidence[blade] = self.mean_force[blade] = self.mean_power[blade] = 0
+        self.locked[blade] = False
+        self.evidence[blade] = self.mean_process_noise[blade] = self.mean_power[blade] = 0
 
     def _expected_hz(self) -> np.ndarray:
         return np.sqrt(self._at_rest_hz2 + np.multiply(self._given, self.speed_hz**2))
@@ -131,19 +171,23 @@ class Tracker(Stage):
             return self.hz
         squared = self.hz**2
         return np.sqrt(
-            np.maximum(squared + self.stiffening * (speed_hz**2 - self.speed_hz**2), squared / 100)
+            np.maximum(
+                squared + self.stiffening * (speed_hz**2 - self.speed_hz**2), squared / MOST_FALL_OF_HZ2
+            )
         )
 
     def _decay_per_s(self) -> np.ndarray:
-        """Of a steady random response, whose power is the force over the decay."""
+        """Of a steady random response, whose power is the process noise over the decay."""
         omega = 2 * np.pi * self.hz
-        ratio = self.mean_force / (self.mean_power * omega + 1e-300)
+        ratio = self.mean_process_noise / (self.mean_power * omega + TINY)
         return omega * np.where(self.mean_power > 0, ratio.clip(LEAST_DAMPING, MOST_DAMPING), USUAL_DAMPING)
 
     def learn(self, windows: list[Window]) -> None:
         """Look for the frequencies in the first frames, before any is measured."""
         self.hz, self.speed_hz = self.hz_at(windows[0].speed_hz), np.array([windows[0].speed_hz])
-        self._search(windows[: 2 if windows[0].ramping else None], np.ones(len(self.hz), bool))
+        self._search(
+            windows[: RAMP_SEARCH_FRAMES if windows[0].ramping else None], np.ones(len(self.hz), bool)
+        )
 
     def _search(self, windows: list[Window], due: np.ndarray) -> bool:
         """For the modes not locked on, of the blades that are `due`. Says whether any was found."""
@@ -154,7 +198,8 @@ class Tracker(Stage):
             hz = search.find_hz(parts, known_hz, self._expected_hz(), windows[0].speed_hz)
             if (new := np.isnan(known_hz) & ~np.isnan(hz)).any():
                 self.hz[blade, new], self.evidence[blade, new] = hz[new], 0
-                self.locked[blade, new] = found = True
+                self.locked[blade, new] = True
+                found = True
         return found
 
     def _search_residuals(self, window: Window, left_out: np.ndarray, due: np.ndarray) -> bool:
@@ -164,25 +209,29 @@ class Tracker(Stage):
         for blade, mode in np.argwhere(missing).tolist():
             parts = [(left_out[blade, own], window.times_s[blade, own])]
             if hz := search.strongest(parts, self._expected_hz(), mode, window.speed_hz)[1]:
-                self.hz[blade, mode], self.evidence[blade, mode], found = hz, 0, True
+                self.hz[blade, mode], self.evidence[blade, mode] = hz, 0
+                found = True
         return found
 
     def measure(self, window: Window) -> Vibration:
-        spin_change = window.speed_hz**2 - self.speed_hz[0] ** 2
+        """One frame's vibration: search for the modes not locked on, smooth, and learn from the result."""
+        change_hz2 = window.speed_hz**2 - self.speed_hz[0] ** 2
         self.hz, self.speed_hz = self.hz_at(window.speed_hz), np.array([window.speed_hz])
         self.frames = self.frames + 1
         typical, blades = _typical_power(window.deflections_mm), len(self.hz)
         # A few blades a frame, so that a quiet wheel costs little; and at once any that has woken.
-        turn = (np.arange(blades) + self.frames) % (SEARCH_EVERY * (1 + blades // 30)) == 0
-        woken = typical > WOKEN * self.understood
+        turn = (np.arange(blades) + self.frames) % (SEARCH_EVERY * (1 + blades // BLADES_A_ROUND)) == 0
+        woken = typical > WOKEN * self.explained_mm2
         searched = (turn | woken) & ~self.locked.all(axis=1)
         self._search([window], searched)
         vibration, power, turning_hz, weight, left_out = self._fit(window, typical)
-        if self._search([window], woken & ~searched) | self._search_residuals(window, left_out, turn | woken):
+        found_anew = self._search([window], woken & ~searched)
+        found_weak = self._search_residuals(window, left_out, turn | woken)
+        if found_anew or found_weak:
             vibration, power, turning_hz, weight, _ = self._fit(window, typical)
-        self.understood = np.where(woken | turn | self.locked.all(axis=1), typical, self.understood)
-        self._follow(window, turning_hz, weight, spin_change)
-        self.mean_force = POWER_MEMORY * self.mean_force + self.force
+        self.explained_mm2 = np.where(woken | turn | self.locked.all(axis=1), typical, self.explained_mm2)
+        self._follow(window, turning_hz, weight, change_hz2)
+        self.mean_process_noise = POWER_MEMORY * self.mean_process_noise + self.process_noise
         self.mean_power = POWER_MEMORY * self.mean_power + power
         return vibration
 
@@ -191,64 +240,74 @@ class Tracker(Stage):
     ) -> tuple[Vibration, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The vibration, its power, its frequency less the model's, the weight of that, and the residuals."""
         envelope, variance, left_out, scores = self._smooth(window, typical)
-        amplitude, (power, turning_hz, coherent, doubt) = _summarise(envelope, variance, window.periods_s)
+        amplitude, (power, turning_hz, coherent, mean_variance) = _summarise(
+            envelope, variance, window.periods_s
+        )
         noise = self.noise[:, None]
-        clear = coherent > np.maximum(noise + search.STILL_MM2, 4 * doubt)
+        clear = coherent > np.maximum(noise + search.STILL_MM2, CLEAR_OF_VARIANCE * mean_variance)
         # Motion that is left as noise, or a mode that is no longer narrow, has lost its model.
-        wandering = self.force / window.speed_hz > power / 2
-        self.locked = clear & ~wandering & (noise <= typical[:, None] / 3)
+        wandering = self.process_noise / window.speed_hz > power / 2
+        self.locked = clear & ~wandering & (noise <= typical[:, None] / LOCKED_SIGNAL_TO_NOISE)
         first_s = window.times_s[0, window.own[0] * window.probes]
         phasor = envelope.view(complex)[:, :, 0, 0].conj() * np.exp(2j * np.pi * self.hz * first_s)
         measured_hz = self.hz + turning_hz * clear
         vibration = Vibration(
-            amplitude,
-            measured_hz[..., None] * window.periods_s,
-            np.where(self.locked, measured_hz, np.nan),
-            scores[..., smoother.ONE_SIDED] > ONE_SIDED,
-            np.sqrt(np.maximum(2 * noise, power * wandering)),
-            np.sqrt(self.noise),
-            phasor * clear,
-            np.sqrt(doubt),
+            amplitude_mm=amplitude,
+            cycles=measured_hz[..., None] * window.periods_s,
+            frequency_hz=np.where(self.locked, measured_hz, np.nan),
+            blind=scores[..., smoother.ONE_SIDED] > ONE_SIDED,
+            misfit_mm=np.sqrt(np.maximum(2 * noise, power * wandering)),
+            noise_mm=np.sqrt(self.noise),
+            phasor=phasor * clear,
+            spread_mm=np.sqrt(mean_variance),
         )
         return vibration, power, turning_hz, coherent * clear, left_out
 
-    def _follow(self, window: Window, turning_hz: np.ndarray, weight: np.ndarray, spin_change: float) -> None:
+    def _follow(self, window: Window, turning_hz: np.ndarray, weight: np.ndarray, change_hz2: float) -> None:
         """An envelope turns by as much as its frequency is off."""
         self.evidence = self.evidence * (RAMP_MEMORY if window.ramping else FREQUENCY_MEMORY) + weight
-        step_hz = turning_hz * weight / np.maximum(self.evidence, 1e-300)
+        step_hz = turning_hz * weight / np.maximum(self.evidence, TINY)
         expected_hz = self._expected_hz()
-        self.hz = np.clip(self.hz + step_hz, 0.3 * expected_hz, (1 + search.WIDE) * expected_hz)
-        if window.ramping and spin_change and len(self.hz) >= common_motion.LEAST_BLADES:
-            shared = np.median(2 * self.hz * step_hz * self.locked, axis=0) / spin_change
+        self.hz = np.clip(
+            self.hz + step_hz, LOWEST_OF_EXPECTED * expected_hz, (1 + search.WIDE) * expected_hz
+        )
+        if window.ramping and change_hz2 and len(self.hz) >= common_motion.LEAST_BLADES:
+            shared = np.median(2 * self.hz * step_hz * self.locked, axis=0) / change_hz2
             most = (self.hz.min(axis=0) / window.speed_hz) ** 2
             self.stiffening = np.clip(self.stiffening + LEARNING_GAIN * shared, 0, most)
 
     def _smooth(self, window: Window, typical: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Smooth again, with mended parameters, for as long as the data is far from what they predict."""
+        """Smooth again, with updated parameters, for as long as the data is far from what they predict."""
         (blades, modes), own, probes = self.hz.shape, window.own, window.probes
         x, t = window.deflections_mm.copy(), window.times_s
         envelope = np.empty((blades, modes, own[1] - own[0], 2))
         variance = np.empty(envelope.shape[:3])
         left_out, scores = np.empty_like(x), np.empty((blades, modes, 6))
         new = np.isnan(self.noise)
-        self.noise[new], self.force[new] = typical[new] / 10, typical[new, None]
+        self.noise[new] = typical[new] / FIRST_SIGNAL_TO_NOISE
+        self.process_noise[new] = typical[new, None]
         unsettled = np.arange(blades)
         decay, common = self._decay_per_s(), float(self.common[0])
         looking = blades >= common_motion.LEAST_BLADES
-        bin_s = min(max(common_motion.ARRIVALS_A_BIN / (blades * probes), 1 / 16), 1) / window.speed_hz
+        bin_turns = common_motion.ARRIVALS_A_BIN / (blades * probes)
+        bin_s = min(max(bin_turns, SHORTEST_BIN_TURNS), 1) / window.speed_hz
         for attempt in range(MOST_PASSES):
-            model = self.hz, decay, self.force, self.noise + common, 4 * typical
+            model = self.hz, decay, self.process_noise, self.noise + common, PRIOR_OF_POWER * typical
             results = envelope, variance, left_out, scores
             smoother.smooth((0,) * modes, unsettled, x, t, probes, own, model, results)
             if looking and attempt < MOST_PASSES // 2:
                 taken = common_motion.remove_common_motion(x, t, left_out, own[0] * probes, bin_s)
-                self.common = self.common if attempt else np.array([taken / 2])
-                if looking := taken > 0:
-                    common = taken / 8
+                if attempt == 0:
+                    self.common = np.array([taken / COMMON_OVER_NEXT_FRAME])
+                looking = taken > 0
+                if looking:
+                    common = taken / COMMON_OVER_NEXT_PASS
                     continue
             common = 0.0
-            anyway = new & (attempt <= MOST_PASSES // 2)
-            unsettled = _mend(unsettled, scores, typical, anyway, self.force, self.noise)
+            unsettled_anyway = new & (attempt <= MOST_PASSES // 2)
+            unsettled = _update_variances(
+                unsettled, scores, typical, unsettled_anyway, self.process_noise, self.noise
+            )
             if not len(unsettled):
                 break
         return results

@@ -29,7 +29,7 @@ class Vibration:
     frequency_hz: np.ndarray
     """NaN where no vibration stands out from the noise."""
     blind: np.ndarray
-    doubt_mm: np.ndarray
+    misfit_mm: np.ndarray
     """The amplitude of what the tracker's model does not fit, or the Z-transform's sub-interval blurs."""
     noise_mm: np.ndarray
     """By blade."""

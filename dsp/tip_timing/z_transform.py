@@ -10,11 +10,13 @@ import numpy as np
 from dsp.state import Stage
 from dsp.tip_timing.window import Vibration, Window
 
-LEAST_SINE = 0.15
-LEAST_SAMPLES = 3
-WILD = 10.0  # times the mean deflection: a false pulse in the place of a lost one
+LEAST_SINE = 0.15  # of Ω: the amplitude is divided by it, so below this noise takes over
+LEAST_SAMPLES = 3  # x₋, x₀ and x₊
+OUTLIER = 10.0  # times the mean deflection: a false pulse in the place of a lost one
 EVEN_WITHIN_DEG = 0.5
 MODULATION = 0.1  # of amplitude, between the halves of a sub-interval
+MODULATION_MEMORY = 0.9  # over about ten sub-intervals, so that one odd one raises no fault
+FREQUENCY_GAIN = 0.1  # likewise, as each gives a noisy frequency
 
 
 def _sums(series: np.ndarray) -> np.ndarray:
@@ -90,7 +92,7 @@ class ZTransform(Stage):
         (first, stop), merged = window.own, self._merged
         blades = len(window.deflections_mm)
         size = np.abs(np.nan_to_num(window.deflections_mm))
-        series = np.where(size > WILD * size.mean(axis=1, keepdims=True), np.nan, window.deflections_mm)
+        series = np.where(size > OUTLIER * size.mean(axis=1, keepdims=True), np.nan, window.deflections_mm)
         series = series.astype(float).reshape(blades, -1, window.probes // merged)
         series = np.pad(series, ((0, 0), (1, 1), (0, 0)), constant_values=np.nan)
         last = stop * window.probes == window.deflections_mm.shape[1]
@@ -125,12 +127,14 @@ class ZTransform(Stage):
         self.latest = np.array(_solve(self.halves.sum(axis=0), rate_hz, expected_hz))
         early, late = (_solve(half, rate_hz, expected_hz)[0] for half in self.halves)
         # Weighted to the large amplitudes, which do the damage.
-        self.modulation = 0.9 * self.modulation + np.nan_to_num(
+        self.modulation = MODULATION_MEMORY * self.modulation + np.nan_to_num(
             [np.abs(early - late), (early + late) / 2] * (early + late) ** 3
         )
         seen = np.isfinite(self.latest[1])[:, None]
         followed = np.where(
-            self.locked, self.hz + 0.1 * (self.latest[1][:, None] - self.hz), self.latest[1][:, None]
+            self.locked,
+            self.hz + FREQUENCY_GAIN * (self.latest[1][:, None] - self.hz),
+            self.latest[1][:, None],
         )
         self.hz, self.locked = np.where(seen, followed, self.hz), self.locked | seen
         return ~seen[:, 0]

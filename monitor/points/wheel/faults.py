@@ -35,7 +35,7 @@ def model_faults(
     pulses: np.ndarray,
 ) -> np.ndarray:
     """By blade and mode. `limit_mm` is the amplitude at the fatigue limit, and `pulses` their faults."""
-    doubt = vibration.doubt_mm / limit_mm
+    doubt = vibration.misfit_mm / limit_mm
     if isinstance(estimator, Tracker):
         blind = vibration.blind & (len(window.periods_s) > FEW_REVOLUTIONS)
         # However large real vibration is, it stays narrow in band and so keeps its lock.

@@ -9,7 +9,7 @@ from damage.histogram import Cycles
 from dsp.rainflow import NO_POINTS, Rainflow
 from dsp.state import Stage, nested, under
 from dsp.tip_timing.analysis import Analysis, Held
-from dsp.tip_timing.crack_signs import Signs
+from dsp.tip_timing.crack_signs import CrackSigns
 from dsp.tip_timing.deflections import Deflections, Frame
 from dsp.tip_timing.framing import FRAME_NS, Framer
 from dsp.tip_timing.tracker import Tracker
@@ -71,7 +71,7 @@ class WheelMeter(Meter):
             probes_deg,
             min(mode.frequency_hz for mode in wheel.modes),
         )
-        self._signs = Signs(wheel.blades, len(wheel.modes))
+        self._signs = CrackSigns(wheel.blades, len(wheel.modes))
         self._crossings = Crossings(wheel.blades, len(wheel.modes))
         self._starts = Rainflow(START_GATE)
         self._bad_pulses, self._noise_mm = np.zeros(2, np.int64), np.zeros(wheel.blades)
@@ -238,7 +238,7 @@ class WheelMeter(Meter):
     def held_from_ns(self) -> int | None:
         if self._analysis.waiting:
             return int(self._analysis.waiting[0].row["start_ns"][0])
-        return int(self._framer.marks[0]) if self._framer.holding else None
+        return self._framer.marks.next_frame_ns if self._framer.holding else None
 
     def kernel_state(self) -> State:
         state = {
