@@ -11,7 +11,7 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 
 from damage.errors import AssessmentError
-from damage.fracture.growth import depth_where, time_between
+from damage.fracture.growth import depth_where, paris_rate, time_between
 from damage.probability.case import NOT_NEGATIVE, POSITIVE, Assessment, Case, Range, Value
 from damage.probability.reliability import failure_figures, reliability
 from damage.probability.sampling import Spread
@@ -102,7 +102,7 @@ class WeldRepair(Case):
     def cycles_if_growing(self) -> Value:
         """N = ∫ da / (C ΔKⁿ) up to the depth at which K is the toughness; negative beyond that depth."""
         return time_between(
-            lambda depth: self.paris_mm_per_cycle * self.intensity(depth) ** self.paris_exponent,
+            lambda depth: paris_rate(self.paris_mm_per_cycle, self.paris_exponent, self.intensity(depth)),
             self.crack_depth_mm,
             self.depth_at(self.toughness_mpa_sqrt_m),
         )
@@ -143,10 +143,10 @@ class WeldRepair(Case):
             warnings.append("At the mean inputs the crack is already critical.")
         elif cycles == math.inf:
             warnings.append("At the mean inputs the crack is below the threshold and does not grow.")
-        if (
-            max(means.crack_depth_mm, depths["critical_depth"] * (cycles < math.inf))
-            > CHECKED_UP_TO * means.radius_mm
-        ):
+        deepest_mm = means.crack_depth_mm
+        if cycles < math.inf:
+            deepest_mm = max(deepest_mm, depths["critical_depth"])
+        if deepest_mm > CHECKED_UP_TO * means.radius_mm:
             warnings.append(
                 f"The crack passes the range in which its geometry factor was checked, "
                 f"0 to {CHECKED_UP_TO} of the radius. The remaining section may yield before it fractures."

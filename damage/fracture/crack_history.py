@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from damage.fracture.edge_crack import EdgeCrack
-from damage.fracture.growth import OfDepth, depth_after
+from damage.fracture.growth import OfDepth, depth_after, paris_rate
 from damage.histogram import Cycles
 from damage.jit import kernel
 from damage.probability.case import Value
@@ -14,6 +14,8 @@ STEPS = 8192
 SHALLOWEST = 1e-4  # of the critical depth; a shallower crack grows at the rate of this one
 PANELS = 40
 EDGE, UNIT_INTENSITY, PER_START, PER_HOUR = range(4)
+
+_compiled_paris_rate = kernel(paris_rate)
 
 
 @kernel
@@ -34,7 +36,7 @@ def _advance(
         growth = starts * steps[step, PER_START] + hot_h * steps[step, PER_HOUR]
         intensity = stress_range * steps[step, UNIT_INTENSITY]
         if intensity > threshold:
-            growth += count * coefficient * intensity**exponent
+            growth += _compiled_paris_rate(count * coefficient, exponent, intensity)
         room = steps[step, EDGE] - depth
         if left * growth <= room:
             return step, depth + left * growth
@@ -114,6 +116,7 @@ class Duty:
     hot_h: float
 
     def fatigue(self, crack: EdgeCrack) -> OfDepth:
+        """Growth in mm/h against depth: C (K/σ)ᵐ Σ n Δσᵐ, over the ranges that pass the threshold there."""
         ranges = 2 * self.vibration.amplitude_mpa
         above = np.append((self.vibration.count * ranges**crack.paris_exponent)[::-1].cumsum()[::-1], 0)
 
@@ -123,7 +126,7 @@ class Duty:
             moment = moment + self.starts * crack.stress_mpa**crack.paris_exponent * (
                 crack.stress_mpa * unit > crack.threshold_mpa_sqrt_m
             )
-            return crack.paris_mm_per_cycle * unit**crack.paris_exponent * moment
+            return paris_rate(crack.paris_mm_per_cycle, crack.paris_exponent, unit) * moment
 
         return mm_per_h
 

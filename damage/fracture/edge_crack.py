@@ -10,11 +10,12 @@ from typing import ClassVar
 import numpy as np
 
 from damage.errors import AssessmentError
-from damage.fracture.growth import OfDepth, depth_after, depth_where, time_between
+from damage.fracture.growth import OfDepth, depth_after, depth_where, paris_rate, time_between
 from damage.probability.case import NOT_NEGATIVE, POSITIVE, Case, Range, Value
 
 DEEPEST = 0.545
 """The depth over the width up to which the limit load is fitted."""
+SHALLOWEST = 1e-9  # of the deepest: where the search for the critical depth begins
 PLANE_STRAIN = 2 / math.sqrt(3)
 CREEP = ("norton_b_per_h", "norton_exponent", "creep_growth_mm_per_h", "creep_growth_exponent")
 
@@ -72,7 +73,9 @@ class EdgeCrack(Case):
 
     def check(self) -> list[str]:
         self.either("critical_depth_mm", "toughness_mpa_sqrt_m")
-        if not self.given(*CREEP) | self.given("paris_mm_per_cycle", "paris_exponent"):
+        creeps = self.given(*CREEP)
+        fatigues = self.given("paris_mm_per_cycle", "paris_exponent")
+        if not (creeps or fatigues):
             raise AssessmentError(
                 f"give the creep constants ({', '.join(CREEP)}), the Paris constants, or both"
             )
@@ -109,9 +112,8 @@ class EdgeCrack(Case):
         if self.paris_mm_per_cycle is None:
             return np.zeros_like(depth_mm)
         intensity = self.stress_mpa * self.unit_intensity(depth_mm)
-        return (
-            self.paris_mm_per_cycle * intensity**self.paris_exponent * (intensity > self.threshold_mpa_sqrt_m)
-        )
+        rate = paris_rate(self.paris_mm_per_cycle, self.paris_exponent, intensity)
+        return rate * (intensity > self.threshold_mpa_sqrt_m)
 
     def final_depth_mm(self) -> Value:
         """The critical depth: as given, or where K under the steady stress reaches the toughness."""
@@ -121,7 +123,7 @@ class EdgeCrack(Case):
         return depth_where(
             lambda depth: self.stress_mpa * self.unit_intensity(depth),
             self.toughness_mpa_sqrt_m,
-            1e-9 * deepest,
+            SHALLOWEST * deepest,
             deepest,
         )
 

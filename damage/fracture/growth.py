@@ -9,7 +9,14 @@ from damage.probability.case import Value
 OfDepth = Callable[[Value], Value]
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(24)
-HALVINGS = 44
+HALVINGS = 44  # narrow nine decades of depth to about one part in 10¹²
+MOST_NEWTON_STEPS = 44
+NEWTON_TOLERANCE = 1e-6  # of the depth
+
+
+def paris_rate(coefficient: Value, exponent: Value, intensity_range: Value) -> Value:
+    """Paris's law above the threshold, da/dN = C ΔKᵐ: in mm a cycle, for ΔK in MPa√m."""
+    return coefficient * intensity_range**exponent
 
 
 @np.errstate(divide="ignore", over="ignore", invalid="ignore")
@@ -40,9 +47,9 @@ def depth_where(rising: OfDepth, level: Value, low: Value, high: Value, halvings
 def depth_after(rate: OfDepth, first: Value, last: Value, time: Value, panels: int = 1) -> Value:
     """The depth after `time`, at most `last`. From the shallow side, Newton's method never overshoots."""
     depth = first
-    for _ in range(HALVINGS):
+    for _ in range(MOST_NEWTON_STEPS):
         step = np.nan_to_num((time - time_between(rate, first, depth, panels)) * rate(depth))
         depth, before = np.clip(depth + step, first, np.maximum(first, last)), depth
-        if np.all(depth - before <= 1e-6 * depth):
+        if np.all(depth - before <= NEWTON_TOLERANCE * depth):
             break
     return depth

@@ -71,8 +71,8 @@ def reliability(case: C, limit_state: Callable[[C], tuple[Value, Value]], seed: 
             return _foregone(fails, len(names))
         u, alpha = found
         beta = float(alpha @ u)
-        rare = _rare_side(margin, fails, u, alpha, seed)
-        best, sorm, sampled = (p if beta > 0 or p is None else 1 - p for p in rare[:3])
+        *rare, sampling_error = _rare_side(margin, fails, u, alpha, seed)
+        best, sorm, sampled = (p if beta > 0 or p is None else 1 - p for p in rare)
         design = case.realise(u[None])
         assert best is not None
         return Reliability(
@@ -82,7 +82,7 @@ def reliability(case: C, limit_state: Callable[[C], tuple[Value, Value]], seed: 
             form_probability=float(ndtr(-beta)),
             sorm_probability=sorm,
             sampled_probability=sampled,
-            sampling_error=rare[3],
+            sampling_error=sampling_error,
             design_point={name: float(getattr(design, name)[0]) for name in names},
             sensitivities={names[i]: float(alpha[i]) + 0.0 for i in np.argsort(-np.abs(alpha))},
         )

@@ -15,16 +15,10 @@ from damage.rotor import steam
 
 METAL_C = Range(-50, 1000)
 METAL = ("surface_temperature_c", "surface_minus_bore_k")
-CASING = (
-    "steam_temperature_c",
-    "casing_temperature_c",
-    "load_fraction",
-    "casing_inner_diameter_mm",
-    "casing_outer_diameter_mm",
-    "casing_conductivity_w_m_k",
-    "rotor_conductivity_w_m_k",
-)
-OPERATION = ("speed_rpm", "pressure_mpa", *METAL, *CASING[:3])
+CASING_OPERATION = ("steam_temperature_c", "casing_temperature_c", "load_fraction")
+CASING_DIAMETERS = ("casing_inner_diameter_mm", "casing_outer_diameter_mm")
+CASING = (*CASING_OPERATION, *CASING_DIAMETERS, "casing_conductivity_w_m_k", "rotor_conductivity_w_m_k")
+OPERATION = ("speed_rpm", "pressure_mpa", *METAL, *CASING_OPERATION)
 """The inputs that change while the rotor runs."""
 
 
@@ -73,7 +67,9 @@ class Rotor(Case):
     def check(self) -> list[str]:
         self.either("surface_temperature_c", "steam_temperature_c")
         self.given(*METAL)
-        nested = ["bore_radius_mm", "outer_radius_mm", *CASING[3:5] * self.given(*CASING)]
+        nested = ["bore_radius_mm", "outer_radius_mm"]
+        if self.given(*CASING):
+            nested += CASING_DIAMETERS
         warnings, means = super().check(), self.at_means()
         radii = [getattr(means, name) / (2 if "diameter" in name else 1) for name in nested]
         if min(np.diff(radii)) <= 0:
@@ -108,19 +104,19 @@ class Rotor(Case):
         bore, outer, here = ((r / 1000) ** 2 for r in (self.bore_radius_mm, self.outer_radius_mm, radius_mm))
         nu, log_wall, log_here = self.poisson_ratio, np.log(outer / bore) / 2, np.log(outer / here) / 2
         pressure = -self.pressure_mpa * outer / (outer - bore)
-        spin = self.density_kg_m3 * (self.speed_rpm * np.pi / 30) ** 2 * 1e-6 / (8 * (1 - nu))
+        rotation = self.density_kg_m3 * (self.speed_rpm * np.pi / 30) ** 2 * 1e-6 / (8 * (1 - nu))
         heat = (
             -self.expansion_per_k * self.youngs_modulus_mpa * surface_minus_bore_k / (2 * (1 - nu) * log_wall)
         )
         h = log_wall * bore / (outer - bore)
         return (
             pressure * (1 - bore / here)
-            + spin * (3 - 2 * nu) * (bore + outer - bore * outer / here - here)
+            + rotation * (3 - 2 * nu) * (bore + outer - bore * outer / here - here)
             + heat * (-log_here - h * (1 - outer / here)),
             pressure * (1 + bore / here)
-            + spin * ((3 - 2 * nu) * (bore + outer + bore * outer / here) - (1 + 2 * nu) * here)
+            + rotation * ((3 - 2 * nu) * (bore + outer + bore * outer / here) - (1 + 2 * nu) * here)
             + heat * (1 - log_here - h * (1 + outer / here)),
-            pressure + 2 * spin * nu * (bore + outer - 2 * here) + heat * (1 - 2 * log_here - 2 * h),
+            pressure + 2 * rotation * nu * (bore + outer - 2 * here) + heat * (1 - 2 * log_here - 2 * h),
         )
 
     def metal(self) -> tuple[np.ndarray, np.ndarray]:
@@ -141,6 +137,5 @@ class Rotor(Case):
     def fitted(self) -> tuple[Range, Range]:
         """The temperatures and the stresses at which the life law holds."""
         stresses = self.life_law_stress_mpa or (0, float(np.min(self.life_law_a_mpa)))
-        return Range(*self.life_law_temperature_c) if self.life_law_temperature_c else METAL_C, Range(
-            *stresses
-        )
+        temperatures = Range(*self.life_law_temperature_c) if self.life_law_temperature_c else METAL_C
+        return temperatures, Range(*stresses)
