@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from damage.errors import AssessmentError
-from damage.probability.case import NOT_NEGATIVE, POSITIVE, Assessment, Case, Curve, Range, Value
+from damage.probability.case import NOT_NEGATIVE, POSITIVE, Assessment, Case, Curve, Input, Range, Value
 from damage.probability.reliability import failure_figures, reliability
 
 STATIONS = 61
@@ -35,19 +35,19 @@ class BladeSection:
 class BladeReliability(Case):
     """The stress is `stress_mpa` at `rated_speed_rpm`, or follows from `sections` and the steam loads."""
 
-    speed_rpm: Value
-    fatigue_limit_mpa: Value
-    size_factor: Value
-    tensile_strength_mpa: Value
-    stress_mpa: Value = None
-    rated_speed_rpm: Value = None
+    speed_rpm: Input
+    fatigue_limit_mpa: Input
+    size_factor: Input
+    tensile_strength_mpa: Input
+    stress_mpa: Input = None
+    rated_speed_rpm: Input = None
     sections: Sequence[BladeSection] | None = None
-    density_kg_m3: Value = None
-    blades: Value = None
-    pressure_drop_kpa: Value = None
-    steam_density_kg_m3: Value = None
-    axial_speed_m_s: Value = None
-    swirl_change_m_s: Value = None
+    density_kg_m3: Input = None
+    blades: Input = None
+    pressure_drop_kpa: Input = None
+    steam_density_kg_m3: Input = None
+    axial_speed_m_s: Input = None
+    swirl_change_m_s: Input = None
 
     RANGES: ClassVar = {
         **dict.fromkeys(("speed_rpm", "stress_mpa", "pressure_drop_kpa", "axial_speed_m_s"), NOT_NEGATIVE),

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from damage.errors import AssessmentError
 from damage.fracture.edge_crack import EdgeCrack
-from damage.probability.case import Assessment, Curve, Value
+from damage.probability.case import Assessment, Curve, Input, Value
 from damage.probability.reliability import failure_figures, reliability
 from damage.probability.sampling import Spread
 
@@ -18,9 +19,9 @@ SMALL_STEP = 0.05
 class CrackGrowth(EdgeCrack):
     """The crack in service: under steady load, or started and then held hot for `hold_h` again and again."""
 
-    hold_h: Value = None
-    service_h: Value = None
-    service_starts: Value = None
+    hold_h: Input = None
+    service_h: Input = None
+    service_starts: Input = None
 
     def starts(self) -> Value:
         return self.life(self.mm_per_start, self.hold_h)
@@ -56,7 +57,7 @@ class CrackGrowth(EdgeCrack):
         first, last = means.crack_depth_mm, float(means.final_depth_mm())
         lives = Spread.of(self, lambda x: np.maximum(x.service()[0], 0))
         unit, label = ("h", "Hours") if self.service_starts is None else ("starts", "Starts")
-        figures: dict[str, Value] = {
+        figures: dict[str, Any] = {
             "life_at_means_h": max(float(means.hours()), 0.0) if means.hold_h != 0 else math.nan
         }
         if self.hold_h is not None:

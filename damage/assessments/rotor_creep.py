@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import ndtr
 
 from damage.errors import AssessmentError
-from damage.probability.case import Assessment, Curve, Value
+from damage.probability.case import Assessment, Curve, Input, Value
 from damage.probability.reliability import failure_figures, reliability
 from damage.rotor import steam
 from damage.rotor.creep import METAL_C, OPERATION, Rotor
@@ -29,10 +29,10 @@ class RotorCreep(Rotor):
     """A distribution of an input in `OPERATION` is its scatter over the running time, and these all move
     together. A distribution of any other input is uncertainty about its one true value."""
 
-    running_h: Value
-    starts: Value = None
-    starts_to_crack: Value = None
-    k_d: Value = 1.0
+    running_h: Input
+    starts: Input = None
+    starts_to_crack: Input = None
+    k_d: Input = 1.0
 
     def in_strips(self, operation: Self, centres: np.ndarray) -> Self:
         """This realised case with a strip of the operation's scatter along a new first axis."""
@@ -56,7 +56,7 @@ class RotorCreep(Rotor):
         warnings += _check_strips(strips)
         temperatures, stresses = (each[..., 0] for each in strips.metal())
         bore, surface = map(float, means.creep(operation)[:, 0])
-        figures: dict[str, Value] = {
+        figures: dict[str, Any] = {
             "damage_bore": bore,
             "damage_surface": surface,
             "fatigue_damage": float(means.fatigue()),

@@ -12,7 +12,7 @@ import numpy as np
 
 from damage.errors import AssessmentError
 from damage.fracture.growth import depth_where, paris_rate, time_between
-from damage.probability.case import NOT_NEGATIVE, POSITIVE, Assessment, Case, Range, Value
+from damage.probability.case import NOT_NEGATIVE, POSITIVE, Assessment, Case, Input, Range, Value
 from damage.probability.reliability import failure_figures, reliability
 from damage.probability.sampling import Spread
 
@@ -53,21 +53,21 @@ class WeldRepair(Case):
     """Each dimensioned input is given in one of its two units. A cycle runs from zero to the stress range."""
 
     loading: Loading
-    paris_exponent: Value
-    radius_mm: Value = None
-    crack_depth_mm: Value = None
-    stress_range_mpa: Value = None
-    threshold_mpa_sqrt_m: Value = None
-    toughness_mpa_sqrt_m: Value = None
-    paris_mm_per_cycle: Value = None
-    radius_in: Value = None
-    crack_depth_in: Value = None
-    stress_range_psi: Value = None
-    threshold_psi_sqrt_in: Value = None
-    toughness_psi_sqrt_in: Value = None
-    paris_in_per_cycle: Value = None
+    paris_exponent: Input
+    radius_mm: Input = None
+    crack_depth_mm: Input = None
+    stress_range_mpa: Input = None
+    threshold_mpa_sqrt_m: Input = None
+    toughness_mpa_sqrt_m: Input = None
+    paris_mm_per_cycle: Input = None
+    radius_in: Input = None
+    crack_depth_in: Input = None
+    stress_range_psi: Input = None
+    threshold_psi_sqrt_in: Input = None
+    toughness_psi_sqrt_in: Input = None
+    paris_in_per_cycle: Input = None
     """Takes K in psi√in."""
-    required_cycles: Value = None
+    required_cycles: Input = None
 
     RANGES: ClassVar = {
         "paris_exponent": Range(POSITIVE.low, 20),

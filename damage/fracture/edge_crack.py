@@ -11,7 +11,7 @@ import numpy as np
 
 from damage.errors import AssessmentError
 from damage.fracture.growth import OfDepth, depth_after, depth_where, paris_rate, time_between
-from damage.probability.case import NOT_NEGATIVE, POSITIVE, Case, Range, Value
+from damage.probability.case import NOT_NEGATIVE, POSITIVE, Case, Input, Range, Value
 
 DEEPEST = 0.545
 """The depth over the width up to which the limit load is fitted."""
@@ -33,20 +33,20 @@ def geometry_factor(depth_over_width: Value) -> Value:
 class EdgeCrack(Case):
     """A crack in a strip under tension, and the laws by which it grows."""
 
-    width_mm: Value
-    stress_mpa: Value
-    crack_depth_mm: Value
-    critical_depth_mm: Value = None
-    toughness_mpa_sqrt_m: Value = None
-    constraint_factor: Value = PLANE_STRAIN
-    norton_b_per_h: Value = None
-    norton_exponent: Value = None
-    creep_growth_mm_per_h: Value = None
-    creep_growth_exponent: Value = None
-    incubation_h: Value = 0.0
-    paris_mm_per_cycle: Value = None
-    paris_exponent: Value = None
-    threshold_mpa_sqrt_m: Value = 0.0
+    width_mm: Input
+    stress_mpa: Input
+    crack_depth_mm: Input
+    critical_depth_mm: Input = None
+    toughness_mpa_sqrt_m: Input = None
+    constraint_factor: Input = PLANE_STRAIN
+    norton_b_per_h: Input = None
+    norton_exponent: Input = None
+    creep_growth_mm_per_h: Input = None
+    creep_growth_exponent: Input = None
+    incubation_h: Input = 0.0
+    paris_mm_per_cycle: Input = None
+    paris_exponent: Input = None
+    threshold_mpa_sqrt_m: Input = 0.0
 
     RANGES: ClassVar = {
         **dict.fromkeys(("norton_exponent", "paris_exponent"), Range(POSITIVE.low, 40)),

@@ -3,15 +3,21 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, ClassVar, Self, TypeAlias
+from typing import Annotated, Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
 from damage.errors import AssessmentError
 from damage.probability.distributions import Distribution
 
-Value: TypeAlias = Any
-"""A number or a `Distribution` as given. In a realised case it is a number or an array."""
+Value: TypeAlias = float | np.ndarray
+"""A number, or an array with one for each sample."""
+
+Input: TypeAlias = Annotated[Any, "may be uncertain"]
+"""A field of a case: a number or a `Distribution` as given, and a `Value` once the case is realised.
+
+One class serves both stages, so a type checker cannot know which of them a field holds.
+"""
 
 WORTH_A_WARNING = 1e-6
 REFUSED = 0.05
@@ -30,8 +36,8 @@ class Range:
         high = f" and at most {self.high:g}" if self.high < math.inf else ""
         return low + high + (self.why and f" ({self.why})")
 
-    def holds(self, values: Value) -> Value:
-        return (values >= self.low) & (values <= self.high)
+    def holds(self, values: Value) -> np.ndarray:
+        return np.logical_and(values >= self.low, values <= self.high)
 
 
 POSITIVE = Range(1e-60)

@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -170,7 +171,7 @@ def _mean_value_index(case: C, limit_state: Callable[[C], tuple[Value, Value]]) 
     return float(g / np.linalg.norm(gradient))
 
 
-def failure_figures(result: Reliability, name: str = "failure_probability") -> dict[str, Value]:
+def failure_figures(result: Reliability, name: str = "failure_probability") -> dict[str, Any]:
     """A result as an assessment reports it."""
     figures = {key: value for key, value in vars(result).items() if value is not None and value != {}}
     if result.sensitivities:

@@ -10,7 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from damage.errors import AssessmentError
-from damage.probability.case import NOT_NEGATIVE, POSITIVE, Case, Range, Value
+from damage.probability.case import NOT_NEGATIVE, POSITIVE, Case, Input, Range, Value
 from damage.rotor import steam
 
 METAL_C = Range(-50, 1000)
@@ -30,28 +30,28 @@ def von_mises(radial: Value, hoop: Value, axial: Value) -> Value:
 class Rotor(Case):
     """A rotor and its running state. Metal temperatures are given, or follow from steam and casing."""
 
-    bore_radius_mm: Value
-    outer_radius_mm: Value
-    density_kg_m3: Value
-    poisson_ratio: Value
-    expansion_per_k: Value
-    youngs_modulus_mpa: Value
-    life_law_a_mpa: Value
-    life_law_b: Value
+    bore_radius_mm: Input
+    outer_radius_mm: Input
+    density_kg_m3: Input
+    poisson_ratio: Input
+    expansion_per_k: Input
+    youngs_modulus_mpa: Input
+    life_law_a_mpa: Input
+    life_law_b: Input
     life_law_stress_mpa: tuple[float, float] | None = None
     life_law_temperature_c: tuple[float, float] | None = None
     """With `life_law_stress_mpa`, the range over which the life law was fitted."""
-    speed_rpm: Value
-    pressure_mpa: Value
-    surface_temperature_c: Value = None
-    surface_minus_bore_k: Value = None
-    steam_temperature_c: Value = None
-    casing_temperature_c: Value = None
-    load_fraction: Value = None
-    casing_inner_diameter_mm: Value = None
-    casing_outer_diameter_mm: Value = None
-    casing_conductivity_w_m_k: Value = None
-    rotor_conductivity_w_m_k: Value = None
+    speed_rpm: Input
+    pressure_mpa: Input
+    surface_temperature_c: Input = None
+    surface_minus_bore_k: Input = None
+    steam_temperature_c: Input = None
+    casing_temperature_c: Input = None
+    load_fraction: Input = None
+    casing_inner_diameter_mm: Input = None
+    casing_outer_diameter_mm: Input = None
+    casing_conductivity_w_m_k: Input = None
+    rotor_conductivity_w_m_k: Input = None
 
     RANGES: ClassVar = {
         **dict.fromkeys(("speed_rpm", "running_h", "starts"), NOT_NEGATIVE),

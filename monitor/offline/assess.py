@@ -13,7 +13,7 @@ from damage.assessments.crack_growth import CrackGrowth
 from damage.assessments.rotor_creep import RotorCreep
 from damage.assessments.weld_repair import WeldRepair
 from damage.errors import AssessmentError
-from damage.probability.case import Assessment
+from damage.probability.case import Assessment, Input
 from monitor.errors import UserError
 from monitor.records.checkpoint import Json
 from monitor.settings.load import parse_toml, validate
@@ -49,8 +49,12 @@ def _model(inputs: type) -> type[Section]:
     """The keys of a file are the fields of the class that it fills."""
     keys: dict[str, Any] = {}
     for field in fields(inputs):
-        annotation: Any = Uncertain if field.type is Any else Number if field.type is float else field.type
-        if field.name == "sections":
+        annotation: Any = field.type
+        if field.type is Input:
+            annotation = Uncertain
+        elif field.type is float:
+            annotation = Number
+        elif field.name == "sections":
             annotation = list[_model(BladeSection)]  # type: ignore[misc]
         keys[field.name] = (annotation, ... if field.default is MISSING else field.default)
     return create_model(inputs.__name__, __base__=Section, **keys)

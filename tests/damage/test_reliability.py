@@ -9,7 +9,7 @@ from pytest import approx
 from scipy import integrate, stats
 
 from damage.errors import AssessmentError
-from damage.probability.case import Case, Value
+from damage.probability.case import Case, Input
 from damage.probability.distributions import Lognormal, Normal, Weibull
 from damage.probability.reliability import reliability
 from damage.probability.sampling import Spread
@@ -17,9 +17,9 @@ from damage.probability.sampling import Spread
 
 @dataclass(frozen=True)
 class Bar(Case):
-    strength: Value
-    force: Value
-    area: Value = 1.0
+    strength: Input
+    force: Input
+    area: Input = 1.0
 
     def sides(self):
         return self.strength, self.force / self.area
