@@ -36,6 +36,8 @@ def time_between(rate: OfDepth, first: Value, last: Value, panels: int = 1) -> V
 
 def depth_where(rising: OfDepth, level: Value, low: Value, high: Value, halvings: int = HALVINGS) -> Value:
     """The depth at which a rising function reaches `level`, or the nearer of `low` and `high`."""
+    # Bisection in ln a. SciPy's elementwise.find_root takes three times as long for one crack, and moves the
+    # critical depth by 5e-13 of itself, so a stored crack's damage would not replay to the bit.
     for _ in range(halvings):
         middle = np.sqrt(low * high)
         beyond = rising(middle) >= level

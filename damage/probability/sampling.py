@@ -1,13 +1,12 @@
 """Seeded, weighted sampling of the standard normal space.
 
-Points come from a randomly shifted Kronecker sequence, which fills space more evenly than random
+Points come from a scrambled Sobol sequence, which fills space more evenly than random
 numbers do. Their weights are those of Hesterberg's defensive mixture, so none of them can be large.
 """
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import count, islice
 from typing import Self, TypeVar
 
 import numpy as np
@@ -20,7 +19,10 @@ C = TypeVar("C", bound=Case)
 
 WIDE = 2.2
 """The standard deviation of the samples that explore the tails."""
-REPEATS = 16
+REPEATS = 16  # independent scramblings, whose scatter gives the standard error
+NEAR_POINTS, WIDE_POINTS = 4096, 512  # in each of them
+SPREAD_POINTS = 65536
+SOBOL_BITS = 30
 SEED = 1
 
 
@@ -31,9 +33,13 @@ def defined(values: np.ndarray) -> np.ndarray:
 
 
 def _even_normals(size: int, dimensions: int, random: np.random.Generator) -> np.ndarray:
-    primes = (n for n in count(2) if n != 5 and all(n % factor for factor in range(2, n)))
-    steps = np.array([(1 + math.sqrt(5)) / 2, *map(math.sqrt, islice(primes, dimensions - 1))])
-    return ndtri((random.random(dimensions) + np.arange(size)[:, None] * steps) % 1)
+    """Standard normal points. They are most even where `size` is a power of two."""
+    from scipy.stats import qmc  # slow to import, and a case without scatter never needs it
+
+    sobol = qmc.Sobol(dimensions, bits=SOBOL_BITS, seed=random)
+    corners = sobol.random_base2(math.ceil(math.log2(size)))[:size]
+    # The middle of each cell, as a corner may be 0, whose normal value is infinite.
+    return ndtri(corners + 0.5 ** (SOBOL_BITS + 1))
 
 
 def _mixture(
@@ -62,7 +68,7 @@ def probability(
 
     def estimates() -> Iterator[float]:
         for _ in range(REPEATS):
-            u, weights = _mixture(centre, 2584, 377, random)
+            u, weights = _mixture(centre, NEAR_POINTS, WIDE_POINTS, random)
             yield float(weights[happens(u)].sum())
 
     repeats = np.fromiter(estimates(), float)
@@ -79,7 +85,7 @@ class Spread:
     cumulative: np.ndarray
 
     @classmethod
-    def of(cls, case: C, result: Callable[[C], Value], size: int = 46368, seed: int = SEED) -> Self:
+    def of(cls, case: C, result: Callable[[C], Value], size: int = SPREAD_POINTS, seed: int = SEED) -> Self:
         u, weights = np.empty((1, 0)), np.ones(1)
         if dimensions := len(case.uncertain()):
             u, weights = _mixture(np.zeros(dimensions), size, size, np.random.default_rng(seed))
