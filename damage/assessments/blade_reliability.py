@@ -66,7 +66,7 @@ class BladeReliability(Case):
         _, centrifugal, bending = self.stresses_mpa()
         return (centrifugal + bending).max(axis=-1)
 
-    def stresses_mpa(self) -> tuple[np.ndarray, Value, Value]:
+    def stresses_mpa(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Radii in mm, and along them the centrifugal and the largest bending stress.
 
         Between sections the area and the angle change linearly, and the section moduli geometrically.
@@ -116,7 +116,7 @@ class BladeReliability(Case):
         figures |= {"stress_mpa": float(means.peak_stress_mpa()), "strength_mpa": float(means.strength_mpa())}
         speeds = np.linspace(0, 1.5 * means.speed_rpm, 46)
         lines = {
-            "stress_mpa": replace(means, speed_rpm=speeds).peak_stress_mpa(),
+            "stress_mpa": np.asarray(replace(means, speed_rpm=speeds).peak_stress_mpa()),
             "strength_mpa": np.full_like(speeds, figures["strength_mpa"]),
         }
         curves = [Curve("Stress and strength at the mean inputs", "Speed, rpm", "MPa", speeds, lines)]

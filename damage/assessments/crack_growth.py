@@ -77,6 +77,6 @@ class CrackGrowth(EdgeCrack):
         curves = [lives.curve("Probability of reaching the critical depth", label)]
         if 0 < means.service()[0] < math.inf:
             depths = np.geomspace(first, last, 41)
-            times = replace(means, critical_depth_mm=depths).service()[0]
+            times = np.asarray(replace(means, critical_depth_mm=depths).service()[0])
             curves.append(Curve("Growth at the mean inputs", label, "Depth, mm", times, {"depth_mm": depths}))
         return Assessment(figures, warnings, curves)

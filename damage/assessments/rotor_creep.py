@@ -93,7 +93,8 @@ class RotorCreep(Rotor):
 
 
 def _check_strips(strips: Rotor) -> list[str]:
-    if not np.all(dry := strips.dry()):
+    dry = np.asarray(strips.dry())
+    if not dry.all():
         pressure, temperature = strips.pressure_mpa[~dry][0], strips.steam_temperature_c[~dry][0]
         raise AssessmentError(
             f"steam at {pressure:.4g} MPa and {temperature:.4g} °C is wet or outside the tables. The range "

@@ -83,7 +83,7 @@ class GrowthTable:
         )
         self._edges = edges
         self._fractions = []
-        for rate in (unit**crack.paris_exponent, creep) if creep.all() else (unit**crack.paris_exponent,):
+        for rate in (unit**crack.paris_exponent, creep) if np.all(creep) else (unit**crack.paris_exponent,):
             left = np.append((np.diff(edges) / rate)[::-1].cumsum()[::-1], 0)
             if whole := np.interp(crack.crack_depth_mm, edges, left):
                 self._fractions.append(1 - left / whole)
@@ -101,7 +101,7 @@ class GrowthTable:
             self._steps, step, float(depth_mm), self._paris, ranges, cycles.count, ends, starts, hot_h
         )
 
-    def life_fraction(self, depth_mm: Value) -> Value:
+    def life_fraction(self, depth_mm: Value) -> np.ndarray:
         """The share of the whole growth life that is gone, by fatigue or by creep, whichever is more."""
         shares = [np.interp(depth_mm, self._edges, fraction) for fraction in self._fractions]
         return np.max(shares, axis=0).clip(0) if shares else np.ones_like(depth_mm)

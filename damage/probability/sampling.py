@@ -98,7 +98,7 @@ class Spread:
     def quantile(self, probability: float) -> float:
         return float(self.values[self.cumulative.searchsorted(probability)])
 
-    def up_to(self, values: Value) -> Value:
+    def up_to(self, values: Value) -> np.ndarray:
         return np.append(0.0, self.cumulative)[self.values.searchsorted(values, "right")]
 
     def percentiles(self, *percents: int) -> dict[str, float]:

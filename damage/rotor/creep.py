@@ -129,7 +129,7 @@ class Rotor(Case):
         values = np.array(np.broadcast_arrays(bore, surface, *stresses, self.life_law_a_mpa, self.life_law_b))
         return values[:2], values[2:4]
 
-    def creep_per_h(self, temperature_c: Value, stress_mpa: Value) -> Value:
+    def creep_per_h(self, temperature_c: Value, stress_mpa: Value) -> np.ndarray:
         """1 / t_L, with t_L = exp[2300 ln(σ / a) / (b T) − 46] h. The law's constants take T = °C + 273."""
         ratio = np.maximum(stress_mpa, POSITIVE.low) / self.life_law_a_mpa
         return np.exp(np.minimum(46 - 2300 * np.log(ratio) / (self.life_law_b * (temperature_c + 273)), 46))
