@@ -11,8 +11,8 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 
 from damage.errors import AssessmentError
-from damage.fracture.growth import depth_where, time_between
-from damage.probability.case import NOT_NEGATIVE, POSITIVE, Assessment, Case, Range, Value
+from damage.fracture.growth import depth_where, paris_rate, time_between
+from damage.probability.case import NOT_NEGATIVE, POSITIVE, Assessment, Case, Input, Range, Value
 from damage.probability.reliability import failure_figures, reliability
 from damage.probability.sampling import Spread
 
@@ -53,21 +53,21 @@ class WeldRepair(Case):
     """Each dimensioned input is given in one of its two units. A cycle runs from zero to the stress range."""
 
     loading: Loading
-    paris_exponent: Value
-    radius_mm: Value = None
-    crack_depth_mm: Value = None
-    stress_range_mpa: Value = None
-    threshold_mpa_sqrt_m: Value = None
-    toughness_mpa_sqrt_m: Value = None
-    paris_mm_per_cycle: Value = None
-    radius_in: Value = None
-    crack_depth_in: Value = None
-    stress_range_psi: Value = None
-    threshold_psi_sqrt_in: Value = None
-    toughness_psi_sqrt_in: Value = None
-    paris_in_per_cycle: Value = None
+    paris_exponent: Input
+    radius_mm: Input = None
+    crack_depth_mm: Input = None
+    stress_range_mpa: Input = None
+    threshold_mpa_sqrt_m: Input = None
+    toughness_mpa_sqrt_m: Input = None
+    paris_mm_per_cycle: Input = None
+    radius_in: Input = None
+    crack_depth_in: Input = None
+    stress_range_psi: Input = None
+    threshold_psi_sqrt_in: Input = None
+    toughness_psi_sqrt_in: Input = None
+    paris_in_per_cycle: Input = None
     """Takes K in psi√in."""
-    required_cycles: Value = None
+    required_cycles: Input = None
 
     RANGES: ClassVar = {
         "paris_exponent": Range(POSITIVE.low, 20),
@@ -102,7 +102,7 @@ class WeldRepair(Case):
     def cycles_if_growing(self) -> Value:
         """N = ∫ da / (C ΔKⁿ) up to the depth at which K is the toughness; negative beyond that depth."""
         return time_between(
-            lambda depth: self.paris_mm_per_cycle * self.intensity(depth) ** self.paris_exponent,
+            lambda depth: paris_rate(self.paris_mm_per_cycle, self.paris_exponent, self.intensity(depth)),
             self.crack_depth_mm,
             self.depth_at(self.toughness_mpa_sqrt_m),
         )
@@ -143,10 +143,10 @@ class WeldRepair(Case):
             warnings.append("At the mean inputs the crack is already critical.")
         elif cycles == math.inf:
             warnings.append("At the mean inputs the crack is below the threshold and does not grow.")
-        if (
-            max(means.crack_depth_mm, depths["critical_depth"] * (cycles < math.inf))
-            > CHECKED_UP_TO * means.radius_mm
-        ):
+        deepest_mm = means.crack_depth_mm
+        if cycles < math.inf:
+            deepest_mm = max(deepest_mm, depths["critical_depth"])
+        if deepest_mm > CHECKED_UP_TO * means.radius_mm:
             warnings.append(
                 f"The crack passes the range in which its geometry factor was checked, "
                 f"0 to {CHECKED_UP_TO} of the radius. The remaining section may yield before it fractures."
