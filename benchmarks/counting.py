@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.peers import PEERS
-from benchmarks.timing import use_one_core
 from damage.histogram import Cycles, Histogram
 from damage.sn_curve import SNCurve
 from dsp.counter import CycleCounter
 from monitor.offline.replay import replay_files
 from testkit.continuous import blade_spectrum, reference_damage, sample, true_extremes
+from testkit.peers import PEERS
 from testkit.recordings import gauge_settings, write_gauges
+from testkit.timing import use_one_core
 
 SAMPLES, BLOCK, ROUNDS = 2_000_000, 10_000, 9
 REPLAYED_TIMES = 20  # so that opening the file is a negligible part

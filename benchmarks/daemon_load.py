@@ -8,8 +8,8 @@ from pathlib import Path
 import psutil
 
 from acquisition.simulators.wheel import SimulatedWheel
-from benchmarks.plant import Plant
 from testkit.daemon_process import DaemonProcess
+from testkit.plant import Plant
 
 PLANT = Plant(64, 50_000, 4, SimulatedWheel(120, probes_deg=(0, 37, 101, 139, 170, 222, 251, 310)))
 SETTLING_S, DASHBOARD_POLL_S = 20, 1.5

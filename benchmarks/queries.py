@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.simulators.wheel import SimulatedMode, SimulatedWheel
-from benchmarks.plant import Plant
 from monitor.client import Client
 from testkit.daemon_process import DaemonProcess
+from testkit.plant import Plant
 
 MODES = tuple(SimulatedMode(hz) for hz in (127.0, 331.0, 620.0, 912.0))
 PLANT = Plant(gauges=16, rate_hz=10_000, wheels=4, wheel=SimulatedWheel(124, modes=MODES))

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.timing import best_s
 from monitor.offline.replay import replay_files
 from monitor.pipeline.risk import risk_of
 from monitor.settings.examples import EXAMPLES
 from testkit import gauges
 from testkit import rotors_and_cracks as plant
 from testkit.daemon_process import BLADELIFE
+from testkit.timing import best_s
 
 MINUTES_A_YEAR = 365 * 24 * 60
 

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.timing import best_s
 from monitor.offline.replay import replay_files
 from testkit.continuous import blade_spectrum, sample
 from testkit.daemon_process import BLADELIFE
 from testkit.recordings import gauge_settings, gauge_toml, write_gauges
+from testkit.timing import best_s
 
 CHANNELS, SAMPLES = 16, 2_000_000
 wall_s = partial(best_s, clock=time.perf_counter)

@@ -6,7 +6,7 @@ import numpy as np
 
 from acquisition.block import Block
 from acquisition.simulators.wheel import SimulatedMode, SimulatedWheel
-from benchmarks.timing import best_s, use_one_core
+from testkit.timing import best_s, use_one_core
 from testkit.wheels import column, counted, settings_of, simulated
 
 REFERENCE = SimulatedWheel()

@@ -1,6 +1,9 @@
 """Gauge recordings and their settings, for the benchmarks."""
 
 import h5py
+import numpy as np
+
+from acquisition.block import Block, Samples
 
 
 def write_gauges(path, values, rate_hz, *, times=1, channels=1):
@@ -29,3 +32,11 @@ def gauge_settings(channels):
     from monitor.settings.root import Settings
 
     return Settings.model_validate(tomllib.loads(gauge_toml(channels)))
+
+
+ORIGIN_NS = 1_700_000_000 * 10**9
+
+
+def second(n, values=None):
+    values = np.arange(1000 * n, 1000 * n + 1000, dtype=float) if values is None else values
+    return Block(ORIGIN_NS, n, n + 1, {"g1": Samples(values, 1000.0, n, "MPa")})

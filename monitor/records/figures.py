@@ -178,6 +178,12 @@ class Figures:
         unknown = entry.get("life_state") == LifeState.UNKNOWN or Fault.NO_RATE in values["faults"]
         if entry["residual_life_h"] is None and not unknown:
             values["residual_life_h"] = UNLIMITED
+        if (
+            entry["recent_life_h"] is None
+            and entry["damage_rate_per_h"] == 0
+            and values["kind"] != Kind.CRACK
+        ):
+            values["recent_life_h"] = UNLIMITED
         return cls(**values)
 
 

@@ -7,16 +7,9 @@ import h5py
 import numpy as np
 import pytest
 
-from acquisition.block import Block, Samples
 from acquisition.captures import Captures
 from acquisition.double_buffer import DoubleBuffer
-
-ORIGIN_NS = 1_700_000_000 * 10**9
-
-
-def second(n, values=None):
-    values = np.arange(1000 * n, 1000 * n + 1000, dtype=float) if values is None else values
-    return Block(ORIGIN_NS, n, n + 1, {"g1": Samples(values, 1000.0, n, "MPa")})
+from testkit.recordings import ORIGIN_NS, second
 
 
 class Counting:
@@ -99,7 +92,7 @@ def test_continuous_recording_keeps_the_newest_within_its_bound(tmp_path):
 WRITER = """
 import itertools, sys
 from acquisition.files.recording import RecordingWriter
-from tests.acquisition.test_buffers import ORIGIN_NS, second
+from testkit.recordings import ORIGIN_NS, second
 writer = RecordingWriter(sys.argv[1], ORIGIN_NS)
 for n in itertools.count():
     writer.write(second(n))

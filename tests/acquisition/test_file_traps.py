@@ -15,7 +15,7 @@ from acquisition.files.readers import tdms as tdms_reader
 from acquisition.files.summary import summarise
 from monitor.errors import UserError
 from monitor.settings.load import parse_toml
-from tests.acquisition.test_files import (
+from testkit.files import (
     MOMENT,
     TIMES,
     VALUES,

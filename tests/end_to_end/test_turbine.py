@@ -4,10 +4,10 @@ import re
 import subprocess
 import time
 
-from benchmarks.kills import survive
 from monitor.client import Client
 from testkit.commands import bladelife, replay, write
 from testkit.daemon_process import BLADELIFE
+from testkit.kills import survive
 from testkit.wheels import MACHINE, wheel_toml
 
 

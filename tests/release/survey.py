@@ -35,7 +35,7 @@ from pydantic import BaseModel
 import damage
 import monitor
 import monitor.cli
-from benchmarks.daemon_process import DaemonProcess
+from testkit.daemon_process import DaemonProcess
 
 HERE = Path(__file__).parent
 REQUIRED, IN_ORDER = "required", "in order"

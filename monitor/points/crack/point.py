@@ -104,7 +104,7 @@ class Forecast:
             spent_h = self.observed_h
         spent_h += self.unobserved_h
         return Spread.of(
-            self.inspected, lambda x: np.maximum(self.duty.life_h(x, panels=1) - spent_h, 0), 4181
+            self.inspected, lambda x: np.maximum(self.duty.life_h(x, panels=1) - spent_h, 0), 4096
         )
 
 
