@@ -11,10 +11,10 @@ import zlib
 
 import pytest
 
-from tests.release import survey
-from tests.release.survey import IN_ORDER, REQUIRED
+from testkit import surface
+from testkit.surface import IN_ORDER, REQUIRED
 
-RELEASES = [json.loads(file.read_text()) for file in sorted(survey.HERE.glob("offered-*.json"))]
+RELEASES = [json.loads(file.read_text()) for file in sorted(surface.HERE.glob("offered-*.json"))]
 
 
 def losses(then, now, path):
@@ -44,16 +44,16 @@ def check(door, *arguments):
 def daemon(tmp_path_factory):
     for extra in ("asyncua", "pymodbus"):
         pytest.importorskip(extra)
-    with survey.running_plant(tmp_path_factory.mktemp("plant")) as running:
+    with surface.running_plant(tmp_path_factory.mktemp("plant")) as running:
         yield running
 
 
-@pytest.mark.parametrize("door", survey.AT_REST)
+@pytest.mark.parametrize("door", surface.AT_REST)
 def test_every_released_name_argument_and_key_is_still_taken(door):
     check(door)
 
 
-@pytest.mark.parametrize("door", survey.RUNNING)
+@pytest.mark.parametrize("door", surface.RUNNING)
 def test_everything_that_a_release_served_is_still_served(door, daemon):
     check(door, daemon)
 
@@ -87,7 +87,7 @@ def test_each_released_modbus_address_holds_the_same_figure(daemon):
 
 
 def test_the_first_listing_covers_every_door():
-    assert list(RELEASES[0]) == [door.__name__ for door in survey.AT_REST + survey.RUNNING]
+    assert list(RELEASES[0]) == [door.__name__ for door in surface.AT_REST + surface.RUNNING]
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 """What the product offers, as seen through its public doors alone.
 
-`python -m tests.release.survey > tests/release/offered-N.json` writes the listing of a new release.
+`python -m testkit.surface > tests/release/offered-N.json` writes the listing of a new release.
 """
 
 import csv
@@ -37,7 +37,7 @@ import monitor
 import monitor.cli
 from testkit.daemon_process import DaemonProcess
 
-HERE = Path(__file__).parent
+HERE = Path(__file__).parents[1] / "tests" / "release"
 REQUIRED, IN_ORDER = "required", "in order"
 POINTS = {"gauge": "g1", "mode": "g2/1F", "blade": "L0/1/1F", "rotor": "HP rotor", "crack": "Root crack"}
 CASES = {
