@@ -9,6 +9,10 @@ import numpy as np
 
 from bladelife import BladelifeError
 
+CALENDAR_FROM_NS = 631_152_000 * 10**9
+"""1990. No data is older, so the time before it is given to data that has no date."""
+UNDATED_FROM_NS = 86_400 * 10**9
+
 
 class InputError(BladelifeError):
     """Data that cannot be used as it is. The message names the file, the place and the cure."""
@@ -58,6 +62,8 @@ class Block:
     """Names one unbroken run of a live clock. Empty for recorded data, whose times are believed."""
     notes: tuple[str, ...] = ()
     """What an engineer should know about this data or the gap before it, such as an overrun."""
+    received_ns: int | None = None
+    """When the end of a live block reached this PC, by its clock."""
     cursor: str | None = None
     """What the source needs to carry on after this block. It is stored with the block's damage."""
 

@@ -9,12 +9,11 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from acquisition.block import Block, InputError, Readings, Samples, Source
+from acquisition.block import UNDATED_FROM_NS, Block, InputError, Readings, Samples, Source
 from acquisition.files.contents import Contents, FileOptions
 from acquisition.files.cursors import EventCursor, SampleCursor, Timer
 from acquisition.files.open import find_channels, open_file
 
-UNDATED_FROM_NS = 946_684_800 * 10**9  # 2000-01-01
 REMEMBERED_FILES = 2000
 FINGERPRINT_BYTES = 1 << 22
 MOST_BLOCK_VALUES = 1 << 23

@@ -44,6 +44,10 @@ class Fault(IntFlag):
     GARBLED = 1 << 23
     SPEED_CONFLICT = 1 << 24
     IMPRECISE = 1 << 25
+    ONLY_NOISE = 1 << 26
+    LOUD_NOISE = 1 << 27
+    JUMP = 1 << 28
+    DOUBTFUL_DAMAGE = 1 << 29
 
     def names(self) -> list[str]:
         return [str(fault.name).lower() for fault in self]
@@ -77,8 +81,15 @@ REASONS = {
     Fault.FEWER_PROBES: "a probe is silent",
     Fault.SYNCHRONOUS: "running on an engine order: steady vibration looks like a static position",
     Fault.GARBLED: "motion that no configured mode explains was set aside: check the sensors and the modes",
-    Fault.SPEED_CONFLICT: "the speed channel reads far below the once-per-rev pulses, which are believed",
+    Fault.SPEED_CONFLICT: "the speed reads too low for the pulses, load or vibration, which are believed",
     Fault.IMPRECISE: "the probes show this mode poorly: they are too few, or another mode looks alike",
+    Fault.ONLY_NOISE: "the gauge has lost its modes and gives only noise: it may be dead",
+    Fault.LOUD_NOISE: "loud noise in place of the modes was counted: the gauge may be broken",
+    Fault.JUMP: "a jump that a blade is unlikely to produce was counted: check the wiring",
+    Fault.DOUBTFUL_DAMAGE: (
+        "much of the damage was counted while the sensor looked faulty: if it was, strike that time out "
+        "with `bladelife correct`"
+    ),
     Fault.NO_RATE: "no life is given without a sample rate: set sample_rate_hz under [files]",
 }
 
@@ -91,6 +102,8 @@ BAD = (
     | Fault.OVERLOAD
     | Fault.BLIND
     | Fault.GARBLED
+    | Fault.ONLY_NOISE
+    | Fault.LOUD_NOISE
 )
 
 SENSOR = (
@@ -108,7 +121,12 @@ SENSOR = (
     | Fault.STALE_PROCESS
     | Fault.GARBLED
     | Fault.SPEED_CONFLICT
+    | Fault.ONLY_NOISE
+    | Fault.LOUD_NOISE
+    | Fault.JUMP
 )
+DOUBTED = Fault.LOUD_NOISE | Fault.JUMP | Fault.OUT_OF_RANGE
+"""Damage that is counted with one of these may well be false."""
 
 
 def quality(faults: int) -> Quality:

@@ -1,6 +1,5 @@
 """The meter of one strain gauge: its clock, its scale and its sensor's health."""
 
-import copy
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -9,14 +8,12 @@ import numpy as np
 from acquisition.block import Block, InputError, Samples
 from acquisition.units import mpa_per_unit
 from dsp.rainflow import NO_ENDS
-from dsp.reversals import REACH
-from dsp.screen import HISTORY, Screen, clipped
 from dsp.state import State
 from monitor.points.conditions import Conditions
-from monitor.points.gauge.chain import WHOLE, Chain
+from monitor.points.gauge.chain import Chain
+from monitor.points.gauge.health import GaugeHealth
 from monitor.points.meter import Meter
 from monitor.points.point import Pending, Point
-from monitor.records.events import note
 from monitor.records.faults import Fault
 from monitor.records.figures import Figures, Kind
 from monitor.records.intervals import blank_intervals
@@ -29,13 +26,7 @@ CLOCK = np.dtype(
     [(name, "i8") for name in ("anchor_ns", "fed", "booked", "rate_assumed")]  # samples count from the anchor
     + [("rate_hz", "f8"), ("scale", "f8"), ("spin", "f8")]  # the last is (speed / rated speed)²
 )
-BREAK = np.full(HISTORY + 2 * REACH, np.nan)
-"""Missing samples enough to empty every stage, so that nothing is interpolated across a gap."""
-
 LEAST_INTERVAL_SAMPLES = 64
-LEAST_FLAT_SAMPLES = 32
-RINGING_SEEN_ABOVE_HZ = 200.0  # at a lower rate a lone sample may be all there is of a real overload
-SPEED_CLASSES = 64
 LAYOUT = {"mpa_per_unit", "counting", "peaks", "mean_stress_mpa"}
 MODE_LAYOUT = {"name", "band_hz", "stress_ratio", "mean_stress_mpa"}
 
@@ -62,11 +53,8 @@ class GaugeMeter(Meter):
             gauge.name, [chain.point for chain in self._chains], {gauge.channel_name}, conditions, layout
         )
         assert own.curve is not None
-        self._notable_mpa = own.curve.fatigue_limit_mpa / 4
-        self._screen = Screen(gauge.impossible_mpa, self._notable_mpa)
+        self._health = GaugeHealth(gauge, settings.machine, own.curve.fatigue_limit_mpa)
         self._clock = np.zeros(1, CLOCK)
-        self._zeros_mpa = np.full(SPEED_CLASSES, np.nan)
-        self._converter_ends: tuple[int, ...] = ()
         self._ended = False
 
     def feed(self, block: Block) -> None:
@@ -76,8 +64,6 @@ class GaugeMeter(Meter):
         scale, rate_hz, clock = self._scale(samples), float(samples.rate_hz), self._clock[0]
         for chain in self._chains:
             chain.check(rate_hz)
-        if (kind := samples.values.dtype).kind == "i":
-            self._converter_ends = np.iinfo(kind).min, np.iinfo(kind).max
         first_ns, period_ns = block.time_ns(samples.start_s), 1e9 / rate_hz
         for start_ns, end_ns, follows in self.claim(
             first_ns, block.time_ns(samples.end_s), round(period_ns / 2)
@@ -100,18 +86,15 @@ class GaugeMeter(Meter):
     def _restart_clock(self, anchor_ns: int, rate_hz: float, scale: float) -> None:
         clock = self._clock[0]
         if clock["rate_hz"]:
-            tail, _ = self._screen.feed(BREAK, NO_ENDS, self._clock[0]["scale"], self._sets_aside)
+            tail = self._health.flush()
             for chain in self._chains:
                 chain.feed(tail, NO_ENDS, np.array([clock["spin"]]), blank_intervals(0), np.empty(0))
             self.finish()
+        self._health.tune(rate_hz, scale)
         for chain in self._chains:
             chain.tune(rate_hz, scale)
         clock["anchor_ns"], clock["fed"], clock["booked"] = anchor_ns, 0, 0
         clock["rate_hz"], clock["scale"] = rate_hz, scale
-
-    @property
-    def _sets_aside(self) -> bool:
-        return self._gauge.spikes == "set-aside" and bool(self._clock[0]["rate_hz"] >= RINGING_SEEN_ABOVE_HZ)
 
     def _edges(self, size: int) -> np.ndarray:
         """Where among the next `size` samples intervals end. They end at whole multiples of their length."""
@@ -134,56 +117,21 @@ class GaugeMeter(Meter):
         centrifugal = (
             np.where(np.isnan(rows["speed_rpm"]), 1.0, rows["speed_rpm"] / self._machine.rated_speed_rpm) ** 2
         )
-        samples, health = self._screen.feed(values, edges, clock["scale"], self._sets_aside)
-        rows = rows[:-1]
-        seen = self._judge(rows, health, sizes[:-1]) if len(rows) else np.empty(0)
+        screened, rows = self._health.screen(values, edges), rows[:-1]
+        seen = self._health.judge(screened, rows, sizes[:-1], self.events) if len(rows) else np.empty(0)
+        rows["observed_s"], rows["unobserved_s"] = rows["observed_s"] * seen, rows["observed_s"] * (1 - seen)
+        rows["faults"] |= (np.isnan(rows["speed_rpm"]) & self.conditions.speed_expected) * int(
+            Fault.STALE_PROCESS
+        )
         for chain in self._chains:
-            chain.feed(samples, edges, centrifugal, rows if chain is self._chains[-1] else rows.copy(), seen)
+            chain.feed(
+                screened.samples, edges, centrifugal, rows if chain is self._chains[-1] else rows.copy(), seen
+            )
         clock["fed"], clock["booked"], clock["spin"] = (
             bounds[-1],
             bounds[-2],
             centrifugal[-1] if sizes[-1] else centrifugal[-2],
         )
-
-    def _judge(self, rows: np.ndarray, health: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        """Set each interval's faults and observed time, and give the share of it that was seen."""
-        valid, running_s = health["valid"], rows["observed_s"].copy()
-        high, low = health["rail"].T * abs(self._clock[0]["scale"])
-        running, flat = running_s > 0, (high == low) & (valid >= LEAST_FLAT_SAMPLES)
-        seen = np.where(flat, 0, valid) / sizes
-        rows["observed_s"], rows["unobserved_s"] = running_s * seen, running_s * (1 - seen)
-        long_enough = (2 * rows["duration_s"] > self._machine.interval_s) & (valid >= LEAST_FLAT_SAMPLES)
-        saturated = np.isin(health["rail"], self._converter_ends).any(axis=1)
-        signs = {
-            Fault.NO_DATA: running & (valid + health["impossible"] == 0),
-            Fault.MISSING: running & (valid > 0) & (valid + health["impossible"] < sizes),
-            Fault.FLAT_LINE: running & flat,
-            Fault.OUT_OF_RANGE: health["impossible"] > 0,
-            Fault.SPIKE: health["spikes"] > 0,
-            Fault.CLIPPING: (high - low > self._notable_mpa) & (clipped(health) | saturated),
-            Fault.DRIFT: self._drifted(high, low, rows["speed_rpm"], (seen > WHOLE) & long_enough),
-            Fault.STALE_PROCESS: np.isnan(rows["speed_rpm"]) & self.conditions.speed_expected,
-        }
-        rows["faults"] |= np.array([int(fault) for fault in signs]) @ np.array(list(signs.values()))
-        if spikes := int(health["spikes"].sum()):
-            first = int(rows["start_ns"][health["spikes"] > 0][0])
-            fate = "set aside" if self._sets_aside else "counted as stress"
-            self.events.append(note(first, self.name, f"spikes {fate}: {spikes}", spikes=spikes))
-        return seen
-
-    def _drifted(
-        self, high: np.ndarray, low: np.ndarray, speed_rpm: np.ndarray, whole: np.ndarray
-    ) -> np.ndarray:
-        """Whether the signal has left the level that it first had at this speed."""
-        with np.errstate(invalid="ignore"):
-            level = np.where(whole, (high + low) / 2, np.nan)
-        classes = np.fmin(speed_rpm * (50 / self._machine.rated_speed_rpm) + 0.5, SPEED_CLASSES - 1).astype(
-            int
-        )
-        new = np.flatnonzero(whole & np.isnan(self._zeros_mpa[classes]))[::-1]
-        self._zeros_mpa[classes[new]] = level[new]
-        allowed = np.maximum(self._gauge.drift_mpa or self._notable_mpa, (high - low) / 2)
-        return np.abs(level - self._zeros_mpa[classes]) > allowed
 
     def finish(self) -> None:
         if self._clock[0]["fed"] > self._clock[0]["booked"]:
@@ -195,19 +143,14 @@ class GaugeMeter(Meter):
         anchor_ns, fed, booked, rate_hz = clock[["anchor_ns", "fed", "booked", "rate_hz"]].item()
         if not rate_hz:
             return
-        screen, health = copy.copy(self._screen), self._screen.health[0]
-        tail, _ = screen.feed(BREAK, NO_ENDS, self._clock[0]["scale"], self._sets_aside)
-        spiked = screen.health[0]["spikes"] > health["spikes"]
-        if spiked and not self._ended:
-            tail = tail[:0]  # the samples to come will tell a spike from an overload
+        held = self._health.peek(self._ended)
         speed_rpm = self.conditions.speed_rpm(np.array([anchor_ns + round(booked * 1e9 / rate_hz)]))
-        seen = (
-            fed > booked and health["rail"][0] > health["rail"][1] and self.conditions.running(speed_rpm)[0]
-        )
-        observed_s = health["valid"] / rate_hz if seen else 0.0
-        faults = Fault.SPIKE * bool(spiked and self._ended) | Fault.NO_RATE * int(clock["rate_assumed"])
+        observed_s = held.valid / rate_hz if fed > booked and self.conditions.running(speed_rpm)[0] else 0.0
+        faults = held.faults | Fault.NO_RATE * int(clock["rate_assumed"])
         for chain in self._chains:
-            chain.point.pending = Pending(chain.open_cycles(tail, clock["spin"]), float(observed_s), faults)
+            chain.point.pending = Pending(
+                chain.open_cycles(held.samples, clock["spin"]), float(observed_s), faults
+            )
 
     def own_figures(self, common: list[Figures]) -> list[Figures]:
         if not self._clock[0]["rate_assumed"]:
@@ -221,18 +164,18 @@ class GaugeMeter(Meter):
 
     def forget(self, point: Point) -> None:
         self._chains[self.points.index(point)].renew()
-        self._screen = Screen(self._gauge.impossible_mpa, self._notable_mpa)
-        self._zeros_mpa[:] = np.nan
+        self._health.forget()
 
     def kernel_state(self) -> State:
-        state = {"clock": self._clock.copy(), "zeros_mpa": self._zeros_mpa.copy(), **self._screen.state()}
+        state = {"clock": self._clock.copy(), **self._health.state()}
         for chain in self._chains:
             state |= chain.state()
         return state
 
     def restore_kernels(self, state: State) -> None:
-        self._clock, self._zeros_mpa = state["clock"], state["zeros_mpa"]
-        self._screen.restore(state)
+        self._clock = state["clock"]
+        self._health.restore(state)
+        self._health.tune(float(self._clock[0]["rate_hz"]), float(self._clock[0]["scale"]))
         for chain in self._chains if self._clock[0]["rate_hz"] else ():
             chain.tune(float(self._clock[0]["rate_hz"]), float(self._clock[0]["scale"]))
             chain.restore(state)
