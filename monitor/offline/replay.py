@@ -10,6 +10,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from acquisition.block import Block
+from monitor.errors import UserError
 from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.reconcile import resume
 from monitor.pipeline.risk import with_risk
@@ -37,6 +38,8 @@ def replay_files(
     With `store`, a folder or a PostgreSQL URL, they are added to the damage there: all of them or none,
     and no time twice. `on_progress` is given the share done.
     """
+    if isinstance(paths, str | Path) or not paths:
+        raise UserError("give a list of one or more files to replay")
     files = [Path(path) for path in paths]
     with ExitStack() as stack:
         workers = min(_cores(), len(settings.gauges) + len(settings.wheels))

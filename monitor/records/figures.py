@@ -179,8 +179,8 @@ class Figures:
         if entry["residual_life_h"] is None and not unknown:
             values["residual_life_h"] = UNLIMITED
         if (
-            entry["recent_life_h"] is None
-            and entry["damage_rate_per_h"] == 0
+            entry.get("recent_life_h") is None
+            and entry.get("damage_rate_per_h") == 0
             and values["kind"] != Kind.CRACK
         ):
             values["recent_life_h"] = UNLIMITED

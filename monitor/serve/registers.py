@@ -146,4 +146,5 @@ def _records(words: np.ndarray, registers: tuple[Register, ...], size: int = FIR
 
 
 def _float32(value: float | None) -> float:
-    return math.nan if value is None else math.inf if value > LARGEST_FLOAT32 else value
+    """Only a life that is unlimited reads as infinity."""
+    return math.nan if value is None else value if value == math.inf else min(value, LARGEST_FLOAT32)

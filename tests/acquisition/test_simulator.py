@@ -18,6 +18,7 @@ def test_the_signal_is_smooth_between_samples_and_rings_at_its_frequency():
     assert np.sqrt(curvature @ stress[1:-1] / (stress @ stress)) / (2 * np.pi) == pytest.approx(127, abs=0.5)
 
 
+@pytest.mark.slow
 def test_a_long_run_meets_the_rayleigh_damage_rate():
     """Two readings a quarter of a cycle apart give the envelope. 40 h leave a scatter of about 2%."""
     blade, rates = BladeSimulator(seed=1), []

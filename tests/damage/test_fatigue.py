@@ -49,7 +49,7 @@ def test_constants_follow_the_mean_through_a_table():
 
 def test_life_is_what_is_left_over_the_rate():
     assert residual_life_h(0.3, 1e-6, k_d=0.8) == pytest.approx(0.5e6 / 3600)
-    assert residual_life_h(0.3, 0) is None
+    assert residual_life_h(0.3, 0) == np.inf
     assert residual_life_h(1.2, 0) == 0
     assert math.isfinite(residual_life_h(0, 5e-324))
 

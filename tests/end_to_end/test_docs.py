@@ -40,9 +40,10 @@ def test_getting_started_and_the_report(tmp_path):
     shell(tmp_path, examples("getting-started.md", "sh"))
     assert (tmp_path / "results/trends.csv").exists()
     [program] = examples("getting-started.md", "python")
-    life_h, damage = map(
+    life_h, stored, rms_mpa, damage = map(
         float, subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path).split()
     )
+    assert stored > 0 and 50 < rms_mpa < 300
     assert life_h > 0 and damage == pytest.approx(1270 * (420 / 400) ** 6 / 5e6, rel=0.01)
     shell(
         tmp_path,
@@ -84,7 +85,8 @@ def test_interfaces(tmp_path):
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as client:
             life_h, first, second = (float(client.stdout.readline().split()[0]) for _ in range(3))
             client.kill()
-        assert life_h > 0 and second > first
+        assert stored > 0 and 50 < rms_mpa < 300
+    assert life_h > 0 and second > first
 
 
 @pytest.mark.parametrize(

@@ -91,6 +91,7 @@ def ride_out(daemon, begin, end, says):
     assert daemon.call("events", kind="alarm", subject="store")["events"]
 
 
+@pytest.mark.slow
 def test_after_kill_9_the_store_holds_every_figure_served(plant):
     served = 0
     for _ in range(3):
@@ -102,6 +103,7 @@ def test_after_kill_9_the_store_holds_every_figure_served(plant):
 
 
 @linux_only
+@pytest.mark.slow
 def test_a_full_disk_is_ridden_out(plant):
     with DaemonProcess(plant.config(speed=5.0)) as daemon:
 
@@ -112,6 +114,7 @@ def test_a_full_disk_is_ridden_out(plant):
     plant.finish_as_if_unbroken()
 
 
+@pytest.mark.slow
 def test_a_locked_database_is_ridden_out(plant):
     with DaemonProcess(plant.config(speed=5.0)) as daemon:
         daemon.until(damage)
@@ -120,6 +123,7 @@ def test_a_locked_database_is_ridden_out(plant):
     plant.finish_as_if_unbroken()
 
 
+@pytest.mark.slow
 def test_a_server_lost_in_the_middle_of_a_commit_is_ridden_out(plant):
     with fresh_database() as url, Relay(url) as relay:
         with DaemonProcess(plant.config(5.0, relay.url)) as daemon:
@@ -183,6 +187,7 @@ def read_only():
 
 
 @linux_only
+@pytest.mark.slow
 def test_it_starts_from_a_read_only_install_and_reads_a_read_only_store(plant, read_only):
     install = plant.folder / "install"
     for package in ("acquisition", "bladelife", "damage", "dsp", "monitor"):

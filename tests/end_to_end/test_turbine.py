@@ -4,6 +4,8 @@ import re
 import subprocess
 import time
 
+import pytest
+
 from monitor.client import Client
 from testkit.commands import bladelife, replay, write
 from testkit.daemon_process import BLADELIFE
@@ -11,11 +13,13 @@ from testkit.kills import survive
 from testkit.wheels import MACHINE, wheel_toml
 
 
+@pytest.mark.slow
 def test_kills_at_random_moments_change_no_bit_of_damage(tmp_path):
     found, expected, share_done = survive(tmp_path, kills=3)
     assert found == expected and share_done > 0
 
 
+@pytest.mark.slow
 def test_the_demo_runs_up_through_a_resonance_and_singles_out_a_cracking_blade():
     command = [*BLADELIFE, "demo", "--free-ports"]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as demo:
