@@ -54,6 +54,9 @@ class SNCurve:
     mean_stress_exponent: float = 1.0
     by_mean: tuple[tuple[float, float, float, float], ...] = ()
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "by_mean", tuple(map(tuple, self.by_mean)))
+
     def limit_mpa(self, mean_mpa: np.ndarray) -> np.ndarray | float:
         """The fatigue limit at each mean, which is 0 at an overload."""
         if self.mean_stress_limit_mpa is None:

@@ -16,6 +16,7 @@ from monitor.cli import (
     amend,
     assess,
     configure,
+    correct,
     crack,
     demo,
     inspect,
@@ -32,7 +33,14 @@ from monitor.cli.console import err
 PANELS: dict[str, list[Callable[..., None]]] = {
     "Start here": [demo.demo, configure.init, configure.check, run.run, run.replay, query.query],
     "Data and assessments": [inspect.inspect, simulate.simulate, assess.assess, report.report, store.export],
-    "Changes at the plant": [amend.replace, amend.rename, amend.remove, amend.recompute, crack.inspected],
+    "Changes at the plant": [
+        correct.correct,
+        amend.replace,
+        amend.rename,
+        amend.remove,
+        amend.recompute,
+        crack.inspected,
+    ],
     "Operations": [
         store.backup,
         store.restore,

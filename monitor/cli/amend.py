@@ -1,12 +1,14 @@
 """Commands that record a change at the plant. The daemon must be stopped."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from monitor.cli.console import ConfigArgument, out
+from monitor.errors import UserError
 
 if TYPE_CHECKING:
     from monitor.records.events import Event
@@ -19,11 +21,19 @@ OtherStore = Annotated[
 ]
 
 
-def replace(config: ConfigArgument, point: PointName, why: Why = "", store: OtherStore = None) -> None:
+def replace(
+    config: ConfigArgument,
+    point: PointName,
+    why: Why = "",
+    store: OtherStore = None,
+    at: Annotated[
+        str | None, typer.Option(metavar="TIME", help="When, if later than the store's latest data.")
+    ] = None,
+) -> None:
     """A part was replaced: begin a new life and keep the old one's history."""
     from monitor.offline.amend import replace_part
 
-    _show(replace_part(settings_with_store(config, store), point, why))
+    _show(replace_part(settings_with_store(config, store), point, why, moment_ns(at, "--at") if at else None))
 
 
 def rename(config: ConfigArgument, old: str, new: str, store: OtherStore = None) -> None:
@@ -56,6 +66,20 @@ def settings_with_store(config: Path, store: str | None) -> "Settings":
         return settings
     place = {"url": store} if "://" in store else {"path": Path(store).absolute()}
     return settings.model_copy(update={"store": validate(place, StoreSettings, Path("--store"))})
+
+
+def moment_ns(text: str, option: str) -> int:
+    from monitor.records.values import time_ns
+
+    try:
+        moment = datetime.fromisoformat(text.strip())
+    except ValueError:
+        moment = None
+    if moment is None or not 1970 <= moment.year < 2180:
+        raise UserError(
+            f"{option}: write a time such as 2026-03-01T14:30:00Z, not {text!r}. Without a zone it is UTC"
+        )
+    return time_ns(moment)
 
 
 def _show(audits: Sequence["Event"]) -> None:

@@ -27,13 +27,13 @@ def inspected(
     from monitor.records.events import audit
 
     settings = settings_with_store(config, store)
-    with amending(settings) as pipeline:
+    with amending(settings) as (_, pipeline):
         point = pipeline.points.get(crack)
         if not isinstance(point, CrackPoint):
             known = ", ".join(each.name for each in settings.cracks) or "none"
             raise UserError(f"{config}: there is no crack {crack!r}; there are {known}")
-        pipeline.finish()
-        detail = point.inspected(depth_mm, sd_mm)
+        [before] = [each.figures for each in pipeline.checkpoint().points if each.id == crack]
+        detail = point.inspected(before, depth_mm, sd_mm)
         message = f"inspected: {depth_mm:g} mm deep, where {detail['predicted_mm']:.4g} mm was predicted"
         pipeline.events.append(audit(crack, message + (why and f": {why}"), **detail))
     out.print(f"{crack}: {message}", soft_wrap=True)

@@ -46,7 +46,7 @@ def report(
         from monitor.settings.load import load_settings
 
         with tempfile.TemporaryDirectory(prefix="bladelife-") as folder:
-            replay_files(sources, load_settings(config), folder)
+            replay_files(sources, load_settings(config), folder, future=True)
             page = report_html(open_reader(folder))
     target.write_text(page, encoding="utf-8")
     out.print(f"Wrote {target}", soft_wrap=True)

@@ -31,6 +31,9 @@ def replay(
         str | None, typer.Option(metavar="DIR", help="Add the damage to this store. No time counts twice.")
     ] = None,
     as_json: AsJson = False,
+    future: Annotated[
+        bool, typer.Option("--future", help="Store even data dated over a day ahead of this PC.")
+    ] = False,
 ) -> None:
     """Turn recordings into damage and residual life."""
     from rich.progress import Progress
@@ -46,7 +49,11 @@ def replay(
     ) as progress:
         task = progress.add_task("Replaying", total=1.0)
         result = replay_files(
-            files, settings, store, on_progress=lambda done: progress.update(task, completed=done)
+            files,
+            settings,
+            store,
+            on_progress=lambda done: progress.update(task, completed=done),
+            future=future,
         )
     if as_json:
         print_json(result)

@@ -13,7 +13,7 @@ from acquisition.block import Block, Source
 from acquisition.double_buffer import DoubleBuffer
 from monitor.daemon.capture_trigger import CaptureTrigger
 from monitor.pipeline.pipeline import Pipeline
-from monitor.points.meter import Meter
+from monitor.points.instrument import Instrument
 from monitor.records.events import note
 from monitor.records.figures import Kind
 from monitor.records.status import SourceState, SourceStatus, Status
@@ -22,7 +22,6 @@ from monitor.settings.root import Settings
 from monitor.sources.open import open_source
 
 QUIET_STREAM_S = 10.0
-MOST_SKEW_NS = 3 * 10**9
 
 
 @dataclass
@@ -31,6 +30,7 @@ class _Inlet:
     kind: str
     source: Source
     buffer: DoubleBuffer
+    ahead: bool
     heard_at: float | None = None
     over: bool = False
 
@@ -48,11 +48,8 @@ class Intake:
         self.wake = threading.Event()
         self._settings, self._pipeline = settings, pipeline
         self._inlets: list[_Inlet] = []
-        self._fed_at: dict[Meter, float] = {}
+        self._fed_at: dict[Instrument, float] = {}
         self._trigger: CaptureTrigger | None = None
-        self._epoch_ns = time.time_ns() - time.monotonic_ns()
-        self._skew_ns = max((pipeline.time_ns or 0) - time.time_ns(), 0)
-        """How far the samples' clock is ahead of this PC's. Polled values are moved onto it, as it drifts."""
         self._started_at = math.inf
         self._machine = Status()
         patient = any(source.kind == "folder" for source in settings.sources) or not (
@@ -70,7 +67,8 @@ class Intake:
                 stack.callback(opened.close)
                 buffer = DoubleBuffer(opened, wake=self.wake)
                 stack.callback(buffer.close)
-                self._inlets.append(_Inlet(name, source.kind, opened, buffer))
+                ahead = source.kind == "simulator" or (source.kind == "replay" and source.speed != 1)
+                self._inlets.append(_Inlet(name, source.kind, opened, buffer, ahead))
             if self._settings.captures:
                 self._trigger = CaptureTrigger(self._settings.captures, self._pipeline.points.values())
                 stack.callback(self._trigger.captures.close)
@@ -113,6 +111,9 @@ class Intake:
                     self._pipeline.events.append(note(time.time_ns(), inlet.name, message))
                 if all(each.over for each in self._inlets):
                     self._pipeline.finish()
+        if released := self._pipeline.release(time.time_ns()):
+            self._counted(released)
+            changed = True
         if changed and self._pipeline.time_ns:
             conditions, now = self._pipeline.conditions, np.array([self._pipeline.time_ns])
             speed = conditions.speed_rpm(now)
@@ -123,36 +124,47 @@ class Intake:
 
     def _count(self, block: Block, inlet: _Inlet) -> None:
         if inlet.kind == "opcua":
-            block = replace(block, origin_ns=block.origin_ns + self._skew_ns)
-        live, block = bool(block.stream), self._pipeline.timed(block, inlet.name)
-        fed = self._pipeline.feed(block, inlet.name, strict=inlet.kind == "replay")
-        if not block.channels:
-            return
-        inlet.heard_at = time.monotonic()
-        self._fed_at |= dict.fromkeys(fed, inlet.heard_at)
-        if live and (block.sampled or block.arrivals):
-            skew_ns = block.time_ns(block.end_s) - self._epoch_ns - time.monotonic_ns()
-            self._skew_ns = skew_ns if abs(skew_ns - self._skew_ns) > MOST_SKEW_NS else self._skew_ns
-        if self._trigger:
-            self._trigger.add(block)
+            block = self._pipeline.clocks.polled(block)
+        # A simulator and a fast replay run ahead of the clock, as they are asked to.
+        now_ns = None if inlet.ahead else time.time_ns()
+        if block.channels:
+            inlet.heard_at = time.monotonic()
+        self._counted(self._pipeline.feed(block, inlet.name, strict=inlet.kind == "replay", now_ns=now_ns))
+
+    def _counted(self, blocks: list[tuple[Block, list[Instrument]]]) -> None:
+        for block, fed in blocks:
+            self._fed_at |= dict.fromkeys(fed, time.monotonic())
+            if block.channels and block.time_ns(block.end_s) == self._pipeline.time_ns:
+                self._pipeline.heard_ns = time.time_ns()
+            if block.channels and self._trigger:
+                self._trigger.add(block)
+
+    def now_ns(self) -> int | None:
+        """While no data comes at all, the record's time goes on with this PC's."""
+        pipeline = self._pipeline
+        recorded = all(inlet.kind in ("replay", "simulator") for inlet in self._inlets)
+        if recorded or not (pipeline.time_ns and self.status().stale):
+            return None
+        pipeline.heard_ns = pipeline.heard_ns or time.time_ns()
+        return pipeline.time_ns + time.time_ns() - pipeline.heard_ns
 
     @property
     def addresses(self) -> dict[str, str]:
         """Of the sources that listen."""
         return {inlet.name: inlet.source.address for inlet in self._inlets if inlet.source.address}
 
-    def starved(self) -> set[Meter]:
-        """The meters whose data has stopped coming. That of a file which has ended is complete."""
+    def starved(self) -> set[Instrument]:
+        """The instruments whose data has stopped coming. That of a file which has ended is complete."""
         if self.ended:
             return set()
         now, slow_s = time.monotonic(), self._settings.machine.stale_after_s
         return {
-            meter
-            for meter in self._pipeline.meters
-            if now - self._fed_at.get(meter, self._started_at)
+            each
+            for each in self._pipeline.instruments
+            if now - self._fed_at.get(each, self._started_at)
             > (
                 self._quiet_s
-                if (meter.watched or meter.points[0]).kind in (Kind.GAUGE, Kind.BLADE)
+                if (each.meter.watched or each.points[0]).kind in (Kind.GAUGE, Kind.BLADE)
                 else slow_s
             )
         }

@@ -17,7 +17,7 @@ from monitor.daemon.warm_up import warm_up
 from monitor.errors import UserError
 from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.reconcile import resume
-from monitor.points.meter import Meter
+from monitor.points.instrument import Instrument
 from monitor.serve.interfaces import Interfaces
 from monitor.serve.queries import Queries
 from monitor.settings.root import Settings
@@ -25,6 +25,7 @@ from monitor.store.reader import StoreReader
 from monitor.store.writer import Store
 
 TICK_S = 0.5
+SILENCE_CHARGED_EVERY_S = 5.0
 SWITCH_S = 2e-4
 MOST_WAITING_INTERVALS = 50_000
 FAULTS_REMEMBERED_NS = 3600 * 10**9
@@ -61,7 +62,9 @@ def run(
         _acquire(intake, pipeline, committer, stop)
         notify("STOPPING=1")
         intake.stop()
-        committer.hand_over(pipeline.checkpoint(FAULTS_REMEMBERED_NS, intake.starved()), intake.ended)
+        committer.hand_over(
+            pipeline.checkpoint(FAULTS_REMEMBERED_NS, intake.starved(), intake.now_ns()), intake.ended
+        )
 
 
 def _favour_queries() -> None:
@@ -76,7 +79,7 @@ def _acquire(intake: Intake, pipeline: Pipeline, committer: Committer, stop: thr
     watchdog_s = watchdog_period_s()
     handed_at = pinged_at = -np.inf
     unsaved = False
-    starved: set[Meter] = set()
+    starved: set[Instrument] = set()
     intake.start()
     while not stop.is_set() and committer.error is None:
         # Larger blocks cost less, and delay nothing where commits are seconds apart anyway.
@@ -88,10 +91,12 @@ def _acquire(intake: Intake, pipeline: Pipeline, committer: Committer, stop: thr
         now = time.monotonic()
         starved_before, starved = starved, intake.starved()
         unsaved |= starved != starved_before
+        now_ns = intake.now_ns()
+        unsaved |= now_ns is not None and now - handed_at >= SILENCE_CHARGED_EVERY_S
         due = now - handed_at >= committer.period_s - TICK_S / 10
         crowded = pipeline.waiting_intervals() >= MOST_WAITING_INTERVALS
         if unsaved and committer.idle.is_set() and (due or crowded or intake.ended):
-            committer.hand_over(pipeline.checkpoint(FAULTS_REMEMBERED_NS, starved), intake.ended)
+            committer.hand_over(pipeline.checkpoint(FAULTS_REMEMBERED_NS, starved, now_ns), intake.ended)
             handed_at, unsaved = now, False
         if watchdog_s and now - pinged_at >= watchdog_s / 2 and now - committer.alive_at < COMMITTER_STUCK_S:
             notify("WATCHDOG=1")

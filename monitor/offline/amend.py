@@ -6,11 +6,14 @@ from dataclasses import replace
 from itertools import zip_longest
 
 from monitor.errors import UserError
-from monitor.pipeline.pipeline import Pipeline, meter_key
+from monitor.pipeline import format_1
+from monitor.pipeline.pipeline import Pipeline, meter_key, refusing_missing_state
 from monitor.pipeline.reconcile import differences, resume
 from monitor.pipeline.risk import with_risk
+from monitor.points.point import Exposure
 from monitor.records.checkpoint import Checkpoint, SavedPoint
 from monitor.records.events import Event, audit
+from monitor.records.values import iso_time
 from monitor.settings.root import Settings
 from monitor.store.reader import StoreReader
 from monitor.store.writer import Store
@@ -24,16 +27,32 @@ def _open(settings: Settings) -> Store:
 
 
 @contextmanager
-def amending(settings: Settings) -> Iterator[Pipeline]:
-    """The stored pipeline. Its state and its `events` are committed if the block succeeds."""
+def amending(settings: Settings) -> Iterator[tuple[Store, Pipeline]]:
+    """The stored pipeline, with all that it has measured in the ledger.
+
+    Its state and its `events` are committed if the block succeeds.
+    """
     with _open(settings) as store, store.transaction():
         pipeline = Pipeline(settings)
         store.commit(resume(pipeline, store.load()))
-        yield pipeline
+        pipeline.break_off()
+        store.commit(pipeline.checkpoint())
+        yield store, pipeline
         store.commit(with_risk(pipeline.checkpoint(), settings))
 
 
-def _matching(name: str, ids: Collection[str]) -> list[str]:
+def _loaded(store: Store, settings: Settings) -> Checkpoint:
+    """The record in today's format, whether or not the configuration matches it."""
+    saved = store.load()
+    if not format_1.is_format_1(saved):
+        return saved
+    with refusing_missing_state():
+        upgraded = format_1.upgraded(saved, Pipeline(settings))
+    store.commit(replace(upgraded, events=[audit("store", format_1.UPGRADED)]))
+    return store.load()
+
+
+def matching(name: str, ids: Collection[str]) -> list[str]:
     """A name means that point and all those under it: `L0/7` is every mode of one blade, and `L0/*/1F`
     one mode of every blade."""
     parts = name.split("/")
@@ -48,28 +67,35 @@ def _with_parts(id: str, parts: list[str]) -> str:
     return "/".join(named)
 
 
-def replace_part(settings: Settings, name: str, why: str) -> list[Event]:
-    """Begin a new life. The old one stays in the store."""
+def replace_part(settings: Settings, name: str, why: str, at_ns: int | None = None) -> list[Event]:
+    """Begin a new life, by default after the latest data. The old one stays, and keeps the time before."""
     with _open(settings) as store, store.transaction():
         pipeline = Pipeline(settings)
         store.commit(resume(pipeline, store.load()))
-        pipeline.finish()  # what is held back belongs to the old part
-        store.commit(first := pipeline.checkpoint())
-        ids = _matching(name, pipeline.points)
-        for meter in pipeline.meters:
-            for point in meter.points:
-                if point.id in ids:
-                    point.renew(fresh_part=True)
-                    meter.forget(point)
-        audits = [_ended(point, "replaced", why) for point in first.points if point.id in ids]
+        pipeline.break_off()  # what is held back belongs to the old part
+        ids = matching(name, pipeline.points)
+        parts = {each: [point for point in each.points if point.id in ids] for each in pipeline.instruments}
+        for coverage in (coverage for each, points in parts.items() for coverage in each.apart(points)):
+            if at_ns and (last_ns := int(coverage.heard.edges.max(initial=0))) > at_ns:
+                raise UserError(f"{name} has data up to {iso_time(last_ns)}: give --at a later time")
+            coverage.end(at_ns or pipeline.time_ns or 0, pipeline.undated_ns)
+        store.commit(last := with_risk(pipeline.checkpoint(), settings))
+        for instrument, points in parts.items():
+            following = {point.coverage: point.coverage.following() for point in points}
+            for point in points:
+                point.renew(fresh_part=True)
+                point.coverage = following[point.coverage]
+                instrument.meter.forget(point)
+        audits = [_ended(point, "replaced", why) for point in last.points if point.id in ids]
         store.commit(replace(with_risk(pipeline.checkpoint(), settings), events=audits, retired=ids))
     return audits
 
 
 def remove(settings: Settings, name: str, why: str) -> list[Event]:
-    with _open(settings) as store:
-        points = {point.id: point for point in store.load().points}
-        ids = _matching(name, points)
+    with _open(settings) as store, store.transaction():
+        saved = _loaded(store, settings)
+        points = {point.id: point for point in saved.points}
+        ids = matching(name, points)
         if configured := Pipeline(settings).points.keys() & ids:
             raise UserError(
                 f"{min(configured)!r} is still configured: take it out of the configuration first"
@@ -86,9 +112,9 @@ def _ended(point: SavedPoint, how: str, why: str) -> Event:
 
 def rename(settings: Settings, old: str, new: str) -> list[Event]:
     with _open(settings) as store, store.transaction():
-        saved, pipeline = store.load(), Pipeline(settings)
+        saved, pipeline = _loaded(store, settings), Pipeline(settings)
         points = {point.id: point for point in saved.points}
-        renamed = {id: _with_parts(id, new.split("/")) for id in _matching(old, points)}
+        renamed = {id: _with_parts(id, new.split("/")) for id in matching(old, points)}
         for was, now in renamed.items():
             if was in pipeline.points or now not in pipeline.points:
                 raise UserError(f"first rename {was!r} to {now!r} in the configuration")
@@ -98,7 +124,11 @@ def rename(settings: Settings, old: str, new: str) -> list[Event]:
         audits = [audit(now, f"renamed from {was}", before=was) for was, now in renamed.items()]
         moved = Checkpoint(
             points=[
-                replace(points[was], id=now, figures=replace(points[was].figures, id=now))
+                replace(
+                    points[was],
+                    id=now,
+                    figures=replace(points[was].figures, id=now, group=pipeline.points[now].group),
+                )
                 for was, now in renamed.items()
             ],
             states={meter_key(old): {}, meter_key(new): state} if state else {},
@@ -113,7 +143,7 @@ def rename(settings: Settings, old: str, new: str) -> list[Event]:
 def recompute(settings: Settings) -> list[Event]:
     """Bring the damage of every point whose S-N constants have changed in line with them."""
     with _open(settings) as store, store.transaction():
-        saved, pipeline = store.load(), Pipeline(settings)
+        saved, pipeline = _loaded(store, settings), Pipeline(settings)
         points, audits = [], []
         for old in saved.points:
             point = pipeline.points.get(old.id)
@@ -121,11 +151,11 @@ def recompute(settings: Settings) -> list[Event]:
             if point and all(curves) and curves[0] != curves[1]:
                 point.restore(old)
                 point.recompute()
-                new = point.save(point.figures(0))
-                before, after = old.figures.damage, new.figures.damage
+                before, after = old.figures.damage, point.measured()[0]
                 message = f"damage recomputed from {before:.4g} to {after:.4g}: {differences(*curves)}"
                 audits.append(audit(old.id, message, before=curves[0], after=curves[1], damage_before=before))
-                old = replace(new, constants=old.constants | {"curve": curves[1]})
+                state = {**old.state, **point.state(Exposure())}
+                old = replace(old, constants=old.constants | {"curve": curves[1]}, state=state)
             points.append(old)
         first = resume(Pipeline(settings), replace(saved, points=points))
         store.commit(replace(with_risk(first, settings), events=[*audits, *first.events]))

@@ -3,6 +3,7 @@
 import logging
 import os
 import threading
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -32,11 +33,13 @@ def replay_files(
     store: Path | str | None = None,
     *,
     on_progress: Callable[[float], None] | None = None,
+    future: bool = False,
 ) -> Json:
     """The `life` result of the files, taken in time order as one stream.
 
     With `store`, a folder or a PostgreSQL URL, they are added to the damage there: all of them or none,
-    and no time twice. `on_progress` is given the share done.
+    and no time twice. Data dated more than a day ahead of this PC's clock is then set aside,
+    unless `future` is true. `on_progress` is given the share done.
     """
     if isinstance(paths, str | Path) or not paths:
         raise UserError("give a list of one or more files to replay")
@@ -44,17 +47,21 @@ def replay_files(
     with ExitStack() as stack:
         workers = min(_cores(), len(settings.gauges) + len(settings.wheels))
         pipeline = Pipeline(
-            settings, stack.enter_context(ThreadPoolExecutor(workers)).map if workers > 1 else map
+            settings,
+            stack.enter_context(ThreadPoolExecutor(workers)).map if workers > 1 else map,
+            ledger=store is not None,
         )
         stream = open_recordings(files, settings)
         commit: Callable[[Checkpoint], object] = _discard
         if store is not None:
             commit = _open_store(stack, store, settings, pipeline)
-            stream = open_recordings(files, settings, pipeline.cursors.get("files"), pipeline.time_ns or 0)
+            stream = open_recordings(files, settings, pipeline.cursors.get("files"), pipeline.undated_ns)
         notes, counted_ns = _Notes(), _counted_ns(pipeline)
+        now_ns = None if future or store is None else time.time_ns()
+        pipeline.first_run = pipeline.conditions.timeline.first_ns is None
         blocks = stream.blocks(threading.Event())
         for block in _read_ahead(blocks) if _cores() > 1 else blocks:
-            pipeline.feed(block)
+            pipeline.feed(block, now_ns=now_ns)
             if store is None:
                 for point in pipeline.points.values():
                     point.intervals.clear()
@@ -99,7 +106,11 @@ def _cores() -> int:
 
 
 def _counted_ns(pipeline: Pipeline) -> int:
-    return sum(meter.counted.total_ns() for meter in pipeline.meters)
+    timeline, coverages = pipeline.conditions.timeline, {life.coverage for life in pipeline.lives}
+    return sum(
+        each.total_ns()
+        for each in (timeline.running | timeline.stopped, *(coverage.counted for coverage in coverages))
+    )
 
 
 def _read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:

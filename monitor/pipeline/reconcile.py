@@ -4,7 +4,8 @@ import json
 from dataclasses import replace
 
 from monitor.errors import UserError
-from monitor.pipeline.pipeline import Pipeline
+from monitor.pipeline import format_1
+from monitor.pipeline.pipeline import Pipeline, refusing_missing_state
 from monitor.records.checkpoint import Checkpoint, SavedPoint
 from monitor.records.events import Event, audit
 from monitor.records.values import Json, as_array, as_text
@@ -12,7 +13,11 @@ from monitor.records.values import Json, as_array, as_text
 
 def resume(pipeline: Pipeline, saved: Checkpoint) -> Checkpoint:
     """Restore the pipeline, and give the checkpoint that records how its configuration has changed."""
-    used = {point.id: point for point in saved.points if point.figures.cycles or point.figures.observed_s}
+    upgrade = Checkpoint()
+    if format_1.is_format_1(saved):
+        with refusing_missing_state():
+            upgrade = saved = format_1.upgraded(saved, pipeline)
+    used = {point.id: point for point in saved.points if _has_a_record(point)}
     noted = json.loads(as_text(saved.states["dormant"]["json"])) if "dormant" in saved.states else []
     dormant = sorted(used.keys() - pipeline.points.keys())
     vanished = [id for id in dormant if id not in noted]
@@ -38,13 +43,45 @@ def resume(pipeline: Pipeline, saved: Checkpoint) -> Checkpoint:
     pipeline.restore(saved)
     audits = [audit(id, "no longer configured; its record is kept") for id in vanished]
     audits += [change for point in kept if (change := change_of(point, pipeline.points[point.id].constants))]
+    audits += _changed_settings(saved, pipeline)
+    if upgrade.periods:
+        audits.append(audit("store", format_1.UPGRADED))
     first = pipeline.checkpoint()
+    # Points that are not configured just now are brought to today's format too.
+    points = {
+        point.id: point
+        for point in (*upgrade.points, *first.points)
+        if point.id in used or point.id in pipeline.points
+    }
+    former = {point.id: point for point in (*upgrade.former, *first.former)}
+    own = {"dormant": dormant, "settings": pipeline.measuring}
     return replace(
         first,
-        states={**first.states, "dormant": {"json": as_array(json.dumps(dormant))}},
+        points=list(points.values()),
+        former=list(former.values()),
+        periods={id: each for id, each in upgrade.periods.items() if id in points or id in former},
+        states={
+            **upgrade.states,
+            **first.states,
+            **{name: {"json": as_array(json.dumps(value))} for name, value in own.items()},
+        },
         events=[*audits, *first.events],
         retired=sorted(stored_ids - used.keys() - pipeline.points.keys()),
     )
+
+
+def _has_a_record(point: SavedPoint) -> bool:
+    return bool(point.figures.cycles or point.figures.observed_s or len(point.state["corrections"]))
+
+
+def _changed_settings(saved: Checkpoint, pipeline: Pipeline) -> list[Event]:
+    """Of those that decide what is measured, and that no point's constants show."""
+    before = json.loads(as_text(saved.states["settings"]["json"])) if "settings" in saved.states else {}
+    return [
+        audit(name, f"settings changed: {differences(before[name], now)}", before=before[name], after=now)
+        for name, now in pipeline.measuring.items()
+        if name in before and differences(before[name], now)
+    ]
 
 
 def change_of(saved: SavedPoint, constants: Json) -> Event | None:

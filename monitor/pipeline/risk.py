@@ -8,11 +8,13 @@ from datetime import UTC, datetime, time, timedelta
 
 import numpy as np
 
+from acquisition.block import CALENDAR_FROM_NS
 from damage.sn_curve import SNCurve
 from monitor.records.checkpoint import Checkpoint, SavedPoint
 from monitor.records.faults import Fault
 from monitor.records.figures import Kind, LifeRange
 from monitor.records.histogram import stored_histogram
+from monitor.records.values import time_ns
 from monitor.records.wording import HOURS_A_YEAR, LONGEST_YEARS
 from monitor.settings.risk import RiskSettings, Scatter
 from monitor.settings.root import Settings
@@ -81,13 +83,19 @@ def _crack(point: SavedPoint, settings: Settings) -> Risk:
     risk = _range([lives.quantile(percent / 100) for percent in PERCENTS], float(lives.up_to(hours)), by)
     if (safe_h := lives.quantile(crack.allowed_probability)) >= LONGEST_YEARS * HOURS_A_YEAR:
         return risk
-    due = datetime.fromisoformat(latest) + timedelta(hours=safe_h)
+    due = _today(latest) + timedelta(hours=safe_h)
     return replace(risk, next_inspection=due.date().isoformat())
+
+
+def _today(latest: str) -> datetime:
+    """Undated data is taken to be today's."""
+    moment = datetime.fromisoformat(latest)
+    return moment if time_ns(moment) >= CALENDAR_FROM_NS else datetime.combine(datetime.now(UTC), time(), UTC)
 
 
 def _horizon(latest: str, risk: RiskSettings) -> tuple[datetime, float]:
     """The moment that probabilities look ahead to, and the hours until then."""
-    now = datetime.fromisoformat(latest)
+    now = _today(latest)
     by = datetime.combine(risk.next_outage, time(), UTC) if risk.next_outage else now
     if by <= now:
         by = now + timedelta(days=risk.horizon_days)

@@ -1,19 +1,29 @@
-"""How the machine was running at any recent moment: speed, load and other process values."""
+"""How the machine was running: its speed and load as they come in, and the timeline that they add up to."""
 
 from collections.abc import Iterable
 
 import numpy as np
 
-from acquisition.block import Block, InputError
+from acquisition.block import CALENDAR_FROM_NS, Block, InputError
 from acquisition.units import convert
 from dsp.state import State
+from monitor.records.corrections import Correction
+from monitor.records.events import Event, EventKind
 from monitor.records.spans import Spans
+from monitor.records.timeline import History, SpeedHistory, Timeline
+from monitor.records.trace import Trace, no_reading, steps_of
+from monitor.records.values import iso_time, time_ns
+from monitor.records.wording import duration_text
 from monitor.settings.machine import MachineSettings
 
 KEPT_READINGS = 128
-KEPT_STANDSTILLS = 1024
 CONTRADICTION, FRESH_PULSE_NS = 1.3, 2 * 10**9
 REVOLUTIONS = 5  # their median outvotes a lost or a false pulse
+LOADED_MW = 5.0  # more than a transducer's offset at standstill
+SPEED_DEADBAND, LOAD_DEADBAND_MW = 0.005, 2.0  # the first of rated speed
+LEAST_CONFLICT_NS = 5 * 10**9  # two sensors never agree on the very moment of a stop
+ROOM_FOR_A_RUN_NS = 3600 * 10**9
+NEWEST, OLDER = range(2)
 
 
 class UnusedChannel(InputError):
@@ -47,25 +57,33 @@ class Track:
 
 
 class Conditions:
-    """Speed comes from its process channel or, failing that, from a once-per-rev sensor."""
+    """Speed comes from its process channel or, failing that, from a once-per-rev sensor.
+
+    The latest readings are kept as they came. Data from another time gets its speed from the timeline.
+    """
 
     def __init__(self, machine: MachineSettings, once_per_rev: Iterable[str] = ()):
-        self.machine = machine
-        self.standstill = Spans()
+        self.machine, self.timeline = machine, Timeline()
+        self.corrections: list[Correction] = []
+        self.events: list[Event] = []
         self._once_per_rev = next(iter(once_per_rev), None)
-        self._speed, self._load, self._shaft = (Track(machine.stale_after_s) for _ in range(3))
+        self._tracks = {name: Track(machine.stale_after_s) for name in ("speed", "load", "shaft")}
+        self._speed, self._load, self._shaft = self._tracks.values()
+        self._latest = {name: np.concatenate([no_reading(), no_reading()]) for name in self._tracks}
+        """The `NEWEST` reading of each, and the last of the `OLDER` ones that are being filled in."""
         self._pulses_ns = np.empty(0, np.int64)
+        self._logged = Spans()
+        self._speeds: tuple[object, SpeedHistory] | None = None
 
     def feed(self, block: Block) -> None:
-        if self._once_per_rev and len(pulses := block.arrivals.get(self._once_per_rev, ())):
-            self._add_pulses(times_ns(block, np.asarray(pulses)))
         try:
             if read := self._read(block, self.machine.speed_channel, "rpm"):
-                self._speed.add(read[0], np.abs(read[1]))
-                self._note_standstill(self._speed, len(read[0]))
+                self._add("speed", read[0], np.abs(read[1]))
         finally:
+            if self._once_per_rev in block.arrivals:
+                self._add_pulses(block, times_ns(block, block.arrivals[str(self._once_per_rev)]))
             if read := self._read(block, self.machine.load_channel, "MW"):
-                self._load.add(*read)
+                self._add("load", *read)
 
     def _read(self, block: Block, name: str, unit: str) -> tuple[np.ndarray, np.ndarray] | None:
         readings = block.process.get(name)
@@ -78,26 +96,62 @@ class Conditions:
             raise refusal(f"process channel {name!r} cannot be used: {error}") from error
         return times_ns(block, readings.times_s), np.where(np.isfinite(values), values, np.nan)
 
-    def _add_pulses(self, new_ns: np.ndarray) -> None:
-        pulses = np.concatenate([self._pulses_ns[self._pulses_ns < new_ns[0]], new_ns])
-        self._pulses_ns = pulses[-REVOLUTIONS:]
-        if len(pulses) > REVOLUTIONS:
-            periods = np.lib.stride_tricks.sliding_window_view(np.diff(pulses), REVOLUTIONS)
-            self._shaft.add(pulses[REVOLUTIONS:], 60e9 / np.maximum(np.sort(periods)[:, REVOLUTIONS // 2], 1))
-            self._note_standstill(self._shaft, len(periods))
+    def _add_pulses(self, block: Block, new_ns: np.ndarray) -> None:
+        start_ns = block.time_ns(block.start_s)
+        if len(new_ns):
+            pulses = np.concatenate([self._pulses_ns[self._pulses_ns < new_ns[0]], new_ns])
+            self._pulses_ns = pulses[-REVOLUTIONS:]
+            if len(pulses) > REVOLUTIONS:
+                periods = np.lib.stride_tricks.sliding_window_view(np.diff(pulses), REVOLUTIONS)
+                self._add(
+                    "shaft", pulses[REVOLUTIONS:], 60e9 / np.maximum(np.sort(periods)[:, REVOLUTIONS // 2], 1)
+                )
+        # A shaft that has run down and sends no more pulses is standing, for as long as it is listened to.
+        last = self._latest["shaft"][NEWEST]
+        if last["value"] < self.machine.running_above_rpm:
+            self.timeline.stopped |= Spans.between(
+                max(int(last["time_ns"]), start_ns), block.time_ns(block.end_s)
+            )
 
-    def _note_standstill(self, track: Track, new: int) -> None:
-        """A stop lasts from one stopped reading to the next reading, unless that is both late and running."""
-        times, stopped = track.times_ns[-new - 1 :], track.values[-new - 1 :] < self.machine.running_above_rpm
-        if not stopped.any():
+    def _add(self, name: str, times: np.ndarray, values: np.ndarray) -> None:
+        self._tracks[name].add(times, values)
+        latest, machine = self._latest[name], self.machine
+        older = int(times.searchsorted(latest[NEWEST]["time_ns"]))
+        holds = np.full(len(times), self._speed.stale_after_ns)
+        if name == "shaft":
+            holds[values >= machine.running_above_rpm] = FRESH_PULSE_NS
+        deadband = LOAD_DEADBAND_MW if name == "load" else SPEED_DEADBAND * machine.rated_speed_rpm
+        if older:
+            known = self.timeline.load_mw if name == "load" else self.timeline.speed_rpm
+            if (np.abs(known.at(times[:older]) - values[:older]) <= 2 * deadband).all():
+                latest[OLDER] = no_reading()[0]  # the same readings again
+            else:
+                if times[0] < latest[OLDER]["time_ns"]:
+                    latest[OLDER] = no_reading()[0]
+                self._enter(
+                    name, *steps_of(times[:older], values[:older], holds[:older], deadband, latest[OLDER:])
+                )
+        self._enter(name, *steps_of(times[older:], values[older:], holds[older:], deadband, latest))
+
+    def _enter(self, name: str, times: np.ndarray, exact: np.ndarray, kept: np.ndarray) -> None:
+        if not len(times):
             return
-        flips = np.flatnonzero(np.diff(stopped, prepend=False, append=False))
-        for first, after in zip(flips[::2], flips[1::2], strict=True):
-            end = times[after - 1]
-            if after < len(times):
-                end = times[after] if track is self._shaft else min(times[after], end + track.stale_after_ns)
-            self.standstill.add(int(times[first]), int(end))
-        self.standstill = Spans(self.standstill.edges[-2 * KEPT_STANDSTILLS :])
+        timeline, (running, stopped) = self.timeline, self._evidence(name, Trace(times, exact))
+        timeline.running |= running
+        timeline.stopped |= stopped
+        if name == "load":
+            timeline.load_mw = timeline.load_mw.merged(Trace(times, kept).changes())
+            return
+        if name == "shaft":
+            kept = np.where(np.isnan(self._speed.at(times)) | self._contradicted(times), kept, np.nan)
+        timeline.speed_rpm = timeline.speed_rpm.merged(Trace(times, kept).changes())
+
+    def _evidence(self, name: str, steps: Trace) -> tuple[Spans, Spans]:
+        """When these readings show the machine running, and when stopped."""
+        if name == "load":
+            return steps.where(steps.values > LOADED_MW), Spans()
+        least_rpm = self.machine.running_above_rpm
+        return steps.where(steps.values >= least_rpm), steps.where(steps.values < least_rpm)
 
     @property
     def speed_expected(self) -> bool:
@@ -105,14 +159,22 @@ class Conditions:
         return bool(len(self._speed.values)) or self.machine.speed_channel in self.machine.required_channels()
 
     def speed_rpm(self, times_ns: np.ndarray) -> np.ndarray:
-        measured = self._speed.at(times_ns)
-        if not len(self._shaft.values):
-            return measured
-        # A shaft that has run down and sends no more pulses is standing.
-        shaft = self._shaft.at(times_ns, self.machine.running_above_rpm)
-        return np.where(np.isnan(measured) | self.contradicted(times_ns), shaft, measured)
+        """NaN where it is unknown, or cannot be true."""
+        return self.speed_and_conflict(times_ns)[0]
 
-    def contradicted(self, times_ns: np.ndarray) -> np.ndarray:
+    def speed_and_conflict(self, times_ns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The second says where the pulses or the load gave the speed's channel the lie."""
+        speed, conflict = self._speed.at(times_ns), self._contradicted(times_ns)
+        if len(self._shaft.values):
+            shaft = self._shaft.at(times_ns, self.machine.running_above_rpm)
+            speed = np.where(np.isnan(speed) | conflict, shaft, speed)
+        speed = np.where(np.isnan(speed), self.timeline.speed_rpm.at(times_ns), speed)
+        if (low := ~self.running(speed)).any():
+            loaded = low & (self.load_mw(times_ns) > LOADED_MW)
+            speed, conflict = np.where(loaded, np.nan, speed), conflict | loaded
+        return speed, conflict
+
+    def _contradicted(self, times_ns: np.ndarray) -> np.ndarray:
         """Whether pulses that are still coming show a far higher speed than its channel does."""
         if not (len(self._shaft.values) and len(self._speed.values)):
             return np.zeros(len(times_ns), bool)
@@ -120,25 +182,79 @@ class Conditions:
         return self._shaft.at(times_ns, fresh_ns=FRESH_PULSE_NS) > least_rpm
 
     def load_mw(self, times_ns: np.ndarray) -> np.ndarray:
-        return self._load.at(times_ns)
+        load = self._load.at(times_ns)
+        return np.where(np.isnan(load), self.timeline.load_mw.at(times_ns), load)
 
     def running(self, speed_rpm: np.ndarray) -> np.ndarray:
         """An unknown speed counts as running, which is the cautious reading."""
         return ~(speed_rpm < self.machine.running_above_rpm)
 
-    def _tracks(self) -> dict[str, Track]:
-        return {"speed": self._speed, "load": self._load, "shaft": self._shaft}
+    @property
+    def monitored_since_ns(self) -> int | None:
+        configured = self.machine.monitored_since
+        return time_ns(configured) if configured else self.timeline.first_ns
+
+    def history(self, now_ns: int = 0) -> History:
+        """The timeline as all the evidence so far has it."""
+        running = stopped = Spans()
+        for name, latest in self._latest.items():
+            time, value, until = latest[NEWEST][["time_ns", "value", "until_ns"]].item()
+            held = self._evidence(name, Trace(np.array([time, until]), np.array([value, np.nan])))
+            running, stopped = running | held[0], stopped | held[1]
+        timeline, machine = self.timeline, self.machine
+        standing, assumed = timeline.standing(self.corrections, (running, stopped))
+        self._log(assumed)
+        conflicts = (((timeline.stopped | stopped) & timeline.running) - standing).longer_than(
+            LEAST_CONFLICT_NS
+        )
+        # A steady speed only lengthens the last step, which changes no cycle.
+        key = (
+            timeline.speed_rpm.values.tobytes(),
+            timeline.speed_rpm.times_ns[:-1].sum(),
+            standing.edges.tobytes(),
+        )
+        if self._speeds is None or self._speeds[0] != key:
+            speeds = SpeedHistory.of(
+                timeline.speed_rpm, standing, machine.rated_speed_rpm, machine.running_above_rpm
+            )
+            self._speeds = key, speeds
+        since_ns = self.monitored_since_ns
+        monitored = Spans.between(max(since_ns, CALENDAR_FROM_NS), now_ns) if since_ns else Spans()
+        return History(
+            standing, monitored, self._speeds[1], int(conflicts.edges[-1]) if len(conflicts) else 0
+        )
+
+    def starts_within(self, starts_ns: np.ndarray, ends_ns: np.ndarray) -> np.ndarray:
+        """How often the machine was started in each span."""
+        changes = self.timeline.speed_rpm.times_ns.searchsorted([starts_ns.min(), ends_ns.max()])
+        if np.isnan(self.timeline.speed_rpm.values[slice(*changes)]).all():
+            return np.zeros(len(starts_ns))
+        started_ns = self.history().speeds.starts_ns
+        return (started_ns.searchsorted(ends_ns) - started_ns.searchsorted(starts_ns)).astype(float)
+
+    def _log(self, assumed: Spans) -> None:
+        for start, end in assumed.longer_than(ROOM_FOR_A_RUN_NS):
+            if not len(self._logged & (period := Spans.between(start, end))):
+                self._logged |= period
+                message = (
+                    f"no data for {duration_text((end - start) / 3.6e12)} between two standstills, until "
+                    f"{iso_time(end)}: it is not charged. If the machine ran, say so with `bladelife correct`"
+                )
+                detail = {"duration_s": (end - start) / 1e9, "running_s": 0.0}
+                self.events.append(Event(start, EventKind.GAP, self.machine.name, message, detail))
 
     def state(self) -> State:
-        state: dict[str, np.ndarray] = {"standstill": self.standstill.edges, "pulses": self._pulses_ns}
-        for name, track in self._tracks().items():
-            state |= {f"{name}_ns": track.times_ns[-KEPT_READINGS:], name: track.values[-KEPT_READINGS:]}
+        state: dict[str, np.ndarray] = {"pulses": self._pulses_ns, "logged": self._logged.edges}
+        for name, track in self._tracks.items():
+            state[f"{name}_ns"], state[name] = track.times_ns[-KEPT_READINGS:], track.values[-KEPT_READINGS:]
+            state[f"latest {name}"] = self._latest[name].copy()
         return state
 
     def restore(self, state: State) -> None:
-        self.standstill, self._pulses_ns = Spans(state["standstill"]), state["pulses"]
-        for name, track in self._tracks().items():
+        self._pulses_ns, self._logged = state["pulses"], Spans(state["logged"])
+        for name, track in self._tracks.items():
             track.times_ns, track.values = state[f"{name}_ns"], state[name]
+            self._latest[name] = state[f"latest {name}"].copy()
 
 
 def times_ns(block: Block, offsets_s: np.ndarray) -> np.ndarray:

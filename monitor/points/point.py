@@ -1,5 +1,6 @@
 """A point: one place where damage accumulates, whatever measures it."""
 
+import copy
 import json
 import math
 from collections.abc import Callable
@@ -9,14 +10,18 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from damage.histogram import NO_CYCLES, Cycles, Histogram
-from damage.life import residual_life_h, sum_runs
+from damage.life import add_exactly, residual_life_h, sum_runs
 from damage.sn_curve import SNCurve
-from dsp.state import State
+from damage.spectrum import COUNT, STRESS, as_cycles, close_within, half_cycles
+from dsp.state import State, nested, under
+from monitor.points.tally import CYCLES, DAMAGE, PAST, PRESENT, Pending, Tally
 from monitor.points.totals import FAULT_BITS, TOTALS, add_intervals
 from monitor.records.checkpoint import SavedPoint
+from monitor.records.coverage import Coverage
 from monitor.records.faults import Fault, Quality, quality, reasons
 from monitor.records.figures import Figures, Kind
-from monitor.records.intervals import blank_intervals, joined
+from monitor.records.intervals import blank_intervals
+from monitor.records.ledger import Periods, periods_of
 from monitor.records.values import Json, iso_time, number
 from monitor.settings.materials import CriticalPoint
 
@@ -27,19 +32,30 @@ Watcher = Callable[[Cycles, np.ndarray, np.ndarray], None]
 """Is given the arguments of every `Point.count`."""
 
 
-@dataclass(frozen=True)
-class Pending:
-    """What belongs in a point's figures but in no interval yet. Its meter sets it for each checkpoint."""
+CORRECTED = np.dtype([("number", "i8"), ("damage", "f8"), ("cycles", "f8"), ("damage_after", "f8")])
+"""A correction that applies to a point, with its totals before and after."""
+MUCH_DOUBTED, LEAST_DOUBTED = 0.1, 1e-9  # of its damage, and of a life
 
-    cycles: Cycles = NO_CYCLES
-    """They may yet change, as a rainflow residue does."""
+
+@dataclass(frozen=True)
+class Exposure:
+    """What the timeline says of one life, given the time that it has data for."""
+
     observed_s: float = 0.0
-    faults: int = 0
-    """Present, whatever the last interval said."""
+    unobserved_s: float = 0.0
+    speed_cycles: Cycles = NO_CYCLES
+    """Of (speed / rated speed)², as far as its own signal does not hold them."""
+    starts: int = 0
+    gap_ns: int = 0
+    """When its latest gap ended."""
+    behind: bool = False
+    """The machine has run on since its last data."""
+    conflict_ns: int = 0
+    """When the evidence of running last disagreed."""
 
 
 class Point:
-    """Its meter calls `count` and `book` as data comes, and sets `pending` before a checkpoint."""
+    """Its meter calls `count` and `book` as data comes, and sets its tally's `pending` for a checkpoint."""
 
     def __init__(
         self,
@@ -50,18 +66,25 @@ class Point:
         curve: SNCurve | None = None,
         k_d: float = 1.0,
         earlier_damage: float = 0.0,
+        static_mpa: float = 0.0,
         constants: Json | None = None,
         recent_h: float = 24.0,
     ):
         self.id, self.kind, self.group = id, kind, group or id
         self.curve, self.k_d, self.earlier_damage = curve, k_d, earlier_damage
+        self.static_mpa = static_mpa
+        """The centrifugal stress at rated speed that its sensor does not see."""
         own = {"curve": asdict(curve) if curve else None, "k_d": k_d, "earlier_damage": earlier_damage}
         self.constants: Json = json.loads(json.dumps(own | (constants or {})))
         self.watchers: list[Watcher] = []
         self._recent_s = recent_h * 3600
         self.intervals: list[np.ndarray] = []
         """Booked, and not yet taken for a checkpoint."""
-        self.gaps_s = 0.0
+        self.periods: list[Periods] = []
+        """Likewise, for the ledger."""
+        self.epoch: int | None = 0
+        """How many corrections the machine has had; None if there is no store to keep a ledger."""
+        self.coverage = Coverage()
         self.renew()
 
     @classmethod
@@ -89,6 +112,7 @@ class Point:
             curve=curve,
             k_d=place.k_d,
             earlier_damage=place.earlier_damage,
+            static_mpa=place.mean_stress_mpa,
             constants=constants,
             recent_h=settings.machine.recent_h,
         )
@@ -96,82 +120,192 @@ class Point:
     def renew(self, fresh_part: bool = False) -> None:
         """Begin a record. The configured earlier damage is that of the old part, not of a `fresh_part`."""
         self._totals = np.zeros(1, TOTALS)
-        self._totals["amplitude_mpa"], self._totals["earlier_gaps_s"] = np.nan, self.gaps_s
+        self._totals["amplitude_mpa"] = np.nan
         self._totals["replaced_damage"] = self.earlier_damage if fresh_part else 0
         self._histogram = Histogram(self._limit_mpa)
-        self.pending = Pending()
+        self.tallies = [Tally(), Tally()]
+        self.corrections = np.empty(0, CORRECTED)
+
+    def former(self, saved: SavedPoint) -> Self:
+        """An earlier life of this place, with the constants that it had."""
+        life, constants = copy.copy(self), saved.constants
+        life.id, life.constants, life.watchers, life.intervals, life.periods = saved.id, constants, [], [], []
+        life.curve = SNCurve(**constants["curve"]) if constants["curve"] else None
+        life.k_d, life.earlier_damage = constants["k_d"], constants["earlier_damage"]
+        life.restore(saved)
+        return life
+
+    @property
+    def last_ns(self) -> int:
+        """Where its latest interval ended."""
+        return int(self._totals[0]["time_ns"])
 
     @property
     def _limit_mpa(self) -> float:
         return self.curve.fatigue_limit_mpa if self.curve else math.inf
 
-    def count(self, cycles: Cycles, ends: np.ndarray, rows: np.ndarray) -> None:
+    def count(self, lane: int, cycles: Cycles, ends: np.ndarray, rows: np.ndarray) -> None:
         """Count closed cycles. Those before `ends[k]` go to the damage and cycles of `rows[k]`.
 
         The cycles after the last end wait for the next call's first row, but are in the total at once.
         """
         assert self.curve is not None
-        total = self._totals[0]
+        sums = self.tallies[lane].sums
         self._histogram.add(cycles)
         if self.curve.overloaded(cycles):
-            total["overloaded"] = 1
-        rows["damage"] += sum_runs(self.curve.damage(cycles), ends, total["open_damage"])
-        rows["cycles"] += sum_runs(cycles.count, ends, total["open_cycles"])
+            self._totals["overloaded"] = 1
+        rows["damage"] += sum_runs(self.curve.damage(cycles), ends, sums[DAMAGE])
+        rows["cycles"] += sum_runs(cycles.count, ends, sums[CYCLES])
         for watcher in self.watchers:
             watcher(cycles, ends, rows)
 
-    def book(self, rows: np.ndarray, unsettled: np.ndarray | None = None) -> None:
-        """Take over finished `INTERVAL` rows. `unsettled` is the change of the pending damage in each."""
+    def book(self, rows: np.ndarray, unusable: np.ndarray, unsettled: np.ndarray | None = None) -> None:
+        """Take over finished `INTERVAL` rows, of which its coverage holds some as `unusable`.
+
+        `unsettled` is the change of the pending damage in each.
+        """
         if len(rows):
-            add_intervals(
-                self._totals, rows, np.zeros(len(rows)) if unsettled is None else unsettled, self._recent_s
-            )
+            unsettled = np.zeros(len(rows)) if unsettled is None else unsettled
+            add_intervals(self._totals, rows, unusable, unsettled, self._recent_s)
             self.intervals.append(rows)
 
-    def note_fault(self, fault: Fault, time_ns: int) -> None:
-        """Remember a fault that belongs to no interval."""
-        self._totals["fault_ns"][0, fault.bit_length() - 1] = time_ns
+    def ledger_rows(self, rows: np.ndarray, unusable: np.ndarray) -> np.ndarray:
+        """The `PERIOD` of each interval, as yet without cycles."""
+        periods = periods_of(rows)
+        periods["lost_s"], periods["epoch"] = rows["unobserved_s"] * ~unusable, self.epoch or 0
+        return periods
 
-    def close_pending(self) -> None:
+    def log(self, periods: Periods) -> None:
+        if len(periods) and self.epoch is not None:
+            self._totals["logged_s"] += periods.rows["duration_s"].sum()
+            self.periods.append(periods)
+
+    def close_tally(self, lane: int) -> None:
         """Count the pending cycles for good, because the state that they came from is given up."""
+        tally, total = self.tallies[lane], self._totals[0]
         if self.curve:
-            self.count(self.pending.cycles, np.empty(0, np.int64), blank_intervals(0))
-        self._totals["observed_s"][0, 0] += self.pending.observed_s
-        self.pending = Pending()
+            self.count(lane, tally.pending.cycles, np.empty(0, np.int64), blank_intervals(0))
+            self.log(tally.last_periods(self.curve))
+        add_exactly(total["damage"], tally.sums[DAMAGE, 0])
+        add_exactly(total["cycles"], tally.sums[CYCLES, 0])
+        self.tallies[lane] = Tally()
 
     def recompute(self) -> None:
         """Work the damage out again from the histogram, with the curve now in force."""
         assert self.curve is not None
-        total = self._totals[0]
-        before = total["damage"].sum() + total["open_damage"][0]
+        total, before = self._totals[0], self._closed(DAMAGE)
         after = self.curve.damage(self._histogram.cycles()).sum()
-        total["damage"], total["open_damage"] = (after, 0), 0
-        total["overloaded"] = self.curve.overloaded(self._histogram.cycles())
-        total["recent_damage"] *= after / before if before else 1
+        total["damage"], total["overloaded"] = (after, 0), self.curve.overloaded(self._histogram.cycles())
+        for tally in self.tallies:
+            tally.sums[DAMAGE] = 0
+        for name in ("recent_damage", "doubted_damage"):
+            total[name] *= after / before if before else 1
 
-    def take_intervals(self) -> np.ndarray:
-        taken, self.intervals = self.intervals, []
-        return joined(taken)
+    def rebuild(self, periods: Periods, watched: Periods | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Count its whole life again from these periods of its ledger, which are in time order.
 
-    def figures(self, remembered_ns: int, faults: int = 0) -> Figures:
+        Gives each period's damage, and the turning points that are left open, for its meter to go on from.
+        A crack is also given the periods of the point that it has `watched`.
+        """
+        assert self.curve is not None
+        every = np.array([len(periods.residue)])
+        across, _, residue, _ = close_within(
+            periods.residue, every, self.constants.get("gate_mpa", 0.0), len(periods.residue)
+        )
+        within, across_cycles = periods.closed_damage(self.curve), as_cycles(across)
+        self._histogram = Histogram(self._limit_mpa).add(across_cycles).add(as_cycles(periods.spectrum))
+        damage = within + periods.residue_damage(self.curve)
+        total = math.fsum(within) + float(self.curve.damage(across_cycles).sum())
+        self._rebook(periods.rows, damage, total, float(periods.spectrum[:, COUNT].sum()) + len(across))
+        self._totals["overloaded"] = self.curve.overloaded(self._histogram.cycles())
+        return damage, residue[:, STRESS].copy()
+
+    def _rebook(self, rows: np.ndarray, damage: np.ndarray, total_damage: float, cycles: float) -> None:
+        """Set the totals to those of these `PERIOD` rows, each with its `damage`."""
+        total, seen_s = self._totals[0], rows["duration_s"] - rows["lost_s"]
+        total["damage"], total["cycles"], total["lost_s"] = (
+            (total_damage, 0),
+            (cycles, 0),
+            rows["lost_s"].sum(),
+        )
+        # Of a period that was scaled, the doubted damage is no longer known exactly.
+        total["doubted_damage"] = np.minimum(rows["doubted_damage"], damage).sum()
+        fading = np.exp((seen_s.cumsum() - seen_s.sum()) / self._recent_s) * self.coverage.usable.holds(
+            rows["start_ns"] + 10
+        )
+        total["recent_damage"], total["recent_s"] = damage @ fading, seen_s @ fading
+        faulty = rows[rows["faults"] != 0]
+        total["fault_ns"] = [
+            faulty["end_ns"][faulty["faults"] >> bit & 1 > 0].max(initial=0) for bit in range(FAULT_BITS)
+        ]
+        if not (rows["end_ns"] >= total["time_ns"]).any():
+            total["faults"], total["amplitude_mpa"] = 0, np.nan
+        self.tallies = [Tally(), Tally()]
+
+    def close_residue(self, residue_mpa: np.ndarray) -> None:
+        """For a life that has ended, so that no meter goes on from it."""
+        self.tallies[PRESENT].pending = Pending(half_cycles(residue_mpa))
+
+    def measured(self) -> tuple[float, float]:
+        """Its damage and its cycles, the open ones included."""
+        damage, cycles = self._closed(DAMAGE), self._closed(CYCLES)
+        if self.curve and len(still_open := self._open_cycles()):
+            damage += float(self.curve.damage(still_open).sum())
+            cycles += float(still_open.count.sum())
+        return damage, cycles
+
+    def amend(self, damage: float, cycles: float) -> None:
+        """Add to the totals what rounding in the ledger has lost."""
+        add_exactly(self._totals[0]["damage"], damage)
+        add_exactly(self._totals[0]["cycles"], cycles)
+
+    def _closed(self, which: int) -> float:
+        booked = self._totals[0]["damage" if which == DAMAGE else "cycles"].sum()
+        return float(booked + self.tallies[PRESENT].sums[which, 0] + self.tallies[PAST].sums[which, 0])
+
+    def _open_cycles(self) -> Cycles:
+        present, past = (tally.pending.cycles for tally in self.tallies)
+        return Cycles.of(present.table(), past.table()) if len(past) else present
+
+    def _start_cycles(self, exposure: Exposure) -> Cycles:
+        swings = exposure.speed_cycles
+        if not (self.static_mpa and len(swings)):
+            return NO_CYCLES
+        return Cycles(swings.amplitude_mpa * self.static_mpa, swings.mean_mpa * self.static_mpa, swings.count)
+
+    def _unseen_starts(self, exposure: Exposure) -> tuple[float, float]:
+        """The damage and the cycles of the starts that only the timeline has counted."""
+        cycles = self._start_cycles(exposure)
+        return (
+            (float(self.curve.damage(cycles).sum()), float(cycles.count.sum()))
+            if self.curve and len(cycles)
+            else (0.0, 0.0)
+        )
+
+    def figures(self, exposure: Exposure, remembered_ns: int, faults: int = 0) -> Figures:
         """Those of every kind of point. A fault that has passed lowers its quality for `remembered_ns`."""
-        total, pending = self._totals[0], self.pending
-        damage = float(total["damage"].sum() + total["open_damage"][0])
-        cycles = float(total["cycles"].sum() + total["open_cycles"][0])
-        largest = self._histogram.largest_mpa
-        overloaded = bool(total["overloaded"])
-        if self.curve and len(pending.cycles):
-            damage += float(self.curve.damage(pending.cycles).sum())
-            cycles += float(pending.cycles.count.sum())
-            largest = max(largest, float(pending.cycles.amplitude_mpa.max()))
-            overloaded |= self.curve.overloaded(pending.cycles)
-        observed_s = float(total["observed_s"].sum()) + pending.observed_s
-        unobserved_s = float(total["unobserved_s"].sum() + max(self.gaps_s - total["earlier_gaps_s"], 0))
+        total, (damage, cycles) = self._totals[0], self.measured()
+        largest, overloaded = self._histogram.largest_mpa, bool(total["overloaded"])
+        for pending in (self._open_cycles(), self._start_cycles(exposure)):
+            if self.curve and len(pending):
+                largest = max(largest, float(pending.amplitude_mpa.max()))
+                overloaded |= self.curve.overloaded(pending)
+        start_damage, start_cycles = self._unseen_starts(exposure)
+
+        lost_s = min(float(total["lost_s"]), exposure.observed_s)
+        observed_s = round(exposure.observed_s - lost_s, 6)
+        unobserved_s = max(round(exposure.unobserved_s + lost_s + float(total["carried_s"]), 6), 0.0)
         rate = damage / observed_s if observed_s else 0.0
         recent_rate = float(total["recent_damage"] / total["recent_s"]) if total["recent_s"] else rate
+        # The timeline has counted the starts of the unobserved time too.
+        start_rate = max(start_damage, 0.0) / (observed_s + unobserved_s) if observed_s else 0.0
         earlier = 0.0 if self.earlier_damage == total["replaced_damage"] else self.earlier_damage
-        used = earlier + damage + rate * unobserved_s
-        present, passed = self._faults(faults | pending.faults | Fault.OVERLOAD * overloaded, remembered_ns)
+        used = earlier + damage + start_damage + rate * unobserved_s
+
+        faults |= Fault.OVERLOAD * overloaded | Fault.GAP * exposure.behind
+        if total["doubted_damage"] > max(MUCH_DOUBTED * damage, LEAST_DOUBTED):
+            faults |= Fault.DOUBTFUL_DAMAGE
+        present, passed = self._faults(faults, exposure, remembered_ns)
         return Figures(
             id=self.id,
             kind=self.kind,
@@ -180,46 +314,53 @@ class Point:
             quality=quality(present) if present or not passed else Quality.UNCERTAIN,
             reason="; ".join(reasons(present) + [f"earlier, {reason}" for reason in reasons(passed)]) or None,
             faults=Fault(present),
-            damage=damage,
+            damage=damage + start_damage,
             unobserved_damage=rate * unobserved_s,
             earlier_damage=earlier,
             life_used=used / self.k_d,
-            damage_rate_per_h=recent_rate * 3600,
-            cycles=cycles,
+            damage_rate_per_h=(recent_rate + start_rate) * 3600 if observed_s else None,
+            cycles=cycles + start_cycles,
             observed_s=observed_s,
             unobserved_s=unobserved_s,
-            residual_life_h=residual_life_h(used, rate, self.k_d),
-            recent_life_h=residual_life_h(used, recent_rate, self.k_d),
+            residual_life_h=residual_life_h(used, rate + start_rate, self.k_d),
+            recent_life_h=residual_life_h(used, recent_rate + start_rate if observed_s else 0.0, self.k_d),
             amplitude_mpa=number(total["amplitude_mpa"]),
             max_amplitude_mpa=largest,
             frequency_hz=float(total["tone_hz"][total["tone_weight"].argmax()]) or None,
         )
 
-    def _faults(self, standing: int, remembered_ns: int) -> tuple[int, int]:
+    def _faults(self, standing: int, exposure: Exposure, remembered_ns: int) -> tuple[int, int]:
         """Those that are present, and those that have passed and are still remembered."""
         total = self._totals[0]
-        present = int(total["faults"]) | standing
-        if not (total["time_ns"] or self.pending.observed_s or present):
+        present = int(total["faults"]) | standing | self.tallies[PRESENT].pending.faults
+        if exposure.observed_s:
+            present &= ~Fault.NO_RATE
+        elif not (total["time_ns"] or present & ~Fault.GAP):
             present = Fault.NO_DATA
-        if not total["fault_ns"].any():
-            return present, 0
-        remembered = total["fault_ns"] > max(int(total["time_ns"]) - remembered_ns, 0)
-        return present, int(remembered @ (1 << np.arange(FAULT_BITS))) & ~int(present | Fault.LEARNING)
+        since_ns = max(int(total["time_ns"]) - remembered_ns, 0)
+        passed = Fault.GAP * (exposure.gap_ns > since_ns) | Fault.SPEED_CONFLICT * (
+            exposure.conflict_ns > since_ns
+        )
+        if total["fault_ns"].any():
+            passed |= int((total["fault_ns"] > since_ns) @ (1 << np.arange(FAULT_BITS)))
+        return present, passed & ~int(present | Fault.LEARNING)
 
-    def state(self) -> State:
+    def state(self, exposure: Exposure) -> State:
+        """`pending` is for readers: with `cells`, it holds all the cycles that its figures do."""
         self._totals["largest_mpa"] = self._histogram.largest_mpa
         return {
             "totals": self._totals.copy(),
             "cells": self._histogram.cells(),
-            "pending": self.pending.cycles.table(),
-            "pending_s": np.array([self.pending.observed_s]),
+            "pending": np.hstack([self._open_cycles().table(), self._start_cycles(exposure).table()]),
+            "corrections": self.corrections,
+            **nested("present", self.tallies[PRESENT].state()),
+            **nested("past", self.tallies[PAST].state()),
         }
-
-    def save(self, figures: Figures) -> SavedPoint:
-        return SavedPoint(self.id, self.kind, self.constants, figures, self.state())
 
     def restore(self, saved: SavedPoint) -> None:
         state = saved.state
-        self._totals = np.array(state["totals"], TOTALS)
+        self._totals, self.corrections = np.array(state["totals"], TOTALS), state["corrections"]
         self._histogram = Histogram(self._limit_mpa, state["cells"], self._totals["largest_mpa"][0])
-        self.pending = Pending(Cycles(*np.array(state["pending"])), float(state["pending_s"][0]))
+        self.tallies = [Tally(), Tally()]
+        for tally, lane in zip(self.tallies, ("present", "past"), strict=True):
+            tally.restore(under(lane, state))

@@ -1,7 +1,7 @@
-"""What the meters of rotors and cracks share: process values, a slow clock and the counting of starts."""
+"""What the meters of rotors and cracks share: process values and a slow clock."""
 
 from abc import abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -9,14 +9,16 @@ from acquisition.block import Block, InputError
 from acquisition.units import convert
 from dsp.state import State
 from monitor.points.conditions import KEPT_READINGS, Conditions, Track, times_ns
-from monitor.points.meter import Meter
-from monitor.points.point import Pending, Point
+from monitor.points.meter import Meter, Piece
+from monitor.points.point import Point
+from monitor.points.tally import Pending
 from monitor.records.faults import Fault
 from monitor.records.intervals import ends_ns
+from monitor.records.spans import Spans
 
 ROWS_AT_ONCE = 1 << 16
-STARTED_ABOVE = 0.5  # of rated speed, far above the running speed so that a hovering shaft starts once
-CLOCK = np.dtype([(name, "i8") for name in ("booked_ns", "reached_ns", "stopped")])
+SAME_TIME_NS = 1000
+CLOCK = np.dtype([(name, "i8") for name in ("booked_ns", "reached_ns")])
 
 
 class ProcessMeter(Meter):
@@ -41,6 +43,7 @@ class ProcessMeter(Meter):
         self._length_ns, self._stale_ns = round(interval_s * 1e9), round(machine.stale_after_s * 1e9)
         self._clock = np.zeros(1, CLOCK)
         self._heard_ns = 0
+        self.holds_ns, self.lag_ns = self._stale_ns, self._stale_ns + self._length_ns
 
     @abstractmethod
     def unknown(self, rows: np.ndarray) -> np.ndarray:
@@ -50,23 +53,23 @@ class ProcessMeter(Meter):
     def book(self, rows: np.ndarray) -> None:
         """Work out the rows' damage and hand them to the point."""
 
-    def feed(self, block: Block) -> None:
-        readings = self._readings(block)
-        ticks = not self._clock_channels.isdisjoint(block.process.keys() | block.arrivals.keys())
-        if ticks:
+    def span(self, block: Block) -> Piece | None:
+        self._readings(block)
+        if self._clock_channels.isdisjoint(block.process.keys() | block.arrivals.keys()):
+            return None
+        return Piece(block.time_ns(block.start_s), block.time_ns(block.end_s), SAME_TIME_NS)
+
+    def feed(self, block: Block, pieces: Sequence[Piece]) -> None:
+        if pieces:
             self._advance(wait=False)
-        for name, (times, values) in readings.items():
+        for name, (times, values) in self._readings(block).items():
             self._tracks[name].add(times, values)
-        start_ns, end_ns, clock = block.time_ns(block.start_s), block.time_ns(block.end_s), self._clock[0]
-        self._heard_ns = end_ns
-        if self.position_ns is not None and 0 < start_ns - self.position_ns <= self._stale_ns:
-            start_ns = self.position_ns  # the last readings still held
-        for start, end, follows in self.claim(start_ns, end_ns) if ticks else ():
-            if not follows:
+        self._heard_ns, clock = max(self._heard_ns, block.time_ns(block.end_s)), self._clock[0]
+        for piece in pieces:
+            if not self.follows(piece):
                 self.finish()
-                clock["stopped"] &= start >= clock["reached_ns"]
-                clock["booked_ns"] = start
-            clock["reached_ns"] = end
+                clock["booked_ns"] = piece.start_ns
+            clock["reached_ns"] = piece.end_ns
         self._advance(wait=True)
 
     def _readings(self, block: Block) -> dict[str, tuple[np.ndarray, np.ndarray]]:
@@ -111,26 +114,27 @@ class ProcessMeter(Meter):
         return self._tracks[channel].at(ends_ns(rows) - 1)
 
     def count_starts(self, rows: np.ndarray) -> np.ndarray:
-        """1 for each row in which a shaft that was last seen standing has run up."""
-        machine, speed = self.conditions.machine, rows["speed_rpm"]
-        standing = speed < machine.running_above_rpm
-        telling = np.flatnonzero(standing | (speed >= STARTED_ABOVE * machine.rated_speed_rpm))
-        stopped = np.append(bool(self._clock[0]["stopped"]), standing[telling])
-        starts = np.zeros(len(rows))
-        starts[telling] = stopped[:-1] & ~stopped[1:]
-        self._clock["stopped"] = stopped[-1]
-        return starts
+        """Those that the timeline shows in each row."""
+        return self.conditions.starts_within(rows["start_ns"], ends_ns(rows)) if len(rows) else np.zeros(0)
 
     def settle(self) -> None:
-        point, machine = self.points[0], self.conditions.machine
+        machine = self.conditions.machine
         silent_s = (self._heard_ns - (self.position_ns or self._heard_ns)) / 1e9
         running = self.conditions.running(self.conditions.speed_rpm(np.array([self._heard_ns - 1])))[0]
-        faults = Fault.NO_DATA * bool(running and silent_s > machine.stale_after_s + 2 * machine.interval_s)
-        # While the very first row is open, its time shows that data is coming.
-        booked_ns, reached_ns = self._clock[0][["booked_ns", "reached_ns"]].item()
-        first = len(self.counted) and booked_ns == self.counted.edges[0]
-        seen = first and not self.unknown(self._rows(np.array([reached_ns])))[0]
-        point.pending = Pending(observed_s=(reached_ns - booked_ns) / 1e9 if seen else 0.0, faults=faults)
+        silent = running and silent_s > machine.stale_after_s + 2 * machine.interval_s
+        self.points[0].tallies[self.lane].pending = Pending(faults=Fault.NO_DATA * bool(silent))
+
+    def held(self) -> Spans:
+        """The open row. The time of the very first counts at once, to show that data is coming."""
+        booked_ns, reached_ns = self._clock[0].item()
+        counted = self.points[0].coverage.counted
+        first = len(counted) and booked_ns == counted.edges[0] and reached_ns > booked_ns
+        if first and not self.unknown(self._rows(np.array([reached_ns])))[0]:
+            return Spans()
+        return Spans.between(booked_ns, reached_ns)
+
+    def upgraded(self, state: State) -> State:
+        return {**state, "clock": np.array([state["clock"][0].item()[:2]], CLOCK)}
 
     def kernel_state(self) -> State:
         state: dict[str, np.ndarray] = {"clock": self._clock.copy()}

@@ -4,21 +4,31 @@ import numpy as np
 
 from damage.jit import kernel
 from damage.life import add_exactly
+from monitor.records.faults import DOUBTED
 
+DOUBTED_BITS = int(DOUBTED)
 TONES = 12
 SAME_TONE = 0.03
-FAULT_BITS = 32
+FAULT_BITS = 48
 
 TOTALS = np.dtype(
-    [(name, "f8", 2) for name in ("damage", "cycles", "observed_s", "unobserved_s")]  # see add_exactly
+    [(name, "f8", 2) for name in ("damage", "cycles")]  # see add_exactly
     + [
         (name, "f8")
-        for name in ("recent_damage", "recent_s", "amplitude_mpa", "largest_mpa", "earlier_gaps_s")
+        for name in ("recent_damage", "recent_s", "amplitude_mpa", "largest_mpa", "doubted_damage")
     ]
+    + [("lost_s", "f8")]  # of the time that its coverage holds as usable
+    + [("carried_s", "f8")]  # unobserved time that a store of format 1 held, and its coverage does not show
+    + [("booked_s", "f8"), ("logged_s", "f8")]  # the time in its trends, and in its ledger
     + [("interval_s", "f8")]  # the length of the latest
     + [("replaced_damage", "f8")]  # the earlier damage configured when the part was replaced
-    + [("open_damage", "f8", 1), ("open_cycles", "f8", 1)]  # of the interval not yet ended
-    + [("time_ns", "i8"), ("overloaded", "i8"), ("faults", "i8"), ("fault_ns", "i8", FAULT_BITS)]
+    + [
+        ("time_ns", "i8"),
+        ("overloaded", "i8"),
+        ("faults", "i8"),
+        ("last_faults", "i8"),
+        ("fault_ns", "i8", FAULT_BITS),
+    ]
     + [("tone_weight", "f8", TONES), ("tone_hz", "f8", TONES)]
 )
 
@@ -38,16 +48,21 @@ def _add_tone(weights: np.ndarray, tones_hz: np.ndarray, frequency_hz: float, we
 
 
 @kernel
-def add_intervals(totals: np.ndarray, rows: np.ndarray, unsettled: np.ndarray, recent_s: float) -> None:
+def add_intervals(
+    totals: np.ndarray, rows: np.ndarray, unusable: np.ndarray, unsettled: np.ndarray, recent_s: float
+) -> None:
     """Add `INTERVAL` rows, then make their damage that of the trend by adding `unsettled` to it."""
     total = totals[0]
     for i, row in enumerate(rows):
         add_exactly(total.damage, row.damage)
         add_exactly(total.cycles, row.cycles)
-        add_exactly(total.observed_s, row.observed_s)
-        add_exactly(total.unobserved_s, row.unobserved_s)
+        total.booked_s += row.duration_s
+        total.lost_s += 0.0 if unusable[i] else row.unobserved_s
         row.damage = max(row.damage + unsettled[i], 0.0)
 
+        # Samples are counted a little late, so a fault's last ones fall in the next interval.
+        total.doubted_damage += row.damage if (row.faults | total.last_faults) & DOUBTED_BITS else 0.0
+        total.last_faults = row.faults
         fading = recent_s / (recent_s + row.observed_s)
         total.recent_damage = total.recent_damage * fading + row.damage
         total.recent_s = total.recent_s * fading + row.observed_s

@@ -8,6 +8,7 @@ import numpy as np
 from dsp.state import State
 from monitor.records.events import Event
 from monitor.records.figures import Figures, Kind
+from monitor.records.ledger import Periods
 from monitor.records.values import Json
 
 
@@ -25,7 +26,7 @@ class SavedPoint:
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """One transaction. Points and states replace their earlier selves; intervals and events add."""
+    """One transaction. Points and states replace their earlier selves; intervals, periods and events add."""
 
     time_ns: int | None = None
     """The latest data time reached, if any."""
@@ -35,6 +36,10 @@ class Checkpoint:
     intervals: Mapping[str, np.ndarray] = field(default_factory=dict)
     """`INTERVAL` rows by point id."""
     events: Sequence[Event] = ()
+    periods: Mapping[str, Periods] = field(default_factory=dict)
+    """New entries of the ledger, by point id."""
+    former: Sequence[SavedPoint] = ()
+    """Lives that have ended, as `g1@1`: all of them when loaded, and otherwise those that have changed."""
     retired: Sequence[str] = ()
     """Points whose life ends first. Their history is kept, and the same id may begin a new life."""
     renamed: Mapping[str, str] = field(default_factory=dict)

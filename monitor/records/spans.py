@@ -1,41 +1,85 @@
 """A set of times, kept as sorted spans that do not touch."""
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
+
+EARLIEST_NS, LATEST_NS = -(1 << 62) + 1, (1 << 62) + (1 << 61)
 
 
 class Spans:
-    """Times are whole nanoseconds. `edges` is [start, end, start, end, …]."""
+    """Times are whole nanoseconds, and `edges` is [start, end, start, end, …]. It is never changed."""
 
-    def __init__(self, edges: np.ndarray | None = None):
-        self.edges = np.empty(0, np.int64) if edges is None else np.array(edges, np.int64)
+    def __init__(self, edges: np.ndarray | tuple[int, ...] = ()):
+        self.edges = np.asarray(edges, np.int64)
+
+    @classmethod
+    def between(cls, start: int, end: int) -> "Spans":
+        return cls((start, end) if end > start else ())
+
+    @classmethod
+    def of(cls, starts: np.ndarray, ends: np.ndarray) -> "Spans":
+        """The union of any spans."""
+        order = np.flatnonzero(ends > starts)
+        if not len(order):
+            return cls()
+        order = order[starts[order].argsort(kind="stable")]
+        starts, reached = starts[order], np.maximum.accumulate(ends[order])
+        first = np.append(True, starts[1:] > reached[:-1])
+        return cls(np.column_stack([starts[first], reached[np.roll(first, -1)]]).ravel())
+
+    @property
+    def starts(self) -> np.ndarray:
+        return self.edges[::2]
+
+    @property
+    def ends(self) -> np.ndarray:
+        return self.edges[1::2]
 
     def __len__(self) -> int:
         return len(self.edges) // 2
 
-    def add(self, start: int, end: int) -> None:
-        self._set(start, end, inside=True)
+    def __iter__(self) -> Iterator[tuple[int, int]]:
+        return zip(self.starts.tolist(), self.ends.tolist(), strict=True)
 
-    def remove(self, start: int, end: int) -> None:
-        self._set(start, end, inside=False)
+    def __or__(self, other: "Spans") -> "Spans":
+        return self._changed(other, np.logical_or) if len(self) else other
 
-    def _set(self, start: int, end: int, inside: bool) -> None:
-        if end > start:
-            first, last = int(self.edges.searchsorted(start)), int(self.edges.searchsorted(end, "right"))
-            new = [edge for edge, index in ((start, first), (end, last)) if index % 2 != inside]
-            self.edges = np.concatenate([self.edges[:first], np.array(new, np.int64), self.edges[last:]])
+    def __sub__(self, other: "Spans") -> "Spans":
+        return self._changed(other, np.greater) if len(self) else self
 
-    def outside(self, start: int, end: int) -> list[tuple[int, int]]:
-        """The parts of a span that are not in the set."""
-        first, last = int(self.edges.searchsorted(start, "right")), int(self.edges.searchsorted(end))
-        cuts = [start, *self.edges[first:last].tolist(), end][first % 2 :]
-        return [span for span in zip(cuts[::2], cuts[1::2], strict=False) if span[1] > span[0]]
+    def __and__(self, other: "Spans") -> "Spans":
+        if not (len(self) and len(other)):
+            return Spans()
+        return Spans(_combined(self.edges[self._near(other)], other.edges[other._near(self)], np.logical_and))
+
+    def _changed(self, other: "Spans", rule: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> "Spans":
+        """Only the spans near the other's are looked at, since years may have left very many."""
+        if not len(other):
+            return self
+        near = self._near(other)
+        middle = _combined(self.edges[near], other.edges, rule)
+        return Spans(np.concatenate([self.edges[: near.start], middle, self.edges[near.stop :]]))
+
+    def _near(self, other: "Spans") -> slice:
+        first, last = (
+            self.edges.searchsorted(other.edges[0]),
+            self.edges.searchsorted(other.edges[-1], "right"),
+        )
+        return slice(first - first % 2, last + last % 2)
+
+    def holds(self, times: np.ndarray) -> np.ndarray:
+        return self.edges.searchsorted(times, "right") % 2 == 1
+
+    def longer_than(self, length_ns: int) -> "Spans":
+        return Spans(self.edges[np.repeat(self.ends - self.starts > length_ns, 2)])
 
     def total_ns(self) -> int:
-        return int(np.diff(self.edges)[::2].sum())
+        return int((self.ends - self.starts).sum())
 
-    def holes(self) -> tuple[np.ndarray, np.ndarray]:
-        """The starts and the ends of what lies between the spans."""
-        return self.edges[1:-1:2], self.edges[2::2]
+    def holes(self) -> "Spans":
+        """What lies between the spans."""
+        return Spans(self.edges[1:-1])
 
     def overlap_ns(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         return self._before(ends) - self._before(starts)
@@ -43,6 +87,14 @@ class Spans:
     def _before(self, times: np.ndarray) -> np.ndarray:
         if not len(self):
             return np.zeros_like(times)
-        starts, lengths = self.edges[::2], np.diff(self.edges)[::2]
-        span = np.maximum(starts.searchsorted(times) - 1, 0)
-        return (lengths.cumsum() - lengths)[span] + np.clip(times - starts[span], 0, lengths[span])
+        lengths = self.ends - self.starts
+        span = np.maximum(self.starts.searchsorted(times) - 1, 0)
+        return (lengths.cumsum() - lengths)[span] + np.clip(times - self.starts[span], 0, lengths[span])
+
+
+def _combined(one: np.ndarray, other: np.ndarray, rule: Callable[..., np.ndarray]) -> np.ndarray:
+    cuts = np.sort(np.concatenate([one, other]), kind="stable")
+    inside = rule(one.searchsorted(cuts, "right") & 1, other.searchsorted(cuts, "right") & 1)
+    changes = inside.copy()
+    changes[1:] ^= inside[:-1]
+    return cuts[changes]

@@ -169,6 +169,14 @@ class Queries:
         return self.reader.operating_map(self._known(point) if point else None)
 
     @method(slow=True)
+    def corrections(self) -> Json:
+        return {"corrections": [correction.json() for correction in self.reader.corrections()]}
+
+    @method(slow=True)
+    def coverage(self, point: str, limit: Rows = 500) -> Json:
+        return {"point": point, **self.reader.coverage(self._known(point), limit)}
+
+    @method(slow=True)
     def fleet(self, limit: Rows = 100) -> Json:
         return {"points": self.reader.fleet(limit)}
 

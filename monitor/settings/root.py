@@ -123,6 +123,20 @@ class Settings(Section):
         optional = {self.machine.speed_channel, self.machine.load_channel} - process - sampled - arrivals
         return Channels(sampled, arrivals, process | optional, optional)
 
+    def measuring(self) -> dict[str, dict[str, Any]]:
+        """By subject, the settings that decide what is measured, apart from the constants of its points."""
+        screening = {"channel", "spikes", "impossible_mpa", "drift_mpa"}
+        wheel_keys = {"blades", "tip_radius_mm", "once_per_rev", "probes", "sub_interval_s"}
+        frequencies = {"frequency_hz", "frequency_at_rest_hz"}
+        found = {gauge.name: gauge.model_dump(mode="json", include=screening) for gauge in self.gauges}
+        for wheel in self.wheels:
+            found[wheel.name] = wheel.model_dump(mode="json", include=wheel_keys)
+            found |= {
+                f"{wheel.name}/{mode.name}": mode.model_dump(include=frequencies) for mode in wheel.modes
+            }
+        found["[machine]"] = self.machine.model_dump(mode="json")
+        return found | {"[files]": self.files.model_dump(mode="json")}
+
     def file_options(self) -> "FileOptions":
         channels = self.channels()
         return self.files.options(arrivals=channels.arrivals, process=channels.process)

@@ -19,7 +19,7 @@ def open_source(source: SourceSettings, settings: Settings, pipeline: Pipeline, 
 
 
 def _open(source: SourceSettings, settings: Settings, pipeline: Pipeline, cursor: str | None) -> Source:
-    alone, names, after_ns = len(settings.sources) == 1, settings.channels().names, pipeline.time_ns or 0
+    alone, names, after_ns = len(settings.sources) == 1, settings.channels().names, pipeline.undated_ns
     match source.kind:
         case "replay":
             stream = open_recordings([source.path], settings, cursor, after_ns, source.speed, complete=alone)
@@ -29,7 +29,7 @@ def _open(source: SourceSettings, settings: Settings, pipeline: Pipeline, cursor
             from acquisition.simulators.turbine import TurbineSource
             from monitor.sources.simulation import turbine_for
 
-            return TurbineSource(turbine_for(settings, source.seed), source.speed, after_ns)
+            return TurbineSource(turbine_for(settings, source.seed), source.speed, pipeline.time_ns or 0)
         case "folder":
             from acquisition.live.folder import FolderSource
 

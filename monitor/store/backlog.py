@@ -4,21 +4,24 @@ from collections import defaultdict, deque
 
 import numpy as np
 
+from damage.sn_curve import SNCurve
 from dsp.state import State
 from monitor.records.checkpoint import Checkpoint, SavedPoint
 from monitor.records.events import Event, EventKind, note
 from monitor.records.intervals import INTERVAL
+from monitor.records.ledger import Periods
 from monitor.store.trends import coarsen
 from monitor.store.writer import Store
 
-MOST_ROWS = 400_000
+MOST_ROWS = 100_000
+PERIOD_COSTS_ROWS = 4
 MOST_EVENTS = 20_000
 
 
 class Backlog:
     """Later totals and states replace earlier ones, so only trends and events can grow.
 
-    Past `most_rows`, neighbouring intervals are merged: trends get coarser and their sums stay exact.
+    Past `most_rows`, neighbouring intervals and periods are merged: trends get coarser and their sums stay exact.
     Past `most_events`, the oldest are dropped and counted: crossings last, and audit entries never.
     """
 
@@ -67,6 +70,8 @@ class _Merger:
         self.points: dict[str, SavedPoint] = {}
         self.states: dict[str, State] = {}
         self.intervals: dict[str, bytearray] = defaultdict(bytearray)
+        self.periods: dict[str, list[Periods]] = defaultdict(list)
+        self.former: dict[str, SavedPoint] = {}
         self.events: list[Event] = []
         self.rows = self.dropped = 0
 
@@ -78,6 +83,9 @@ class _Merger:
         for point_id, rows in checkpoint.intervals.items():
             self.intervals[point_id] += rows.tobytes()
             self.rows += len(rows)
+        for point_id, periods in checkpoint.periods.items():
+            self.periods[point_id].append(periods)
+        self.former.update((point.id, point) for point in checkpoint.former)
         self.events += checkpoint.events
 
     def coarsen(self, wanted_rows: int) -> None:
@@ -86,6 +94,16 @@ class _Merger:
             rows = np.frombuffer(held, INTERVAL)
             if len(rows) > most:
                 self.intervals[point_id] = bytearray(coarsen(rows, most).tobytes())
+        for point_id, parts in self.periods.items():
+            if len(periods := Periods.joined(parts)) > most // PERIOD_COSTS_ROWS + 1:
+                periods = periods.take(periods.rows["start_ns"].argsort(kind="stable"))
+                constants = (self.points.get(point_id) or self.former[point_id]).constants["curve"]
+                elapsed_s = periods.rows["duration_s"].cumsum()
+                steps = elapsed_s // (elapsed_s[-1] / (most // PERIOD_COSTS_ROWS + 1))
+                periods = periods.merged(
+                    np.unique(steps, return_index=True)[1], constants and SNCurve(**constants)
+                )
+            self.periods[point_id] = [periods]
         self.rows = sum(map(len, self.intervals.values())) // INTERVAL.itemsize
 
     def drop_events(self, count: int) -> None:
@@ -100,4 +118,6 @@ class _Merger:
             message = f"{self.dropped} events were dropped while the store was unavailable"
             events = [*events, note(self.time_ns or 0, "store", message)]
         intervals = {point_id: np.frombuffer(held, INTERVAL) for point_id, held in self.intervals.items()}
-        return Checkpoint(self.time_ns, list(self.points.values()), self.states, intervals, events)
+        periods = {point_id: Periods.joined(parts) for point_id, parts in self.periods.items()}
+        points, former = list(self.points.values()), list(self.former.values())
+        return Checkpoint(self.time_ns, points, self.states, intervals, events, periods, former)

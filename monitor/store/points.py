@@ -1,11 +1,10 @@
-"""Points with their totals, and the states that let counting carry on."""
+"""Points with their totals."""
 
 import itertools
 from collections.abc import Mapping, Sequence
 
 from sqlalchemy import Connection, func, insert, select, update
 
-from dsp.state import State
 from monitor.errors import UserError
 from monitor.gil import yielding_gil
 from monitor.records.checkpoint import SavedPoint
@@ -14,7 +13,7 @@ from monitor.records.values import number
 from monitor.store.bulk import upsert
 from monitor.store.errors import StoreDamaged
 from monitor.store.packing import checksum, from_json, intact, pack, storable, to_json, unpack
-from monitor.store.schema import LIVING, events, points, states, totals
+from monitor.store.schema import LIVING, events, points, totals
 
 
 def point_keys(connection: Connection, machine: int, retired: bool = False) -> dict[str, int]:
@@ -114,20 +113,3 @@ def load_points(
         figures = Figures.from_json(from_json(row.figures) | {"id": name})
         loaded.append(SavedPoint(name, figures.kind, from_json(row.constants), figures, unpack(row.state)))
     return loaded
-
-
-def save_states(connection: Connection, machine: int, saved: Mapping[str, State]) -> int:
-    """Returns the bytes written."""
-    packed = {owner: pack(state) for owner, state in saved.items()}
-    rows = [(machine, owner, checksum(state, owner), state) for owner, state in packed.items()]
-    upsert(connection, states, rows)
-    return sum(map(len, packed.values()))
-
-
-def load_states(connection: Connection, place: object, machine: int) -> dict[str, State]:
-    """An owner whose state was saved empty is left out."""
-    rows = connection.execute(select(states).where(states.c.machine == machine)).all()
-    for row in rows:
-        if not intact(row.checksum, row.state, row.owner):
-            raise StoreDamaged(place, f"the state of {row.owner!r} fails its checksum")
-    return {row.owner: state for row in rows if (state := unpack(row.state))}

@@ -14,7 +14,7 @@ from sqlalchemy import (
     UniqueConstraint,
 )
 
-REVISION = "0001"
+REVISION = "0002"
 LIVING = 0
 
 metadata = MetaData()
@@ -80,6 +80,17 @@ trends = Table(
     Column("load_mw", Double),
     Column("faults", BigInteger, nullable=False),
     sqlite_with_rowid=False,
+)
+
+ledger = Table(
+    "ledger",
+    metadata,
+    Column("point", ForeignKey("points.id"), primary_key=True),
+    Column("tier_s", Integer, primary_key=True),  # 0 as measured, or the span that periods were merged to
+    Column("page", BigInteger, primary_key=True),  # rises as pages are written
+    Column("count", Integer, nullable=False),
+    Column("checksum", BigInteger, nullable=False),
+    Column("periods", LargeBinary, nullable=False),
 )
 
 operating = Table(

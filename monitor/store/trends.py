@@ -76,6 +76,10 @@ def roll_up(connection: Connection, key: int, now_ns: int, most_rows: int) -> tu
     return moved, True
 
 
+def duration_s(connection: Connection, key: int) -> float:
+    return connection.scalar(text(f"SELECT sum(duration_s) FROM trends WHERE point = {key}")) or 0.0
+
+
 def intervals(connection: Connection, key: int) -> np.ndarray:
     """All of a point's rows as they are stored, in time order."""
     columns = ",".join(INTERVAL.names or ())

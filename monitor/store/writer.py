@@ -4,6 +4,7 @@ import time
 from collections import Counter, deque
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
@@ -11,14 +12,19 @@ import numpy as np
 from sqlalchemy import Connection, insert, select, update
 from sqlalchemy.exc import SQLAlchemyError
 
+from damage.sn_curve import SNCurve
 from monitor.errors import UserError
-from monitor.records.checkpoint import Checkpoint
+from monitor.records.checkpoint import Checkpoint, SavedPoint
+from monitor.records.corrections import restored_corrections
 from monitor.records.intervals import joined
-from monitor.store import events, migrations, operating_map, points, trends
+from monitor.records.ledger import Periods
+from monitor.store import events, ledger, migrations, operating_map, points, trends
 from monitor.store.errors import StoreUnavailable
 from monitor.store.folder import Folder
 from monitor.store.location import locate, machine_names, machine_row, other_machine
+from monitor.store.revision import Revision, revise
 from monitor.store.schema import machines
+from monitor.store.states import StateWriter, load_states
 
 __all__ = ["Store", "StoreUnavailable"]
 
@@ -42,6 +48,7 @@ class Store:
         self._connection: Connection | None = None
         self._within_transaction = False
         self._keys: dict[str, int] | None = None
+        self._states: StateWriter | None = None
         self._unconfirmed: tuple[tuple[int, int], Checkpoint] | None = None
         self._landed: Checkpoint | None = None
         self._untidy: deque[int] = deque()
@@ -84,14 +91,25 @@ class Store:
         self._place.close()
 
     def load(self) -> Checkpoint:
-        """The living points and the states, as last committed."""
+        """The points, the ended lives and the states, as last committed."""
         with self._writing() as connection:
             row = machine_row(connection, self.machine)
-            return Checkpoint(
-                row.time_ns if row else None,
-                points.load_points(connection, self._place, self._key),
-                points.load_states(connection, self._place, self._key),
+            living, former = (
+                [
+                    self._with_trends_time(connection, point)
+                    for point in points.load_points(connection, self._place, self._key, retired)
+                ]
+                for retired in (False, True)
             )
+            states = load_states(connection, self._place, self._key)
+            return Checkpoint(row.time_ns if row else None, living, states, former=former)
+
+    def _with_trends_time(self, connection: Connection, point: SavedPoint) -> SavedPoint:
+        """Format 1 did not sum the time in a point's trends, which its upgrade needs."""
+        if "pending_s" not in point.state:
+            return point
+        booked_s = trends.duration_s(connection, self._point_keys(connection)[point.id])
+        return replace(point, state={**point.state, "booked_s": np.array([booked_s])})
 
     def commit(self, checkpoint: Checkpoint) -> int:
         """Write all of it or nothing, and return roughly how many bytes that took.
@@ -136,14 +154,14 @@ class Store:
             for kind in self._new_events:
                 events.trim(connection, self._key, kind)
             if aged and not self._untidy:
-                self._untidy.extend(points.point_keys(connection, self._key, retired=True).values())
                 self._untidy.extend(self._point_keys(connection).values())
                 self._tidied_ns = self._now_ns
             allowed = TIDY_ROWS + len(trends.TIERS) * self._new_rows
             while self._untidy and allowed > 0:
                 moved, finished = trends.roll_up(connection, self._untidy[0], self._now_ns, allowed)
-                allowed -= moved + VISIT_COSTS_ROWS
-                if finished:
+                merged = self._merge_ledger(connection, self._untidy[0])
+                allowed -= moved + merged + VISIT_COSTS_ROWS
+                if finished and not merged:
                     self._untidy.popleft()
         self._new_rows = 0
         self._new_events.clear()
@@ -189,7 +207,7 @@ class Store:
         return self._connection
 
     def _abandon(self, reconnect: bool = False) -> None:
-        self._keys = None
+        self._keys = self._states = None
         if connection := self._connection:
             try:
                 connection.rollback()
@@ -210,14 +228,17 @@ class Store:
         keys = self._point_keys(connection)
         if unknown := [point for point in checkpoint.points if point.id not in keys]:
             points.add_points(connection, self._key, unknown)
-            self._keys = keys = points.point_keys(connection, self._key)
-        size = points.save_points(connection, keys, checkpoint.points)
-        size += points.save_states(connection, self._key, checkpoint.states)
+            self._keys = None
+            keys = self._point_keys(connection)
+        size = points.save_points(connection, keys, [*checkpoint.points, *checkpoint.former])
+        self._states = self._states or StateWriter(self._key)
+        size += self._states.save(connection, checkpoint.states)
+        size += ledger.add_periods(connection, keys, checkpoint.periods, self._commits)
         size += self._add_intervals(connection, keys, checkpoint.intervals)
         events.add_events(connection, self._key, checkpoint.events)
         self._new_events.update(event.kind for event in checkpoint.events)
 
-        version = (self._version[0] + 1, time.time_ns())
+        version = (self._commits, time.time_ns())
         changes = {"commits": version[0], "written_ns": version[1]}
         if checkpoint.time_ns is not None:
             changes["time_ns"] = int(checkpoint.time_ns)
@@ -225,9 +246,44 @@ class Store:
         self._unconfirmed = (version, checkpoint)
         return size
 
+    @property
+    def _commits(self) -> int:
+        """The number of the commit being written. Those within one transaction each have their own."""
+        return (self._unconfirmed[0] if self._within_transaction and self._unconfirmed else self._version)[
+            0
+        ] + 1
+
+    def _merge_ledger(self, connection: Connection, key: int) -> int:
+        """Returns how many periods were merged."""
+        if not (crowded := ledger.crowded_tiers(connection, key)):
+            return 0
+        constants = points.load_points(connection, self._place, self._key, key=key)[0].constants.get("curve")
+        saved = load_states(connection, self._place, self._key, "corrections").get("corrections")
+        curve, corrections = (
+            SNCurve(**constants) if constants else None,
+            restored_corrections(saved) if saved else [],
+        )
+        return sum(
+            ledger.merge_oldest(
+                connection, self._place, key, tier_s, min(excess, TIDY_ROWS), curve, corrections
+            )
+            for tier_s, excess in crowded.items()
+        )
+
+    def periods(self, point_id: str) -> Periods:
+        """A life's whole ledger, in time order."""
+        with self._writing() as connection:
+            return ledger.load_periods(connection, self._place, self._point_keys(connection)[point_id])
+
+    def revise_trends(self, point_id: str, revision: Revision) -> None:
+        with self._writing() as connection:
+            revise(connection, self._point_keys(connection)[point_id], revision)
+
     def _point_keys(self, connection: Connection) -> dict[str, int]:
         if self._keys is None:
-            self._keys = points.point_keys(connection, self._key)
+            self._keys = points.point_keys(connection, self._key, retired=True) | points.point_keys(
+                connection, self._key
+            )
         return self._keys
 
     def _add_intervals(

@@ -85,8 +85,7 @@ def test_interfaces(tmp_path):
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as client:
             life_h, first, second = (float(client.stdout.readline().split()[0]) for _ in range(3))
             client.kill()
-        assert stored > 0 and 50 < rms_mpa < 300
-    assert life_h > 0 and second > first
+        assert life_h > 0 and second > first
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 """The meter of one crack: it gathers vibration cycles, starts and hot hours for its point."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,10 +11,14 @@ from damage.rotor.creep import METAL_C
 from monitor.errors import UserError, did_you_mean
 from monitor.points.conditions import Conditions
 from monitor.points.crack.point import CrackPoint
+from monitor.points.meter import Piece
 from monitor.points.point import Point
 from monitor.points.process import ProcessMeter
+from monitor.points.tally import PRESENT, Pending
+from monitor.records.coverage import UNDATED
 from monitor.records.faults import Fault
 from monitor.records.intervals import ends_ns
+from monitor.records.spans import Spans
 from monitor.settings.risk import CrackSettings
 
 if TYPE_CHECKING:
@@ -31,17 +34,23 @@ class CrackMeter(ProcessMeter):
     def __init__(
         self, crack: CrackSettings, settings: "Settings", conditions: Conditions, points: Mapping[str, Point]
     ):
-        self._settings, self.point = crack, CrackPoint(crack, settings.machine.recent_h)
+        self._settings, point = crack, CrackPoint(crack, settings.machine.recent_h)
         units = dict.fromkeys(crack.process_channels(), "°C")
         clock = set(units) or {
             settings.machine.speed_channel,
             *(wheel.once_per_rev for wheel in settings.wheels),
         }
-        super().__init__(self.point, units, () if crack.vibration else clock, crack.interval_s, conditions)
+        super().__init__(point, units, () if crack.vibration else clock, crack.interval_s, conditions)
         self._seen: list[tuple[Cycles, np.ndarray, np.ndarray]] = []
         self.watched = _vibrating_point(crack, points) if crack.vibration else None
         if self.watched:
             self.watched.watchers.append(self._watch)
+
+    @property
+    def point(self) -> CrackPoint:
+        [point] = self.points
+        assert isinstance(point, CrackPoint)
+        return point
 
     def _watch(self, cycles: Cycles, ends: np.ndarray, rows: np.ndarray) -> None:
         """This runs on the watched meter's thread, so it only takes copies."""
@@ -50,8 +59,8 @@ class CrackMeter(ProcessMeter):
         rows["amplitude_mpa"] = rows["frequency_hz"] = np.nan
         self._seen.append((Cycles(amplitude, np.zeros(len(cycles)), cycles.count.copy()), ends.copy(), rows))
 
-    def feed(self, block: Block) -> None:
-        super().feed(block)
+    def feed(self, block: Block, pieces: Sequence[Piece]) -> None:
+        super().feed(block, pieces)
         self._follow()
 
     def finish(self) -> None:
@@ -61,10 +70,13 @@ class CrackMeter(ProcessMeter):
     def _follow(self) -> None:
         seen, self._seen = self._seen, []
         for cycles, ends, rows in seen:
-            starts, stops = rows["start_ns"], ends_ns(rows)
-            breaks = np.flatnonzero(np.abs(starts[1:] - stops[:-1]) > SAME_TIME_NS) + 1
-            for run in np.split(np.arange(len(rows)), breaks) if len(rows) else ():
-                list(self.claim(int(starts[run[0]]), int(stops[run[-1]]), SAME_TIME_NS))
+            coverage, spans = self.point.coverage, Spans.of(rows["start_ns"], ends_ns(rows))
+            if len(rows) and not len(spans & coverage.life):
+                continue
+            for start_ns, end_ns in spans:
+                coverage.count(start_ns, end_ns, SAME_TIME_NS)
+                self.position_ns = max(self.position_ns or 0, end_ns)
+            coverage.undated |= spans & UNDATED
             self._grow(cycles, ends, rows)
 
     def unknown(self, rows: np.ndarray) -> np.ndarray:
@@ -93,14 +105,17 @@ class CrackMeter(ProcessMeter):
             severity = np.minimum(spin, FASTEST) ** (
                 2 * (crack.norton_exponent + 1) * crack.creep_growth_exponent
             )
+        self.lose(rows[rows["observed_s"] == 0])
         self.point.grow(cycles, ends, rows, self.count_starts(rows), hot_h, severity)
 
     def settle(self) -> None:
         self._follow()
         super().settle()
         if self.watched:
-            pending = self.point.pending
-            self.point.pending = replace(pending, faults=pending.faults | self.watched.pending.faults)
+            tally = self.point.tallies[self.lane]
+            tally.pending = Pending(
+                faults=tally.pending.faults | self.watched.tallies[PRESENT].pending.faults
+            )
 
     def forget(self, point: Point) -> None:
         """All that belongs to the part is in its point."""

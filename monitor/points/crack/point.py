@@ -10,29 +10,32 @@ import numpy as np
 from damage.errors import AssessmentError
 from damage.fracture.crack_history import Duty, GrowthTable
 from damage.fracture.edge_crack import EdgeCrack
-from damage.histogram import Cycles
+from damage.histogram import NO_CYCLES, Cycles, Histogram
 from damage.life import sum_runs
 from damage.probability.distributions import Lognormal
 from damage.probability.sampling import Spread
+from damage.spectrum import AMPLITUDE, COUNT, NO_RESIDUE, NO_SPECTRUM, close_within
 from dsp.state import State
 from monitor.errors import UserError
-from monitor.points.point import Point
+from monitor.points.point import Exposure, Point
 from monitor.points.process import running_sum
+from monitor.points.tally import CYCLES, PRESENT
 from monitor.records.checkpoint import SavedPoint
-from monitor.records.faults import Fault
 from monitor.records.figures import Figures, Kind
 from monitor.records.histogram import stored_histogram
+from monitor.records.ledger import NO_PERIODS, Periods
 from monitor.records.values import Json
 from monitor.settings.risk import CrackSettings
 from monitor.settings.uncertain import as_input
 
-# The last five are as they stood at the last inspection, and `found_mm` is 0 before the first.
+# `found_` and `then_` are as they stood at the last inspection, and `found_mm` is 0 before the first.
 RECORD = np.dtype(
     [(name, "f8") for name in ("configured_mm", "depth_mm", "booked_mm", "starts", "hot_h", "creep_h")]
     + [
         (name, "f8")
         for name in ("found_mm", "found_sd_mm", "then_hot_h", "then_observed_s", "then_unobserved_s")
     ]
+    + [("then_ns", "i8"), ("earlier_starts", "f8")]  # the second, of a store of format 1
 )
 NOT_CONSTANTS = {"name", "interval_s", "allowed_probability"}
 
@@ -139,21 +142,86 @@ class CrackPoint(Point):
         severity: np.ndarray,
     ) -> None:
         """Book rows, as `Point.count` takes them. `severity` is the creep rate over that at rated speed."""
-        record, total = self._record[0], self._totals[0]
-        hot_sums = running_sum(record["hot_h"], hot_h)
-        creep_h = np.minimum(hot_h, (hot_sums[1:] - self._means.incubation_h).clip(0)) * severity
-        depths = self._table.grow(record["depth_mm"], cycles, ends, starts, creep_h)
-        fractions = self._table.life_fraction(np.append(record["booked_mm"], depths[:-1]))
-        rows["damage"] = np.diff(fractions).clip(0)
-        rows["cycles"] = starts + sum_runs(cycles.count, ends, total["open_cycles"])
-        record["depth_mm"], record["hot_h"] = depths[-1], hot_sums[-1]
-        record["booked_mm"] = depths[-2] if len(rows) else record["booked_mm"]
-        record["starts"] += starts.sum()
-        record["creep_h"] = running_sum(record["creep_h"], hot_h * severity)[-1]
+        terms = np.array([hot_h, hot_h * severity, starts])
+        rows["damage"] = self._advance(cycles, ends, terms)
+        rows["cycles"] = starts + sum_runs(cycles.count, ends, self.tallies[PRESENT].sums[CYCLES])
         self._histogram.add(cycles)
-        self.book(rows)
+        unusable = rows["observed_s"] == 0
+        self.book(rows, unusable)
+        periods = self.ledger_rows(rows, unusable)
+        periods["terms"], periods["damage"] = terms.T, rows["damage"]
+        self.log(Periods(periods, NO_SPECTRUM, NO_RESIDUE))
 
-    def inspected(self, depth_mm: float, sd_mm: float | None) -> Json:
+    def _advance(self, cycles: Cycles, ends: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        """Grow through periods with these hot hours, hours of creep at rated speed and starts. Gives the
+        share of its life that each took."""
+        record, (hot_h, creep_h, starts) = self._record[0], terms
+        hot_sums = running_sum(record["hot_h"], hot_h)
+        incubated = np.minimum(hot_h, (hot_sums[1:] - self._means.incubation_h).clip(0)) / np.where(
+            hot_h, hot_h, 1
+        )
+        depths = self._table.grow(record["depth_mm"], cycles, ends, starts.copy(), creep_h * incubated)
+        fractions = self._table.life_fraction(np.append(record["booked_mm"], depths[:-1]))
+        record["depth_mm"], record["hot_h"] = depths[-1], hot_sums[-1]
+        record["booked_mm"] = depths[-2] if len(ends) else record["booked_mm"]
+        record["starts"] += starts.sum()
+        record["creep_h"] = running_sum(record["creep_h"], creep_h)[-1]
+        return np.diff(fractions).clip(0)
+
+    def rebuild(self, periods: Periods, watched: Periods | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The depth found at the last inspection stands, and only the growth since is worked out again."""
+        record, rows = self._record[0], periods.rows
+        vibration = (
+            watched.take(np.flatnonzero(self.coverage.counted.holds(watched.middles_ns)))
+            if watched
+            else NO_PERIODS
+        )
+        across = close_within(
+            vibration.residue, np.array([len(vibration.residue)]), 0.0, len(vibration.residue)
+        )[0]
+        spectrum = np.concatenate([vibration.spectrum, across * (len(rows) > 0)])
+        cycles = Cycles(
+            spectrum[:, AMPLITUDE] * self.constants["vibration_stress_ratio"],
+            np.zeros(len(spectrum)),
+            spectrum[:, COUNT].copy(),
+        )
+        ends = np.append(0, vibration.ends("classes"))[
+            np.sort(vibration.middles_ns).searchsorted(rows["end_ns"])
+        ]
+        ends = np.maximum.accumulate(ends)
+        ends[-1:] = len(cycles)
+
+        earlier = int((rows["end_ns"] <= record["then_ns"]).sum()) if record["found_mm"] else 0
+        record["depth_mm"] = record["booked_mm"] = record["found_mm"] or record["configured_mm"]
+        record["hot_h"], record["creep_h"], record["starts"] = rows["terms"][:earlier].sum(axis=0)
+        first = int(ends[earlier - 1]) if earlier else 0
+        since = self._advance(
+            Cycles(*cycles.table()[:, first:].copy()), ends[earlier:] - first, rows["terms"][earlier:].T
+        )
+        damage = np.append(rows["damage"][:earlier], since)
+        self._histogram = Histogram(math.inf).add(cycles)
+        self._rebook(rows, damage, float(damage.sum()), float(cycles.count.sum() + record["starts"]))
+        return damage, np.empty(0)
+
+    def _missed_starts(self, exposure: Exposure) -> float:
+        record = self._record[0]
+        return max(exposure.starts + float(record["earlier_starts"] - record["starts"]), 0.0)
+
+    def _with_unseen_starts(self, exposure: Exposure) -> np.void:
+        """Its record, had the starts that only the timeline has counted come last."""
+        record = self._record.copy()[0]
+        if missed := self._missed_starts(exposure):
+            grown = self._table.grow(
+                record["depth_mm"], NO_CYCLES, np.zeros(1, np.int64), np.array([missed]), np.zeros(1)
+            )
+            record["depth_mm"], record["starts"] = grown[-1], record["starts"] + missed
+        return record
+
+    def _unseen_starts(self, exposure: Exposure) -> tuple[float, float]:
+        depths_mm = np.array([self._record[0]["depth_mm"], self._with_unseen_starts(exposure)["depth_mm"]])
+        return float(np.diff(self._table.life_fraction(depths_mm))[0]), self._missed_starts(exposure)
+
+    def inspected(self, before: Figures, depth_mm: float, sd_mm: float | None) -> Json:
         """Start again from a measured depth. Without `sd_mm` the configured scatter holds."""
         valid = self.crack.range_of("crack_depth_mm")
         if not valid.holds(depth_mm):
@@ -165,20 +233,22 @@ class CrackPoint(Point):
             sd_mm = getattr(self.crack.crack_depth_mm, "sd", 0.0)
         if not 0 <= sd_mm <= valid.high:
             raise UserError(f"a standard deviation of {sd_mm:g} mm is outside its range, 0 to {valid.high:g}")
-        before, record = self.figures(0), self._record[0]
+        record = self._record[0]
+        record["starts"] = before.starts
+        record["then_ns"] = self._totals[0]["time_ns"]
         record["depth_mm"] = record["booked_mm"] = record["found_mm"] = depth_mm
         record["found_sd_mm"], record["then_hot_h"] = sd_mm, record["hot_h"]
         record["then_observed_s"], record["then_unobserved_s"] = before.observed_s, before.unobserved_s
         return {"predicted_mm": before.depth_mm, "depth_mm": depth_mm, "sd_mm": sd_mm}
 
-    def figures(self, remembered_ns: int, faults: int = 0) -> Figures:
-        figures, record = super().figures(remembered_ns, faults), self._record[0]
+    def figures(self, exposure: Exposure, remembered_ns: int, faults: int = 0) -> Figures:
+        figures, record = super().figures(exposure, remembered_ns, faults), self._with_unseen_starts(exposure)
         forecast = Forecast.of(self.crack, record, self._histogram.cycles(), figures)
         depth_mm = forecast.depth_mm()
         measured, used = self._table.life_fraction(np.array([record["depth_mm"], depth_mm])).tolist()
         return replace(
             figures,
-            residual_life_h=None if self.pending.faults & Fault.NO_RATE else forecast.life_h(),
+            residual_life_h=forecast.life_h(),
             recent_life_h=None,
             life_used=used,
             unobserved_damage=used - measured,
@@ -188,12 +258,17 @@ class CrackPoint(Point):
             hot_h=float(record["hot_h"]),
         )
 
-    def state(self) -> State:
-        return {**super().state(), "crack": self._record.copy()}
+    def state(self, exposure: Exposure) -> State:
+        """`crack` is for readers, and holds the starts that only the timeline has counted."""
+        records = {
+            "crack": np.array([self._with_unseen_starts(exposure)]),
+            "booked crack": self._record.copy(),
+        }
+        return {**super().state(exposure), **records}
 
     def restore(self, saved: SavedPoint) -> None:
         super().restore(saved)
-        record = np.array(saved.state["crack"], RECORD)
+        record = np.array(saved.state["booked crack"], RECORD)
         first_mm = record["configured_mm"][0]
         if first_mm == self._means.crack_depth_mm:
             self._record = record

@@ -1,13 +1,17 @@
 """The stages from a gauge's screened samples to the cycles of one of its points."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from damage.histogram import Cycles
+from damage.histogram import NO_CYCLES, Cycles
 from damage.life import sum_runs
+from damage.spectrum import STATIC, STRESS, as_spectrum
 from dsp.band_pass import BandPass
 from dsp.extrema import Extrema
 from dsp.rainflow import Rainflow
-from dsp.reversals import Reversals
+from dsp.reversals import REACH, Reversals
+from dsp.screen import DELAY
 from dsp.state import Stage, State, nested, under
 from dsp.swings import Swings
 from monitor.errors import UserError
@@ -18,13 +22,27 @@ from monitor.settings.gauges import GaugeMode, GaugeSettings
 LEAST_SAMPLES_A_CYCLE = 4.0
 WHOLE = 0.99  # an interval of which less was seen gives no frequency
 LEAST_PASSED = 0.998  # at an exponent of 42 this hides 8% of the damage
+LATE = DELAY + REACH  # samples, from a turning point to the place at which it is found
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Screened samples, in which the `INTERVAL` rows end at `edges`."""
+
+    samples: np.ndarray
+    edges: np.ndarray
+    rows: np.ndarray
+    seen: np.ndarray
+    """The share of each row that the sensor saw."""
+    centrifugal: np.ndarray
+    """(speed / rated speed)² in each row, and in the interval left open."""
 
 
 class Chain:
     """For the gauge's own point, or with `mode` for that mode's critical point."""
 
-    def __init__(self, point: Point, gauge: GaugeSettings, mode: GaugeMode | None):
-        self.point, self._gauge, self._mode = point, gauge, mode
+    def __init__(self, gauge: GaugeSettings, mode: GaugeMode | None):
+        self._gauge, self._mode = gauge, mode
         self.static_mpa = (mode or gauge).mean_stress_mpa
         self._rate_hz = self._scale = 0.0
         self._band: BandPass | None = None
@@ -37,8 +55,9 @@ class Chain:
     def check(self, rate_hz: float) -> None:
         if self._mode and 2 * self._mode.band_hz[1] >= rate_hz:
             raise UserError(
-                f"{self.point.id}: band_hz reaches {self._mode.band_hz[1]:g} Hz, but samples at "
-                f"{rate_hz:g} Hz hold only up to {rate_hz / 2:g} Hz: lower the band or sample faster"
+                f"{self._gauge.name}/{self._mode.name}: band_hz reaches {self._mode.band_hz[1]:g} Hz, but "
+                f"samples at {rate_hz:g} Hz hold only up to {rate_hz / 2:g} Hz: lower the band or sample "
+                "faster"
             )
 
     def tune(self, rate_hz: float, scale: float) -> None:
@@ -46,35 +65,55 @@ class Chain:
             self._band = BandPass(self._mode.band_hz, rate_hz)
         self._rate_hz, self._scale = rate_hz, scale * (self._mode.stress_ratio if self._mode else 1)
 
-    def feed(
-        self,
-        samples: np.ndarray,
-        edges: np.ndarray,
-        centrifugal: np.ndarray,
-        rows: np.ndarray,
-        seen: np.ndarray,
-    ) -> None:
-        """Count samples in which the intervals `rows` end at `edges`, and book those.
-
-        `centrifugal` is (speed / rated speed)² in each of them and in the interval left open. `seen` is
-        the share of each that the sensor saw.
-        """
-        curve = self.point.curve
+    def feed(self, point: Point, lane: int, stretch: Stretch) -> None:
+        """Count the samples for a point, and book the intervals that end among them."""
+        curve, samples, edges, seen = point.curve, stretch.samples, stretch.edges, stretch.seen
         assert curve is not None
+        rows = stretch.rows.copy()
         peaks, places = self._reversals.feed(self._band.feed(samples) if self._band else samples)
         peaks *= self._scale
         ends = places.searchsorted(edges.astype(places.dtype))
         amplitude, frequency = self._swings.feed(peaks, places, ends, len(samples), self._rate_hz)
+        static: np.ndarray | float = 0.0
         if self.static_mpa:
             # Added to the signal rather than to each cycle's mean, so a start and stop is a cycle too.
-            peaks += np.repeat(self.static_mpa * centrifugal, np.diff(ends, prepend=0, append=len(peaks)))
+            static = np.repeat(
+                self.static_mpa * stretch.centrifugal, np.diff(ends, prepend=0, append=len(peaks))
+            )
+            peaks += static
         closed, closed_ends, changes, change_ends = self._counter.feed(peaks, ends)
-        self.point.count(Cycles(*closed), closed_ends, rows)
-        if not len(rows):
+        point.count(lane, Cycles(*closed), closed_ends, rows)
+        if len(rows):
+            self._describe(rows, amplitude, frequency, seen, curve.fatigue_limit_mpa)
+            point.book(rows, seen == 0, sum_runs(curve.damage(Cycles(*changes)), change_ends, np.zeros(1)))
+        if point.epoch is None:
             return
+        tally, periods = point.tallies[lane], point.ledger_rows(rows, seen == 0)
+        if isinstance(self._counter, Rainflow):
+            points = np.empty((len(peaks), 2))
+            points[:, STRESS], points[:, STATIC] = peaks, static
+            point.log(
+                tally.of_signal(
+                    periods, curve, points, places, edges + LATE, len(samples), self._gauge.gate_mpa
+                )
+            )
+        else:
+            static = np.repeat(
+                self.static_mpa * stretch.centrifugal, np.diff(closed_ends, prepend=0, append=closed.shape[1])
+            )
+            point.log(tally.of_cycles(periods, curve, as_spectrum(Cycles(*closed), static), closed_ends))
+
+    def _describe(
+        self,
+        rows: np.ndarray,
+        amplitude: np.ndarray,
+        frequency: np.ndarray,
+        seen: np.ndarray,
+        limit_mpa: float,
+    ) -> None:
         rows["amplitude_mpa"] = np.where(seen > 0, amplitude, np.nan)
         rows["frequency_hz"] = np.where(seen > WHOLE, frequency, np.nan)
-        significant = amplitude > curve.fatigue_limit_mpa / 10
+        significant = amplitude > limit_mpa / 10
         if self._reversals.rebuild:
             coarse = frequency * LEAST_SAMPLES_A_CYCLE > self._rate_hz
             rows["faults"] |= (significant & coarse) * int(Fault.UNDERSAMPLED)
@@ -84,7 +123,13 @@ class Chain:
             )
         if self.static_mpa:
             rows["faults"] |= np.isnan(rows["speed_rpm"]) * int(Fault.STALE_PROCESS)
-        self.point.book(rows, sum_runs(curve.damage(Cycles(*changes)), change_ends, np.zeros(1)))
+
+    def reopen(self, residue_mpa: np.ndarray) -> Cycles:
+        """Go on from these turning points alone. Gives the half cycles that they close at their start."""
+        if not isinstance(self._counter, Rainflow):
+            return NO_CYCLES
+        self._counter = Rainflow(self._gauge.gate_mpa)
+        return Cycles(*self._counter.feed(residue_mpa, np.array([len(residue_mpa)]))[0])
 
     def open_cycles(self, tail: np.ndarray, centrifugal: float) -> Cycles:
         """What would be added if the data ended with `tail`. Nothing changes."""

@@ -1,6 +1,6 @@
 """The meter of one strain gauge: its clock, its scale and its sensor's health."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,13 +10,15 @@ from acquisition.units import mpa_per_unit
 from dsp.rainflow import NO_ENDS
 from dsp.state import State
 from monitor.points.conditions import Conditions
-from monitor.points.gauge.chain import Chain
+from monitor.points.gauge.chain import Chain, Stretch
 from monitor.points.gauge.health import GaugeHealth
-from monitor.points.meter import Meter
-from monitor.points.point import Pending, Point
+from monitor.points.meter import ROUNDING_NS, Meter, Piece
+from monitor.points.point import Point
+from monitor.points.tally import Pending
 from monitor.records.faults import Fault
-from monitor.records.figures import Figures, Kind
-from monitor.records.intervals import blank_intervals
+from monitor.records.figures import Kind
+from monitor.records.intervals import blank_intervals, ends_ns
+from monitor.records.spans import Spans
 from monitor.settings.gauges import GaugeSettings
 
 if TYPE_CHECKING:
@@ -27,55 +29,72 @@ CLOCK = np.dtype(
     + [("rate_hz", "f8"), ("scale", "f8"), ("spin", "f8")]  # the last is (speed / rated speed)²
 )
 LEAST_INTERVAL_SAMPLES = 64
+SUSTAINED_NS = 3 * 10**9  # longer than a blade rings after a blow
+SAME_RATE = 1e-3  # a clock that is being steered changes by less
 LAYOUT = {"mpa_per_unit", "counting", "peaks", "mean_stress_mpa"}
 MODE_LAYOUT = {"name", "band_hz", "stress_ratio", "mean_stress_mpa"}
 
 
 class GaugeMeter(Meter):
+    sees_stops = True
+
     def __init__(self, gauge: GaugeSettings, settings: "Settings", conditions: Conditions):
         self._gauge, self._machine = gauge, settings.machine
         self._youngs_modulus_mpa = settings.materials[gauge.material].youngs_modulus_mpa
         method = gauge.model_dump(include={"mpa_per_unit", "counting", "peaks", "gate_mpa"})
         method["youngs_modulus_mpa"] = self._youngs_modulus_mpa
         own = Point.of_material(gauge.name, Kind.GAUGE, gauge.name, gauge, settings, **method)
-        self._chains = [Chain(own, gauge, None)]
+        points = [own]
         for mode in gauge.modes:
             band = mode.model_dump(include={"band_hz", "stress_ratio"})
             point = Point.of_material(
                 f"{gauge.name}/{mode.name}", Kind.GAUGE, gauge.name, mode, settings, **method, **band
             )
-            self._chains.append(Chain(point, gauge, mode))
+            points.append(point)
+        self._chains = [Chain(gauge, mode) for mode in (None, *gauge.modes)]
         layout = [
             gauge.model_dump(include=LAYOUT),
             *(mode.model_dump(include=MODE_LAYOUT) for mode in gauge.modes),
         ]
-        super().__init__(
-            gauge.name, [chain.point for chain in self._chains], {gauge.channel_name}, conditions, layout
-        )
+        super().__init__(gauge.name, points, {gauge.channel_name}, conditions, layout)
         assert own.curve is not None
         self._health = GaugeHealth(gauge, settings.machine, own.curve.fatigue_limit_mpa)
         self._clock = np.zeros(1, CLOCK)
+        self._vibrating_since_ns = np.zeros(1, np.int64)
+        """0 unless the last interval vibrated."""
         self._ended = False
 
-    def feed(self, block: Block) -> None:
+    def span(self, block: Block) -> Piece | None:
         samples = block.sampled.get(self._gauge.channel_name)
         if samples is None or not len(samples.values):
-            return
-        scale, rate_hz, clock = self._scale(samples), float(samples.rate_hz), self._clock[0]
+            return None
+        self._scale(samples)
         for chain in self._chains:
-            chain.check(rate_hz)
-        first_ns, period_ns = block.time_ns(samples.start_s), 1e9 / rate_hz
-        for start_ns, end_ns, follows in self.claim(
-            first_ns, block.time_ns(samples.end_s), round(period_ns / 2)
-        ):
-            if not (follows and scale == clock["scale"] and abs(rate_hz / clock["rate_hz"] - 1) <= 1e-6):
-                self._restart_clock(start_ns, rate_hz, scale)
-            clock["rate_assumed"] |= samples.rate_assumed
-            values = samples.values[
-                round((start_ns - first_ns) / period_ns) : round((end_ns - first_ns) / period_ns)
-            ]
+            chain.check(samples.rate_hz)
+        return Piece(
+            block.time_ns(samples.start_s), block.time_ns(samples.end_s), round(5e8 / samples.rate_hz)
+        )
+
+    def feed(self, block: Block, pieces: Sequence[Piece]) -> None:
+        for piece in pieces:
+            samples, clock = block.sampled[self._gauge.channel_name], self._clock[0]
+            scale, rate_hz = self._scale(samples), float(samples.rate_hz)
+            alike = scale == clock["scale"] and samples.rate_assumed == clock["rate_assumed"]
+            if not (self.follows(piece) and alike and abs(rate_hz / clock["rate_hz"] - 1) <= SAME_RATE):
+                self._restart_clock(piece.start_ns, rate_hz, scale)
+                clock["rate_assumed"] = samples.rate_assumed
+            elif rate_hz != clock["rate_hz"]:
+                clock["fed"], clock["booked"], clock["rate_hz"] = clock["fed"] - clock["booked"], 0, rate_hz
+                clock["anchor_ns"] = piece.start_ns - round(clock["fed"] * 1e9 / rate_hz)
+            first, stop = (
+                round((time - block.time_ns(samples.start_s)) * rate_hz / 1e9) for time in piece[:2]
+            )
+            values = samples.values[max(first, 0) : stop]
             self._count(values, self._edges(len(values)))
             self._ended = False
+            if samples.rate_assumed:  # its cycles count, but it spans no known time
+                for coverage in {point.coverage for point in self.points}:
+                    coverage.undated -= Spans.between(int(clock["anchor_ns"]), piece.end_ns)
 
     def _scale(self, samples: Samples) -> float:
         try:
@@ -85,11 +104,8 @@ class GaugeMeter(Meter):
 
     def _restart_clock(self, anchor_ns: int, rate_hz: float, scale: float) -> None:
         clock = self._clock[0]
-        if clock["rate_hz"]:
-            tail = self._health.flush()
-            for chain in self._chains:
-                chain.feed(tail, NO_ENDS, np.array([clock["spin"]]), blank_intervals(0), np.empty(0))
-            self.finish()
+        self.break_off()
+        self._vibrating_since_ns[self._vibrating_since_ns > 0] = anchor_ns
         self._health.tune(rate_hz, scale)
         for chain in self._chains:
             chain.tune(rate_hz, scale)
@@ -114,66 +130,104 @@ class GaugeMeter(Meter):
         rows = self.intervals(
             anchor_ns + np.rint(bounds[:-1] * 1e9 / rate_hz).astype(np.int64), sizes / rate_hz
         )
-        centrifugal = (
-            np.where(np.isnan(rows["speed_rpm"]), 1.0, rows["speed_rpm"] / self._machine.rated_speed_rpm) ** 2
-        )
-        screened, rows = self._health.screen(values, edges), rows[:-1]
+        screened = self._health.screen(values, edges)
+        centrifugal = self._centrifugal(rows, screened.vibrating & (not clock["rate_assumed"]))
+        rows = rows[:-1]
         seen = self._health.judge(screened, rows, sizes[:-1], self.events) if len(rows) else np.empty(0)
         rows["observed_s"], rows["unobserved_s"] = rows["observed_s"] * seen, rows["observed_s"] * (1 - seen)
-        rows["faults"] |= (np.isnan(rows["speed_rpm"]) & self.conditions.speed_expected) * int(
-            Fault.STALE_PROCESS
+        stale = np.isnan(rows["speed_rpm"]) & self.conditions.speed_expected
+        rows["faults"] |= stale * int(Fault.STALE_PROCESS)
+        if clock["rate_assumed"]:
+            rows["observed_s"] = rows["unobserved_s"] = 0
+        self.lose(rows if clock["rate_assumed"] else rows[seen == 0])
+        self._pass_on(Stretch(screened.samples, edges, rows, seen, centrifugal))
+        clock["fed"], clock["booked"] = bounds[-1], bounds[-2]
+        clock["spin"] = centrifugal[-1] if sizes[-1] else centrifugal[-2]
+
+    def _pass_on(self, stretch: Stretch) -> None:
+        for chain, point in zip(self._chains, self.points, strict=True):
+            chain.feed(point, self.lane, stretch)
+
+    def _centrifugal(self, rows: np.ndarray, vibrating: np.ndarray) -> np.ndarray:
+        """(speed / rated speed)² in each of the rows, of which the last is still open.
+
+        A blade that keeps vibrating is turning, whatever the speed reads. The speed is then unknown, and so
+        taken as rated. Samples are counted before their interval ends, so each goes by the interval before.
+        """
+        starts_ns, ends = rows["start_ns"][:-1], ends_ns(rows[:-1])
+        carried_ns = self._vibrating_since_ns[0]
+        was_vibrating = np.append(carried_ns > 0, vibrating)
+        since_ns = np.maximum.accumulate(np.where(was_vibrating[:-1], carried_ns, starts_ns))
+        if len(vibrating):
+            self._vibrating_since_ns[0] = since_ns[-1] * vibrating[-1]
+        low = ~self.conditions.running(rows["speed_rpm"])
+        share = np.where(
+            np.isnan(rows["speed_rpm"]) | (low & was_vibrating),
+            1.0,
+            rows["speed_rpm"] / self._machine.rated_speed_rpm,
         )
-        for chain in self._chains:
-            chain.feed(
-                screened.samples, edges, centrifugal, rows if chain is self._chains[-1] else rows.copy(), seen
-            )
-        clock["fed"], clock["booked"], clock["spin"] = (
-            bounds[-1],
-            bounds[-2],
-            centrifugal[-1] if sizes[-1] else centrifugal[-2],
-        )
+        if (sustained := vibrating & (ends - since_ns >= SUSTAINED_NS)).any():
+            self.ran |= Spans.of(since_ns[sustained], ends[sustained] + ROUNDING_NS)
+            conflict = np.flatnonzero(sustained & low[:-1])
+            rows["speed_rpm"][conflict], rows["observed_s"][conflict] = np.nan, rows["duration_s"][conflict]
+            rows["faults"][conflict] |= Fault.SPEED_CONFLICT
+        return share**2
 
     def finish(self) -> None:
         if self._clock[0]["fed"] > self._clock[0]["booked"]:
             self._count(np.empty(0), np.zeros(1, np.int64))
         self._ended = True
 
+    def break_off(self) -> None:
+        if self._clock[0]["rate_hz"]:
+            self._pass_on(
+                Stretch(self._health.flush(), NO_ENDS, blank_intervals(0), np.empty(0), self._clock["spin"])
+            )
+            self.finish()
+            for point in self.points:
+                assert point.curve is not None
+                point.log(point.tallies[self.lane].last_periods(point.curve))
+
+    def reopen(self, point: Point, residue_mpa: np.ndarray) -> None:
+        closed = self._chains[self.points.index(point)].reopen(residue_mpa)
+        point.count(self.lane, closed, NO_ENDS, blank_intervals(0))
+
     def settle(self) -> None:
         clock = self._clock[0]
-        anchor_ns, fed, booked, rate_hz = clock[["anchor_ns", "fed", "booked", "rate_hz"]].item()
-        if not rate_hz:
-            return
-        held = self._health.peek(self._ended)
-        speed_rpm = self.conditions.speed_rpm(np.array([anchor_ns + round(booked * 1e9 / rate_hz)]))
-        observed_s = held.valid / rate_hz if fed > booked and self.conditions.running(speed_rpm)[0] else 0.0
-        faults = held.faults | Fault.NO_RATE * int(clock["rate_assumed"])
-        for chain in self._chains:
-            chain.point.pending = Pending(
-                chain.open_cycles(held.samples, clock["spin"]), float(observed_s), faults
-            )
+        if clock["rate_hz"]:
+            held = self._health.peek(self._ended)
+            faults = held.faults | Fault.NO_RATE * int(clock["rate_assumed"])
+            for chain, point in zip(self._chains, self.points, strict=True):
+                point.tallies[self.lane].pending = Pending(
+                    chain.open_cycles(held.samples, clock["spin"]), faults
+                )
 
-    def own_figures(self, common: list[Figures]) -> list[Figures]:
-        if not self._clock[0]["rate_assumed"]:
-            return common
-        return [
-            replace(
-                figures, residual_life_h=None, recent_life_h=None, frequency_hz=None, damage_rate_per_h=None
-            )
-            for figures in common
-        ]
+    def held(self) -> Spans:
+        """The open interval, unless it already shows a signal."""
+        anchor_ns, fed, booked, rate_hz = self._clock[0][["anchor_ns", "fed", "booked", "rate_hz"]].item()
+        if fed == booked or (self._health.peek(self._ended).valid and not self._clock[0]["rate_assumed"]):
+            return Spans()
+        return Spans.between(anchor_ns + round(booked * 1e9 / rate_hz), self.position_ns or 0)
+
+    def upgraded(self, state: State) -> State:
+        return {**self._health.upgraded(state), "vibrating_since_ns": np.zeros(1, np.int64)}
 
     def forget(self, point: Point) -> None:
         self._chains[self.points.index(point)].renew()
         self._health.forget()
 
     def kernel_state(self) -> State:
-        state = {"clock": self._clock.copy(), **self._health.state()}
+        state = {
+            "clock": self._clock.copy(),
+            "vibrating_since_ns": self._vibrating_since_ns.copy(),
+            **self._health.state(),
+        }
         for chain in self._chains:
             state |= chain.state()
         return state
 
     def restore_kernels(self, state: State) -> None:
-        self._clock = state["clock"]
+        self._clock, self._vibrating_since_ns = state["clock"], state["vibrating_since_ns"]
         self._health.restore(state)
         self._health.tune(float(self._clock[0]["rate_hz"]), float(self._clock[0]["scale"]))
         for chain in self._chains if self._clock[0]["rate_hz"] else ():

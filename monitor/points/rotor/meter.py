@@ -1,46 +1,32 @@
 """The meter of one rotor: creep from process values, and fatigue from counted starts."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from damage.errors import AssessmentError
 from damage.rotor.creep import METAL_C, Rotor
-from dsp.state import State
 from monitor.points.conditions import Conditions
 from monitor.points.point import Point
-from monitor.points.process import ProcessMeter, running_sum, set_aside
+from monitor.points.process import ProcessMeter, set_aside
+from monitor.points.rotor.point import STARTS, RotorPoint
 from monitor.records.events import note
 from monitor.records.faults import Fault
-from monitor.records.figures import Figures, Kind
 from monitor.settings.risk import RotorSettings
 
 if TYPE_CHECKING:
     from monitor.settings.root import Settings
 
-BORE, SURFACE, STARTS, FATIGUE = range(4)
 VACUUM_MPA = -0.11  # as a gauge pressure shows it
 CASING_KEYS = ("inner_diameter_mm", "outer_diameter_mm", "conductivity_w_m_k")
 
 
 class RotorMeter(ProcessMeter):
-    """Its point's damage is the creep of the worse of bore and surface, plus the starts' share."""
-
     def __init__(self, rotor: RotorSettings, settings: "Settings", conditions: Conditions):
         self._settings, self._rotor = rotor, _model(rotor)
-        constants = rotor.model_dump(exclude={"name", "interval_s", "k_d_cov"}, exclude_none=True)
-        point = Point(
-            rotor.name,
-            Kind.ROTOR,
-            k_d=rotor.k_d,
-            earlier_damage=rotor.earlier_damage,
-            constants=constants | {"scatter": {"k_d_cov": rotor.k_d_cov}},
-            recent_h=settings.machine.recent_h,
-        )
+        point = RotorPoint(rotor, settings.machine.recent_h)
         units = dict.fromkeys(rotor.process_channels(), "°C") | {rotor.pressure_channel: "MPa"}
         super().__init__(point, units, {rotor.temperature_channel}, rotor.interval_s, conditions)
-        self._sums = np.zeros(4)
         self._told: set[str] = set()
 
     def _running_state(self, rows: np.ndarray) -> dict[str, np.ndarray]:
@@ -62,9 +48,8 @@ class RotorMeter(ProcessMeter):
         return np.isnan(sum(self._running_state(rows).values()))
 
     def book(self, rows: np.ndarray) -> None:
-        terms = np.zeros((4, len(rows)))
-        terms[STARTS] = rows["cycles"] = self.count_starts(rows)
-        terms[FATIGUE] = terms[STARTS] / self._settings.starts_to_crack
+        terms = np.zeros((3, len(rows)))
+        terms[STARTS] = self.count_starts(rows)
         state = self._running_state(rows)
         set_aside(rows, self.unknown(rows), Fault.STALE_PROCESS)
         for name, values in state.items():
@@ -75,10 +60,10 @@ class RotorMeter(ProcessMeter):
         if (seen := rows["observed_s"] > 0).any():
             rotor = self._rotor.with_values({name: values[seen] for name, values in state.items()})
             terms[:STARTS, seen] = self._creep_per_h(rotor, rows, seen) * rows["observed_s"][seen] / 3600
-        sums = running_sum(self._sums, terms)
-        rows["damage"] = np.diff(sums[:STARTS].max(axis=0)) + terms[FATIGUE]
-        self._sums = sums[:, -1].copy()
-        self.points[0].book(rows)
+        self.lose(rows[rows["observed_s"] == 0])
+        [point] = self.points
+        assert isinstance(point, RotorPoint)
+        point.age(rows, terms)
 
     def _creep_per_h(self, rotor: Rotor, rows: np.ndarray, seen: np.ndarray) -> np.ndarray:
         temperatures, stresses = rotor.metal()
@@ -105,29 +90,8 @@ class RotorMeter(ProcessMeter):
                 self._told.add(why)
                 self.events.append(note(int(rows["start_ns"][outside][0]), self.name, why))
 
-    def own_figures(self, common: list[Figures]) -> list[Figures]:
-        sums = self._sums.tolist()
-        return [
-            replace(
-                common[0],
-                creep_damage=max(sums[BORE], sums[SURFACE]),
-                creep_damage_bore=sums[BORE],
-                creep_damage_surface=sums[SURFACE],
-                fatigue_damage=sums[FATIGUE],
-                starts=int(sums[STARTS]),
-                max_amplitude_mpa=None,
-            )
-        ]
-
     def forget(self, point: Point) -> None:
-        self._sums = np.zeros(4)
-
-    def kernel_state(self) -> State:
-        return {**super().kernel_state(), "sums": self._sums.copy()}
-
-    def restore_kernels(self, state: State) -> None:
-        super().restore_kernels(state)
-        self._sums = state["sums"]
+        """All that belongs to the part is in its point."""
 
 
 def _model(settings: RotorSettings) -> Rotor:

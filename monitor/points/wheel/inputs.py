@@ -23,6 +23,8 @@ class VoltageInput(PulseFinder):
         first, stop = (max(round((time - first_ns) / period_ns), 0) for time in (start_ns, end_ns))
         if not len(self.held):
             self.anchor_ns, self.first = np.array([first_ns + round(first * period_ns)]), self.first * 0
+        elif samples.rate_hz != self.rate_hz[0]:  # the clock is being steered
+            self.anchor_ns, self.first = self._time_ns(self.first), self.first * 0
         self.rate_hz = np.array([samples.rate_hz], float)
         pulses = self.feed(samples.values[first:stop], samples.rate_hz)
         return self._time_ns(pulses), int(self._time_ns(self.first)[0])

@@ -1,13 +1,14 @@
 """The meter of a bladed wheel: a point for each blade and mode."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from acquisition.block import Block
-from damage.histogram import NO_CYCLES, Cycles
-from dsp.rainflow import NO_POINTS, Rainflow
+from damage.histogram import Cycles
+from damage.spectrum import as_spectrum
 from dsp.state import Stage, State, nested, under
 from dsp.tip_timing.analysis import Analysis, Held
 from dsp.tip_timing.crack_signs import CrackSigns
@@ -18,21 +19,22 @@ from dsp.tip_timing.window import Vibration, Window
 from dsp.tip_timing.z_transform import ZTransform
 from monitor.gil import yielding_gil
 from monitor.points.conditions import Conditions
-from monitor.points.meter import Meter
-from monitor.points.point import Pending, Point
+from monitor.points.meter import Meter, Piece
+from monitor.points.point import Point
+from monitor.points.tally import Pending
 from monitor.points.wheel.crossings import Crossings, crossing_event
 from monitor.points.wheel.faults import model_faults, pulse_faults
 from monitor.points.wheel.inputs import VoltageInput, pulses_ns, span_ns
 from monitor.records.faults import Fault
 from monitor.records.figures import Figures, Kind
 from monitor.records.intervals import joined
+from monitor.records.spans import Spans
 from monitor.records.values import number
 from monitor.settings.wheels import WheelSettings
 
 if TYPE_CHECKING:
     from monitor.settings.root import Settings
 
-START_GATE = 0.02  # of the centrifugal stress at rated speed
 MOST_FRAMES_AT_ONCE = 64
 MODE_LAYOUT = {"frequency_hz", "frequency_at_rest_hz"}
 
@@ -76,15 +78,17 @@ class WheelMeter(Meter):
         )
         self._signs = CrackSigns(wheel.blades, len(wheel.modes))
         self._crossings = Crossings(wheel.blades, len(wheel.modes))
-        self._starts = Rainflow(START_GATE)
         self._bad_pulses, self._noise_mm = np.zeros(2, np.int64), np.zeros(wheel.blades)
 
-    def feed(self, block: Block) -> None:
-        for start_ns, end_ns, follows in self.claim(*span_ns(block, self._wheel.channels)):
-            if not follows:
+    def span(self, block: Block) -> Piece:
+        return Piece(*span_ns(block, self._wheel.channels))
+
+    def feed(self, block: Block, pieces: Sequence[Piece]) -> None:
+        for piece in pieces:
+            if not self.follows(piece):
                 self.finish()
-                self._framer.begin(start_ns)
-            self._framer.add(*pulses_ns(block, self._inputs, start_ns, end_ns))
+                self._framer.begin(piece.start_ns)
+            self._framer.add(*pulses_ns(block, self._inputs, piece.start_ns, piece.end_ns))
             self._advance()
         if self._capturing or any(point.watchers for point in self.points):
             self._book()
@@ -104,6 +108,10 @@ class WheelMeter(Meter):
             if len(frame.starts_s) or (self._framer.speed_hz > 0 and not self.conditions.speed_expected):
                 row["speed_rpm"] = 60 * self._framer.speed_hz
                 row["observed_s"] = row["duration_s"] * self.conditions.running(row["speed_rpm"])
+                if not row["observed_s"][0]:
+                    self.stood |= Spans.between(start_ns, end_ns)
+                elif len(frame.starts_s) and frame.seen.any():
+                    self.ran |= Spans.between(start_ns, end_ns)
             self._analysis.waiting.append(Held(row, frame))
             self._release()
         if last:
@@ -113,25 +121,18 @@ class WheelMeter(Meter):
         for held, window, vibration in self._analysis.release(last=last):
             row = held.row[0]
             rows = held.row.repeat(len(self.points)).reshape(self._wheel.blades, -1)
-            centrifugal = (row["speed_rpm"] / self._machine.rated_speed_rpm) ** 2
-            cycles = self._start_cycles(centrifugal)
             if window and vibration:
-                vibrating = self._judge(held.frame, window, vibration, centrifugal, rows)
-                self._watch(held, window, vibration, vibrating)
-                cycles = np.concatenate([cycles, vibrating], axis=3)
+                centrifugal = (row["speed_rpm"] / self._machine.rated_speed_rpm) ** 2
+                cycles = self._judge(held.frame, window, vibration, centrifugal, rows)
+                self._watch(held, window, vibration, cycles)
             else:
                 self._note_crossings(np.nan)
                 rows["unobserved_s"], rows["observed_s"] = row["observed_s"], 0
                 rows["faults"] = Fault.NO_ONCE_PER_REV if row["observed_s"] else 0
-            self._unbooked.append((rows.ravel(), cycles.reshape(3, rows.size, -1)))
+                cycles = np.empty((3, *rows.shape, 0))
+            self._unbooked.append((rows.ravel(), cycles.reshape(3, rows.size, cycles.shape[3])))
             if len(self._unbooked) >= MOST_FRAMES_AT_ONCE:
                 self._book()
-
-    def _start_cycles(self, centrifugal: float) -> np.ndarray:
-        """Amplitude, mean and count, by blade and mode, of the swings in centrifugal stress just closed."""
-        starts = self._starts.feed(np.array([centrifugal]) if centrifugal >= 0 else NO_POINTS)[0]
-        scales = np.array([self._static_mpa, self._static_mpa, self._static_mpa > 0])
-        return (starts[:, None, None] * scales[:, None, :, None]).repeat(self._wheel.blades, axis=1)
 
     def _judge(
         self, frame: Frame, window: Window, vibration: Vibration, centrifugal: float, rows: np.ndarray
@@ -186,21 +187,26 @@ class WheelMeter(Meter):
         rows = joined([each for each, _ in frames]).reshape(len(frames), -1)
         cycles = np.concatenate([each for _, each in frames], axis=2)
         ends = np.cumsum([each.shape[2] for _, each in frames])
-        for point, own, amplitude, mean, count in yielding_gil(
-            zip(self.points, rows.T.copy(), *cycles, strict=True)
-        ):
-            point.count(Cycles(amplitude, mean, count), ends, own)
-            point.book(own)
+        unusable = (rows["observed_s"] == 0).all(axis=1)
+        self.lose(rows[unusable, 0])
+        for point, own, *columns in yielding_gil(zip(self.points, rows.T.copy(), *cycles, strict=True)):
+            counted = Cycles(*columns)
+            point.count(self.lane, counted, ends, own)
+            point.book(own, unusable)
+            if point.epoch is not None and point.curve:
+                spectrum = as_spectrum(counted, counted.mean_mpa)
+                point.log(
+                    point.tallies[self.lane].of_cycles(
+                        point.ledger_rows(own, unusable), point.curve, spectrum, ends
+                    )
+                )
 
     def settle(self) -> None:
         self._book()
-        starts, analysis = self._starts.residue(), self._analysis
-        unmeasured = np.isnan(analysis.statics.position_mm).all()
-        learning = Fault.LEARNING * bool(unmeasured and (analysis.waiting or self._framer.holding))
-        for m, static_mpa in enumerate(self._static_mpa):
-            cycles = Cycles(*starts * [[static_mpa], [static_mpa], [1]]) if static_mpa else NO_CYCLES
-            for point in self.points[m :: len(self._static_mpa)]:
-                point.pending = Pending(cycles, faults=learning)
+        unmeasured = np.isnan(self._analysis.statics.position_mm).all()
+        learning = Pending(faults=Fault.LEARNING * bool(unmeasured and len(self.held())))
+        for point in self.points:
+            point.tallies[self.lane].pending = learning
 
     def own_figures(self, common: list[Figures]) -> list[Figures]:
         signs, estimator, modes = self._signs, self._analysis.estimator, self._wheel.modes
@@ -241,14 +247,17 @@ class WheelMeter(Meter):
             **{f"input {n}": voltage for n, voltage in enumerate(self._inputs.values())},
         }
 
-    def held_from_ns(self) -> int | None:
-        if self._analysis.waiting:
-            return int(self._analysis.waiting[0].row["start_ns"][0])
-        return self._framer.marks.next_frame_ns if self._framer.holding else None
+    def held(self) -> Spans:
+        if waiting := self._analysis.waiting:
+            return Spans.between(int(waiting[0].row["start_ns"][0]), self.position_ns or 0)
+        return (
+            Spans.between(self._framer.marks.next_frame_ns, self.position_ns or 0)
+            if self._framer.holding
+            else Spans()
+        )
 
     def kernel_state(self) -> State:
         state = {
-            "starts": self._starts.state()["counter"],
             "bad_pulses": self._bad_pulses.copy(),
             "noise_mm": self._noise_mm.copy(),
             **{f"pulses {n}": pulses.copy() for n, pulses in enumerate(self._framer.pulses_ns)},
@@ -259,7 +268,6 @@ class WheelMeter(Meter):
         return state
 
     def restore_kernels(self, state: State) -> None:
-        self._starts.restore({"counter": state["starts"]})
         self._bad_pulses, self._noise_mm = state["bad_pulses"], state["noise_mm"]
         self._framer.pulses_ns = [state[f"pulses {n}"] for n in range(len(self._inputs))]
         for name, stage in self._stages().items():

@@ -1,0 +1,172 @@
+"""The machine's timeline: when it ran and when it stood, by all the evidence, and how fast it turned."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from acquisition.block import CALENDAR_FROM_NS
+from damage.histogram import NO_CYCLES, Cycles
+from damage.spectrum import (
+    STATIC,
+    STATIC_AMPLITUDE,
+    STATIC_MEAN,
+    STRESS,
+    as_cycles,
+    close_within,
+    half_cycles,
+)
+from dsp.state import State
+from monitor.records.corrections import Action, Correction
+from monitor.records.spans import Spans
+from monitor.records.trace import NO_TRACE, Trace
+
+CALENDAR_BEGINS = Spans.between(CALENDAR_FROM_NS - 1, CALENDAR_FROM_NS)
+SURELY_STOPPED_NS = 10 * 10**9
+STARTED_ABOVE = 0.5  # of rated speed, far above the running speed so that a hovering shaft starts once
+IMPOSSIBLE_ABOVE = 1.5  # of rated speed: the rotor would have burst
+LEAST_SWING = 0.02  # of speed² over rated speed²
+SAME_STOP = 0.05  # of the same: a gauge that saw the speed come this near a low point has seen that stop
+
+
+class Timeline:
+    """Evidence only ever adds up, so the order in which it comes plays no part.
+
+    A moment with evidence of running is running, whatever else was read then. Unknown time counts as running,
+    unless it lies between two standstills. What an engineer has declared overrules all that.
+    """
+
+    def __init__(self) -> None:
+        self.running, self.stopped = Spans(), Spans()
+        self.speed_rpm, self.load_mw = NO_TRACE, NO_TRACE
+        self.first_ns: int | None = None
+        """The start of the first dated data that was counted."""
+
+    def standing(self, corrections: Sequence[Correction], held: tuple[Spans, Spans]) -> tuple[Spans, Spans]:
+        """All the standstill, and the part of it that is only assumed.
+
+        `held` is the evidence of running and of a stop that the latest readings give until they go stale.
+        """
+        running, stopped = self.running | held[0], self.stopped | held[1]
+        declared = Spans()
+        for correction in corrections:
+            period = Spans.between(correction.from_ns, correction.to_ns)
+            if correction.undone_ns is None and correction.action is Action.STANDSTILL:
+                running, declared = running - period, declared | period
+            elif correction.undone_ns is None and correction.action is Action.RUNNING:
+                running, declared = running | period, declared - period
+        known = (stopped - running) | declared
+        holes = known.holes()
+        assumed = Spans(
+            holes.edges[np.repeat((running | CALENDAR_BEGINS).overlap_ns(holes.starts, holes.ends) == 0, 2)]
+        )
+        return known | assumed, assumed
+
+    def state(self) -> State:
+        return {
+            "running": self.running.edges,
+            "stopped": self.stopped.edges,
+            "speed_ns": self.speed_rpm.times_ns,
+            "speed_rpm": self.speed_rpm.values,
+            "load_ns": self.load_mw.times_ns,
+            "load_mw": self.load_mw.values,
+            "first_ns": np.array([self.first_ns or 0]),
+        }
+
+    def restore(self, state: State) -> None:
+        self.running, self.stopped = Spans(state["running"]), Spans(state["stopped"])
+        self.speed_rpm = Trace(state["speed_ns"], state["speed_rpm"])
+        self.load_mw = Trace(state["load_ns"], state["load_mw"])
+        self.first_ns = int(state["first_ns"][0]) or None
+
+
+@dataclass(frozen=True)
+class SpeedHistory:
+    """The speeds that are believed, over rated speed, each from its time on."""
+
+    times_ns: np.ndarray
+    ends_ns: np.ndarray
+    shares: np.ndarray
+    stopped_below: float
+
+    @classmethod
+    def of(
+        cls, speed_rpm: Trace, standing: Spans, rated_rpm: float, running_above_rpm: float
+    ) -> "SpeedHistory":
+        """A low speed is not believed while the machine ran, and every standstill is a stop."""
+        known = np.flatnonzero(speed_rpm.values < IMPOSSIBLE_ABOVE * rated_rpm)
+        starts, ends, rpm = speed_rpm.times_ns[known], speed_rpm.times_ns[known + 1], speed_rpm.values[known]
+        stood_ns = standing.overlap_ns(starts, ends)
+        low = rpm < running_above_rpm
+        believed = np.where(
+            low, stood_ns >= np.minimum((ends - starts + 1) // 2, SURELY_STOPPED_NS), stood_ns < ends - starts
+        )
+        read = Spans.of(starts[believed & low], ends[believed & low])
+        unread = (read.overlap_ns(standing.starts, standing.ends) == 0) & (
+            standing.ends - standing.starts > SURELY_STOPPED_NS
+        )
+        stops, resumed = standing.starts[unread], standing.ends[unread]
+        rpm_after = speed_rpm.at(resumed)
+        goes_on = rpm_after >= running_above_rpm
+        times = np.concatenate([starts[believed], stops, resumed[goes_on]])
+        ends = np.concatenate([ends[believed], resumed, resumed[goes_on] + 1])
+        shares = np.concatenate([rpm[believed], np.zeros(len(stops)), rpm_after[goes_on]]) / rated_rpm
+        order = times.argsort(kind="stable")
+        return cls(times[order], ends[order], shares[order], running_above_rpm / rated_rpm)
+
+    @cached_property
+    def starts_ns(self) -> np.ndarray:
+        """When a shaft that was last seen standing had run up."""
+        standing = self.shares < self.stopped_below
+        telling = np.flatnonzero(standing | (self.shares >= STARTED_ABOVE))
+        times, stood = self.times_ns[telling], standing[telling]
+        return times[1:][stood[:-1] & ~stood[1:] & (np.diff(times >= CALENDAR_FROM_NS) == 0)]
+
+    def cycles(self, during: Spans, seen: Spans | None = None) -> Cycles:
+        """Rainflow of (speed / rated speed)², which centrifugal stress follows.
+
+        A gauge that has `seen` a stop holds it in its own signal, so that cycle is left out.
+        """
+        tables = [NO_CYCLES.table()]
+        for start, end in during:
+            steps = slice(
+                max(self.times_ns.searchsorted(start, "right") - 1, 0), self.times_ns.searchsorted(end)
+            )
+            same_era = (self.times_ns[steps] >= CALENDAR_FROM_NS) == (start >= CALENDAR_FROM_NS)
+            squared = self.shares[steps][same_era] ** 2
+            if len(squared) > 1:
+                witnessed = (seen or Spans()).overlap_ns(self.times_ns[steps], self.ends_ns[steps])[
+                    same_era
+                ] > 0
+                tables.append(_unseen_cycles(squared, witnessed).table())
+        return Cycles.of(*tables)
+
+
+def _unseen_cycles(squared: np.ndarray, witnessed: np.ndarray) -> Cycles:
+    """Each low point carries through the count, in the place of a static part, whether it was missed."""
+    places = np.column_stack([squared, np.arange(len(squared))])
+    closed, _, residue, _ = close_within(places, np.array([len(places)]), LEAST_SWING, len(places))
+    table = np.hstack([as_cycles(closed).table(), half_cycles(residue[:, STRESS]).table()])
+    lows = np.append(
+        closed[:, STATIC_MEAN] - closed[:, STATIC_AMPLITUDE],
+        np.where(np.diff(residue[:, STRESS]) > 0, residue[:-1, STATIC], residue[1:, STATIC]),
+    ).astype(int)
+    missed = 2 * table[0] > LEAST_SWING
+    if witnessed.any():
+        # The stretch about a low point in which the speed stays near it.
+        stretches = np.append(0, (np.diff(squared // SAME_STOP) != 0).cumsum())
+        missed &= np.bincount(stretches, witnessed)[stretches[lows]] == 0
+    return Cycles(*table[:, missed].copy())
+
+
+@dataclass(frozen=True)
+class History:
+    """The timeline as it is judged at one checkpoint."""
+
+    standing: Spans
+    monitored: Spans
+    """From `monitored_since` up to now."""
+    speeds: SpeedHistory
+    conflict_ns: int
+    """When the evidence last disagreed."""
