@@ -3,14 +3,20 @@
 import numpy as np
 from numba import njit
 
+from dsp.drop_outs import (
+    DELAY,
+    HELD,
+    HISTORY,
+    LEAST_EDGE,
+    NEIGHBOURS,
+    STEEP,
+    STEP,
+    WIDEST_SPIKE,
+    find_drop_out,
+)
 from dsp.jit import inner, kernel
 from dsp.reversals import CHUNK, as_floats
 from dsp.state import Stage
-
-NEIGHBOURS = 24
-WIDEST_SPIKE = 3
-DELAY = NEIGHBOURS + WIDEST_SPIKE
-HISTORY = NEIGHBOURS + DELAY
 
 HEALTH = np.dtype(
     [(name, "i8") for name in ("valid", "impossible", "spikes")]
@@ -18,6 +24,10 @@ HEALTH = np.dtype(
     # step onto a run of two or more.
     + [("rail", "f8", 2), ("hits", "i8", 2), ("runs", "i8", 2), ("steepest", "f8", 2)]
 )
+JUMPS = np.dtype([("counted", "i8"), ("dropped", "i8")])
+"""How many spikes, drop-outs and steps were counted as stress, and how many samples drop-outs took."""
+HELD_VALUE, USUAL_STEP = 0, 1
+"""What is kept of the last drop-out: its value while that lasts, and the steepest step before it."""
 
 
 @inner
@@ -66,20 +76,24 @@ def _note_rails(window: np.ndarray, valid: int, health: np.void) -> None:
 
 @inner
 def _sticks_out(window: np.ndarray, least: float, marks: np.ndarray) -> bool:
-    """Mark the samples that pass the test for a spike against six of their neighbours. Few do."""
+    """Mark the samples that pass the test for a spike or a drop-out against a few neighbours. Few do."""
     marked = False
+    least_edge, steep = window.dtype.type(LEAST_EDGE * least), window.dtype.type(STEEP)
     for i in range(len(window) - HISTORY):
         a, b, c = window[i + NEIGHBOURS - 7], window[i + NEIGHBOURS - 4], window[i + NEIGHBOURS - 1]
         d, e, f = window[i + DELAY], window[i + DELAY + 2], window[i + DELAY + 7]
         high, low, here = max(a, b, c, d, e, f), min(a, b, c, d, e, f), window[i + NEIGHBOURS]
-        marks[i] = mark = (here == here) & ~(max(here - high, low - here) <= max(high - low, least))
+        spike = ~(max(here - high, low - here) <= max(high - low, least))
+        g, h, step = window[i + NEIGHBOURS - 3], window[i + NEIGHBOURS - 2], abs(here - c)
+        edge = (step > least_edge) & ~(step <= steep * max(abs(c - h), abs(h - g), abs(g - b)))
+        marks[i] = mark = (here == here) & (spike | edge | ((here == 0) & (d == 0) & (c != 0)))
         marked |= mark
     return marked
 
 
 @inner
-def _judge(window: np.ndarray, least: float, set_aside: bool) -> bool:
-    """Whether a spike starts after the first `NEIGHBOURS` samples of `window`.
+def _find_spike(window: np.ndarray, least: float) -> tuple[int, bool]:
+    """The width of a spike after the first `NEIGHBOURS` samples, or 0; and whether what follows is in sight.
 
     A spike lies beyond its neighbours' range by more than that range's width. A real overload cannot,
     because the blade rings on after it.
@@ -94,11 +108,43 @@ def _judge(window: np.ndarray, least: float, set_aside: bool) -> bool:
         margin = (high - low) / 2 + max(high - low, least)
         first, last = window[NEIGHBOURS] - (high + low) / 2, window[end - 1] - (high + low) / 2
         if 2 * seen >= NEIGHBOURS and abs(first) > margin and abs(last) > margin:
-            if set_aside and 2 * seen_after >= NEIGHBOURS:
-                for i in range(NEIGHBOURS, end):
-                    window[i] = np.nan
-            return True
-    return False
+            return end - NEIGHBOURS, 2 * seen_after >= NEIGHBOURS
+    return 0, False
+
+
+@inner
+def _judge(
+    window: np.ndarray, least: float, set_aside: bool, last: np.ndarray, health: np.void, jumps: np.void
+) -> bool:
+    """Whether samples were set aside, from the one after the first `NEIGHBOURS` of `window` on."""
+    here = window[NEIGHBOURS]
+    if here == last[HELD_VALUE]:
+        window[NEIGHBOURS] = np.nan
+        jumps["dropped"] += 1
+        return True
+    last[HELD_VALUE] = np.nan
+    if np.isnan(here):
+        return False
+    width, sure = _find_spike(window, least)
+    if not width:
+        width, usual = find_drop_out(window, least, last[USUAL_STEP])
+        if not width:
+            return False
+        sure = width != STEP
+        if sure and set_aside:
+            last[USUAL_STEP] = usual
+            if width == HELD:
+                last[HELD_VALUE], width = here, 1
+                jumps["dropped"] += 1
+            elif width > WIDEST_SPIKE:
+                jumps["dropped"] += width
+    health["spikes"] += width != STEP
+    if not (sure and set_aside):
+        jumps["counted"] += 1
+        return False
+    for i in range(NEIGHBOURS, NEIGHBOURS + width):
+        window[i] = np.nan
+    return True
 
 
 @kernel
@@ -108,7 +154,9 @@ def _screen(
     limits: np.ndarray,
     set_aside: bool,
     window: np.ndarray,
+    last: np.ndarray,
     health: np.ndarray,
+    jumps: np.ndarray,
 ) -> None:
     impossible, least_spike = limits
     marks = np.empty(CHUNK, np.bool_)
@@ -122,10 +170,14 @@ def _screen(
             health[run].impossible += beyond
             if valid:
                 _note_rails(window[HISTORY + start - 2 : HISTORY + stop], valid, health[run])
-            if _sticks_out(window[start : HISTORY + stop], least_spike, marks):
+            held = not np.isnan(last[HELD_VALUE])
+            if _sticks_out(window[start : HISTORY + stop], least_spike, marks) or held:
+                stale = int(held)  # the marks before this saw samples that have since been set aside
                 for i in range(stop - start):
-                    if marks[i]:
-                        health[run].spikes += _judge(window[start + i :], least_spike, set_aside)
+                    if (marks[i] or i < stale) and _judge(
+                        window[start + i :], least_spike, set_aside, last, health[run], jumps[run]
+                    ):
+                        stale = i + HISTORY
             start = stop
 
 
@@ -136,28 +188,33 @@ BLANK["rail"] = -np.inf, np.inf
 class Screen(Stage):
     """`least_spike` is the smallest excursion worth calling one; beyond ±`impossible` nothing is believed."""
 
-    SAVED = {"history": "history", "health": "health"}
+    SAVED = {"history": "history", "health": "health", "jumps": "jumps", "drop_out": "drop_out"}
 
     def __init__(self, impossible: float, least_spike: float):
         self._limits = np.array([impossible, least_spike], float)
         self.history = np.full(HISTORY, np.nan)
-        self.health = BLANK.copy()
+        self.health, self.jumps = BLANK.copy(), np.zeros(1, JUMPS)
+        self.drop_out = np.full(2, np.nan)
 
     def feed(
         self, raw: np.ndarray, edges: np.ndarray, scale: float, set_aside: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The samples, `DELAY` late, and the `HEALTH` of each interval that ends at one of `edges`.
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The samples, `DELAY` late, and the `HEALTH` and `JUMPS` of each interval that ends at one of `edges`.
 
-        Both stay in the samples' own unit, which is worth `scale` of the limits' unit.
+        They stay in the samples' own unit, which is worth `scale` of the limits' unit.
         """
         raw = as_floats(raw)
         window = np.empty(HISTORY + len(raw), raw.dtype)
         window[:HISTORY] = self.history
         health = BLANK.repeat(len(edges) + 1)
         health[0] = self.health[0]
-        _screen(raw, edges, (self._limits / abs(scale)).astype(raw.dtype), set_aside, window, health)
+        jumps, self.drop_out = np.zeros(len(health), JUMPS), self.drop_out.copy()
+        jumps[0] = self.jumps[0]
+        limits = (self._limits / abs(scale)).astype(raw.dtype)
+        _screen(raw, edges, limits, set_aside, window, self.drop_out, health, jumps)
+        self.jumps = jumps[-1:].copy()
         self.history, self.health = window[-HISTORY:].astype(float), health[-1:].copy()
-        return window[NEIGHBOURS:-DELAY], health[:-1]
+        return window[NEIGHBOURS:-DELAY], health[:-1], jumps[:-1]
 
 
 def clipped(health: np.ndarray) -> np.ndarray:

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dsp.content import Collector
+from dsp.drop_outs import HISTORY
 from dsp.rainflow import NO_ENDS
 from dsp.reversals import REACH
-from dsp.screen import HISTORY, Screen, clipped
+from dsp.screen import Screen, clipped
 from dsp.state import State
 from monitor.points.gauge.chain import WHOLE
+from monitor.points.gauge.noise import Content, NoiseWatch
 from monitor.records.events import Event, note
 from monitor.records.faults import Fault
 from monitor.settings.gauges import GaugeSettings
@@ -20,7 +23,6 @@ BREAK = np.full(HISTORY + 2 * REACH, np.nan)
 LEAST_FLAT_SAMPLES = 32
 RINGING_SEEN_ABOVE_HZ = 200.0  # at a lower rate a lone sample may be all there is of a real overload
 SPEED_CLASSES, CLASSES_TO_RATED = 64, 50
-VIBRATING = 0.1  # of the fatigue limit: no blade of a standing machine keeps this up
 
 
 @dataclass(frozen=True)
@@ -29,8 +31,14 @@ class Screened:
     """Those to count, a little late. NaN for any that was set aside."""
     health: np.ndarray
     """The `HEALTH` of each interval that has ended."""
-    vibrating: np.ndarray
-    """Whether each of those shows that the machine runs."""
+    jumps: np.ndarray
+    """The `JUMPS` of each of those."""
+    content: Content
+
+    @property
+    def vibrating(self) -> np.ndarray:
+        """Whether each shows, by itself, that the machine runs."""
+        return self.content.vibrating
 
 
 @dataclass(frozen=True)
@@ -54,6 +62,7 @@ class GaugeHealth:
         """The gauge is a new one."""
         self._screen = Screen(self._gauge.impossible_mpa, self._notable_mpa)
         self._zeros_mpa = np.full(SPEED_CLASSES, np.nan)
+        self._collector, self._noise = Collector(), NoiseWatch(self._limit_mpa)
 
     def tune(self, rate_hz: float, scale: float) -> None:
         self._rate_hz, self._scale = rate_hz, scale
@@ -66,9 +75,12 @@ class GaugeHealth:
         """Take samples among which intervals end at `edges`."""
         if values.dtype.kind == "i":
             self._converter_ends = np.iinfo(values.dtype).min, np.iinfo(values.dtype).max
-        samples, health = self._screen.feed(values, edges, self._scale, self._sets_aside)
+        samples, health, jumps = self._screen.feed(values, edges, self._scale, self._sets_aside)
         high, low = health["rail"].T * abs(self._scale)
-        return Screened(samples, health, (high - low) / 2 > VIBRATING * self._limit_mpa)
+        stretches = self._collector.feed(samples, edges, self._rate_hz)
+        spiked = (health["spikes"] > 0) & (jumps["counted"] == 0)
+        content = self._noise.examine(stretches, abs(self._scale), (high - low) / 2, spiked)
+        return Screened(samples, health, jumps, content)
 
     def flush(self) -> np.ndarray:
         """The samples held back, as the data breaks off."""
@@ -77,12 +89,14 @@ class GaugeHealth:
     def peek(self, ended: bool) -> OpenInterval:
         """Nothing changes."""
         screen, health = copy.copy(self._screen), self._screen.health[0]
-        tail, _ = screen.feed(BREAK, NO_ENDS, self._scale, self._sets_aside)
+        tail, _, _ = screen.feed(BREAK, NO_ENDS, self._scale, self._sets_aside)
         spiked = screen.health[0]["spikes"] > health["spikes"]
         if spiked and not ended:
             tail = tail[:0]  # the samples to come will tell a spike from an overload
-        valid = int(health["valid"]) if health["rail"][0] > health["rail"][1] else 0
-        return OpenInterval(tail, valid, Fault.SPIKE * bool(spiked and ended))
+        jumped = screen.jumps[0]["counted"] > self._screen.jumps[0]["counted"]
+        alive = health["rail"][0] > health["rail"][1] and not self._noise.dead
+        faults = Fault.SPIKE * bool(spiked) | Fault.JUMP * bool(jumped)
+        return OpenInterval(tail, int(health["valid"]) if alive else 0, faults if ended else 0)
 
     def judge(
         self, screened: Screened, rows: np.ndarray, sizes: np.ndarray, events: list[Event]
@@ -93,7 +107,9 @@ class GaugeHealth:
         valid = health["valid"]
         high, low = health["rail"].T * abs(self._scale)
         running, flat = rows["observed_s"] > 0, (high == low) & (valid >= LEAST_FLAT_SAMPLES)
-        seen = np.where(flat, 0, valid) / sizes
+        noise = self._noise.judge(screened.content, np.where(flat | (valid == 0), 0, rows["observed_s"]))
+        dead, dropped = noise == Fault.ONLY_NOISE, screened.jumps["dropped"]
+        seen = np.where(flat | dead, 0, np.maximum(valid - dropped, 0)) / sizes
         long_enough = (2 * rows["duration_s"] > self._machine.interval_s) & (valid >= LEAST_FLAT_SAMPLES)
         saturated = np.isin(health["rail"], self._converter_ends).any(axis=1)
         signs = {
@@ -101,8 +117,11 @@ class GaugeHealth:
             Fault.MISSING: running & (valid > 0) & (valid + health["impossible"] < sizes),
             Fault.FLAT_LINE: running & flat,
             Fault.OUT_OF_RANGE: health["impossible"] > 0,
-            Fault.SPIKE: health["spikes"] > 0,
-            Fault.CLIPPING: (high - low > self._notable_mpa) & (clipped(health) | saturated),
+            Fault.SPIKE: (health["spikes"] > 0) | (running & ~flat & (dropped > 0)),
+            Fault.JUMP: screened.jumps["counted"] > 0,
+            Fault.ONLY_NOISE: dead,
+            Fault.LOUD_NOISE: noise == Fault.LOUD_NOISE,
+            Fault.CLIPPING: (high - low > self._notable_mpa) & (dropped == 0) & (clipped(health) | saturated),
             Fault.DRIFT: self._drifted(high, low, rows["speed_rpm"], (seen > WHOLE) & long_enough),
         }
         rows["faults"] |= np.array([int(fault) for fault in signs]) @ np.array(list(signs.values()))
@@ -127,12 +146,18 @@ class GaugeHealth:
         return np.abs(level - self._zeros_mpa[classes]) > allowed
 
     def state(self) -> State:
-        return {"zeros_mpa": self._zeros_mpa.copy(), **self._screen.state()}
+        return {
+            "zeros_mpa": self._zeros_mpa.copy(),
+            **self._screen.state(),
+            **self._collector.state(),
+            **self._noise.state(),
+        }
 
     def restore(self, state: State) -> None:
         self._zeros_mpa = state["zeros_mpa"]
-        self._screen.restore(state)
+        for stage in (self._screen, self._collector, self._noise):
+            stage.restore(state)
 
     def upgraded(self, state: State) -> State:
-        """A state of store format 1, as `restore` takes it."""
-        return state
+        """A state of store format 1, as `restore` takes it. The gauge's past starts anew."""
+        return {**GaugeHealth(self._gauge, self._machine, self._limit_mpa).state(), **state}
