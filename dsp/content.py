@@ -26,7 +26,8 @@ FLOOR_SCATTER = 8.0  # over the root of the samples: about five standard errors 
 WHITE = 0.3  # the correlation of neighbouring samples stays below this
 
 SPECTRUM = np.dtype(
-    [(name, "f8") for name in ("rms", "floor", "lowest", "mode", "hum", "tolerance")] + [("red", "?"), ("white", "?")]
+    [(name, "f8") for name in ("rms", "floor", "lowest", "mode", "hum", "tolerance")]
+    + [("red", "?"), ("white", "?")]
 )
 """`floor` is the rms of white noise with the same median power, `lowest` with that of the quietest band.
 `mode` and `hum` are the amplitudes of the

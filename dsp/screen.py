@@ -78,14 +78,16 @@ def _note_rails(window: np.ndarray, valid: int, health: np.void) -> None:
 def _sticks_out(window: np.ndarray, least: float, marks: np.ndarray) -> bool:
     """Mark the samples that pass the test for a spike or a drop-out against a few neighbours. Few do."""
     marked = False
-    least_edge, steep = window.dtype.type(LEAST_EDGE * least), window.dtype.type(STEEP)
+    least_step, share = window.dtype.type(LEAST_EDGE * least / STEEP), window.dtype.type(1 / STEEP)
     for i in range(len(window) - HISTORY):
         a, b, c = window[i + NEIGHBOURS - 7], window[i + NEIGHBOURS - 4], window[i + NEIGHBOURS - 1]
         d, e, f = window[i + DELAY], window[i + DELAY + 2], window[i + DELAY + 7]
         high, low, here = max(a, b, c, d, e, f), min(a, b, c, d, e, f), window[i + NEIGHBOURS]
         spike = ~(max(here - high, low - here) <= max(high - low, least))
-        g, h, step = window[i + NEIGHBOURS - 3], window[i + NEIGHBOURS - 2], abs(here - c)
-        edge = (step > least_edge) & ~(step <= steep * max(abs(c - h), abs(h - g), abs(g - b)))
+        g, h, gentle = window[i + NEIGHBOURS - 3], window[i + NEIGHBOURS - 2], abs(here - c) * share
+        edge = (gentle > least_step) & ~(
+            (gentle <= abs(c - h)) | (gentle <= abs(h - g)) | (gentle <= abs(g - b))
+        )
         marks[i] = mark = (here == here) & (spike | edge | ((here == 0) & (d == 0) & (c != 0)))
         marked |= mark
     return marked

@@ -140,10 +140,10 @@ class NoiseWatch(Stage):
     def _usual(self, spectrum: np.void) -> bool:
         """Whether this noise may always have lain beneath the modes, or is that of the last rest."""
         past, floor_mpa, tolerance = self.past[0], spectrum["floor"], spectrum["tolerance"]
-        beneath, rested = (
-            known / tolerance < floor_mpa < known * tolerance for known in (past["floor_mpa"], past["rest_mpa"])
-        )
-        # Noise adds to the modes in every band, so none can have been quieter with them than it is now.
+        rested = past["rest_mpa"] / tolerance < floor_mpa < past["rest_mpa"] * tolerance
+        # The modes' skirts raise the floor a little. But noise adds to them in every band, so no band can
+        # have been quieter with them than it is now.
+        beneath = past["floor_mpa"] / tolerance**2 < floor_mpa < past["floor_mpa"] * tolerance
         return bool(rested or (beneath and spectrum["lowest"] < past["lowest_mpa"] * tolerance))
 
     def _learn_floor(self, spectrum: np.void) -> None:
