@@ -84,7 +84,7 @@ def _swing(values: np.ndarray, lag: int) -> float:
     mean, wide = np.float32(across / len(whole)), np.int32(0)
     for i in range(len(whole)):
         wide = np.int32(wide + (abs(values[i] - half[i]) > np.float32(0.5) * mean))
-    return mean * np.pi / 4 if 2 * wide > len(whole) else 0.0  # not the work of a few wild samples
+    return float(mean * np.pi / 4) if 2 * wide > len(whole) else 0.0  # not the work of a few wild samples
 
 
 @kernel

@@ -201,7 +201,7 @@ class Screen(Stage):
     def feed(
         self, raw: np.ndarray, edges: np.ndarray, scale: float, set_aside: bool
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The samples, `DELAY` late, and the `HEALTH` and `JUMPS` of each interval that ends at one of `edges`.
+        """The samples, `DELAY` late, and the `HEALTH` and `JUMPS` of each interval that ends at `edges`.
 
         They stay in the samples' own unit, which is worth `scale` of the limits' unit.
         """

@@ -1,4 +1,4 @@
-"""A gauge's health by what its signal holds. Damage is compared with that of the signal before it was spoilt."""
+"""A gauge's health, judged by what its signal holds."""
 
 from itertools import pairwise
 
