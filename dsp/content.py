@@ -26,7 +26,7 @@ FLOOR_SCATTER = 8.0  # over the root of the samples: about five standard errors 
 WHITE = 0.3  # the correlation of neighbouring samples stays below this
 
 SPECTRUM = np.dtype(
-    [(name, "f8") for name in ("rms", "floor", "lowest", "mode", "hum", "tolerance")]
+    [(name, "f8") for name in ("mean", "rms", "floor", "lowest", "mode", "hum", "tolerance")]
     + [("red", "?"), ("white", "?")]
 )
 """`floor` is the rms of white noise with the same median power, `lowest` with that of the quietest band.
@@ -109,7 +109,8 @@ def _spectra(stretches: np.ndarray, rate_hz: float) -> np.ndarray:
     size, found = stretches.shape[1], np.zeros(len(stretches), SPECTRUM)
     missing = np.isnan(stretches)
     values = np.where(missing, 0, stretches).astype(float)
-    values -= (values.sum(axis=1) / np.maximum(size - missing.sum(axis=1), 1))[:, None]
+    found["mean"] = values.sum(axis=1) / np.maximum(size - missing.sum(axis=1), 1)
+    values -= found["mean"][:, None]
     values[missing] = 0
     variance = (values**2).mean(axis=1)
     window = np.hanning(size + 1)[:-1]

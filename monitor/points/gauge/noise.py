@@ -28,6 +28,7 @@ PAST = np.dtype(
     [(name, "i8") for name in ("intervals", "had_modes", "had_signal", "last_modal", "white_run", "verdict")]
     # The lowest floor beneath the modes; that of the last rest which they ended, and of the present quiet.
     + [(name, "f8") for name in ("floor_mpa", "lowest_mpa", "rest_mpa", "quiet_mpa", "quiet_s", "patience_s")]
+    + [("level_mpa", "f8")]  # the mean as the run of white noise began
 )
 
 
@@ -80,7 +81,7 @@ class NoiseWatch(Stage):
         spectra = [each.spectra(wanted) for each in stretches]
         fine, coarse = spectra[0], spectra[-1]
         for spectrum in spectra:
-            for name in ("rms", "floor", "lowest", "mode", "hum"):
+            for name in ("mean", "rms", "floor", "lowest", "mode", "hum"):
                 spectrum[name] *= scale
         tone_mpa = np.maximum.reduce([np.hypot(s["mode"], s["hum"]) for s in spectra])
         modal = (swing_mpa > 0) | (fine["mode"] > 0) | (coarse["mode"] > 0) | (tone_mpa > notable_mpa)
@@ -122,7 +123,12 @@ class NoiseWatch(Stage):
                 self._learn_floor(spectrum)
                 self._modes_show()
         elif not past["had_modes"]:
-            white = content.noise[i] and spectrum["white"]
+            if not past["white_run"]:
+                past["level_mpa"] = spectrum["mean"]
+            # Slow strain beneath the noise moves the mean by more than chance does.
+            chance_mpa = spectrum["rms"] * (spectrum["tolerance"] - 1) / 2
+            still = abs(spectrum["mean"] - past["level_mpa"]) < chance_mpa
+            white = content.noise[i] and spectrum["white"] and still
             past["white_run"] = past["white_run"] + 1 if white else 0
             past["had_signal"] |= spectrum["red"] and not past["verdict"]
             if past["white_run"] >= (WHITE_RUN_AFTER_SIGNAL if past["had_signal"] else WHITE_RUN):
