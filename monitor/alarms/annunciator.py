@@ -1,115 +1,128 @@
-"""Alarms over time: delay, latching and acknowledgement, after ISA-18.2."""
+"""The list of alarms: latching and acknowledgement, after ISA-18.2."""
 
 import json
-from collections.abc import Mapping
+import time
 from dataclasses import replace
-from itertools import chain
+
+import numpy as np
 
 from dsp.state import State
-from monitor.alarms.causes import machine_causes, sensor_causes, system_causes
-from monitor.records.alarm import Alarm, AlarmClass, Cause, Level
+from monitor.records.alarm import Alarm, AlarmClass, Cause
 from monitor.records.events import Event, EventKind
-from monitor.records.faults import Quality
-from monitor.records.figures import Figures
-from monitor.records.status import Status
 from monitor.records.values import as_array, as_text, iso_time
-from monitor.settings.alarms import AlarmSettings
+
+UNDATED_BEFORE_NS = 5 * 365 * 86400 * 10**9  # data without a date is counted from 1970 on
 
 
-class Alarms:
-    """`limits_mpa` are the points' fatigue limits, for the default levels of amplitude."""
+class Annunciator:
+    def __init__(self, latching: bool):
+        self._latching = latching
+        self.active: dict[str, Alarm] = {}
+        self._latched: dict[str, Alarm] = {}
+        """The worst of each machine alarm since it was last acknowledged."""
+        self._events: list[Event] = []
 
-    def __init__(self, settings: AlarmSettings, limits_mpa: Mapping[str, float]):
-        self._settings, self._limits_mpa = settings, limits_mpa
-        self._alarms: dict[str, Alarm] = {}
-        self._changing: dict[str, tuple[bool, float]] = {}
-        """For each alarm whose cause is at another level: whether that is higher, and since when."""
-        self._now_ns = 0
+    def announce(self, cause: Cause, time_ns: int) -> None:
+        """An alarm is raised, or changes its level."""
+        time_ns, earlier = _dated(time_ns), self.active.get(cause.id)
+        known = earlier is not None and earlier.acknowledged and cause.level < earlier.cause.level
+        self.active[cause.id] = Alarm(cause, earlier.since if earlier else iso_time(time_ns), True, known)
+        self.refresh(cause)
+        self._log(time_ns, cause, str(cause.level))
 
-    def update(
-        self, time_s: float, points: Mapping[str, Figures], peaks_mpa: Mapping[str, float], status: Status
-    ) -> list[Event]:
-        self._now_ns = round(time_s * 1e9)
-        raised = {id: alarm.cause.level for id, alarm in self._alarms.items() if alarm.active}
-        found = chain(
-            machine_causes(self._settings, points, peaks_mpa, self._limits_mpa, raised),
-            sensor_causes(points),
-            system_causes(status),
-        )
-        causes = {cause.id: cause for cause in found}
-        changing, self._changing, events = self._changing, {}, []
-        for id in causes | raised:
-            cause, alarm = causes.get(id), self._alarms.get(id)
-            was, now = raised.get(id, Level.NORMAL), cause.level if cause else Level.NORMAL
-            if alarm and now < was and _unseen(alarm.cause, points):
-                continue
-            if now == was:
-                self._alarms[id] = replace(self._alarms[id], cause=causes[id])
-                continue
-            rising, since_s = changing.get(id, (now > was, time_s))
-            since_s = since_s if rising == (now > was) else time_s
-            at_once = cause is not None and cause.alarm_class is AlarmClass.SYSTEM and now > was
-            if time_s - since_s < self._settings.delay_s and not at_once:
-                self._changing[id] = now > was, since_s
-            elif cause:
-                events.append(self._raise(cause, acknowledged=now < was and self._alarms[id].acknowledged))
-            else:
-                events.append(self._clear(id))
-        return events
+    def announce_late(self, cause: Cause, time_ns: int) -> None:
+        """A cause in data older than the present, whose alarm it leaves as it is."""
+        time_ns = _dated(time_ns)
+        self._latch(Alarm(cause, iso_time(time_ns)))
+        self._log(time_ns, cause, str(cause.level), " in late data", late=True)
 
-    def _raise(self, cause: Cause, acknowledged: bool) -> Event:
-        earlier = self._alarms.get(cause.id)
-        since = earlier.since if earlier and earlier.active else iso_time(self._now_ns)
-        self._alarms[cause.id] = Alarm(cause, since, acknowledged=acknowledged)
-        return self._event(cause, str(cause.level))
+    def refresh(self, cause: Cause) -> None:
+        alarm = self.active[cause.id] = replace(self.active[cause.id], cause=cause)
+        if not alarm.acknowledged:
+            self._latch(alarm)
 
-    def _clear(self, id: str) -> Event:
-        alarm = self._alarms[id] = replace(self._alarms[id], active=False)
-        if alarm.acknowledged or not (
-            self._settings.latching and alarm.cause.alarm_class is AlarmClass.MACHINE
-        ):
-            del self._alarms[id]
-        return self._event(alarm.cause, "cleared")
+    def refresh_late(self, cause: Cause) -> None:
+        if cause.id in self._latched:
+            self._latch(replace(self._latched[cause.id], cause=cause))
 
-    def acknowledge(self, id: str, by: str) -> list[Event]:
-        alarm = self._alarms[id]
-        if alarm.acknowledged:
-            return []
-        self._alarms[id] = replace(alarm, acknowledged=True)
-        if not alarm.active:
-            del self._alarms[id]
-        return [self._event(alarm.cause, "acknowledged", by)]
+    def clear(self, id: str, time_ns: int) -> None:
+        self._log(_dated(time_ns), self.active.pop(id).cause, "cleared")
 
-    def _event(self, cause: Cause, change: str, by: str | None = None) -> Event:
+    def acknowledge(self, id: str, by: str) -> None:
+        alarm = self._listed(id)
+        if not alarm.acknowledged:
+            self._latched.pop(id, None)
+            if id in self.active:
+                self.active[id] = replace(self.active[id], acknowledged=True)
+            self._log(time.time_ns(), alarm.cause, "acknowledged", f" by {by}" if by else "", by=by)
+
+    def _latch(self, alarm: Alarm) -> None:
+        if self._latching and alarm.cause.alarm_class is AlarmClass.MACHINE:
+            earlier = self._latched.get(alarm.cause.id, alarm)
+            if _severity(alarm.cause) >= _severity(earlier.cause):
+                self._latched[alarm.cause.id] = replace(alarm, active=False)
+
+    def _log(self, time_ns: int, cause: Cause, change: str, remark: str = "", **more: object) -> None:
         detail = {
             "id": cause.id,
             "class": str(cause.alarm_class),
             "level": str(cause.level),
             "change": change,
+            "value": cause.value,
+            "limit": cause.limit,
         }
-        numbers = {"value": cause.value, "limit": cause.limit}
-        message = f"{change}{f' by {by}' if by else ''}: {cause.message}"
-        who = {} if by is None else {"by": by}
-        return Event(self._now_ns, EventKind.ALARM, cause.subject, message, detail | numbers | who)
+        message = f"{change}{remark}: {cause.message}"
+        self._events.append(Event(time_ns, EventKind.ALARM, cause.subject, message, detail | more))
+
+    def take_events(self) -> list[Event]:
+        events, self._events = self._events, []
+        return events
+
+    def _listed(self, id: str) -> Alarm:
+        if id not in self.active:
+            return self._latched[id]
+        active, latched = self.active[id], self._latched.get(id)
+        if latched is None:
+            return active
+        cause = active.cause
+        if latched.cause.level > cause.level:
+            cause = replace(
+                latched.cause, message=f"{latched.cause.message}; now {cause.level}: {cause.message}"
+            )
+        return Alarm(cause, active.since)
 
     def current(self) -> list[Alarm]:
         """The most urgent first."""
         return sorted(
-            self._alarms.values(),
-            key=lambda alarm: (not alarm.active, -alarm.cause.level, alarm.acknowledged),
+            map(self._listed, self.active | self._latched),
+            key=lambda alarm: (not alarm.active, -alarm.cause.level, alarm.acknowledged, alarm.cause.id),
         )
 
     def state(self) -> State:
-        return {"json": as_array(json.dumps({id: alarm.json() for id, alarm in self._alarms.items()}))}
+        return {"json": _packed(self._latched | self.active), "latched": _packed(self._latched)}
 
     def restore(self, state: State) -> None:
-        self._alarms = {
-            id: Alarm.from_json(entry) for id, entry in json.loads(as_text(state["json"])).items()
-        }
+        listed = _unpacked(state, "json")
+        self.active = {alarm.cause.id: alarm for alarm in listed if alarm.active}
+        # The first release kept no separate latches.
+        for alarm in _unpacked(state, "latched") if "latched" in state else listed:
+            if not alarm.acknowledged:
+                self._latch(alarm)
 
 
-def _unseen(cause: Cause, points: Mapping[str, Figures]) -> bool:
-    """A blade has not recovered just because its sensor has died."""
-    return cause.alarm_class is AlarmClass.MACHINE and any(
-        points[id].quality is Quality.BAD for id in cause.points if id in points
-    )
+def _severity(cause: Cause) -> tuple[int, float]:
+    """An amplitude is remembered by its peak, and a slow figure as it was last seen."""
+    return cause.level, (cause.value or 0.0) if cause.quantity == "amplitude" else 0.0
+
+
+def _dated(time_ns: int) -> int:
+    """An alarm dated 1970 would be lost at the far end of the log."""
+    return time_ns if time_ns >= UNDATED_BEFORE_NS else time.time_ns()
+
+
+def _packed(alarms: dict[str, Alarm]) -> np.ndarray:
+    return as_array(json.dumps({id: alarm.json() for id, alarm in alarms.items()}))
+
+
+def _unpacked(state: State, name: str) -> list[Alarm]:
+    return [Alarm.from_json(entry) for entry in json.loads(as_text(state[name])).values()]

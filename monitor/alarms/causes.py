@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from monitor.records.alarm import AlarmClass, Cause, Level
-from monitor.records.faults import REASONS, SENSOR, Quality
+from monitor.records.faults import REASONS, SENSOR, Fault, Quality
 from monitor.records.figures import Figures
 from monitor.records.status import SourceState, Status
 from monitor.records.wording import duration_text
@@ -35,44 +35,63 @@ class _Beyond(NamedTuple):
     limit: float
 
 
-def machine_causes(
-    settings: AlarmSettings,
-    points: Mapping[str, Figures],
-    peaks_mpa: Mapping[str, float],
-    limits_mpa: Mapping[str, float],
-    raised: Mapping[str, Level],
+class Limits:
+    """The levels in force. `fatigue_limits_mpa` give each point's default levels of amplitude."""
+
+    def __init__(self, settings: AlarmSettings, fatigue_limits_mpa: Mapping[str, float]):
+        self._settings, self._fatigue_limits_mpa = settings, fatigue_limits_mpa
+        self.slack = 1 - settings.deadband_percent / 100
+        """The share of its level down to which an alarm stays up."""
+
+    def of(self, key: str, id: str) -> tuple[float, float]:
+        """Alert and danger, of which 0 is switched off."""
+        levels: Levels | None = getattr(self._settings, key)
+        if levels:
+            return levels.alert, levels.danger
+        limit_mpa = self._fatigue_limits_mpa.get(id, 0.0)
+        return AMPLITUDE_ALERT * limit_mpa, limit_mpa
+
+
+def machine_cause(key: str, group: str, values: Mapping[str, float], limits: Limits, up: int) -> Cause | None:
+    """`values` are by point. `up` is the level of the alarm now, which the deadband keeps up."""
+    (quantity, wording), falling = QUANTITIES[key], key == "residual_life_h"
+    found = []
+    for id, value in values.items():
+        alert, danger = limits.of(key, id)
+        for level, limit in ((Level.DANGER, danger), (Level.ALERT, alert)):
+            if limit:
+                excess = limit / max(value, 1e-300) if falling else abs(value) / limit
+                if excess >= (limits.slack if up >= level else 1):
+                    found.append(_Beyond(level, excess, id, value, limit))
+                    break
+    if not found:
+        return None
+    worst = max(found)
+    said = wording.format(duration_text(worst.value) if falling else worst.value)
+    others = f", and {len(found) - 1} more beyond a limit" if len(found) > 1 else ""
+    ids = tuple(each.id for each in sorted(found, reverse=True))
+    message = f"{worst.id}: {said}{others}"
+    return Cause(AlarmClass.MACHINE, quantity, group, worst.level, message, ids, worst.value, worst.limit)
+
+
+def figure_causes(
+    points: Mapping[str, Figures], limits: Limits, raised: Mapping[str, Level]
 ) -> Iterator[Cause]:
-    """`raised` holds the levels of the alarms that are up, which the deadband keeps up."""
-    slack = 1 - settings.deadband_percent / 100
-    for key, (quantity, wording) in QUANTITIES.items():
-        levels: Levels | None = getattr(settings, key)
-        falling = key == "residual_life_h"
-        beyond = defaultdict(list)
-        for id, point in points.items():
-            value = peaks_mpa.get(id, point.amplitude_mpa) if key == "amplitude_mpa" else getattr(point, key)
-            if value is None or not (levels or id in limits_mpa):
-                continue
-            alert, danger = (
-                (levels.alert, levels.danger)
-                if levels
-                else (AMPLITUDE_ALERT * limits_mpa[id], limits_mpa[id])
-            )
-            up = raised.get(f"{point.group}:{quantity}", Level.NORMAL) if raised else Level.NORMAL
-            for level, limit in ((Level.DANGER, danger), (Level.ALERT, alert)):
-                if limit:
-                    excess = limit / max(value, 1e-300) if falling else abs(value) / limit
-                    if excess >= (slack if up >= level else 1):
-                        beyond[point.group].append(_Beyond(level, excess, id, value, limit))
-                        break
-        for group, found in beyond.items():
-            worst = max(found)
-            said = wording.format(duration_text(worst.value) if falling else worst.value)
-            others = f", and {len(found) - 1} more beyond a limit" if len(found) > 1 else ""
-            ids = tuple(each.id for each in sorted(found, reverse=True))
-            message = f"{worst.id}: {said}{others}"
-            yield Cause(
-                AlarmClass.MACHINE, quantity, group, worst.level, message, ids, worst.value, worst.limit
-            )
+    """Of every quantity but the amplitude, which is judged on the intervals."""
+    for key, (quantity, _) in QUANTITIES.items():
+        groups: dict[str, dict[str, float]] = defaultdict(dict)
+        for id, point in points.items() if key != "amplitude_mpa" else ():
+            if (value := getattr(point, key)) is not None:
+                groups[point.group][id] = value
+        for group, values in groups.items():
+            if cause := machine_cause(key, group, values, limits, raised.get(f"{group}:{quantity}", 0)):
+                yield cause
+
+
+def sensor_cause(group: str, faults: Mapping[str, Fault], level: Level) -> Cause:
+    """`faults` are those of the points that are sick."""
+    reasons = dict.fromkeys(REASONS[fault] for each in dict.fromkeys(faults.values()) for fault in each)
+    return Cause(AlarmClass.SENSOR, "sensor", group, level, f"{group}: {'; '.join(reasons)}", tuple(faults))
 
 
 def sensor_causes(points: Mapping[str, Figures]) -> Iterator[Cause]:
@@ -81,10 +100,8 @@ def sensor_causes(points: Mapping[str, Figures]) -> Iterator[Cause]:
         if point.quality is Quality.BAD or point.faults & SENSOR:
             sick[point.group].append(point)
     for group, found in sick.items():
-        faults = dict.fromkeys(fault for point in found for fault in point.faults)
         level = Level.DANGER if any(point.quality is Quality.BAD for point in found) else Level.ALERT
-        message = f"{group}: {'; '.join(REASONS[fault] for fault in faults)}"
-        yield Cause(AlarmClass.SENSOR, "sensor", group, level, message, tuple(point.id for point in found))
+        yield sensor_cause(group, {point.id: point.faults for point in found}, level)
 
 
 def system_causes(status: Status) -> Iterator[Cause]:

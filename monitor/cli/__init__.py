@@ -39,6 +39,7 @@ PANELS: dict[str, list[Callable[..., None]]] = {
         store.verify,
         store.fleet,
         keygen.keygen,
+        configure.notify,
         registers.registers,
     ],
 }

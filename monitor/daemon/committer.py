@@ -7,14 +7,14 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-import numpy as np
-
 from dsp.state import State
-from monitor.alarms.annunciator import Alarms
+from monitor.alarms.annunciator import Annunciator
+from monitor.alarms.judge import Judge
+from monitor.alarms.notifier import Notifier
 from monitor.daemon.risk_worker import RiskWorker
 from monitor.records.alarm import Alarm
 from monitor.records.checkpoint import Checkpoint
-from monitor.records.events import Event, EventKind
+from monitor.records.events import EventKind
 from monitor.records.figures import Figures
 from monitor.records.snapshot import Snapshot
 from monitor.records.status import Status, StoreStatus, installed_version
@@ -47,16 +47,15 @@ class Committer:
         self._machine, self._store, self._status = settings.machine.name, store, status
         self._backlog, self._risk = Backlog(), RiskWorker(settings)
         curves = {point.id: point.constants["curve"] for point in first.points}
-        self._alarms = Alarms(
-            settings.alarms, {id: curve["fatigue_limit_mpa"] for id, curve in curves.items() if curve}
-        )
+        limits_mpa = {id: curve["fatigue_limit_mpa"] for id, curve in curves.items() if curve}
+        points = {point.id: point.figures for point in first.points}
+        self._alarms, self._notifier = Annunciator(settings.alarms.latching), Notifier(settings)
         if alarms:
             self._alarms.restore(alarms)
+        self._judge = Judge(settings.alarms, points, limits_mpa, self._alarms)
         self._version, self._started = installed_version(), iso_time(time.time_ns())
-        self._epoch_s = time.time() - time.monotonic()
         self._inbox: queue.SimpleQueue[Checkpoint | None] = queue.SimpleQueue()
         self._alarm_lock = threading.Lock()
-        self._acknowledged: list[Event] = []
         self._latest = Checkpoint(first.time_ns, first.points)
         self._trouble: str | None = None
         self._final: Checkpoint | None = None
@@ -70,12 +69,12 @@ class Committer:
         self.error: BaseException | None = None
         self.alive_at = time.monotonic()
         store.commit(first)
-        points = {point.id: point.figures for point in first.points}
         self.snapshot = Snapshot(self._machine, 0, points, self._whole_status(), self._alarms.current())
 
     def start(self, publish: Callable[[Snapshot], None]) -> None:
         self._publish = publish
         self._risk.start(self._latest.points)
+        self._notifier.start()
         self._thread.start()
 
     def hand_over(self, checkpoint: Checkpoint, ended: bool) -> None:
@@ -86,7 +85,7 @@ class Committer:
 
     def acknowledge(self, alarm: str, by: str) -> None:
         with self._alarm_lock:
-            self._acknowledged += self._alarms.acknowledge(alarm, by)
+            self._alarms.acknowledge(alarm, by)
         self._inbox.put(Checkpoint())
 
     def close(self) -> None:
@@ -94,6 +93,7 @@ class Committer:
         self._inbox.put(None)
         self._thread.join()
         self._risk.close()
+        self._notifier.close()
         if self.error:
             raise self.error
         self._backlog.flush(self._store)
@@ -125,6 +125,7 @@ class Committer:
             checkpoint = replace(checkpoint, points=points)
             figures = {point.id: point.figures for point in points}
         checkpoint, alarms = self._with_alarms(checkpoint, figures)
+        self._notifier.offer(checkpoint.events)
         news = bool(checkpoint.points or checkpoint.events)
         if news:
             self._backlog.add(checkpoint)
@@ -144,16 +145,11 @@ class Committer:
     def _with_alarms(
         self, checkpoint: Checkpoint, figures: Mapping[str, Figures]
     ) -> tuple[Checkpoint, list[Alarm]]:
-        peaks = {
-            id: float(np.fmax.reduce(rows["amplitude_mpa"])) for id, rows in checkpoint.intervals.items()
-        }
-        peaks_mpa = {id: peak for id, peak in peaks.items() if not np.isnan(peak)}
         with self._alarm_lock:
-            now_s = self._epoch_s + time.monotonic()
-            events, self._acknowledged, status = self._acknowledged, [], self._whole_status()
+            status = self._whole_status()
             if not status.starting:
-                events += self._alarms.update(now_s, figures, peaks_mpa, status)
-            if events:
+                self._judge.update(time.monotonic(), figures, checkpoint.intervals, status, self.period_s)
+            if events := self._alarms.take_events():
                 states = {**checkpoint.states, "alarms": self._alarms.state()}
                 checkpoint = replace(checkpoint, states=states, events=[*checkpoint.events, *events])
             return checkpoint, self._alarms.current()
@@ -182,6 +178,7 @@ class Committer:
             updated=iso_time(time.time_ns()),
             data_time=iso_time(time_ns) if time_ns else None,
             starting=not (self._measured or intake.stale),
+            sources=intake.sources + self._notifier.failures(),
             ended=self._ended,
             stale=intake.stale or self._ended,
             store=StoreStatus(self._trouble is None, self._trouble),

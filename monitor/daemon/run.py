@@ -27,6 +27,7 @@ from monitor.store.writer import Store
 TICK_S = 0.5
 SWITCH_S = 2e-4
 MOST_WAITING_INTERVALS = 50_000
+MOST_UNJUDGED_NS = 60 * 10**9  # of data between checkpoints, at which alone alarms see the slow figures
 FAULTS_REMEMBERED_NS = 3600 * 10**9
 COMMITTER_STUCK_S = 60.0
 
@@ -75,7 +76,7 @@ def _favour_queries() -> None:
 def _acquire(intake: Intake, pipeline: Pipeline, committer: Committer, stop: threading.Event) -> None:
     watchdog_s = watchdog_period_s()
     handed_at = pinged_at = -np.inf
-    unsaved = False
+    unsaved, handed_ns = False, pipeline.time_ns or 0
     starved: set[Meter] = set()
     intake.start()
     while not stop.is_set() and committer.error is None:
@@ -90,9 +91,10 @@ def _acquire(intake: Intake, pipeline: Pipeline, committer: Committer, stop: thr
         unsaved |= starved != starved_before
         due = now - handed_at >= committer.period_s - TICK_S / 10
         crowded = pipeline.waiting_intervals() >= MOST_WAITING_INTERVALS
+        crowded |= (pipeline.time_ns or 0) - handed_ns >= MOST_UNJUDGED_NS
         if unsaved and committer.idle.is_set() and (due or crowded or intake.ended):
             committer.hand_over(pipeline.checkpoint(FAULTS_REMEMBERED_NS, starved), intake.ended)
-            handed_at, unsaved = now, False
+            handed_at, unsaved, handed_ns = now, False, pipeline.time_ns or 0
         if watchdog_s and now - pinged_at >= watchdog_s / 2 and now - committer.alive_at < COMMITTER_STUCK_S:
             notify("WATCHDOG=1")
             pinged_at = now

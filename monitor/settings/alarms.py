@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, SecretStr, model_validator
 
 from monitor.settings.section import NotNegative, Positive, Section
 
@@ -12,6 +12,19 @@ class Levels(Section):
 
     alert: Positive | Literal[False] = False
     danger: Positive | Literal[False] = False
+
+
+class Notify(Section):
+    """Where alarms are sent, and which."""
+
+    url: SecretStr
+    level: Literal["alert", "danger"] = "alert"
+    """The least."""
+    classes: Annotated[tuple[Literal["machine", "sensor", "system"], ...], Field(min_length=1)] = (
+        "machine",
+        "sensor",
+        "system",
+    )
 
 
 class AlarmSettings(Section):
@@ -26,6 +39,7 @@ class AlarmSettings(Section):
     frequency_drift_percent: Levels = Levels(alert=0.5, danger=1.0)
     static_shift_mm: Levels = Levels(alert=0.5, danger=1.0)
     failure_probability: Levels = Levels(alert=1e-3, danger=1e-2)
+    notify: tuple[Notify, ...] = ()
 
     @model_validator(mode="after")
     def _alert_comes_first(self) -> Self:

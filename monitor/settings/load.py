@@ -118,7 +118,7 @@ def _describe(problem: ErrorDetails, document: Any, model: type[BaseModel]) -> s
     elif problem["type"] == "model_type":
         what = "should be one table of keys"
     else:
-        secret = any(word in place for word in ("token", "password", "secret", "url"))
+        secret = any(word in place for word in ("token", "password", "secret", "url", "notify"))
         given = "" if secret or isinstance(found, dict | list) else f", not {problem['input']!r}"
         what = problem["msg"].replace("Input should", "should") + given
     return f"{place[1:]}: {what}" if place else what
