@@ -1,4 +1,4 @@
-"""Correcting a record: striking out or rescaling a period, saying what the machine did, and undoing either."""
+"""Correcting a record: striking out or rescaling a period, saying what the machine did, or undoing that."""
 
 import logging
 import math
@@ -109,7 +109,7 @@ def _warn_of_evidence(pipeline: Pipeline, correction: Correction) -> None:
 
 
 def _chosen(pipeline: Pipeline, names: Sequence[str], action: Action) -> list[Point]:
-    """A name means every life of its points, and a gauge's name its modes too. A crack goes with its point."""
+    """A name means every life of the points under it. A crack goes with the point that it watches."""
     ids = {id for name in names for id in matching(name, pipeline.points)}
     chosen = []
     for instrument in pipeline.instruments:
@@ -118,7 +118,7 @@ def _chosen(pipeline: Pipeline, names: Sequence[str], action: Action) -> list[Po
         own += [life for life, place in instrument.former.items() if places[place] in own]
         if names and own and action is Action.SCALE and own[0].curve is None:
             raise UserError(
-                f"{own[0].id!r} is a {own[0].kind}, whose stresses are not measured: it cannot be rescaled"
+                f"{own[0].id!r} is a {own[0].kind}, whose stresses are not measured, nor rescaled"
             )
         watched = instrument.meter.watched
         if watched in chosen:
@@ -156,9 +156,7 @@ def _fitted(store: Store, lives: list[Point], correction: Correction) -> Correct
         )
     whole = f"from {iso_time(from_ns)} to {iso_time(to_ns + 999)}"
     if not finest:
-        raise UserError(
-            f"the store keeps that time only as part of a longer period. The least that can be corrected is {whole}"
-        )
+        raise UserError(f"the store keeps that time only within longer periods: correct it {whole}")
     if (from_ns, to_ns) != asked:
         log.warning("the correction takes whole periods of the record, %s", whole)
     return replace(correction, from_ns=from_ns, to_ns=to_ns, points=points)
@@ -182,8 +180,8 @@ def _unstrike(lives: list[Point], correction: Correction, corrections: list[Corr
             for taken in (coverage.counted, *(each[0] for each in later.values()))
         ):
             raise UserError(
-                f"the time that correction {correction.number} struck out has been filled by other data since, "
-                "and would count twice. To have the first data back, strike that time out and replay it"
+                f"the time that correction {correction.number} struck out has been filled by other data "
+                "since, and would count twice. To have the first data back, strike that time out and replay it"
             )
         for number, (other, other_unusable) in later.items():
             span = Spans.between(corrections[number - 1].from_ns, corrections[number - 1].to_ns)

@@ -21,7 +21,7 @@ MOST_EVENTS = 20_000
 class Backlog:
     """Later totals and states replace earlier ones, so only trends and events can grow.
 
-    Past `most_rows`, neighbouring intervals and periods are merged: trends get coarser and their sums stay exact.
+    Past `most_rows`, neighbouring intervals and periods are merged: they get coarser, and sums stay exact.
     Past `most_events`, the oldest are dropped and counted: crossings last, and audit entries never.
     """
 

@@ -36,7 +36,8 @@ def revise(connection: Connection, key: int, revision: Revision) -> None:
         return
     first_ns, last_ns = revision.starts_ns[revision.changed].min(), revision.ends_ns[revision.changed].max()
     week_ns = 8 * 86400 * 10**9
-    query = f"SELECT tier_s, {','.join(INTERVAL.names or ())} FROM trends WHERE point = {key} AND start_ns BETWEEN :first AND :last"
+    query = f"SELECT tier_s, {','.join(INTERVAL.names or ())} FROM trends WHERE point = {key}"
+    query += " AND start_ns BETWEEN :first AND :last"
     found = connection.execute(
         text(query), {"first": int(first_ns) - week_ns, "last": int(last_ns) + week_ns}
     ).all()

@@ -1,4 +1,4 @@
-"""The states that let counting carry on. A long array is kept in pages, and only changed pages are written."""
+"""The states that let counting carry on. A long array is kept in pages, each written when it changes."""
 
 from collections.abc import Mapping
 

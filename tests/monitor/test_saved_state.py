@@ -10,6 +10,7 @@ import pytest
 from dsp.state import Stage
 from monitor import UserError, load_settings
 from monitor.pipeline.pipeline import Pipeline
+from monitor.pipeline.reconcile import resume
 from monitor.store.writer import Store
 
 RELEASED = Path(__file__).parents[1] / "fixtures" / "format-1"
@@ -19,6 +20,7 @@ RELEASED = Path(__file__).parents[1] / "fixtures" / "format-1"
 def released(tmp_path):
     settings = load_settings(shutil.copytree(RELEASED, tmp_path / "plant") / "plant.toml")
     with Store(tmp_path / "plant" / "var", settings.machine.name) as store:
+        store.commit(resume(Pipeline(settings), store.load()))
         return settings, store.load()
 
 
@@ -43,7 +45,7 @@ def test_a_state_that_lacks_any_key_is_refused(released):
 
 
 def test_a_wheels_stages_hold_no_array_that_they_do_not_save(released):
-    [wheel] = [meter for meter in Pipeline(released[0]).meters if meter.points[0].kind == "blade"]
+    [wheel] = [each.meter for each in Pipeline(released[0]).instruments if each.points[0].kind == "blade"]
     for stage in wheel._stages().values():
         assert isinstance(stage, Stage)
         arrays = {name for name, value in vars(stage).items() if isinstance(value, np.ndarray)}

@@ -4,16 +4,24 @@ from hypothesis import strategies as st
 
 from monitor.records.spans import Spans
 
-span = st.tuples(st.integers(0, 30), st.integers(0, 30)).map(sorted)
+PAIRS = st.lists(st.tuples(st.integers(0, 40), st.integers(0, 40)), max_size=8)
 
 
-@given(st.lists(span, max_size=8), span)
-def test_spans_behave_as_a_set_of_moments(added, asked):
-    spans, moments = Spans(), set()
-    for start, end in added:
-        spans.add(start, end)
-        moments |= set(range(start, end))
-    assert np.all(np.diff(spans.edges) > 0)
-    assert spans.total_ns() == len(moments)
-    assert {t for part in spans.outside(*asked) for t in range(*part)} == set(range(*asked)) - moments
-    assert spans.overlap_ns(*np.array(asked)[:, None]) == [len(moments & set(range(*asked)))]
+def made(pairs):
+    starts, ends = np.array(pairs, np.int64).reshape(-1, 2).T
+    return Spans.of(starts, ends), {time for start, end in pairs for time in range(start, end)}
+
+
+@given(PAIRS, PAIRS)
+def test_spans_are_a_set_of_times(some, others):
+    (one, times), (other, other_times) = made(some), made(others)
+    for spans, expected in (
+        (one, times),
+        (one | other, times | other_times),
+        (one & other, times & other_times),
+        (one - other, times - other_times),
+    ):
+        assert set(np.flatnonzero(spans.holds(np.arange(42)))) == expected
+        assert spans.total_ns() == len(expected)
+        assert (np.diff(spans.edges) > 0).all()
+        assert spans.overlap_ns(np.array([7]), np.array([30]))[0] == len(expected & set(range(7, 30)))
