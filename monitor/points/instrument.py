@@ -214,7 +214,7 @@ class Instrument:
             speed_cycles=self._cycles_of_speed(coverage, history.speeds),
             starts=int(lived.holds(history.speeds.starts_ns).sum()),
             gap_ns=gap_ns,
-            behind=bool(len(coverage.counted)) and gap_ns > max(coverage.counted.edges[-1], CALENDAR_FROM_NS),
+            behind=bool(len(coverage.counted) and gap_ns > max(coverage.counted.edges[-1], CALENDAR_FROM_NS)),
             conflict_ns=history.conflict_ns,
         )
 

@@ -63,7 +63,7 @@ def _unpacked(pages: Sequence[bytes]) -> Periods:
 
 def _pages(key: int, tier_s: int, first_page: int, periods: Periods) -> list[tuple]:
     class_ends, point_ends = (np.append(0, periods.ends(column)) for column in ("classes", "points"))
-    pages = []
+    pages: list[tuple] = []
     for first in range(0, len(periods), PAGE_PERIODS):
         last = min(first + PAGE_PERIODS, len(periods))
         page = _packed(

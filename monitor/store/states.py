@@ -25,7 +25,7 @@ class StateWriter:
 
     def save(self, connection: Connection, saved: Mapping[str, State]) -> int:
         """Returns the bytes written."""
-        packed = {}
+        packed: dict[str, bytes] = {}
         for owner, state in saved.items():
             own = {}
             for key, array in state.items():
