@@ -80,6 +80,8 @@ class Source(Protocol):
 
     can_wait: bool
     """Whether the data stays there while nobody reads it, as a file's does."""
+    restarts: bool = True
+    """Whether `blocks` is called again after it has raised. It then opens anew what it needs."""
     trouble: str | None = None
     """What keeps it from its data just now."""
     address: str | None = None

@@ -1,11 +1,13 @@
 """Two preallocated halves: a source's thread fills one while the other is processed."""
 
 import threading
+import time
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from acquisition.block import Block, Readings, Samples, Source
+from acquisition.supervision import supervised
 
 HALF_BYTES = 48 << 20
 MOST_BLOCKS = 16384
@@ -19,6 +21,7 @@ class _Run:
     end_s: float
     cursor: str | None
     notes: list[str]
+    received_ns: int | None = None
     parts: dict[tuple[str, str], list[np.ndarray]] = field(default_factory=dict)
     sampled_until_s: dict[str, float] = field(default_factory=dict)
 
@@ -53,6 +56,7 @@ class _Run:
                 for name, old in first.process.items()
             },
             notes=tuple(self.notes),
+            received_ns=self.received_ns,
             cursor=self.cursor,
         )
 
@@ -71,12 +75,22 @@ class _Half:
         self.clear()
 
     def clear(self) -> None:
-        self.used = self.blocks = 0
+        self.used = self.blocks = self._cursor_bytes = 0
+        self._cursor: str | None = None
         self.runs: list[_Run] = []
         self._latest: dict[object, _Run] = {}
 
     def has_room(self, size: int) -> bool:
-        return not self.blocks or (self.used + size <= len(self.memory) and self.blocks < MOST_BLOCKS)
+        return not self.blocks or (self._held + size <= len(self.memory) and self.blocks < MOST_BLOCKS)
+
+    @property
+    def filling_up(self) -> bool:
+        return 2 * self._held > len(self.memory) or 2 * self.blocks > MOST_BLOCKS
+
+    @property
+    def _held(self) -> int:
+        """Cursors count too, as that of a large folder has megabytes."""
+        return self.used + self._cursor_bytes
 
     def add(self, block: Block, arrays: dict[tuple[str, str], np.ndarray], size: int) -> None:
         if size > len(self.memory):
@@ -95,6 +109,10 @@ class _Half:
         run.sampled_until_s = {name: samples.end_s for name, samples in block.sampled.items()}
         run.end_s, run.cursor = block.end_s, run.cursor if block.cursor is None else block.cursor
         run.notes += block.notes
+        run.received_ns = block.received_ns
+        if block.cursor is not None and block.cursor is not self._cursor:
+            self._cursor = block.cursor
+            self._cursor_bytes += len(block.cursor)
         self.blocks += 1
 
 
@@ -117,6 +135,7 @@ class DoubleBuffer:
         self.ended = False
         """Whether the source is over and all its data has been taken."""
         self.error: Exception | None = None
+        """What ended a source that is not started again."""
 
     def start(self) -> None:
         self._thread.start()
@@ -145,7 +164,7 @@ class DoubleBuffer:
 
     def _fill(self) -> None:
         try:
-            for block in self._source.blocks(self._stop):
+            for block in supervised(self._source, self._stop):
                 if not self._put(block):
                     break
         except Exception as error:
@@ -155,6 +174,8 @@ class DoubleBuffer:
         self._wake.set()
 
     def _put(self, block: Block) -> bool:
+        if block.stream and block.received_ns is None:
+            block = replace(block, received_ns=time.time_ns())
         arrays = _arrays(block)
         size = sum(map(_padded, arrays.values()))
         with self._swapped:
@@ -170,6 +191,6 @@ class DoubleBuffer:
                 note = f"overrun: processing fell behind, and {self._dropped} blocks were lost"
                 block, self._dropped = replace(block, notes=(note, *block.notes)), 0
             self._filling.add(block, arrays, size)
-            if 2 * self._filling.used > len(self._filling.memory) or 2 * self._filling.blocks > MOST_BLOCKS:
+            if self._filling.filling_up:
                 self._wake.set()
         return True

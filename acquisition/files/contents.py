@@ -27,6 +27,8 @@ class FileOptions:
     encoding: str | None = None
     arrivals: Collection[str] = ()
     process: Collection[str] = ()
+    second_pass: bool = False
+    """Whether a start in the hour that local time has twice is in the later of the two."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,8 @@ class Series:
     named: bool = True
     nan_is_a_reading: bool = False
     """Of a process value: that NaN says "unknown from here on", and is not just an empty cell."""
+    unwritten: tuple[tuple[int, int], ...] = ()
+    """Rising ranges of samples that are no data, and so a gap."""
 
 
 @dataclass(frozen=True)

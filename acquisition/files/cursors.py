@@ -44,6 +44,15 @@ class Timer:
         self._notes += [note] * (note not in self._notes)
 
 
+def _written(run: Run, series: Series) -> Iterator[Run]:
+    """The parts of a run that hold data."""
+    first = run.first
+    for stop, following in (*series.unwritten, (run.stop, run.stop)):
+        if (stop := min(stop, run.stop)) > first:
+            yield Run(first, stop, run.start_s + (first - run.first) / (series.rate_hz or 1))
+        first = max(first, following)
+
+
 class SampleCursor:
     def __init__(self, pieces: list[Series], timer: Timer):
         runs = []
@@ -51,11 +60,8 @@ class SampleCursor:
         for series in pieces:
             rate_hz, found = timer.runs(series)
             self.rate_assumed |= rate_hz is None
-            runs += [
-                (run, replace(series, rate_hz=rate_hz or ASSUMED_RATE_HZ))
-                for run in found
-                if run.stop > run.first
-            ]
+            timed = replace(series, rate_hz=rate_hz or ASSUMED_RATE_HZ)
+            runs += [(part, timed) for run in found for part in _written(run, timed)]
         self._runs = deque(sorted(runs, key=lambda each: each[0].start_s))
         self._taken = 0
         self.size = sum(run.stop - run.first for run, _ in runs)

@@ -1,44 +1,65 @@
 """Many files as one stream of blocks, in time order."""
 
-import hashlib
+import heapq
 import json
 import math
 import threading
 import time
-from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections import deque
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from acquisition.block import UNDATED_FROM_NS, Block, InputError, Readings, Samples, Source
+from acquisition.block import CALENDAR_FROM_NS, Block, InputError, Readings, Samples, Source
 from acquisition.files.contents import Contents, FileOptions
 from acquisition.files.cursors import EventCursor, SampleCursor, Timer
+from acquisition.files.identity import Identity, identify
+from acquisition.files.journal import Journal
 from acquisition.files.open import find_channels, open_file
+from acquisition.files.repeated_hour import Pass, Span, choose_pass, near_repeated_hour, possible_passes
+from acquisition.files.undated import Stretch, UndatedAxis
+from acquisition.files.unwritten import Rows
 
-REMEMBERED_FILES = 2000
-FINGERPRINT_BYTES = 1 << 22
 MOST_BLOCK_VALUES = 1 << 23
 PACED_BLOCK_S = 0.1
 SAME_LISTENING_S = 0.1
+SAME_SEAM_S = 1e-3  # undated files on one axis that share less than this merely touch
+
+Cursors = dict[str, SampleCursor | EventCursor]
 
 
-@dataclass(frozen=True)
+@dataclass
 class _File:
     path: Path
-    origin_ns: int | None
+    options: FileOptions
+    channels: set[str]
+    process_only: bool
     start_s: float
+    start_ns: int
+    """By its own clock, whether or not that is believed."""
+    dated: bool
     from_zero: bool
     """Whether its times begin with the recording: at the first sample or pulse, or before a trigger."""
+    unwritten: Mapping[int, Rows]
+    modified_ns: int
+    identity: Identity | None = None
+    """Of a file whose own times do not say where it belongs."""
+    passes: dict[Pass, Span] = field(default_factory=dict)
+    """Where it may lie, if it is near the hour that comes twice."""
+    notes: list[str] = field(default_factory=list)
 
 
 class FileStream(Source):
     """A source. Overlapping files give their shared time twice, and the pipeline counts it once.
 
-    Files without a date follow one another from `after_ns` on. Where each was put is kept in the blocks'
-    cursor, by a fingerprint of its content, so that it gets the same time when it is met again. Files
-    that may be `growing` are known by their name and beginning instead.
+    Dated files of process values alone come first, so that the speed is known for the samples; then the
+    other dated files; then the undated, on their own axis from `after_ns` on. Where each of those was put
+    is kept in the blocks' cursor, by its content, so that it gets the same time when it is met again.
     """
 
     can_wait = True
+    restarts = False
 
     def __init__(
         self,
@@ -53,42 +74,97 @@ class FileStream(Source):
         growing: bool = False,
     ):
         self._options, self._names, self._block_samples = options, channels, block_samples
-        self._placed: dict[str, int] = json.loads(cursor) if cursor else {}
-        self._reached_ns, self._speed, self._growing = after_ns, speed, growing
+        self._speed, self._growing = speed, growing
+        self.journal = Journal(cursor)
+        placed = self.journal.format_1 or {}
+        # A folder's cursor of format 1 holds the stream's as its last item.
+        self._format_1 = json.loads(placed[-1] or "{}") if isinstance(placed, list) else placed
+        self._undated = UndatedAxis(self.journal, after_ns, self._format_1)
+        self._shared_origin_ns: int | None = None
         self.counted: Callable[[int, int], bool] = lambda _start_ns, _end_ns: False
         """Says of a span that nobody needs it again, so that it is neither read nor waited for."""
         self._listened_ns = 0
         self.found: dict[Path, set[str]] = {}
         """The wanted channels in each file that was given at the start."""
         self.available: set[str] = set()
+        self.unused: set[str] = set()
+        """The available channels that are not wanted."""
         self.progress = 0.0
         self.waiting: list[_File] = []
-        self.playing = Path()
         for path in paths:
             self.found[Path(path)] = self.add(Path(path))
 
-    def add(self, path: Path) -> set[str]:
+    def add(self, path: Path, unwritten: Mapping[int, Rows] | None = None) -> set[str]:
+        """Gives the wanted channels that the file holds. Its `unwritten` samples are left out."""
+        file = self._glance(path, unwritten or {})
+        if self._growing and not file.channels:
+            raise InputError(f"{path}: it holds none of the configured channels")
+        if file.dated and file.identity and (first := self._span(path, self._options)):
+            second = None
+            with suppress(InputError):
+                second = self._span(path, replace(self._options, second_pass=True))
+            file.passes = possible_passes(first, second)
+        self.waiting.append(file)
+        return file.channels
+
+    def keep_place(self, path: Path) -> None:
+        """Know by its content a file that a cursor of format 1 has placed by its name."""
+        if self._format_1 and (file := self._glance(path, {}).identity) and file.format_1 in self._format_1:
+            with open_file(path, self._options) as contents:
+                self._undated.place(file, *_extent_s(self._cursors(contents, [])), None)
+
+    def _glance(self, path: Path, unwritten: Mapping[int, Rows]) -> _File:
         with open_file(path, self._options, glance=True) as contents:
             self.available.update(series.name for series in contents.series)
             cursors = self._cursors(contents, [], glance=True)
-            if self._growing and not cursors:
-                raise InputError("it holds none of the configured channels")
-            start_s = min((cursor.next_s for cursor in cursors.values()), default=0)
+            used = {
+                each.name
+                for pieces in find_channels(contents, cursors, self._options).values()
+                for each in pieces
+            }
+            self.unused.update(series.name for series in contents.series if series.name not in used)
+            start_s = _extent_s(cursors)[0]
             start_s = start_s if math.isfinite(start_s) else 0
             steps_s = [(each.end_s - each.next_s) / each.size for each in cursors.values() if each.size]
-            self.waiting.append(_File(path, contents.origin_ns, start_s, start_s <= 1.5 * max([0, *steps_s])))
-        return set(cursors)
+            start_ns = (contents.origin_ns or 0) + round(start_s * 1e9)
+            file = _File(
+                path,
+                self._options,
+                set(cursors),
+                process_only=all(
+                    isinstance(each, EventCursor) and not each.pulses for each in cursors.values()
+                ),
+                start_s=start_s,
+                start_ns=start_ns,
+                dated=contents.origin_ns is not None and start_ns >= CALENDAR_FROM_NS,
+                from_zero=start_s <= 1.5 * max([0, *steps_s]),
+                unwritten=unwritten,
+                modified_ns=path.stat().st_mtime_ns,
+            )
+            if not file.dated or near_repeated_hour(start_ns, self._options.time_zone):
+                file.identity = identify(path, contents, self.journal, self._growing)
+            if not file.dated and contents.origin_ns is not None:
+                file.notes.append(
+                    "it is dated before 1990, as by a clock that was not set, and counts as undated"
+                )
+        return file
 
-    def _cursors(
-        self, contents: Contents, notes: list[str], glance: bool = False
-    ) -> dict[str, SampleCursor | EventCursor]:
+    def _span(self, path: Path, options: FileOptions) -> Span | None:
+        with open_file(path, options) as contents:
+            first_s, last_s = _extent_s(self._cursors(contents, []))
+        origin_ns = contents.origin_ns or 0
+        return (
+            (origin_ns + round(first_s * 1e9), origin_ns + round(last_s * 1e9)) if first_s < last_s else None
+        )
+
+    def _cursors(self, contents: Contents, notes: list[str], glance: bool = False) -> Cursors:
         names = (
             self._names
             if self._names is not None
             else dict.fromkeys(series.name for series in contents.series)
         )
         timer = Timer(self._options, notes)
-        cursors: dict[str, SampleCursor | EventCursor] = {}
+        cursors: Cursors = {}
         for name, pieces in sorted(find_channels(contents, names, self._options).items()):
             pieces = (
                 [replace(series, length=min(series.length, 64)) for series in pieces] if glance else pieces
@@ -99,66 +175,112 @@ class FileStream(Source):
             )
         return cursors
 
-    def blocks(self, stop: threading.Event) -> Iterator[Block]:
+    def blocks(self, stop: threading.Event, failures: dict[Path, Exception] | None = None) -> Iterator[Block]:
+        """With `failures`, a file that cannot be read is entered there, and the others go on."""
         due_at = time.monotonic()
-        for block in self._blocks():
+        for block in self._blocks(failures):
             if self._speed:
                 due_at = max(due_at + (block.end_s - block.start_s) / self._speed, time.monotonic() - 1)
                 stop.wait(max(due_at - time.monotonic(), 0))
             if stop.is_set():
                 return
-            yield block
+            yield replace(block, cursor=self.journal.text)
         self.progress = 1.0
 
-    def _blocks(self) -> Iterator[Block]:
-        undated = [file for file in self.waiting if file.origin_ns is None]
+    def _blocks(self, failures: dict[Path, Exception] | None) -> Iterator[Block]:
+        files, self.waiting = self.waiting, []
+        self._settle_repeated_hour(files)
+        dated = sorted((file for file in files if file.dated), key=lambda file: file.start_ns)
+        undated = [file for file in files if not file.dated]
         # Files that all start at different seconds share one axis; those that start alike follow each other.
-        marks = {file.path: self._fingerprint(file.path) for file in undated}
-        starts = {marks[file.path]: 0 if file.from_zero else file.start_s for file in undated}
+        starts = {
+            file.identity.fingerprint: 0 if file.from_zero else file.start_s
+            for file in undated
+            if file.identity
+        }
         share_axis = len(set(starts.values())) == len(starts) > 1
-        dated = sorted((file for file in self.waiting if file.origin_ns is not None), key=_start_ns)
-        self.waiting = dated + (sorted(undated, key=_start_ns) if share_axis else undated)
-        axis_ns, total = None, len(self.waiting)
-        for number in range(total):
-            file = self.waiting.pop(0)
-            self.playing, origin_ns, cursor = file.path, file.origin_ns, None
-            notes: list[str] = []
-            if origin_ns is None:
-                origin_ns, cursor = self._place(file, marks[file.path], axis_ns), json.dumps(self._placed)
-                if axis_ns and (shared_s := (self._reached_ns - origin_ns) / 1e9 - file.start_s) > 1e-3:
-                    notes.append(f"it has no date, and its first {shared_s:.6g} s are taken as an overlap")
-                axis_ns = origin_ns if share_axis else None
-            with open_file(file.path, self._options) as contents:
-                for block, done in self._play(contents, origin_ns, file.path.name, notes):
-                    self.progress = (number + done) / total
-                    yield replace(block, cursor=cursor) if cursor else block
+        if share_axis:
+            undated.sort(key=lambda file: file.start_s)
+        self._shared_origin_ns, self.progress = None, 0.0
 
-    def _fingerprint(self, path: Path) -> str:
-        with path.open("rb") as data:
-            mark = bytes(path) + data.read(256) if self._growing else data.read(FINGERPRINT_BYTES)
-            # Text is known by its beginning, but binary files may all begin with the same time array.
-            if not self._growing and b"\0" in mark:
-                for part in range(64):
-                    data.seek(path.stat().st_size * part // 64)
-                    mark += data.read(4096)
-        return hashlib.sha256(mark).hexdigest()[:16]
+        def read(file: _File) -> Iterator[Block]:
+            reported = 0.0
+            try:
+                with open_file(file.path, file.options) as contents:
+                    for block, done in self._play(file, contents, share_axis):
+                        self.progress = min(self.progress + (done - reported) / len(files), 1)
+                        reported = done
+                        yield block
+            except Exception as error:
+                if failures is None:
+                    raise
+                failures[file.path] = error
 
-    def _place(self, file: _File, fingerprint: str, axis_ns: int | None) -> int:
-        following_ns = (self._reached_ns or UNDATED_FROM_NS) - round(file.start_s * 1e9)
-        origin_ns = self._placed.setdefault(fingerprint, axis_ns or following_ns)
-        if len(self._placed) > REMEMBERED_FILES:
-            del self._placed[next(iter(self._placed))]
-        return origin_ns
+        yield from _merged([(file.start_ns, read(file)) for file in dated if file.process_only])
+        for file in [file for file in dated if not file.process_only] + undated:
+            yield from read(file)
 
-    def _play(
-        self, contents: Contents, origin_ns: int, file_name: str, notes: list[str]
-    ) -> Iterator[tuple[Block, float]]:
-        notes = notes + contents.notes
+    def _settle_repeated_hour(self, files: list[_File]) -> None:
+        """Files that can lie in only one pass are put there first, and the others then in order of time."""
+        near = [file for file in files if file.passes]
+        for file in sorted(
+            near, key=lambda file: (len(file.passes), file.start_ns, file.modified_ns, file.path)
+        ):
+            assert file.identity
+            chosen = choose_pass(self.journal, file.identity, file.passes, file.channels, file.modified_ns)
+            if chosen == Pass.NEITHER:
+                file.dated = False
+                file.notes.append(
+                    "other files hold its time in the hour that comes twice, so it counts as undated"
+                )
+                continue
+            file.options = replace(file.options, second_pass=chosen == Pass.SECOND)
+            file.start_ns = file.passes[chosen][0]
+            if len(file.passes) > 1:
+                file.notes.append(
+                    f"it starts in the hour that comes twice, and is taken to be of the {chosen}"
+                )
+
+    def _place(self, file: _File, first_s: float, last_s: float, share_axis: bool) -> list[Stretch]:
+        assert file.identity
+        reached_ns = self._undated.reached_ns
+        stretches = self._undated.place(file.identity, first_s, last_s, self._shared_origin_ns)
+        origin_ns = stretches[0].origin_ns
+        shared_s = (reached_ns - origin_ns) / 1e9 - first_s
+        if origin_ns == self._shared_origin_ns and shared_s > SAME_SEAM_S:
+            file.notes.append(f"it has no date, and its first {shared_s:.6g} s are taken as an overlap")
+        # New files join an axis only at the end of all that is placed, where nothing else can lie.
+        at_end = stretches[-1].end_ns == self._undated.reached_ns
+        if share_axis and at_end:
+            self._shared_origin_ns = stretches[-1].origin_ns
+        return stretches
+
+    def _play(self, file: _File, contents: Contents, share_axis: bool) -> Iterator[tuple[Block, float]]:
+        """Its blocks, each with the share of the file that is done."""
+        notes = list(contents.notes)
         cursors = self._cursors(contents, notes)
-        every = cursors.values()
-        first_s = min((cursor.next_s for cursor in every), default=math.inf)
-        last_s = max((cursor.end_s for cursor in every), default=-math.inf)
+        first_s, last_s = _extent_s(cursors)
         if first_s > last_s:
+            return
+        if file.dated:
+            stretches = [Stretch(contents.origin_ns or 0, last_s)]
+        else:
+            stretches = self._place(file, first_s, last_s, share_axis)
+        if file.unwritten:
+            series = [
+                replace(each, unwritten=file.unwritten.get(n, ())) for n, each in enumerate(contents.series)
+            ]
+            cursors = self._cursors(replace(contents, series=series), [])
+            names = ", ".join(sorted({series[n].name for n in file.unwritten}))
+            notes.append(f"runs of zeros in {names} are taken as not written, and are left out")
+        notes, origin_ns, every = file.notes + notes, stretches[0].origin_ns, cursors.values()
+        if not any(cursor.size for cursor in every):
+            yield (
+                Block(
+                    origin_ns, first_s, first_s, notes=tuple(f"{file.path.name}: {note}" for note in notes)
+                ),
+                1,
+            )
             return
         if any(isinstance(cursor, SampleCursor) and cursor.rate_assumed for cursor in every):
             notes.append("it gives no sample rate, so no life can be given: set [files] sample_rate_hz")
@@ -168,13 +290,15 @@ class FileStream(Source):
             silent_since_s = (self._listened_ns - origin_ns) / 1e9
             first_s = silent_since_s if 0 < first_s - silent_since_s < SAME_LISTENING_S else first_s
             self._listened_ns = origin_ns + round(last_s * 1e9)
-        self._reached_ns = max(self._reached_ns, origin_ns + round(last_s * 1e9))
         length_s = self._block_length_s(list(every), last_s - first_s)
         start_s = first_s
         while any(cursor.next_s < math.inf for cursor in every):
             if not listening:
                 start_s = min(cursor.next_s for cursor in every)
-            end_s = min(start_s + length_s, last_s, *(cursor.break_s for cursor in every))
+            while len(stretches) > 1 and start_s > stretches[0].until_s - 1e-9:
+                del stretches[0]
+            origin_ns, until_s = stretches[0]
+            end_s = min(start_s + length_s, last_s, until_s, *(cursor.break_s for cursor in every))
             end_s = max(end_s, start_s + 1e-6) if start_s < last_s else start_s + length_s
             # The block before uncounted time is read too, for the process values that hold into it.
             skip = self.counted(origin_ns + round(start_s * 1e9), origin_ns + round((end_s + length_s) * 1e9))
@@ -189,7 +313,7 @@ class FileStream(Source):
                     {name: each for name, each in taken.items() if isinstance(each, Samples)},
                     {name: each.times_s for name, each in events.items() if name in pulses},
                     {name: each for name, each in events.items() if name not in pulses},
-                    notes=tuple(f"{file_name}: {note}" for note in notes),
+                    notes=tuple(f"{file.path.name}: {note}" for note in notes),
                 )
                 notes = []
                 yield block, min((end_s - first_s) / (last_s - first_s), 1)
@@ -208,5 +332,22 @@ class FileStream(Source):
         return min(length_s, PACED_BLOCK_S * self._speed) if self._speed else length_s
 
 
-def _start_ns(file: _File) -> int:
-    return (file.origin_ns or 0) + round(file.start_s * 1e9)
+def _extent_s(cursors: Cursors) -> tuple[float, float]:
+    return (
+        min((cursor.next_s for cursor in cursors.values()), default=math.inf),
+        max((cursor.end_s for cursor in cursors.values()), default=-math.inf),
+    )
+
+
+def _merged(files: list[tuple[int, Iterator[Block]]]) -> Iterator[Block]:
+    """The blocks of files by their start. Files come by theirs, and each is opened only when it is due."""
+    coming = deque(enumerate(files))
+    heap: list[tuple[int, int, Block, Iterator[Block]]] = []
+    while coming or heap:
+        if coming and (not heap or coming[0][1][0] <= heap[0][0]):
+            number, (_, blocks) = coming.popleft()
+        else:
+            _, number, block, blocks = heapq.heappop(heap)
+            yield block
+        if following := next(blocks, None):
+            heapq.heappush(heap, (following.time_ns(following.start_s), number, following, blocks))

@@ -97,9 +97,9 @@ def _may_be_days(clock: Series) -> bool:
     return dated and np.ptp(values) < 2e-5 * len(values)
 
 
-def moment_ns(moment: datetime, zone: str | None = None) -> int:
+def moment_ns(moment: datetime, zone: str | None = None, second_pass: bool = False) -> int:
     """A moment without a zone of its own is in `zone`, or UTC."""
-    aware = moment.replace(tzinfo=moment.tzinfo or (ZoneInfo(zone) if zone else UTC))
+    aware = moment.replace(tzinfo=moment.tzinfo or (ZoneInfo(zone) if zone else UTC), fold=second_pass)
     return (aware - datetime.fromtimestamp(0, UTC)) // timedelta(microseconds=1) * 1000
 
 

@@ -43,6 +43,7 @@ class OpcuaSource(Source):
 
     def blocks(self, stop: threading.Event) -> Iterator[Block]:
         origin_ns, began = time.time_ns(), time.monotonic()
+        self._client = None  # that of a run which failed went with its event loop
         with asyncio.Runner() as runner:
             while not stop.is_set():
                 before = self.trouble

@@ -1,5 +1,6 @@
 """Opening files for a configuration."""
 
+import logging
 from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
@@ -7,6 +8,8 @@ from pathlib import Path
 from acquisition.files.stream import FileStream
 from monitor.errors import UserError, did_you_mean
 from monitor.settings.root import Settings
+
+log = logging.getLogger(__name__)
 
 
 def open_recordings(
@@ -17,8 +20,10 @@ def open_recordings(
     speed: float | None = None,
     *,
     complete: bool = True,
+    adding: bool = False,
 ) -> FileStream:
-    """With `complete`, every channel that the configuration needs must be in one of the files."""
+    """With `complete`, every channel that the configuration needs must be in one of the files, unless
+    they hold only process values. When `adding` to a store, one configured channel in each file will do."""
     channels = settings.channels()
     stream = FileStream(
         paths,
@@ -28,16 +33,22 @@ def open_recordings(
         after_ns=after_ns,
         speed=speed,
     )
-    if complete and (
-        missing := sorted(channels.names - channels.optional - set().union(*stream.found.values()))
-    ):
+    found_anywhere = set().union(*stream.found.values())
+    if complete and (missing := sorted(channels.names - channels.optional - found_anywhere)):
         available = sorted(stream.available)
         cure = did_you_mean(missing[0], available, "set `channel` to one of them, or add its file.")
         where = paths[0] if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1} more"
-        raise UserError(
+        message = (
             f"{where}: no channel {', '.join(map(repr, missing))}. "
             f"There are: {', '.join(map(repr, available[:40])) or 'none'}. {cure[0].upper()}{cure[1:]}"
         )
+        # A channel that the configuration does not name may be a needed one, misspelt.
+        strangers = bool(stream.unused)
+        process_only = found_anywhere <= channels.process - channels.sampled
+        if not all(stream.found.values()) or not (adding or (process_only and not strangers)):
+            raise UserError(message)
+        if strangers:
+            log.warning("%s The channels that were found are counted.", message)
     for wheel, (path, found) in product(settings.wheels, stream.found.items()):
         probes = found.intersection(wheel.channels[1:])
         if bool(probes) != (wheel.once_per_rev in found):

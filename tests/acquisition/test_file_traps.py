@@ -9,7 +9,7 @@ import scipy.io
 from nptdms import ChannelObject, RootObject, TdmsWriter
 
 from acquisition.block import InputError
-from acquisition.files import stream, time_axis
+from acquisition.files import identity, time_axis
 from acquisition.files.contents import FileOptions, slices
 from acquisition.files.readers import tdms as tdms_reader
 from acquisition.files.summary import summarise
@@ -239,7 +239,7 @@ def test_undated_files_overlap_only_if_they_share_an_axis(tmp_path):
 
 
 def test_undated_files_that_begin_alike_are_told_apart(tmp_path, monkeypatch):
-    monkeypatch.setattr(stream, "FINGERPRINT_BYTES", 4000)
+    monkeypatch.setattr(identity, "FINGERPRINT_BYTES", 4000)
     paths = [hdf5(tmp_path, {"time": TIMES, "g1": sign * VALUES}, {}, f"{sign}.h5") for sign in (1, -1)]
     assert span_s(*paths) == pytest.approx(1.2)
 

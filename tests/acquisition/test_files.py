@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from acquisition.block import InputError
+from acquisition.block import UNDATED_FROM_NS, InputError
 from acquisition.files.contents import FileOptions
 from acquisition.files.summary import summarise
 from acquisition.units import convert, mpa_per_unit
@@ -155,7 +155,8 @@ def test_files_come_in_time_order_and_undated_ones_follow_each_other(tmp_path):
     undated = [saved(tmp_path, table(header=f"# {n}\ntime,g1"), name=f"{n}.csv") for n in range(2)]
     found = blocks(late, *undated, early)
     starts_s = [(block.time_ns(block.start_s) - found[0].origin_ns) / 1e9 for block in found[::3]]
-    assert starts_s == pytest.approx([0, 9, 9.6, 10.2])
+    assert starts_s[:2] == pytest.approx([0, 9])
+    assert [block.origin_ns - UNDATED_FROM_NS for block in found[6::3]] == [0, 600_000_000]
 
 
 def test_columns_can_be_pulse_times_or_process_values(tmp_path):

@@ -162,7 +162,7 @@ def _start_ns(attributes: Mapping[str, Any], options: FileOptions, notes: list[s
     with suppress(ValueError):
         return epoch_ns(float(text))
     with suppress(ValueError):
-        start_ns = moment_ns(datetime.fromisoformat(text), options.time_zone)
+        start_ns = moment_ns(datetime.fromisoformat(text), options.time_zone, options.second_pass)
         return start_ns if start_ns > NEVER_NS else None
     if value is not None:
         notes.append(f"its start {text[:40]!r} is not an ISO 8601 time, and is not used")

@@ -23,6 +23,7 @@ class DateColumn:
 
     def __init__(self, options: FileOptions):
         self._zone, self._order = options.time_zone, options.date_order
+        self._starts_in_second_pass = options.second_pass
         self._first_ns: int | None = None
         self._latest_ns = 0
         self._dated = True
@@ -110,6 +111,8 @@ class DateColumn:
             compute.assume_timezone(moments, self._zone, ambiguous=which).cast(pyarrow.int64()).to_numpy()
             for which in ("earliest", "latest")
         )
+        if self._starts_in_second_pass and self._first_ns is None:
+            self._latest_ns = int(late[0])
         # The hour that comes twice is in its second pass once time would otherwise go back.
         second_pass = early < np.maximum(np.maximum.accumulate(early), self._latest_ns)
         ended = np.maximum.accumulate(np.where(second_pass, late, 0))

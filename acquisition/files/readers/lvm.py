@@ -81,7 +81,8 @@ class _Reader:
                 self._field("date", column).replace("/", "-"),
                 self._field("time", column).replace(",", "."),
             )
-            return moment_ns(datetime.fromisoformat(f"{day}T{time}"), self._options.time_zone)
+            moment = datetime.fromisoformat(f"{day}T{time}")
+            return moment_ns(moment, self._options.time_zone, self._options.second_pass)
         except ValueError:
             return None
 
