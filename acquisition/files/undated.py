@@ -25,7 +25,7 @@ class UndatedAxis:
 
     def __init__(self, journal: Journal, after_ns: int, format_1: dict[str, int]):
         self._journal, self._format_1 = journal, format_1
-        self.reached_ns = max(after_ns, UNDATED_FROM_NS)
+        self.reached_ns = after_ns if UNDATED_FROM_NS < after_ns < CALENDAR_FROM_NS else UNDATED_FROM_NS
         # A file that was cut short by a restart still owns the rest of its place.
         for text in journal.values(PLACES):
             self._reach(_stretches(text)[-1])
