@@ -28,6 +28,9 @@ class Journal:
     def get(self, kind: str, key: str) -> str | None:
         return self._entries.get(kind, {}).get(key)
 
+    def items(self, kind: str) -> Iterator[tuple[str, str]]:
+        return iter(self._entries.get(kind, {}).items())
+
     def values(self, kind: str) -> Iterator[str]:
         return iter(self._entries.get(kind, {}).values())
 

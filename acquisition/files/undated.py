@@ -1,5 +1,6 @@
 """Places on the undated axis, for files that have none in the calendar."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from acquisition.block import CALENDAR_FROM_NS, UNDATED_FROM_NS
@@ -62,3 +63,13 @@ class UndatedAxis:
 def _stretches(text: str) -> list[Stretch]:
     pairs = (each.split(",") for each in text.split())
     return [Stretch(int(origin_ns), float(until_s)) for origin_ns, until_s in pairs]
+
+
+def with_places(cursor: str | None, others: Iterable[str]) -> str | None:
+    """A source's cursor with the places that the store's other sources have given, so no file gets two."""
+    journal = Journal(cursor)
+    for other in others:
+        for fingerprint, text in Journal(other).items(PLACES):
+            if journal.get(PLACES, fingerprint) is None:
+                journal.set(PLACES, fingerprint, text)
+    return journal.text

@@ -129,7 +129,7 @@ def _chosen(pipeline: Pipeline, names: Sequence[str], action: Action) -> list[Po
 
 
 def _fitted(store: Store, lives: list[Point], correction: Correction) -> Correction:
-    """The correction with the points that have data in its time, widened to whole periods of their ledgers."""
+    """The correction with the points that have data in its time, widened to whole periods of theirs."""
     asked, points = (correction.from_ns, correction.to_ns), []
     from_ns, to_ns, finest = *asked, True
     span = Spans.between(*asked)
@@ -181,7 +181,7 @@ def _unstrike(lives: list[Point], correction: Correction, corrections: list[Corr
         ):
             raise UserError(
                 f"the time that correction {correction.number} struck out has been filled by other data "
-                "since, and would count twice. To have the first data back, strike that time out and replay it"
+                "since, and would count twice. To have the first back, strike that time out and replay it"
             )
         for number, (other, other_unusable) in later.items():
             span = Spans.between(corrections[number - 1].from_ns, corrections[number - 1].to_ns)

@@ -11,6 +11,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from acquisition.block import Block
+from acquisition.files.undated import with_places
 from monitor.errors import UserError
 from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.reconcile import resume
@@ -51,11 +52,12 @@ def replay_files(
             stack.enter_context(ThreadPoolExecutor(workers)).map if workers > 1 else map,
             ledger=store is not None,
         )
-        stream = open_recordings(files, settings)
+        stream = open_recordings(files, settings, adding=store is not None)
         commit: Callable[[Checkpoint], object] = _discard
         if store is not None:
             commit = _open_store(stack, store, settings, pipeline)
-            stream = open_recordings(files, settings, pipeline.cursors.get("files"), pipeline.undated_ns)
+            cursor = with_places(pipeline.cursors.get("files"), pipeline.cursors.values())
+            stream = open_recordings(files, settings, cursor, pipeline.undated_ns, complete=False)
         notes, counted_ns = _Notes(), _counted_ns(pipeline)
         now_ns = None if future or store is None else time.time_ns()
         pipeline.first_run = pipeline.conditions.timeline.first_ns is None

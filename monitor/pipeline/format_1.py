@@ -5,7 +5,7 @@ struck out or rescaled only as a whole.
 """
 
 import json
-from dataclasses import asdict, replace
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -16,7 +16,6 @@ from damage.sn_curve import SNCurve
 from damage.spectrum import NO_RESIDUE, as_spectrum
 from dsp.state import State, nested
 from monitor.pipeline.pipeline import Pipeline, meter_key
-from monitor.pipeline.stream_clock import StreamClock
 from monitor.points.instrument import Instrument
 from monitor.points.point import CORRECTED
 from monitor.points.tally import CYCLES, DAMAGE, Pending, Tally
@@ -50,15 +49,14 @@ def upgraded(saved: Checkpoint, pipeline: Pipeline) -> Checkpoint:
         if owner.startswith(meter_key(""))
     }
     timeline, conditions = _timeline(old["conditions"], meters, pipeline)
-    cursors, shifts_ns = json.loads(as_text(old["sources"]["json"]))
-    streams = {name: asdict(StreamClock(0, [(0, shift_ns, 0.0)])) for name, shift_ns in shifts_ns.items()}
+    cursors, _ = json.loads(as_text(old["sources"]["json"]))
     states: dict[str, State] = {
         **old,
         "sources": {},
         "conditions": conditions,
         "timeline": timeline.state(),
         "corrections": corrections_state([]),
-        "clocks": {"streams": as_array(json.dumps(streams)), "times_ns": np.array([UNDATED_FROM_NS, 0])},
+        "clocks": {"streams": as_array("{}"), "times_ns": np.array([UNDATED_FROM_NS, 0])},
     }
     instruments = {instrument.name: instrument for instrument in pipeline.instruments}
     for name, state in meters.items():

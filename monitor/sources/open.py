@@ -1,6 +1,7 @@
 """From a `[source]` table to its source."""
 
 from acquisition.block import Source
+from acquisition.files.undated import with_places
 from monitor.errors import UserError
 from monitor.pipeline.pipeline import Pipeline
 from monitor.settings.root import Settings
@@ -11,7 +12,9 @@ from monitor.sources.files import open_recordings
 def open_source(source: SourceSettings, settings: Settings, pipeline: Pipeline, name: str) -> Source:
     """It carries on from where the pipeline has got to."""
     try:
-        return _open(source, settings, pipeline, pipeline.cursors.get(name))
+        return _open(
+            source, settings, pipeline, with_places(pipeline.cursors.get(name), pipeline.cursors.values())
+        )
     except ModuleNotFoundError as error:
         raise UserError(
             f'source: {source.kind} needs {error.name}: pip install "bladelife[{source.kind}]"'

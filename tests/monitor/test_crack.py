@@ -94,6 +94,7 @@ def test_vibration_below_the_threshold_grows_only_the_deeper_of_the_possible_cra
 @pytest.mark.parametrize("restarting", [False, True])
 def test_block_edges_and_restarts_change_nothing(restarting):
     text, values = VIBRATING + CREEP + "threshold_mpa_sqrt_m = 9", gauges.blade(10)
+    values *= np.repeat([0.01, 1] * 5, 1000)
     speed = (np.arange(10), [0, 3000] * 5)
     whole = counted(text, [gauges.block(values, speed=speed)])
     edges = [0, *np.sort(np.random.default_rng(2).choice(10_000, 30, replace=False)), 10_000]
@@ -139,7 +140,9 @@ def test_an_inspection_resets_the_depth_with_an_audit_entry(tmp_path):
 
 def test_other_data_does_not_pass_for_the_vibration_that_a_crack_waits_for():
     pipeline = Pipeline(configured(gauges.toml() + CRACK + 'vibration = "g1"'))
-    assert [meter.name for meter in pipeline.feed(gauges.block(gauges.blade(1)))] == ["g1", "c1"]
-    assert not pipeline.feed(
+    [(_, fed)] = pipeline.feed(gauges.block(gauges.blade(1)))
+    assert [each.name for each in fed] == ["g1", "c1"]
+    [(_, fed)] = pipeline.feed(
         Block(0, 0, 1, process={"speed": Readings(np.zeros(1), np.full(1, 3000.0), "rpm")})
     )
+    assert not fed

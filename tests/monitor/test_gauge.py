@@ -122,7 +122,7 @@ def test_a_gap_is_charged_at_the_observed_rate_and_shown_apart():
 
 def test_standstill_is_neither_observed_nor_a_gap():
     speed = ([0, 5.75, 1000, 1002.75], [3000, 0, 0, 3000])
-    found = figures(block(SINE, speed=speed), block(SINE, 1000, speed=speed))
+    found = figures(block(SINE / 20, speed=speed), block(SINE / 20, 1000, speed=speed))
     assert (found["observed_s"], found["unobserved_s"]) == pytest.approx((13, 0))
 
 

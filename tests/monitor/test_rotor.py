@@ -48,7 +48,9 @@ def test_a_replayed_year_of_scattered_steam_gives_the_strip_sum(tmp_path):
 
 def test_starts_are_counted_once_each_and_standstill_does_not_creep():
     speed = [3000, 0, 130, 110, 130, 2000, 3000, 1000, 3000, 0, np.nan, 3000]
-    figures = counted(MACHINE + ROTOR + METAL, readings(12, **STEADY | {"speed": speed})).figures.json
+    figures = counted(
+        MACHINE + ROTOR + METAL, readings(12, **STEADY | {"speed": speed, "load": 0})
+    ).figures.json
     assert (figures["starts"], figures["fatigue_damage"]) == (2, 0.002)
     assert (figures["observed_s"], figures["unobserved_s"]) == (8 * 60, 60)
     assert figures["damage"] == approx(figures["creep_damage"] + 0.002, rel=1e-12)
@@ -58,7 +60,7 @@ def test_starts_are_counted_once_each_and_standstill_does_not_creep():
 def test_block_edges_and_restarts_change_nothing(restarting):
     random = np.random.default_rng(1)
     speed = np.repeat(random.choice([0, 3000], 20), 25)
-    values = STEADY | {"speed": speed, "steam": random.normal(505, 2, 500)}
+    values = STEADY | {"speed": speed, "load": speed / 15, "steam": random.normal(505, 2, 500)}
     values["steam"][100:130] = np.nan
     whole = counted(MACHINE + ROTOR + CASING, readings(500, 7.0, **values))
     cuts = np.sort(random.uniform(0, 3500, 60))
