@@ -31,7 +31,7 @@ def correct(
     as_json: AsJson = False,
 ) -> None:
     """Correct a period of the record, or undo a correction. Nothing is erased."""
-    from monitor.cli.tables import life_table, rows_table
+    from monitor.cli.tables import corrections_table, life_table
     from monitor.offline import correct as corrections
     from monitor.offline.library import read_store
     from monitor.records.corrections import Action
@@ -70,12 +70,4 @@ def correct(
     elif not listing:
         out.print(life_table(result))
     else:
-        rows = [each | {"points": _few(each["points"])} for each in result["corrections"]]
-        shown = ("number", "action", "factor", "from", "to", "points", "why", "undone_why")
-        out.print(
-            rows_table([{key: row[key] for key in shown} for row in rows]) if rows else "No corrections."
-        )
-
-
-def _few(ids: list[str]) -> str:
-    return ", ".join(ids[:3]) + (f" and {len(ids) - 3} more" if len(ids) > 3 else "") or "all"
+        out.print(corrections_table(result["corrections"]))

@@ -10,7 +10,7 @@ from monitor.errors import UserError
 
 METHOD_HELP = (
     "life, status, alarms, figures, history, histogram, events, crossings, operating_map, fleet, "
-    "updates or acknowledge."
+    "corrections, coverage, updates or acknowledge."
 )
 
 
@@ -56,7 +56,15 @@ def _key_and_value(parameter: str, method: str) -> tuple[str, str]:
 def _readable(method: str, result: dict[str, Any]) -> Any:
     from rich.console import Group
 
-    from monitor.cli.tables import fields_table, figures_table, fleet_table, life_table, rows_table
+    from monitor.cli.tables import (
+        corrections_table,
+        coverage_tables,
+        fields_table,
+        figures_table,
+        fleet_table,
+        life_table,
+        rows_table,
+    )
     from monitor.records.figures import Figures
 
     def table(rows: list[dict[str, Any]], keys: str, nothing: str) -> Any:
@@ -84,6 +92,10 @@ def _readable(method: str, result: dict[str, Any]) -> Any:
             return table(result["crossings"], keys, "No crossings.")
         case "operating_map":
             return table(result["cells"], "speed_rpm load_mw observed_s damage", "No running time yet.")
+        case "corrections":
+            return corrections_table(result["corrections"])
+        case "coverage":
+            return coverage_tables(result)
         case "fleet":
             return fleet_table(result["points"]) if result["points"] else "No points."
     return fields_table(result)

@@ -5,13 +5,21 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from rich import box
+from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
 from monitor.records.faults import Quality
 from monitor.records.figures import FIGURES_OF, Figures, Kind, LifeState
 from monitor.records.values import Json
-from monitor.records.wording import duration_text, figure_text, life_text
+from monitor.records.wording import (
+    duration_text,
+    figure_text,
+    length_text,
+    life_text,
+    period_text,
+    points_text,
+)
 
 BLADES_SHOWN = 8
 QUALITY_STYLES = {Quality.GOOD: "", Quality.UNCERTAIN: "yellow", Quality.BAD: "bold red"}
@@ -62,6 +70,41 @@ def fleet_table(entries: Sequence[Json]) -> Table:
         stored = entry["stored"][:16].replace("T", " ")
         table.add_row(*map(Text, (entry["machine"], point.id, life, used, str(point.quality), stored)))
     return table
+
+
+def corrections_table(corrections: Sequence[Json]) -> Table | str:
+    rows = [
+        {
+            "no.": each["number"],
+            "action": each["action"]
+            + (f" by {each['factor']:g}" if each["factor"] else "")
+            + (" (undone)" if each["undone"] else ""),
+            "period (UTC)": period_text(each).replace(" to ", " to\n"),
+            "points": points_text(each["points"]),
+            "why": each["why"] + (f"\nundone: {each['undone_why']}" if each["undone"] else ""),
+        }
+        for each in corrections
+    ]
+    return rows_table(rows) if rows else "No corrections."
+
+
+def coverage_tables(result: Json) -> Group | str:
+    spans = [
+        {"period (UTC)": period_text(span), "length": length_text(span), "kind": span["kind"]}
+        for span in result["spans"]
+    ]
+    periods = [
+        {"data of": period_text(each), "in steps of at most": duration_text(each["longest_s"] / 3600)}
+        for each in result["periods"]
+    ]
+    if not spans:
+        return "No coverage is stored yet."
+    part = "" if result["complete"] else f": only the latest {len(spans)} stretches"
+    return Group(
+        rows_table(spans, f"Coverage of {result['point']}{part}"),
+        "",
+        rows_table(periods, "It can be corrected") if periods else "Nothing can be corrected yet.",
+    )
 
 
 def rows_table(rows: Sequence[Json], title: str | None = None) -> Table:

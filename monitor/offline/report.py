@@ -7,12 +7,13 @@ from pathlib import Path
 
 import jinja2
 
+from acquisition.block import CALENDAR_FROM_NS
 from monitor.records.checkpoint import SavedPoint
 from monitor.records.events import EventKind
 from monitor.records.faults import Quality
 from monitor.records.figures import FIGURES_OF, Figures, Kind
 from monitor.records.values import Json
-from monitor.records.wording import duration_text, figure_text, life_text
+from monitor.records.wording import duration_text, figure_text, is_dated, life_text, period_text, points_text
 from monitor.serve import dashboard
 from monitor.serve.queries import histogram_of
 from monitor.store.reader import StoreReader
@@ -30,6 +31,7 @@ DRIFTING = 5
 PLOTTED = 3
 DETAILED = 3
 TREND_ROWS = 400
+SPANS = 2000
 CROSSINGS = 5000
 EVENTS = 30
 
@@ -49,6 +51,9 @@ def report_html(reader: StoreReader) -> str:
     points = [point.figures for point in saved]
     vibrating = [point for point in points if point.kind in VIBRATING]
     by_kind = {kind: [point for point in points if point.kind is kind] for kind in Kind}
+    plotted = [point for point in saved if point.kind in VIBRATING][:PLOTTED]
+    plotted += [point for point in saved if point.kind not in VIBRATING]
+    coverages = {point.id: reader.coverage(point.id, SPANS) for point in plotted}
     files = dashboard.files()
     return _template().render(
         machine=reader.machine,
@@ -59,11 +64,13 @@ def report_html(reader: StoreReader) -> str:
         drifting=_drifting(points),
         by_kind=by_kind,
         coverage=list(_coverage(points)),
+        coverages=coverages,
+        corrections=reader.corrections(),
         detailed={kind: ranked[:DETAILED] for kind, ranked in by_kind.items()},
         figures_of=FIGURES_OF,
         constants=_sharing_constants(saved),
         logs={title: reader.events(kind, limit=EVENTS) for title, kind in LOGS.items()},
-        plot_data=_plot_data(reader, saved),
+        plot_data=_plot_data(reader, saved, coverages),
         style=files["style.css"].read_text(encoding="utf-8"),
         plotly=files["plotly.min.js"].read_text(encoding="utf-8"),
         modules=dashboard.inlined_modules("report.js"),
@@ -80,29 +87,38 @@ def _template() -> jinja2.Template:
         life=life_text,
         number=_number,
         percent=_percent,
+        period=period_text,
+        points=points_text,
         time=_time,
     )
+    environment.tests["dated"] = is_dated
     return environment.from_string(TEMPLATE.read_text(encoding="utf-8"))
 
 
-def _plot_data(reader: StoreReader, ranked: Sequence[SavedPoint]) -> Json:
-    """What report.js draws."""
-    vibrating = [point for point in ranked if point.kind in VIBRATING]
-    others = [point for point in ranked if point.kind not in VIBRATING]
+def _plot_data(reader: StoreReader, ranked: Sequence[SavedPoint], coverages: dict[str, Json]) -> Json:
+    """What report.js draws. The points with `coverages` get plots of their own."""
+    by_id = {point.id: point for point in ranked}
     crossings = reader.events(EventKind.CROSSING, limit=CROSSINGS)
     return {
         "points": [point.figures.json for point in ranked],
         "plotted": [
             {
-                "point": point.figures.json,
-                "history": reader.history(point.id, max_rows=TREND_ROWS),
-                "histogram": histogram_of(point),
+                "point": by_id[id].figures.json,
+                "history": _trend(reader, by_id[id].figures),
+                "histogram": histogram_of(by_id[id]),
+                "coverage": coverage,
             }
-            for point in vibrating[:PLOTTED] + others
+            for id, coverage in coverages.items()
         ],
         "crossings": [{"point": event["subject"], **event["detail"]} for event in crossings],
         "map": reader.operating_map(),
     }
+
+
+def _trend(reader: StoreReader, point: Figures) -> Json:
+    """Undated data would stretch the axis of dated data over decades. Its damage is still in the total."""
+    start_ns = CALENDAR_FROM_NS if point.time and is_dated(point.time) else None
+    return reader.history(point.id, start_ns, max_rows=TREND_ROWS)
 
 
 def _drifting(points: Sequence[Figures]) -> list[Figures]:
@@ -155,5 +171,5 @@ def _chance(probability: float) -> str:
     return "under 0.001%" if probability < 1e-5 else _percent(probability)
 
 
-def _time(iso: str | None) -> str:
-    return f"{iso[:10]} {iso[11:16]} UTC" if iso else "no time at all"
+def _time(iso: str) -> str:
+    return f"{iso[:10]} {iso[11:16]} UTC" if is_dated(iso) else "undated"

@@ -34,14 +34,17 @@ class Correction:
     undone_ns: int | None = None
     undone_why: str | None = None
 
-    def __str__(self) -> str:
-        what = {
+    @property
+    def what(self) -> str:
+        return {
             Action.STRIKE: "struck out",
             Action.SCALE: f"stresses multiplied by {self.factor or 1:g}",
             Action.STANDSTILL: "declared standstill",
             Action.RUNNING: "declared running",
         }[self.action]
-        return f"{what} from {iso_time(self.from_ns)} to {iso_time(self.to_ns)}"
+
+    def __str__(self) -> str:
+        return f"{self.what} from {iso_time(self.from_ns)} to {iso_time(self.to_ns)}"
 
     def reaches(self, periods: Periods) -> np.ndarray:
         """Which periods it applies to: those in its time that had been measured when it was made."""

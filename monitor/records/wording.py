@@ -1,12 +1,17 @@
 """Figures as a person would say them."""
 
 import math
+from collections.abc import Sequence
+from datetime import datetime
 
+from acquisition.block import CALENDAR_FROM_NS
 from monitor.records.faults import Fault
 from monitor.records.figures import UNLIMITED, Figure, Figures, LifeRange
+from monitor.records.values import Json, time_ns
 
 HOURS_A_YEAR = 8766.0
 LONGEST_YEARS = 1000
+POINTS_NAMED = 3
 
 # Each unit takes over at two of itself, since "36 hours" says more than "1.5 days".
 UNITS = (("years", HOURS_A_YEAR), ("days", 24.0), ("hours", 1.0), ("minutes", 1 / 60))
@@ -22,6 +27,30 @@ def duration_text(hours: float | None) -> str:
     count = hours / size
     text = f"{count:,.0f}" if count >= 10 else f"{count:.2g}"
     return "1 second" if text == "1" else f"{text} {name}"
+
+
+def is_dated(iso: str) -> bool:
+    return time_ns(datetime.fromisoformat(iso)) >= CALENDAR_FROM_NS
+
+
+def length_text(span: Json) -> str:
+    """Of anything with a `from` and a `to`."""
+    length = datetime.fromisoformat(span["to"]) - datetime.fromisoformat(span["from"])
+    return duration_text(length.total_seconds() / 3600)
+
+
+def period_text(span: Json) -> str:
+    """Likewise, in UTC."""
+    if not is_dated(span["to"]):
+        return f"undated, {length_text(span)}"
+    ends = span["from"], span["to"]
+    return " to ".join(iso[:19].replace("T", " ") if is_dated(iso) else "undated" for iso in ends)
+
+
+def points_text(ids: Sequence[str]) -> str:
+    """Those of a correction. One that says what the machine did names none."""
+    more = f" and {len(ids) - POINTS_NAMED} more" if len(ids) > POINTS_NAMED else ""
+    return ", ".join(ids[:POINTS_NAMED]) + more or "the machine"
 
 
 def life_text(hours: float | None) -> str:
@@ -40,6 +69,8 @@ def figure_text(point: Figures, figure: Figure) -> str:
             return "yes" if value else "no"
         case Fault():
             return ", ".join(value.names()) or "none"
+        case str() if figure.key == "time" and not is_dated(value):
+            return "undated"
         case LifeRange():
             return f"{_quantity(value.p10, figure.unit)} to {_quantity(value.p90, figure.unit)}"
         case int() | float():

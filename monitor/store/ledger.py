@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from sqlalchemy import Connection, delete, func, inspect, select
 
+from acquisition.block import CALENDAR_FROM_NS
 from damage.sn_curve import SNCurve
 from monitor.records.corrections import Correction
 from monitor.records.ledger import MANY_INTERVALS, PERIOD, Periods
@@ -101,7 +102,8 @@ def resolution(connection: Connection, place: object, key: int) -> list[Json]:
     for tier_s in (TIERS[-1][2], *(span_s for span_s, _, _ in reversed(TIERS))):
         rows = load_periods(connection, place, key, ledger.c.tier_s == tier_s).rows
         whole = rows["intervals"] >= MANY_INTERVALS
-        for part in (rows[whole], rows[~whole]):
+        undated = rows["start_ns"] < CALENDAR_FROM_NS
+        for part in (rows[whole], rows[~whole & undated], rows[~whole & ~undated]):
             if len(part):
                 times = {"from": iso_time(part["start_ns"].min()), "to": iso_time(part["end_ns"].max())}
                 found.append(

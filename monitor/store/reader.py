@@ -8,11 +8,10 @@ from sqlalchemy import Connection, select
 
 from monitor.records.checkpoint import SavedPoint
 from monitor.records.corrections import Correction, restored_corrections
-from monitor.records.coverage import LEAST_GAP_NS, Coverage, coverage_key
 from monitor.records.figures import Figures
-from monitor.records.spans import Spans
 from monitor.records.values import Json, iso_time
-from monitor.store import events, ledger, operating_map, points, schema, trends
+from monitor.store import events, operating_map, points, schema, trends
+from monitor.store.coverage import coverage_of
 from monitor.store.location import locate, machine_names, machine_row, other_machine
 from monitor.store.packing import from_json
 from monitor.store.states import load_states
@@ -97,36 +96,7 @@ class StoreReader:
         """The latest spans of each kind of time in a life, and how finely its data can be corrected."""
         with self.snapshot() as connection:
             key = points.point_key(connection, self.key, point_id)
-            [point] = points.load_points(connection, self.place, self.key, key=key)
-            if "coverage" not in point.state:  # format 1, until it is next counted with
-                return {"monitored_since": None, "spans": [], "periods": []}
-            owner = coverage_key(int(point.state["coverage"][0]))
-            states = load_states(connection, self.place, self.key, "timeline", owner)
-            periods = ledger.resolution(connection, self.place, key)
-        coverage = Coverage.of(states[owner])
-        standing, monitored = (Spans(states["timeline"][name]) for name in ("standing", "monitored"))
-        time = coverage.running_time(standing, monitored, Spans(), 2 * 10**9)
-        struck = (coverage.heard - coverage.counted) - standing
-        lived = ((monitored | coverage.counted) & coverage.life) | coverage.undated
-        kinds = {
-            "observed": time.observed,
-            "unobserved": time.unobserved - struck,
-            "struck": struck,
-            "standstill": standing & lived,
-        }
-        spans = sorted(
-            (start, end, kind)
-            for kind, each in kinds.items()
-            for start, end in Spans(each.longer_than(LEAST_GAP_NS).edges[-2 * most_spans :])
-        )
-        return {
-            "monitored_since": iso_time(monitored.edges[0]) if len(monitored) else None,
-            "spans": [
-                {"from": iso_time(start), "to": iso_time(end), "kind": kind}
-                for start, end, kind in spans[-most_spans:]
-            ],
-            "periods": periods,
-        }
+            return coverage_of(connection, self.place, self.key, key, most_spans)
 
     def fleet(self, limit: int = 100) -> list[Json]:
         with self.snapshot() as connection:

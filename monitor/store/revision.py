@@ -3,14 +3,19 @@
 from dataclasses import dataclass
 
 import numpy as np
-from sqlalchemy import Connection, func, select, text, update
+from sqlalchemy import Connection, func, select, update
 
-from monitor.records.intervals import INTERVAL, ends_ns
+from monitor.records.intervals import ends_ns
 from monitor.store import operating_map
 from monitor.store.schema import operating, trends
 
 SAME_TIME_NS = 1_000_000
 REVISED = ("observed_s", "unobserved_s", "damage", "cycles", "amplitude_mpa")
+ROW = np.dtype(
+    [("tier_s", "i8"), ("start_ns", "i8")]
+    + [(name, "f8") for name in ("duration_s", *REVISED, "speed_rpm", "load_mw")]
+)
+REACH_NS = 8 * 86400 * 10**9  # longer than any period of the ledger
 
 
 @dataclass(frozen=True)
@@ -35,14 +40,8 @@ def revise(connection: Connection, key: int, revision: Revision) -> None:
     if not revision.changed.any():
         return
     first_ns, last_ns = revision.starts_ns[revision.changed].min(), revision.ends_ns[revision.changed].max()
-    week_ns = 8 * 86400 * 10**9
-    query = f"SELECT tier_s, {','.join(INTERVAL.names or ())} FROM trends WHERE point = {key}"
-    query += " AND start_ns BETWEEN :first AND :last"
-    found = connection.execute(
-        text(query), {"first": int(first_ns) - week_ns, "last": int(last_ns) + week_ns}
-    ).all()
-    tiers_s = np.array([row[0] for row in found], np.int64)
-    old = np.fromiter((row[1:] for row in found), INTERVAL, len(found))
+    old = _rows(connection, key, int(first_ns) - REACH_NS, int(last_ns) + REACH_NS)
+    tiers_s = old["tier_s"]
 
     starts = np.append(old["start_ns"], revision.starts_ns)
     ends = np.append(np.where(tiers_s, old["start_ns"] + tiers_s * 10**9, ends_ns(old)), revision.ends_ns)
@@ -53,7 +52,7 @@ def revise(connection: Connection, key: int, revision: Revision) -> None:
     )
     of_rows, of_periods, size = groups[: len(old)], groups[len(old) :], groups.max() + 1
     touched = np.bincount(of_periods, revision.changed, size)[of_rows] > 0
-    old, tiers_s, of_rows = old[touched], tiers_s[touched], of_rows[touched]
+    old, of_rows = old[touched], of_rows[touched]
     if not len(old):
         return
 
@@ -74,14 +73,25 @@ def revise(connection: Connection, key: int, revision: Revision) -> None:
         was[of_rows] > 0, old["amplitude_mpa"] / np.fmax(was[of_rows], 1e-300), 1
     )
 
+    _update(connection, key, new)
+    _revise_map(connection, key, old, new)
+
+
+def _rows(connection: Connection, key: int, first_ns: int, last_ns: int) -> np.ndarray:
+    """Straight from the driver's cursor, as a whole life has some 50,000 rows."""
+    query = f"SELECT {','.join(ROW.names or ())} FROM trends WHERE point = {key}"
+    with connection.exec_driver_sql(f"{query} AND start_ns BETWEEN {first_ns} AND {last_ns}") as result:
+        return np.fromiter(result.cursor, ROW)  # type: ignore[call-overload]
+
+
+def _update(connection: Connection, key: int, rows: np.ndarray) -> None:
     mark = "?" if connection.dialect.name == "sqlite" else "%s"
     changes = ", ".join(f"{name} = {mark}" for name in REVISED)
-    columns = [np.where(np.isnan(new[name]), None, new[name]).tolist() for name in REVISED]  # type: ignore[call-overload]
+    columns = [np.where(np.isnan(rows[name]), None, rows[name]).tolist() for name in REVISED]  # type: ignore[call-overload]
     connection.exec_driver_sql(
         f"UPDATE trends SET {changes} WHERE point = {key} AND tier_s = {mark} AND start_ns = {mark}",
-        list(zip(*columns, tiers_s.tolist(), new["start_ns"].tolist(), strict=True)),
+        list(zip(*columns, rows["tier_s"].tolist(), rows["start_ns"].tolist(), strict=True)),
     )
-    _revise_map(connection, key, old, new)
 
 
 def _revise_map(connection: Connection, key: int, old: np.ndarray, new: np.ndarray) -> None:

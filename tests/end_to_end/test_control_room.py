@@ -11,8 +11,12 @@ import pytest
 from acquisition.block import Readings, Samples
 from acquisition.files.recording import RecordingWriter
 from acquisition.simulators.wheel import SimulatedMode, SimulatedWheel, WheelSimulator
+from monitor import load_settings, replay_files
+from monitor.offline.correct import correct, undo
+from monitor.records.corrections import Action
 from monitor.records.figures import FIGURES_OF, Kind
 from testkit import gauges
+from testkit.commands import bladelife
 from testkit.daemon_process import BLADELIFE, FREE_PORTS, DaemonProcess
 from testkit.rotors_and_cracks import CRACK, CREEP, METAL, ORIGIN_NS, ROTOR
 
@@ -212,3 +216,67 @@ def test_the_page_says_when_the_daemon_is_gone(page, config):
         expect(page.locator(".verdict")).to_be_visible()
     expect(page.locator(".banner")).to_contain_text("No contact with the monitor")
     expect(page.locator("main.old")).to_be_visible()
+
+
+@pytest.fixture(scope="module")
+def corrected(tmp_path_factory):
+    """5 s of undated data. Then 100 s: data to 40, struck from 10 to 20, a stop from 60 to 80, then data."""
+    folder = tmp_path_factory.mktemp("corrected")
+    (config := folder / "plant.toml").write_text(
+        f'{gauges.toml()}[source]\nkind = "replay"\npath = "last.h5"\n[store]\npath = "var"\n{FREE_PORTS}'
+    )
+    settings = load_settings(config)
+    for name, seconds, start in [
+        ("undated", 5, "1970-01-01T00:00:00Z"),
+        ("first", 40, gauges.START),
+        ("last", 20, "2026-01-01T00:01:20Z"),
+    ]:
+        file = gauges.record(folder / f"{name}.h5", gauges.blade(seconds), start)
+        replay_files([file], settings, folder / "var")
+    start_ns = int(np.datetime64("2026-01-01", "ns").astype(int))
+    correct(settings, Action.STRIKE, start_ns + 10 * 10**9, start_ns + 20 * 10**9, ODD + "[bold]")
+    correct(settings, Action.STANDSTILL, start_ns + 60 * 10**9, start_ns + 80 * 10**9, "a trip")
+    correct(settings, Action.SCALE, start_ns, start_ns + 5 * 10**9, "gauge factor", ["g1"], 1.5)
+    undo(settings, 3, ODD)
+    with DaemonProcess(config) as running:
+        running.until_ended()
+        yield config, running
+
+
+@pytest.mark.parametrize("shown", ["point", "report"])
+def test_coverage_is_drawn_to_scale_and_corrections_keep_their_reasons(page, corrected, tmp_path, shown):
+    config, running = corrected
+    if shown == "report":
+        bladelife("report", config, "--out", tmp_path / "report.html")
+        page.goto((tmp_path / "report.html").as_uri())
+    else:
+        page.goto(running.address("http") + "/#point/g1")
+    expect(page.locator(".key > span")).to_have_text(
+        ["Observed: 55 seconds", "Standstill: 20 seconds", "Unobserved: 20 seconds", "Struck out: 10 seconds"]
+    )
+    expect(page.locator(".strip")).to_have_count(2)
+    strip = page.locator(".strip").last
+    for kind, place in {"struck": (0.1, 0.1), "unobserved": (0.4, 0.2), "standstill": (0.6, 0.2)}.items():
+        whole, box = strip.bounding_box(), strip.locator(f".{kind}").bounding_box()
+        drawn = (box["x"] - whole["x"]) / whole["width"], box["width"] / whole["width"]
+        assert drawn == pytest.approx(place, abs=0.002)
+    for text in (ODD + "[bold]", f"Undone: {ODD}", "a trip", "undated, 5 seconds", "steps of at most"):
+        expect(page.locator("main")).to_contain_text(text)
+    expect(page.locator(".xtick").first).to_contain_text("00:00")
+    expect(page.locator("main")).not_to_contain_text("1970")
+
+
+def test_the_log_and_the_terminal_list_the_corrections(page, corrected):
+    running = corrected[1]
+    page.goto(running.address("http") + "/#log")
+    expect(page.locator(".card").first.locator("tbody tr")).to_contain_text(["(undone)", "the machine", ODD])
+
+    def printed(*words):
+        command = [*BLADELIFE, "query", *words, "--endpoint", running.address("query")]
+        return subprocess.run(command, capture_output=True, check=True, encoding="utf-8").stdout
+
+    assert "scale by 1.5" in (text := printed("corrections")) and "<img" in text
+    assert "2026-01-01 00:00:10 to 2026-01-01 00:00:20" in (text := printed("coverage", "point=g1"))
+    assert "undated" in text and "1970" not in text
+    assert running.call("coverage", point="g1")["complete"]
+    assert not running.call("coverage", point="g1", limit=6)["complete"]

@@ -4,7 +4,7 @@ import { call, forgetUnwanted, onAnswer } from "./api.js";
 import { h, patch } from "./dom.js";
 import { alarmState, byGravity, pointStates, tag } from "./parts.js";
 import { drawCharts } from "./plots.js";
-import { amount, count, known, when } from "./text.js";
+import { amount, count, dated, known, when } from "./text.js";
 import { VIEWS } from "./views.js";
 
 const POLL_MS = 1500;
@@ -24,8 +24,9 @@ function banner() {
   if (!status) return say("well", "Connecting…");
   if (status.stuck) return say("danger", "The monitor has stopped working out new figures. These figures are old.");
   if (status.starting) return say("well", "Starting. The first start compiles the kernels, which takes up to half a minute.");
-  if (status.ended) return say("well", `The data has ended. These are the final figures, up to ${when(status.data_time)}.`);
-  if (status.stale) return say("doubt", status.data_time ? `No fresh data since ${when(status.data_time)}. These figures are old.` : "No data has come yet.");
+  const reached = (words) => (dated(status.data_time) ? `${words} ${when(status.data_time)}` : "");
+  if (status.ended) return say("well", `The data has ended. These are the final figures${reached(", up to")}.`);
+  if (status.stale) return say("doubt", status.data_time ? `No fresh data${reached(" since")}. These figures are old.` : "No data has come yet.");
   if (!status.store.ok) return say("doubt", "The store cannot be written. Measuring goes on, but these figures are not saved yet.");
   return complaint ? say("doubt", complaint) : h("div");
 }

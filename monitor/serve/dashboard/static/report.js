@@ -1,6 +1,7 @@
 // Draws the report's plots from the data embedded in it.
 
 import { campbellChart, forecastChart, histogramChart, operatingChart, trendChart } from "./charts.js";
+import { coverageStrips } from "./coverage.js";
 import { card, h } from "./dom.js";
 import { draw } from "./plots.js";
 import { known } from "./text.js";
@@ -25,13 +26,14 @@ const wheels = [...wheelsOf(points)].map(([name, blades]) =>
     plot(`Campbell diagram of ${name}`, campbellChart(blades, crossings, null), ".tall"),
   ),
 );
-const details = plotted.map(({ point, history, histogram }) =>
+const details = plotted.flatMap(({ point, history, histogram, coverage }) => [
   h(
     "div.columns",
     plot(`${point.id}: damage`, trendChart(history, "cumulative_damage", "Damage")),
     plot(`${point.id}: cycles against the S-N curve`, histogramChart(histogram)) ?? plot(`${point.id}: life forecast`, forecastChart(point)),
   ),
-);
+  card(`${point.id}: coverage`, null, coverageStrips(coverage)),
+]);
 const operation = plot("Damage by speed and load", operatingChart(map));
 document.getElementById("plots").replaceChildren(...[...wheels, ...details, operation].filter(known));
 drawings.forEach((drawing) => drawing());

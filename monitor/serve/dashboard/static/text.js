@@ -9,7 +9,9 @@ export const known = (value) => value !== null && value !== undefined;
 export const unitOf = (hours) => UNITS.find(([, size]) => hours >= 2 * size) ?? UNITS.at(-1);
 const significant = (value, digits) => value.toLocaleString("en-GB", { maximumSignificantDigits: digits });
 export const count = (number, noun) => `${number.toLocaleString("en-GB")} ${noun}${number === 1 ? "" : "s"}`;
-export const when = (iso) => (iso ? iso.slice(0, 19).replace("T", " ") : "–");
+export const CALENDAR_FROM = "1990-01-01T00:00:00Z"; // the time before is given to data that has no date
+export const dated = (iso) => known(iso) && iso >= CALENDAR_FROM;
+export const when = (iso) => (!iso ? "–" : dated(iso) ? iso.slice(0, 19).replace("T", " ") : "undated");
 export const small = (value) => (value && value < 1e-3 ? value.toExponential(2) : significant(value, 3));
 
 export function amount(value, unit, decimals = 0) {
@@ -55,7 +57,7 @@ export function figureText(point, { key, unit }) {
   if (!known(value)) return key === "residual_life_h" ? life(point) : "–";
   if (typeof value === "boolean") return value ? "yes" : "no";
   if (typeof value === "number") return quantity(value, unit);
-  if (typeof value === "string") return value;
+  if (typeof value === "string") return key === "time" && !dated(value) ? "undated" : value;
   if (Array.isArray(value)) return value.join(", ") || "none";
   return [value.p10, value.p90].map((end) => (known(end) ? quantity(end, unit) : UNLIMITED)).join(" to ");
 }

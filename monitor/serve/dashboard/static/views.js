@@ -3,10 +3,11 @@
 
 import { asked } from "./api.js";
 import { campbellChart, forecastChart, histogramChart, operatingChart, trendChart } from "./charts.js";
+import { correctionsTable, coverageStrips, resolutionTable } from "./coverage.js";
 import { card, h } from "./dom.js";
 import { alarmsTable, byGravity, choices, figureList, lifeTile, pointAddress, pointLink, pointsTable, pointTiles, probabilityTile, quiet, sensorHealth, table, tag, tile, verdict, whole } from "./parts.js";
 import { chart } from "./plots.js";
-import { amount, count, HOURS_A_YEAR, known, life, when } from "./text.js";
+import { amount, CALENDAR_FROM, count, dated, HOURS_A_YEAR, known, life, when } from "./text.js";
 import { MEASURES, wheelMap, wheelsOf } from "./wheel.js";
 
 const SPANS = {
@@ -64,13 +65,29 @@ function wheelsView({ points, stateOf }, chosen) {
 
 function trendCard(point, { span }, columns, title = "Trends", size = ".short") {
   const { hours } = SPANS[span];
-  const start = () => (hours && point.time ? { start: new Date(Date.parse(point.time) - hours * 3.6e6).toISOString() } : {});
+  const all = dated(point.time) ? { start: CALENDAR_FROM } : {}; // undated data would stretch the axis over decades
+  const start = () => (hours && point.time ? { start: new Date(Date.parse(point.time) - hours * 3.6e6).toISOString() } : all);
   const history = asked("history", { point: point.id, max_rows: 600 }, start, span);
   const charts = columns.map((column) => chart(`${point.id}/${column}/${span}`, history, (rows) => trendChart(rows, column, TRENDS[column]), size));
   return card(title, choices("span", SPANS, span), charts);
 }
 
 const forecastCard = (point) => card("Life forecast", null, chart(`${point.id}/forecast`, { result: point }, forecastChart));
+
+/** What `show` makes of an answer, which must not look empty while it is awaited or has failed. */
+const answered = ({ result, error }, show) => (result ? show(result) : quiet(error ?? "Loading…"));
+
+function recordCards(id) {
+  const corrections = asked("corrections");
+  return answered(asked("coverage", { point: id }), (coverage) => {
+    const own = (each) => !each.points.length || coverage.corrections.includes(each.number);
+    return h(
+      "div.stack",
+      card("Coverage", null, coverageStrips(coverage), resolutionTable(coverage)),
+      card("Corrections", null, answered(corrections, (all) => correctionsTable(all.corrections.filter(own)))),
+    );
+  });
+}
 
 function pointView({ points, alarms, stateOf }, chosen, id) {
   const point = points.find((each) => each.id === id);
@@ -89,6 +106,7 @@ function pointView({ points, alarms, stateOf }, chosen, id) {
       trendCard(point, chosen, Object.keys(TRENDS).slice(isPart(point) ? 2 : 0)),
       h("div.stack", forecastCard(point), !isPart(point) && card("Cycles against the S-N curve", null, chart(`${id}/histogram`, histogram, histogramChart))),
     ),
+    recordCards(id),
     card("Figures", null, figureList(point, asked("figures").result?.figures ?? [])),
     card("Constants", null, quiet(listed.join(" · "))),
   ];
@@ -125,7 +143,10 @@ function logView(_, { kind }) {
   const events = kinds.flatMap((each) => asked("events", { kind: each, limit: MOST_LISTED }).result?.events ?? []);
   const newest = events.toSorted((a, b) => Date.parse(b.time) - Date.parse(a.time)).slice(0, MOST_LISTED);
   const rows = newest.map((event) => [whole(when(event.time)), event.kind, event.subject, event.message]);
-  return card("Log, newest first", choices("kind", KINDS, kind), table(["Time", "Kind", "Subject", "Entry"], rows, "No entries."));
+  return [
+    card("Corrections", null, answered(asked("corrections"), ({ corrections }) => correctionsTable(corrections))),
+    card("Log, newest first", choices("kind", KINDS, kind), table(["Time", "Kind", "Subject", "Entry"], rows, "No entries.")),
+  ];
 }
 
 export const VIEWS = {
