@@ -337,10 +337,12 @@ class Point:
             present &= ~Fault.NO_RATE
         elif not (total["time_ns"] or present & ~Fault.GAP):
             present = Fault.NO_DATA
+        if present & Fault.NO_DATA:
+            present &= ~Fault.GAP
         since_ns = max(int(total["time_ns"]) - remembered_ns, 0)
-        passed = Fault.GAP * (exposure.gap_ns > since_ns) | Fault.SPEED_CONFLICT * (
-            exposure.conflict_ns > since_ns
-        )
+        passed = Fault.GAP * (
+            exposure.gap_ns > since_ns and not present & Fault.NO_DATA
+        ) | Fault.SPEED_CONFLICT * (exposure.conflict_ns > since_ns)
         if total["fault_ns"].any():
             passed |= int((total["fault_ns"] > since_ns) @ (1 << np.arange(FAULT_BITS)))
         return present, passed & ~int(present | Fault.LEARNING)

@@ -85,7 +85,8 @@ def test_a_strike_gives_the_damage_of_a_run_without_the_period(tmp_path, parts, 
     assert struck["damage"] == approx(plant.anew(*rest)["damage"], rel=0.02, abs=0)
     assert struck["max_amplitude_mpa"] == approx(plant.anew(*rest)["max_amplitude_mpa"], rel=0.01)
     assert (struck["observed_s"], struck["unobserved_s"]) == approx((59, 1))
-    assert "jump" not in struck["reason"]
+    assert "doubtful_damage" in spoilt["faults"] or not at_s
+    assert "doubtful_damage" not in struck["faults"]
     trend = read_store(tmp_path / "var", "history", point="g1")
     assert trend["damage"][second] == 0 and max(filter(None, trend["amplitude_mpa"])) < 700
 

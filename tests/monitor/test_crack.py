@@ -93,11 +93,11 @@ def test_vibration_below_the_threshold_grows_only_the_deeper_of_the_possible_cra
 
 @pytest.mark.parametrize("restarting", [False, True])
 def test_block_edges_and_restarts_change_nothing(restarting):
-    text, values = VIBRATING + CREEP + "threshold_mpa_sqrt_m = 9", gauges.blade(10)
-    values *= np.repeat([0.01, 1] * 5, 1000)
-    speed = (np.arange(10), [0, 3000] * 5)
+    text, values = VIBRATING + CREEP + "threshold_mpa_sqrt_m = 9", gauges.blade(40) / 2
+    values *= np.repeat([0.01, 1] * 5, 4000)
+    speed = (4 * np.arange(10), [0, 3000] * 5)
     whole = counted(text, [gauges.block(values, speed=speed)])
-    edges = [0, *np.sort(np.random.default_rng(2).choice(10_000, 30, replace=False)), 10_000]
+    edges = [0, *np.sort(np.random.default_rng(2).choice(40_000, 30, replace=False)), 40_000]
     blocks = [gauges.block(values[a:b], a / 1000, speed=speed) for a, b in pairwise(edges)]
     assert whole.figures.json["depth_mm"] > 1.01 and whole.figures.json["starts"] == 5
     assert counted(text, blocks, restarting).figures.json == whole.figures.json

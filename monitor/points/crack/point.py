@@ -14,7 +14,8 @@ from damage.histogram import NO_CYCLES, Cycles, Histogram
 from damage.life import sum_runs
 from damage.probability.distributions import Lognormal
 from damage.probability.sampling import Spread
-from damage.spectrum import AMPLITUDE, COUNT, NO_RESIDUE, NO_SPECTRUM, close_within
+from damage.spectrum import AMPLITUDE, COUNT, NO_RESIDUE, NO_SPECTRUM, STRESS, as_spectrum
+from dsp.rainflow import Rainflow
 from dsp.state import State
 from monitor.errors import UserError
 from monitor.points.point import Exposure, Point
@@ -176,9 +177,7 @@ class CrackPoint(Point):
             if watched
             else NO_PERIODS
         )
-        across = close_within(
-            vibration.residue, np.array([len(vibration.residue)]), 0.0, len(vibration.residue)
-        )[0]
+        across = as_spectrum(Cycles(*Rainflow().feed(vibration.residue[:, STRESS].copy())[0]), 0.0)
         spectrum = np.concatenate([vibration.spectrum, across * (len(rows) > 0)])
         cycles = Cycles(
             spectrum[:, AMPLITUDE] * self.constants["vibration_stress_ratio"],
