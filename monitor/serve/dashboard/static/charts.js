@@ -1,6 +1,6 @@
 // Each chart turns query results into {data, layout} for Plotly, or into {empty: why there is none}.
 
-import { amount, duration, groupBy, HOURS_A_YEAR, known, life, small, unitOf } from "./text.js";
+import { amount, dated, duration, groupBy, HOURS_A_YEAR, known, life, small, unitOf } from "./text.js";
 
 const INK = "#2a3138";
 const GREY = "#8b949e";
@@ -40,7 +40,7 @@ export function trendChart(history, column, title) {
       { x: history.time.filter(doubtful), y: values.filter(doubtful), ...marks, hoverinfo: "skip" },
     ],
     layout: {
-      xaxis: axis("", { type: "date" }),
+      xaxis: dated(history.time.at(-1)) ? axis("", { type: "date" }) : axis("undated", { type: "date", tickformat: "%H:%M:%S", hoverformat: "%H:%M:%S" }),
       yaxis: axis(title, { rangemode: column === "frequency_hz" ? "normal" : "tozero" }),
     },
   };
