@@ -220,6 +220,8 @@ def _count_again(store: Store, pipeline: Pipeline, lives: list[Point], correctio
 def _in_force(store: Store, pipeline: Pipeline, life: Point) -> tuple[Periods, np.ndarray]:
     """A life's ledger with its stresses rescaled, and which of its periods are not struck out."""
     periods = store.periods(life.id)
+    if not math.isclose(periods.rows["duration_s"].sum(), life.logged_s, rel_tol=1e-7):
+        raise UserError(f"part of the ledger of {life.id!r} is missing: restore the latest backup first")
     own = [pipeline.conditions.corrections[number - 1] for number in life.corrections["number"]]
     factors = factors_of(own, periods)
     return periods.scaled(np.where(factors, factors, 1)), factors > 0

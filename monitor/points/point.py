@@ -141,6 +141,11 @@ class Point:
         return int(self._totals[0]["time_ns"])
 
     @property
+    def logged_s(self) -> float:
+        """The time that its ledger should hold."""
+        return float(self._totals[0]["logged_s"])
+
+    @property
     def _limit_mpa(self) -> float:
         return self.curve.fatigue_limit_mpa if self.curve else math.inf
 

@@ -14,9 +14,10 @@ import zmq
 
 from damage.histogram import Cycles
 from damage.sn_curve import SNCurve
-from monitor.points.point import Point
+from monitor.points.point import Exposure, Point
+from monitor.points.tally import PRESENT
 from monitor.records.alarm import Alarm, AlarmClass, Cause, Level
-from monitor.records.checkpoint import Checkpoint
+from monitor.records.checkpoint import Checkpoint, SavedPoint
 from monitor.records.events import Event
 from monitor.records.faults import Fault, Quality
 from monitor.records.figures import Kind
@@ -43,11 +44,12 @@ def measured(id, kind, amplitude_mpa, /, **figures):
     rows["duration_s"] = rows["observed_s"] = 1
     rows["amplitude_mpa"], rows["frequency_hz"], rows["speed_rpm"] = amplitude_mpa, 100, 3000
     if amplitude_mpa:
-        point.count(
-            Cycles(np.full(10, amplitude_mpa), np.zeros(10), np.full(10, 100.0)), np.arange(1, 11), rows
-        )
-    point.book(rows)
-    return point.save(replace(point.figures(0), **figures)), point.take_intervals()
+        cycles = Cycles(np.full(10, amplitude_mpa), np.zeros(10), np.full(10, 100.0))
+        point.count(PRESENT, cycles, np.arange(1, 11), rows)
+    point.book(rows, np.zeros(10, bool))
+    exposure = Exposure(observed_s=10.0)
+    own = replace(point.figures(exposure, 0), **figures)
+    return SavedPoint(id, point.kind, point.constants, own, point.state(exposure)), rows
 
 
 class Plant:
