@@ -3,6 +3,7 @@ import socket
 import subprocess
 import sys
 from contextlib import contextmanager
+from datetime import UTC, datetime
 
 import pytest
 import zmq
@@ -181,13 +182,13 @@ def test_speed_comes_from_opc_ua_beside_another_source_and_is_marked_when_it_fai
     source += 'values = [{ name = "speed", node = "ns=1;s=Speed", unit = "Hz" }]\n'
     with server, DaemonProcess(configured(tmp_path, ZEROMQ + source)) as daemon, sender(daemon) as push:
         daemon.until(lambda present: present["status"]["speed_rpm"] == 2970)
-        seconds = iter(range(1000))
+        seconds, now = iter(range(1000)), datetime.now(UTC).isoformat()
 
         def send_until(holds):
             def sent_and_holds(present):
                 if present["points"][0]["observed_s"] >= sent[0] - 1e-6:
                     second = next(seconds)
-                    push.send_multipart([message(second)[0], VALUES[:1000]])
+                    push.send_multipart([message(second, start_time=now)[0], VALUES[:1000]])
                     sent[0] += 1
                 return holds(present)
 
