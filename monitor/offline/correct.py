@@ -250,6 +250,7 @@ def _rebuild(
     changed = correction.reaches(periods) | (
         (life.kind is Kind.CRACK) & (rows["end_ns"] > correction.from_ns)
     )
+    changed[1:] |= changed[:-1].copy()  # a trend has each interval's last samples in the next
     cycles = (
         sum_runs(periods.spectrum[:, COUNT], periods.ends("classes"), np.zeros(1))
         + rows["points"] / 2
