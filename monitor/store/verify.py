@@ -70,7 +70,7 @@ def _check_sums(connection: Connection, place: object, key: int, point: SavedPoi
         connection, trends, key, "duration_s", "cycles", "damage", "observed_s"
     )
     pairs = {
-        "trends and operating classes": zip(
+        "operating classes and the trends": zip(
             by_time, _sums(connection, operating, key, "damage", "observed_s")[1:], strict=True
         )
     }

@@ -83,7 +83,8 @@ def test_a_lost_message_is_a_gap_a_restarted_sender_is_counted_and_silence_is_ba
         DaemonProcess(configured(tmp_path, ZEROMQ, machine="stale_after_s = 2.0")) as daemon,
         sender(daemon) as push,
     ):
-        for frames in (message(0), message(2), message(0, "b"), message(1, "b")):
+        other_data = [[message(second, "b")[0], message(second + 5)[1]] for second in (0, 1)]
+        for frames in (message(0), message(2), *other_data):
             push.send_multipart(frames)
         assert observed(daemon, 4)["unobserved_s"] == pytest.approx(1)
         noted(daemon, "lost")
@@ -125,7 +126,7 @@ def test_the_example_sender_works(tmp_path, pytestconfig):
         assert daemon.call("status")["speed_rpm"] == 3000
 
 
-def test_a_folder_counts_each_file_once_across_a_kill(tmp_path, damage):
+def test_a_folder_counts_each_file_once_across_a_kill(tmp_path):
     (folder := tmp_path / "in").mkdir()
     config = configured(tmp_path, '[source]\nkind = "folder"\npath = "in"\nsettle_s = 0.6\n')
     record(folder / "b.h5", VALUES[:3000])
@@ -140,7 +141,9 @@ def test_a_folder_counts_each_file_once_across_a_kill(tmp_path, damage):
         observed(daemon, 8)
         write(folder / "undated.csv", "".join(lines))
         point = observed(daemon, 10)
-        assert (point["damage"], point["observed_s"]) == (damage, pytest.approx(10))
+        # Undated data is a history of its own, so no cycle spans the two.
+        damage = sum(figures(block(part))["damage"] for part in (VALUES[:6000], VALUES[6000:]))
+        assert (point["damage"], point["observed_s"]) == pytest.approx((damage, 10))
 
 
 NI = """

@@ -42,7 +42,7 @@ def test_python_objects_are_not_stored():
 def test_a_reopened_store_gives_the_last_commit(location):
     name = "'); DROP TABLE points; -- :x %s ü"
     with Store(location, "TG1") as store:
-        assert store.load() == Checkpoint(None, [], {})
+        assert store.load() == Checkpoint(None, [], {}, former=[])
         store.commit(
             Checkpoint(1, [point(name, 0.1), point("b")], {"m": {"x": np.arange(3)}, "gone": {"x": 1}})
         )
