@@ -22,7 +22,9 @@ def main(histories=1000, first=0):
         wrong += bool(verdict.wrong)
         flagged += bool(verdict.flagged and not verdict.wrong)
     agreed = histories - flagged - wrong
-    print(f"{histories} histories: {agreed} agree, {flagged} are flagged for a true reason, {wrong} are wrong")
+    print(
+        f"{histories} histories: {agreed} agree, {flagged} are flagged for a true reason, {wrong} are wrong"
+    )
     sys.exit(wrong > 0)
 
 

@@ -1,6 +1,9 @@
-"""Takes the product through a history of the plant model, with a restart from the store at every step."""
+"""Takes the product through a history of the plant model, with restarts from a real store."""
 
+import random
 import tempfile
+import threading
+from contextlib import ExitStack
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -17,6 +20,7 @@ from monitor.pipeline.reconcile import resume
 from monitor.records.corrections import Action
 from monitor.records.faults import REASONS, Fault
 from monitor.records.values import time_ns
+from monitor.sources.files import open_recordings
 from monitor.store.reader import StoreReader
 from monitor.store.verify import verify
 from monitor.store.writer import Store
@@ -28,6 +32,7 @@ DAMAGE_TOLERANCE = 0.02
 MODE_TOLERANCE = 0.05
 """A mode's filter rings in anew after each break, and the stretches here last only seconds."""
 TIME_TOLERANCE_S = 0.05
+RESTART_CHANCE = REPLAY_CHANCE = 0.25
 NO_DAMAGE = 1e-12
 
 
@@ -60,19 +65,25 @@ def judge(seed):
     history = model.history(seed)
     with tempfile.TemporaryDirectory() as folder:
         plant = _Plant(Path(folder), history, seed)
-        for number, step in enumerate(history.steps):
-            plant.take(step, number)
+        with plant.running:
+            for number, step in enumerate(history.steps):
+                plant.take(step, number)
         reader = StoreReader(plant.store)
         verify(reader)
         found = {name: reader.point(name).figures for name in history.lives}
     verdict = Verdict([], [])
     for name, totals in history.lives.items():
         figures = found[name]
-        excused = any(REASONS[Fault.named([f])] in (figures.reason or "") for f in history.true_faults[name])
+        causes_s = history.true_faults[name]
+        raised = {fault for fault in causes_s if REASONS[Fault.named([fault])] in (figures.reason or "")}
+        verdict.wrong.extend(f"{name}: {fault} without a cause" for fault in raised if not causes_s[fault])
+        # A quiet gauge cannot be told from a dead one while nothing says that the machine stands.
+        excused_s = causes_s["only_noise"] * ("only_noise" in raised)
         share = MODE_TOLERANCE if "/" in name else DAMAGE_TOLERANCE
         for key, expected in asdict(totals).items():
             tolerance = share * expected + NO_DAMAGE if key == "damage" else TIME_TOLERANCE_S
-            if abs((value := getattr(figures, key)) - expected) > tolerance:
+            if (error := abs((value := getattr(figures, key)) - expected)) > tolerance:
+                excused = key != "damage" and error <= excused_s + tolerance
                 text = f"{name}: {key} is {value:.4g}, not {expected:.4g} ({figures.reason})"
                 (verdict.flagged if excused else verdict.wrong).append(text)
     return verdict
@@ -89,6 +100,7 @@ class _Plant:
             signal[truth.dead[gauge]] = 0
             self.signals[gauge] = signal
         self.rpm = 3000.0 * (np.array(truth.running) & ~np.array(truth.speed_failed))
+        self.dice, self.running, self.pipeline = random.Random(-seed - 1), ExitStack(), None
         self._configure()
 
     def _configure(self):
@@ -107,17 +119,24 @@ class _Plant:
         self.settings = load_settings(self.folder / "plant.toml")
 
     def take(self, step, number):
+        if not isinstance(step, model.Data) or self.dice.random() < RESTART_CHANCE:
+            self.running.close()
         match step:
             case model.Data(live=True):
                 self._stream(step, f"run {number}")
             case model.Data():
                 path = self.folder / f"{number}.h5"
                 write_recording(path, step.start, *self._signals(step, step.start, step.end))
-                replay_files([path], self.settings, self.store)
+                if self.pipeline or self.dice.random() > REPLAY_CHANCE:
+                    stream = open_recordings([path], self.settings, complete=False)
+                    for block in stream.blocks(threading.Event()):
+                        self._daemon().feed(block)
+                else:
+                    replay_files([path], self.settings, self.store)
             case model.Add(point):
                 self.points.add(point)
                 self._configure()
-                self._stream(model.Data(0, 0, (), False), "")
+                self._daemon()
             case model.Replace(point):
                 replace_part(self.settings, point, "a test")
             case model.Correct(action, start, end, point, factor):
@@ -131,24 +150,33 @@ class _Plant:
         speed = (np.arange(len(rpm)) / READINGS_HZ, rpm) if data.speed else None
         return {gauge: self.signals[gauge][start:end].ravel() for gauge in data.gauges}, speed
 
+    def _daemon(self):
+        """The pipeline, started from the store if need be, and committed when `running` is closed."""
+        if not self.pipeline:
+            store = self.running.enter_context(Store(self.store, "TG1"))
+            self.pipeline = Pipeline(self.settings)
+            store.commit(resume(self.pipeline, store.load()))
+            self.running.callback(self._stop, store)
+        return self.pipeline
+
+    def _stop(self, store):
+        self.pipeline.finish()
+        store.commit(self.pipeline.checkpoint())
+        self.pipeline = None
+
     def _stream(self, data, name):
-        """What a daemon does between its start and its stop."""
-        with Store(self.store, "TG1") as store:
-            pipeline = Pipeline(self.settings)
-            store.commit(resume(pipeline, store.load()))
-            for second in range(data.end - data.start):
-                gauges, speed = self._signals(data, data.start + second, data.start + second + 1)
-                now_ns = at(data.start + (second + 1) * (1 + data.drift_ppm / 1e6) + 0.02)
-                block = Block(
-                    at(data.start - data.behind_s),
-                    second,
-                    second + 1,
-                    {each: Samples(gauges[each], RATE_HZ, second, "MPa") for each in self.points & {*gauges}},
-                    process={"speed": Readings(second + speed[0], speed[1], "rpm")} if speed else {},
-                    stream=name,
-                    received_ns=now_ns,
-                )
-                pipeline.feed(block, "zeromq", now_ns=now_ns)
-                pipeline.release(now_ns)
-            pipeline.finish()
-            store.commit(pipeline.checkpoint())
+        pipeline = self._daemon()
+        for second in range(data.end - data.start):
+            gauges, speed = self._signals(data, data.start + second, data.start + second + 1)
+            now_ns = at(data.start + (second + 1) * (1 + data.drift_ppm / 1e6) + 0.02)
+            block = Block(
+                at(data.start - data.behind_s),
+                second,
+                second + 1,
+                {each: Samples(gauges[each], RATE_HZ, second, "MPa") for each in self.points & {*gauges}},
+                process={"speed": Readings(second + speed[0], speed[1], "rpm")} if speed else {},
+                stream=name,
+                received_ns=now_ns,
+            )
+            pipeline.feed(block, "zeromq", now_ns=now_ns)
+            pipeline.release(now_ns)

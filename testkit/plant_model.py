@@ -104,11 +104,16 @@ class Books:
             case Correct():
                 number = len(self.corrections) + 1
                 self.corrections[number] = step
-                for second in range(step.start, step.end):
-                    for each in self.measured.get(step.point, {}).get(second, []):
-                        each.corrections.append(number)
+                for seconds in self.under(step.point):
+                    for second in range(step.start, step.end):
+                        for each in seconds.get(second, []):
+                            each.corrections.append(number)
             case Undo(number):
                 self.undone.add(number)
+
+    def under(self, name):
+        """What the points of this name have measured. A gauge's name takes in its modes."""
+        return [seconds for point, seconds in self.measured.items() if name in (point, point.split("/")[0])]
 
     def _count(self, data):
         truth, self.now = self.truth, max(self.now, data.end)
@@ -173,14 +178,13 @@ class Books:
         return Totals(damage, observed_s, unobserved_s)
 
     def true_faults(self, point):
-        """The faults that may excuse a figure of this point, since their cause did occur."""
-        truth, seconds = self.truth, self.measured[point.split("@")[0]]
-        causes = {
-            "flat_line": any(each[0].dead for each in seconds.values()),
-            "only_noise": any(not truth.running[s] and s in self.charged() for s in seconds),
-            "speed_conflict": bool(self.seen_running & self.seen_standing),
+        """For how many seconds each of these faults had a cause. A standing blade gives only noise."""
+        seconds = self.measured[point.split("@")[0]]
+        return {
+            "flat_line": sum(each[0].dead for each in seconds.values()),
+            "only_noise": sum(not self.truth.running[second] for second in seconds),
+            "speed_conflict": sum(self.truth.running[second] for second in self.seen_standing),
         }
-        return {fault for fault, occurred in causes.items() if occurred}
 
 
 @dataclass(frozen=True)
@@ -189,7 +193,7 @@ class History:
     monitored_since: int
     steps: list[Step]
     lives: dict[str, Totals]
-    true_faults: dict[str, set[str]]
+    true_faults: dict[str, dict[str, int]]
 
 
 def history(seed):
@@ -280,6 +284,6 @@ def _deed(dice, books):
         case "undo" if numbers := sorted(set(books.corrections) - books.undone):
             number = dice.choice(numbers)
             said = books.corrections[number]
-            refilled = any(len(each) > 1 for each in books.measured.get(said.point, {}).values())
+            refilled = any(len(each) > 1 for seconds in books.under(said.point) for each in seconds.values())
             return None if said.action == "strike" and refilled else Undo(number)
     return None

@@ -110,8 +110,7 @@ def _cores() -> int:
 def _counted_ns(pipeline: Pipeline) -> int:
     timeline, coverages = pipeline.conditions.timeline, {life.coverage for life in pipeline.lives}
     return sum(
-        each.total_ns()
-        for each in (timeline.running | timeline.stopped, *(coverage.counted for coverage in coverages))
+        each.total_ns() for each in (*timeline.evidence(), *(coverage.counted for coverage in coverages))
     )
 
 

@@ -187,10 +187,13 @@ class Clocks:
             return
         counted = self._counted(first, Spans.between(start_ns, (self.time_ns or 0) + 1))
         to_ns = int(counted.edges[-1])
-        if first.received_ns and rivals and abs(rivals[-1].heard_ns - to_ns) < JUMP_NS:
-            # The stream before kept this PC's time, which therefore shows how long the sender was away.
-            away_ns = first.received_ns - rivals[-1].heard_ns - round((first.end_s - first.start_s) * 1e9)
-            to_ns += away_ns if away_ns > NOTABLE_NS else 0
+        if first.received_ns and rivals:
+            # If the stream before kept this PC's time, that shows how long the sender was away.
+            before = rivals[-1]
+            latency_ns = before.heard_ns - before.placed_ns(before.reached_ns[_channels(first)])
+            resumed_ns = first.received_ns - latency_ns - round((first.end_s - first.start_s) * 1e9)
+            if abs(latency_ns) < JUMP_NS and resumed_ns - to_ns > NOTABLE_NS:
+                to_ns = resumed_ns
         clock.move(to_ns - start_ns)
         if to_ns - start_ns > NOTABLE_NS:
             message = (

@@ -70,7 +70,7 @@ def upgraded(saved: Checkpoint, pipeline: Pipeline) -> Checkpoint:
 
     coverages: dict[tuple[str, int, int], Coverage] = {}
     since_ns = pipeline.conditions.machine.monitored_since and pipeline.conditions.monitored_since_ns
-    standing = timeline.standing([], (Spans(), Spans()))[0]
+    standing = timeline.standing([])[0]
     began_ns: dict[str, int] = {}
     lives: list[SavedPoint] = []
     periods = {}

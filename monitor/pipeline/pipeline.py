@@ -162,8 +162,8 @@ class Pipeline:
         counted = Spans()
         for instrument in self._readers(block):
             if not instrument.meter.holds_ns:
-                for start_ns, end_ns in span:
-                    counted |= span - instrument.wanted(start_ns, end_ns)
+                for coverage in instrument.coverages():
+                    counted |= span & coverage.counted
         return counted
 
     def _readers(self, block: Block) -> list[Instrument]:

@@ -8,6 +8,7 @@ from monitor.pipeline import format_1
 from monitor.pipeline.pipeline import Pipeline, refusing_missing_state
 from monitor.records.checkpoint import Checkpoint, SavedPoint
 from monitor.records.events import Event, audit
+from monitor.records.ledger import Periods
 from monitor.records.values import Json, as_array, as_text
 
 
@@ -54,12 +55,15 @@ def resume(pipeline: Pipeline, saved: Checkpoint) -> Checkpoint:
         if point.id in used or point.id in pipeline.points
     }
     former = {point.id: point for point in (*upgrade.former, *first.former)}
+    periods = {id: each for id, each in upgrade.periods.items() if id in points or id in former}
+    for id, last in first.periods.items():  # of meters that start afresh
+        periods[id] = Periods.joined([periods[id], last]) if id in periods else last
     own = {"dormant": dormant, "settings": pipeline.measuring}
     return replace(
         first,
         points=list(points.values()),
         former=list(former.values()),
-        periods={id: each for id, each in upgrade.periods.items() if id in points or id in former},
+        periods=periods,
         states={
             **upgrade.states,
             **first.states,

@@ -1,5 +1,6 @@
 """How the machine was running: its speed and load as they come in, and the timeline that they add up to."""
 
+import copy
 from collections.abc import Iterable
 
 import numpy as np
@@ -123,28 +124,52 @@ class Conditions:
         deadband = LOAD_DEADBAND_MW if name == "load" else SPEED_DEADBAND * machine.rated_speed_rpm
         if older:
             known = self.timeline.load_mw if name == "load" else self.timeline.speed_rpm
+            if not latest[OLDER]["time_ns"] <= times[0] <= latest[OLDER]["until_ns"]:
+                self._hold(self.timeline, name, OLDER)
+                latest[OLDER] = no_reading()[0]
+            steps = steps_of(times[:older], values[:older], holds[:older], deadband, latest[OLDER:])
             if (np.abs(known.at(times[:older]) - values[:older]) <= 2 * deadband).all():
-                latest[OLDER] = no_reading()[0]  # the same readings again
+                self._witness(name, Trace(*steps[:2]))  # the trace has them, if only as presumed
             else:
-                if times[0] < latest[OLDER]["time_ns"]:
-                    latest[OLDER] = no_reading()[0]
-                self._enter(
-                    name, *steps_of(times[:older], values[:older], holds[:older], deadband, latest[OLDER:])
-                )
+                self._enter(name, *steps)
         self._enter(name, *steps_of(times[older:], values[older:], holds[older:], deadband, latest))
 
     def _enter(self, name: str, times: np.ndarray, exact: np.ndarray, kept: np.ndarray) -> None:
         if not len(times):
             return
-        timeline, (running, stopped) = self.timeline, self._evidence(name, Trace(times, exact))
-        timeline.running |= running
-        timeline.stopped |= stopped
+        timeline = self.timeline
+        self._witness(name, Trace(times, exact))
         if name == "load":
             timeline.load_mw = timeline.load_mw.merged(Trace(times, kept).changes())
             return
         if name == "shaft":
             kept = np.where(np.isnan(self._speed.at(times)) | self._contradicted(times), kept, np.nan)
         timeline.speed_rpm = timeline.speed_rpm.merged(Trace(times, kept).changes())
+
+    def _witness(self, name: str, steps: Trace) -> None:
+        if name == "speed":
+            # A reading is sure of its own nanosecond.
+            last = np.append(np.isnan(steps.values[1:]) & (np.diff(steps.times_ns) > 1), False)
+            if last.any():
+                self.timeline.presume(
+                    *self._evidence(name, Trace(steps.times_ns, np.where(last, steps.values, np.nan)))
+                )
+                steps = Trace(steps.times_ns, np.where(last, np.nan, steps.values))
+        running, stopped = self._evidence(name, steps)
+        self.timeline.running |= running
+        self.timeline.stopped |= stopped
+
+    def _hold(self, timeline: Timeline, name: str, which: int) -> None:
+        """Enter what a latest reading says of the time until it is stale."""
+        time, value, until = self._latest[name][which][["time_ns", "value", "until_ns"]].item()
+        if np.isnan(value):
+            return
+        running, stopped = self._evidence(name, Trace(np.array([time, until]), np.array([value, np.nan])))
+        if name == "speed" or which == OLDER:
+            timeline.presume(running, stopped)
+        else:
+            timeline.running |= running
+            timeline.stopped |= stopped
 
     def _evidence(self, name: str, steps: Trace) -> tuple[Spans, Spans]:
         """When these readings show the machine running, and when stopped."""
@@ -196,17 +221,13 @@ class Conditions:
 
     def history(self, now_ns: int = 0) -> History:
         """The timeline as all the evidence so far has it."""
-        running = stopped = Spans()
-        for name, latest in self._latest.items():
-            time, value, until = latest[NEWEST][["time_ns", "value", "until_ns"]].item()
-            held = self._evidence(name, Trace(np.array([time, until]), np.array([value, np.nan])))
-            running, stopped = running | held[0], stopped | held[1]
-        timeline, machine = self.timeline, self.machine
-        standing, assumed = timeline.standing(self.corrections, (running, stopped))
+        timeline, machine = copy.copy(self.timeline), self.machine
+        for name in self._latest:
+            for which in (NEWEST, OLDER):
+                self._hold(timeline, name, which)
+        standing, assumed = timeline.standing(self.corrections)
         self._log(assumed)
-        conflicts = (((timeline.stopped | stopped) & timeline.running) - standing).longer_than(
-            LEAST_CONFLICT_NS
-        )
+        conflicts = ((timeline.stopped & self.timeline.running) - standing).longer_than(LEAST_CONFLICT_NS)
         # A steady speed only lengthens the last step, which changes no cycle.
         key = (
             timeline.speed_rpm.values.tobytes(),

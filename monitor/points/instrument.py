@@ -18,7 +18,7 @@ from monitor.points.tally import PAST
 from monitor.records.coverage import Coverage
 from monitor.records.events import Event, EventKind, note
 from monitor.records.figures import FIGURES, LIVES, Figures
-from monitor.records.spans import Spans
+from monitor.records.spans import LATEST_NS, Spans
 from monitor.records.timeline import History, SpeedHistory
 from monitor.records.values import as_array, as_text, iso_time
 
@@ -59,13 +59,6 @@ class Instrument:
 
     def coverages(self) -> list[Coverage]:
         return list(dict.fromkeys(life.coverage for life in self.lives))
-
-    def wanted(self, start_ns: int, end_ns: int) -> Spans:
-        """The parts of a span that some life has no data for."""
-        span, wanted = Spans.between(start_ns, end_ns), Spans()
-        for coverage in self.coverages():
-            wanted |= (span & coverage.life) - coverage.counted
-        return wanted
 
     def feed(self, block: Block) -> None:
         span = self.meter.span(block)
@@ -244,8 +237,8 @@ class Instrument:
         )
 
     def former_figures(self, life: Point, exposure: Exposure, saved: Figures) -> Figures:
-        """Of a life that has ended. What only its meter knew stays as it was then."""
-        own = life.figures(exposure, 0)
+        """Of a life that has ended. No fault is forgotten, and what only its meter knew stays."""
+        own = life.figures(exposure, LATEST_NS)
         kept = {
             key: getattr(saved, key)
             for key in FIGURES

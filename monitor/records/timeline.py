@@ -39,16 +39,26 @@ class Timeline:
 
     def __init__(self) -> None:
         self.running, self.stopped = Spans(), Spans()
+        self.presumed_running, self.presumed_stopped = Spans(), Spans()
+        """What the last speed before a silence says until it is stale, unless that time is read after all."""
         self.speed_rpm, self.load_mw = NO_TRACE, NO_TRACE
         self.first_ns: int | None = None
         """The start of the first dated data that was counted."""
 
-    def standing(self, corrections: Sequence[Correction], held: tuple[Spans, Spans]) -> tuple[Spans, Spans]:
-        """All the standstill, and the part of it that is only assumed.
+    def presume(self, running: Spans, stopped: Spans) -> None:
+        self.presumed_running |= running
+        self.presumed_stopped |= stopped
 
-        `held` is the evidence of running and of a stop that the latest readings give until they go stale.
-        """
-        running, stopped = self.running | held[0], self.stopped | held[1]
+    def evidence(self) -> tuple[Spans, Spans]:
+        """Of running, and of a stop."""
+        return (
+            self.running | (self.presumed_running - self.stopped),
+            self.stopped | (self.presumed_stopped - self.running),
+        )
+
+    def standing(self, corrections: Sequence[Correction]) -> tuple[Spans, Spans]:
+        """All the standstill, and the part of it that is only assumed."""
+        running, stopped = self.evidence()
         declared = Spans()
         for correction in corrections:
             period = Spans.between(correction.from_ns, correction.to_ns)
@@ -67,6 +77,8 @@ class Timeline:
         return {
             "running": self.running.edges,
             "stopped": self.stopped.edges,
+            "presumed_running": self.presumed_running.edges,
+            "presumed_stopped": self.presumed_stopped.edges,
             "speed_ns": self.speed_rpm.times_ns,
             "speed_rpm": self.speed_rpm.values,
             "load_ns": self.load_mw.times_ns,
@@ -76,6 +88,8 @@ class Timeline:
 
     def restore(self, state: State) -> None:
         self.running, self.stopped = Spans(state["running"]), Spans(state["stopped"])
+        self.presumed_running = Spans(state["presumed_running"])
+        self.presumed_stopped = Spans(state["presumed_stopped"])
         self.speed_rpm = Trace(state["speed_ns"], state["speed_rpm"])
         self.load_mw = Trace(state["load_ns"], state["load_mw"])
         self.first_ns = int(state["first_ns"][0]) or None
