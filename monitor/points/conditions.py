@@ -11,7 +11,7 @@ from dsp.state import State
 from monitor.records.corrections import Correction
 from monitor.records.events import Event, EventKind
 from monitor.records.spans import Spans
-from monitor.records.timeline import History, SpeedHistory, Timeline
+from monitor.records.timeline import LEAST_CONFLICT_NS, History, SpeedHistory, Timeline
 from monitor.records.trace import Trace, no_reading, steps_of
 from monitor.records.values import iso_time, time_ns
 from monitor.records.wording import duration_text
@@ -22,7 +22,6 @@ CONTRADICTION, FRESH_PULSE_NS = 1.3, 2 * 10**9
 REVOLUTIONS = 5  # their median outvotes a lost or a false pulse
 LOADED_MW = 5.0  # more than a transducer's offset at standstill
 SPEED_DEADBAND, LOAD_DEADBAND_MW = 0.005, 2.0  # the first of rated speed
-LEAST_CONFLICT_NS = 5 * 10**9  # two sensors never agree on the very moment of a stop
 ROOM_FOR_A_RUN_NS = 3600 * 10**9
 NEWEST, OLDER = range(2)
 

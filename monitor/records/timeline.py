@@ -24,6 +24,7 @@ from monitor.records.trace import NO_TRACE, Trace
 
 CALENDAR_BEGINS = Spans.between(CALENDAR_FROM_NS - 1, CALENDAR_FROM_NS)
 SURELY_STOPPED_NS = 10 * 10**9
+LEAST_CONFLICT_NS = 5 * 10**9  # two sensors never agree on the very moment of a stop
 STARTED_ABOVE = 0.5  # of rated speed, far above the running speed so that a hovering shaft starts once
 IMPOSSIBLE_ABOVE = 1.5  # of rated speed: the rotor would have burst
 LEAST_SWING = 0.02  # of speed² over rated speed²
@@ -59,14 +60,17 @@ class Timeline:
     def standing(self, corrections: Sequence[Correction]) -> tuple[Spans, Spans]:
         """All the standstill, and the part of it that is only assumed."""
         running, stopped = self.evidence()
-        declared = Spans()
+        declared, ran, presumed = Spans(), Spans(), self.presumed_stopped
         for correction in corrections:
             period = Spans.between(correction.from_ns, correction.to_ns)
             if correction.undone_ns is None and correction.action is Action.STANDSTILL:
-                running, declared = running - period, declared | period
+                running, ran, declared = running - period, ran - period, declared | period
             elif correction.undone_ns is None and correction.action is Action.RUNNING:
-                running, declared = running | period, declared - period
-        known = (stopped - running) | declared
+                running, ran, declared = running | period, ran | period, declared - period
+        # A stop that was read while the machine ran says nothing of the time after it either.
+        conflicts = ((self.stopped | presumed) & (self.running - declared)).longer_than(LEAST_CONFLICT_NS)
+        belied = np.repeat((conflicts | ran).holds(presumed.starts), 2)
+        known = (stopped - (Spans(presumed.edges[belied]) - self.stopped) - running) | declared
         holes = known.holes()
         assumed = Spans(
             holes.edges[np.repeat((running | CALENDAR_BEGINS).overlap_ns(holes.starts, holes.ends) == 0, 2)]

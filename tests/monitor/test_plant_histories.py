@@ -132,6 +132,12 @@ def test_a_speed_that_fails_to_zero_is_flagged_and_taken_as_rated(tmp_path):
     assert "speed_conflict" in point["faults"]
 
 
+def test_a_failed_speed_does_not_make_a_standstill_of_the_outage_after_it(tmp_path):
+    plant = Plant(tmp_path, toml())
+    plant.add(0, steady(0, 10), g1=tone(450, 10))
+    assert times(plant.add(WEEK, steady(0, 10), g1=tone(0.5, 10))["g1"]) == approx((10, WEEK - 10), abs=0.01)
+
+
 def test_weeks_without_data_between_two_standstills_are_logged_and_not_charged(tmp_path):
     plant = Plant(tmp_path, toml())
     plant.add(0, ([0, 10], [3000, 0]), g1=np.append(tone(450, 10), np.zeros(5000)))
