@@ -33,7 +33,8 @@ MODE_TOLERANCE = 0.05
 """A mode's filter rings in anew after each break, and the stretches here last only seconds."""
 TIME_TOLERANCE_S = 0.05
 RESTART_CHANCE = REPLAY_CHANCE = 0.25
-NO_DAMAGE = 1e-12
+ONE_CYCLE = (250 / model.LIMIT_MPA) ** model.EXPONENT / model.KNEE_CYCLES
+"""Of the weakest tone. A cycle that spans the edge of a correction may fall on either side."""
 
 
 def at(seconds):
@@ -81,7 +82,7 @@ def judge(seed):
         excused_s = causes_s["only_noise"] * ("only_noise" in raised)
         share = MODE_TOLERANCE if "/" in name else DAMAGE_TOLERANCE
         for key, expected in asdict(totals).items():
-            tolerance = share * expected + NO_DAMAGE if key == "damage" else TIME_TOLERANCE_S
+            tolerance = share * expected + ONE_CYCLE if key == "damage" else TIME_TOLERANCE_S
             if (error := abs((value := getattr(figures, key)) - expected)) > tolerance:
                 excused = key != "damage" and error <= excused_s + tolerance
                 text = f"{name}: {key} is {value:.4g}, not {expected:.4g} ({figures.reason})"
