@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from monitor.offline.replay import replay_files
-from monitor.pipeline.risk import risk_of
+from monitor.pipeline.forecast.life import forecast
 from monitor.settings.examples import EXAMPLES
 from testkit import gauges
 from testkit import rotors_and_cracks as plant
@@ -38,7 +38,7 @@ def main():
     scatter = "scatter = { fatigue_limit_cov = 0.05, k_d_cov = 0.3, stress_cov = 0.04 }"
     [point] = gauges.counted(gauges.block(gauges.blade(200)), material=scatter).points
     settings = gauges.settings(material=scatter)
-    seconds = best_s(lambda: risk_of(point, settings), rounds=50)
+    seconds = best_s(lambda: forecast(point, settings), rounds=50)
     print(f"life range of a histogram of {len(point.state['cells']):,} classes: {1e3 * seconds:.2f} ms")
 
 

@@ -6,8 +6,8 @@ import h5py
 import numpy as np
 
 from acquisition.block import Block, Readings, Samples
+from monitor.pipeline.forecast.life import forecast
 from monitor.pipeline.pipeline import Pipeline
-from monitor.pipeline.risk import risk_of
 from monitor.settings.root import Settings
 from testkit.continuous import blade_spectrum, sample
 
@@ -76,5 +76,5 @@ def record(path, values, start=START, unit="MPa", name="g1"):
     return path
 
 
-def risk_figures(point, settings):
-    return risk_of(point, settings).added_to(point).figures.json
+def forecast_of(point, settings):
+    return forecast(point, settings).json

@@ -1,6 +1,7 @@
-"""The spread of a fatigue life, from scatter in the fatigue limit, the stress calibration and k_d.
+"""The spread of a fatigue life: the doubt about its rate of damage, and scatter in the fatigue limit, the
+stress calibration and k_d.
 
-Each is a lognormal factor of median 1. The first two enter only through their ratio, so damage is a
+Each scatter is a lognormal factor of median 1. The first two enter only through their ratio, so damage is a
 rising function D(u) of one standard normal value, and k_d(v) is a function of a second one.
 """
 
@@ -22,6 +23,9 @@ LATTICE = ndtri(
     (np.outer((1, LATTICE_STEP), np.arange(LATTICE_POINTS)) % LATTICE_POINTS + 0.5) / LATTICE_POINTS
 )
 """Fibonacci's lattice: pairs (u, v) that are all equally likely."""
+THIRD_SHARES = (np.arange(4181) * 1151 % 4181 + 0.5) / 4181
+ONE_ABOVE = int(GRID.searchsorted(1.0))
+SUMMED_EVERY = 10
 TINY = 1e-300
 
 
@@ -53,32 +57,59 @@ def damage_factors(curve: SNCurve, cycles: Cycles, ratio_log_sd: float) -> np.nd
 
 @dataclass(frozen=True)
 class LifeDistribution:
-    """Life ends when earlier damage + rate × factor(u) × (hours run + hours to come) reaches k_d(v)."""
+    """Life ends when earlier damage + factor(u) × (damage so far + rate × hours to come) reaches k_d(v)."""
 
-    damage_per_h: float
-    run_h: float
+    damage_per_h: np.ndarray
+    """Equally likely draws."""
+    damage_so_far: np.ndarray
+    """In each draw, with that of the unobserved time."""
     earlier_damage: float
     k_d: float
     k_d_log_sd: float
     factors: np.ndarray
 
     def quantiles_h(self, *probabilities: float) -> np.ndarray:
-        u, v = LATTICE
-        hours = np.exp(np.minimum(self._log_reserve(v) - np.interp(u, GRID, self._log_rates()), 700))
+        draws = self.damage_per_h.argsort(kind="stable")
+        u = v = np.zeros(1)
+        if self.k_d_log_sd or self.factors[0] != self.factors[-1]:
+            (u, v), draws = LATTICE, draws[(THIRD_SHARES * len(draws)).astype(int)]
+        reserve = np.exp(np.minimum(self._log_reserve(v) - np.interp(u, GRID, self._log_factors()), 700))
+        with np.errstate(over="ignore"):
+            hours = np.maximum(reserve - self.damage_so_far[draws], 0) / np.maximum(
+                self.damage_per_h[draws], TINY
+            )
         places = (np.array(probabilities) * len(hours)).astype(int)
-        return np.maximum(np.partition(hours, places)[places] - self.run_h, 0)
+        return np.minimum(np.partition(hours, places)[places], 1 / TINY)
 
     def failure_probability(self, within_h: float) -> float:
-        log_damage = self._log_rates() + math.log(self.run_h + within_h)
-        # The wider of the two scatters is integrated exactly, which leaves a smooth sum over the other.
-        if self.k_d_log_sd > (log_damage[-1] - log_damage[0]) / (GRID[-1] - GRID[0]):
-            used = np.log((np.exp(np.minimum(log_damage, 600)) + self.earlier_damage) / self.k_d)
-            return min(float(GRID_WEIGHTS @ ndtr(used / self.k_d_log_sd)), 1.0)
-        u = np.interp(self._log_reserve(GRID), log_damage, GRID, left=-np.inf, right=np.inf)
-        return min(float(GRID_WEIGHTS @ ndtr(-u)), 1.0)
+        """That log damage(z) + log factor(u) − log reserve(v) reaches 0, with z the draws' normal score.
 
-    def _log_rates(self) -> np.ndarray:
-        return math.log(self.damage_per_h) + np.log(np.maximum(self.factors, TINY))
+        The widest of the three is integrated exactly, which leaves a smooth sum over the other two.
+        """
+        draws = np.sort(np.log(np.maximum(self.damage_so_far + self.damage_per_h * within_h, TINY)))
+        scores = ndtri((np.arange(len(draws)) + 0.5) / len(draws))
+        low, middle, high = np.interp([-1, 0, 1], scores, draws)
+        beyond = np.minimum(GRID - scores[0], 0) * (middle - low) + np.maximum(GRID - scores[-1], 0) * (
+            high - middle
+        )
+        terms = [
+            np.interp(GRID, scores, draws) + beyond,
+            self._log_factors(),
+            -np.maximum(self._log_reserve(-GRID), -700),
+        ]
+        *others, widest = sorted(terms, key=lambda term: term[ONE_ABOVE] - term[-ONE_ABOVE - 1])
+        sums, weights = np.zeros(1), np.ones(1)
+        for term in others:
+            steps = slice(None, None, SUMMED_EVERY if term[0] != term[-1] else len(GRID))
+            sums, weights = (
+                np.add.outer(sums, term[steps]).ravel(),
+                np.outer(weights, GRID_WEIGHTS[steps]).ravel(),
+            )
+        needed = np.interp(-sums, widest, GRID, left=-np.inf, right=np.inf)
+        return min(float(weights @ ndtr(-needed) / weights.sum()), 1.0)
+
+    def _log_factors(self) -> np.ndarray:
+        return np.log(np.maximum(self.factors, TINY))
 
     def _log_reserve(self, v: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore"):

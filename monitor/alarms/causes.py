@@ -81,11 +81,26 @@ def figure_causes(
     for key, (quantity, _) in QUANTITIES.items():
         groups: dict[str, dict[str, float]] = defaultdict(dict)
         for id, point in points.items() if key != "amplitude_mpa" else ():
-            if (value := getattr(point, key)) is not None:
+            if (value := _judged(point, key)) is not None:
                 groups[point.group][id] = value
         for group, values in groups.items():
             if cause := machine_cause(key, group, values, limits, raised.get(f"{group}:{quantity}", 0)):
                 yield cause
+
+
+def _judged(point: Figures, key: str) -> float | None:
+    """Of a provisional life only the optimistic end counts, so it must be past the level, or the date."""
+    if point.provisional and key == "residual_life_h":
+        return (
+            point.life_range_h.p90
+            if point.life_range_h
+            else None
+            if point.residual_life_h
+            else point.residual_life_h
+        )
+    if point.provisional and key == "failure_probability":
+        return point.failure_probability if (point.failure_probability or 0) >= 0.9 else None
+    return getattr(point, key)
 
 
 def sensor_cause(group: str, faults: Mapping[str, Fault], level: Level) -> Cause:

@@ -19,6 +19,7 @@ from monitor.cli import (
     correct,
     crack,
     demo,
+    forecast,
     inspect,
     keygen,
     query,
@@ -32,7 +33,14 @@ from monitor.cli.console import err
 
 PANELS: dict[str, list[Callable[..., None]]] = {
     "Start here": [demo.demo, configure.init, configure.check, run.run, run.replay, query.query],
-    "Data and assessments": [inspect.inspect, simulate.simulate, assess.assess, report.report, store.export],
+    "Data and assessments": [
+        forecast.forecast,
+        inspect.inspect,
+        simulate.simulate,
+        assess.assess,
+        report.report,
+        store.export,
+    ],
     "Changes at the plant": [
         correct.correct,
         amend.replace,

@@ -11,7 +11,9 @@ from dsp.state import State
 from monitor.alarms.annunciator import Annunciator
 from monitor.alarms.judge import Judge
 from monitor.alarms.notifier import Notifier
-from monitor.daemon.risk_worker import RiskWorker
+from monitor.daemon.forecaster import Forecaster
+from monitor.gil import yielding_gil
+from monitor.pipeline.forecast.life import forecast
 from monitor.records.alarm import Alarm
 from monitor.records.checkpoint import Checkpoint
 from monitor.records.events import EventKind
@@ -19,6 +21,7 @@ from monitor.records.figures import Figures
 from monitor.records.snapshot import Snapshot
 from monitor.records.status import Status, StoreStatus, installed_version
 from monitor.records.values import iso_time
+from monitor.settings.plan import Plan
 from monitor.settings.root import Settings
 from monitor.store.backlog import Backlog
 from monitor.store.errors import StoreUnavailable
@@ -45,7 +48,10 @@ class Committer:
         status: Callable[[], Status],
     ):
         self._machine, self._store, self._status = settings.machine.name, store, status
-        self._backlog, self._risk = Backlog(), RiskWorker(settings)
+        self._backlog, self._forecaster = Backlog(), Forecaster(settings)
+        self._settings, self._latest = settings, Checkpoint(first.time_ns, first.points)
+        self._forecaster.refresh(first.points)
+        first = replace(first, points=[self._forecaster.added_to(point) for point in first.points])
         curves = {point.id: point.constants["curve"] for point in first.points}
         limits_mpa = {id: curve["fatigue_limit_mpa"] for id, curve in curves.items() if curve}
         points = {point.id: point.figures for point in first.points}
@@ -56,7 +62,6 @@ class Committer:
         self._version, self._started = installed_version(), iso_time(time.time_ns())
         self._inbox: queue.SimpleQueue[Checkpoint | None] = queue.SimpleQueue()
         self._alarm_lock = threading.Lock()
-        self._latest = Checkpoint(first.time_ns, first.points)
         self._trouble: str | None = None
         self._final: Checkpoint | None = None
         self._ended, self._measured = False, False
@@ -73,7 +78,6 @@ class Committer:
 
     def start(self, publish: Callable[[Snapshot], None]) -> None:
         self._publish = publish
-        self._risk.start(self._latest.points)
         self._notifier.start()
         self._thread.start()
 
@@ -88,11 +92,15 @@ class Committer:
             self._alarms.acknowledge(alarm, by)
         self._inbox.put(Checkpoint())
 
+    def forecast(self, plan: Plan, point_id: str | None) -> list[Figures]:
+        """May be called from any thread."""
+        points = [point for point in self._latest.points if point_id in (None, point.id)]
+        return [forecast(point, self._settings, plan) for point in yielding_gil(points)]
+
     def close(self) -> None:
         """Store what was handed over. Raises if that cannot be done."""
         self._inbox.put(None)
         self._thread.join()
-        self._risk.close()
         self._notifier.close()
         if self.error:
             raise self.error
@@ -118,10 +126,9 @@ class Committer:
         if checkpoint.points:
             self._ended, self._measured = checkpoint is self._final, True
             self._latest = Checkpoint(checkpoint.time_ns, checkpoint.points)
-            self._risk.consider(checkpoint.points)
         figures = self.snapshot.points
-        if self._risk.take_news() or checkpoint.points:
-            points = [self._risk.added_to(point) for point in self._latest.points]
+        if self._forecaster.refresh(self._latest.points, every=self._ended) or checkpoint.points:
+            points = [self._forecaster.added_to(point) for point in self._latest.points]
             checkpoint = replace(checkpoint, points=points)
             figures = {point.id: point.figures for point in points}
         checkpoint, alarms = self._with_alarms(checkpoint, figures)

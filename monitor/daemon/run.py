@@ -51,7 +51,12 @@ def run(
         intake = stack.enter_context(Intake(settings, pipeline))
         committer = Committer(settings, store, first, saved.states.get("alarms"), intake.status)
         del saved, first
-        queries = Queries(lambda: committer.snapshot, StoreReader(location, machine), committer.acknowledge)
+        queries = Queries(
+            lambda: committer.snapshot,
+            StoreReader(location, machine),
+            committer.acknowledge,
+            committer.forecast,
+        )
         interfaces = stack.enter_context(Interfaces(settings.serve, queries))
         committer.start(interfaces.publish)
         stack.callback(committer.close)

@@ -5,14 +5,15 @@ from contextlib import contextmanager
 from dataclasses import replace
 from itertools import zip_longest
 
+from damage.sn_curve import SNCurve
 from monitor.errors import UserError
 from monitor.pipeline import format_1
+from monitor.pipeline.forecast.life import with_forecasts
 from monitor.pipeline.pipeline import Pipeline, meter_key, refusing_missing_state
 from monitor.pipeline.reconcile import differences, resume
-from monitor.pipeline.risk import with_risk
-from monitor.points.point import Exposure
 from monitor.records.checkpoint import Checkpoint, SavedPoint
 from monitor.records.events import Event, audit
+from monitor.records.exposure import Exposure
 from monitor.records.values import iso_time
 from monitor.settings.root import Settings
 from monitor.store.reader import StoreReader
@@ -38,7 +39,7 @@ def amending(settings: Settings) -> Iterator[tuple[Store, Pipeline]]:
         pipeline.break_off()
         store.commit(pipeline.checkpoint())
         yield store, pipeline
-        store.commit(with_risk(pipeline.checkpoint(), settings))
+        store.commit(with_forecasts(pipeline.checkpoint(), settings))
 
 
 def _loaded(store: Store, settings: Settings) -> Checkpoint:
@@ -79,7 +80,7 @@ def replace_part(settings: Settings, name: str, why: str, at_ns: int | None = No
             if at_ns and (last_ns := int(coverage.heard.edges.max(initial=0))) > at_ns:
                 raise UserError(f"{name} has data up to {iso_time(last_ns)}: give --at a later time")
             coverage.end(at_ns or pipeline.time_ns or 0, pipeline.undated_ns)
-        store.commit(last := with_risk(pipeline.checkpoint(), settings))
+        store.commit(last := with_forecasts(pipeline.checkpoint(), settings))
         for instrument, points in parts.items():
             following = {point.coverage: point.coverage.following() for point in points}
             for point in points:
@@ -87,7 +88,7 @@ def replace_part(settings: Settings, name: str, why: str, at_ns: int | None = No
                 point.coverage = following[point.coverage]
                 instrument.meter.forget(point)
         audits = [_ended(point, "replaced", why) for point in last.points if point.id in ids]
-        store.commit(replace(with_risk(pipeline.checkpoint(), settings), events=audits, retired=ids))
+        store.commit(replace(with_forecasts(pipeline.checkpoint(), settings), events=audits, retired=ids))
     return audits
 
 
@@ -150,13 +151,18 @@ def recompute(settings: Settings) -> list[Event]:
             curves = old.constants["curve"], point.constants["curve"] if point else {}
             if point and all(curves) and curves[0] != curves[1]:
                 point.restore(old)
-                point.recompute()
+                point.recompute(SNCurve(**curves[0]))
                 before, after = old.figures.damage, point.measured()[0]
                 message = f"damage recomputed from {before:.4g} to {after:.4g}: {differences(*curves)}"
                 audits.append(audit(old.id, message, before=curves[0], after=curves[1], damage_before=before))
                 state = {**old.state, **point.state(Exposure())}
-                old = replace(old, constants=old.constants | {"curve": curves[1]}, state=state)
+                old = replace(
+                    old,
+                    constants=old.constants | {"curve": curves[1]},
+                    state=state,
+                    loadings=point.loadings.saved(),
+                )
             points.append(old)
         first = resume(Pipeline(settings), replace(saved, points=points))
-        store.commit(replace(with_risk(first, settings), events=[*audits, *first.events]))
+        store.commit(replace(with_forecasts(first, settings), events=[*audits, *first.events]))
     return audits

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from damage.life import sum_runs
-from damage.spectrum import AMPLITUDE, COUNT, STRESS
+from damage.spectrum import COUNT, half_cycles
 from monitor.errors import UserError
 from monitor.offline.amend import amending, matching
 from monitor.pipeline.pipeline import Pipeline
@@ -20,6 +20,7 @@ from monitor.records.events import audit
 from monitor.records.figures import Kind
 from monitor.records.ledger import Periods
 from monitor.records.spans import Spans
+from monitor.records.timeline import History
 from monitor.records.values import iso_time
 from monitor.records.wording import duration_text
 from monitor.settings.root import Settings
@@ -192,6 +193,7 @@ def _unstrike(lives: list[Point], correction: Correction, corrections: list[Corr
 
 def _count_again(store: Store, pipeline: Pipeline, lives: list[Point], correction: Correction) -> None:
     """Rebuild these lives from their ledgers, with the corrections now in force."""
+    history = pipeline.settle()
     before = {life: life.measured() for life in lives}
     for instrument in pipeline.instruments:
         for life in (life for life in instrument.lives if life in lives):
@@ -199,7 +201,7 @@ def _count_again(store: Store, pipeline: Pipeline, lives: list[Point], correctio
                 life.corrections = np.append(
                     life.corrections, np.array([(correction.number, *before[life], 0)], CORRECTED)
                 )
-            _rebuild(store, pipeline, instrument, life, correction)
+            _rebuild(store, pipeline, instrument, life, correction, history)
             pipeline.save_again(life)
     pipeline.settle()
     for life in lives:
@@ -228,17 +230,21 @@ def _in_force(store: Store, pipeline: Pipeline, life: Point) -> tuple[Periods, n
 
 
 def _rebuild(
-    store: Store, pipeline: Pipeline, instrument: Instrument, life: Point, correction: Correction
+    store: Store,
+    pipeline: Pipeline,
+    instrument: Instrument,
+    life: Point,
+    correction: Correction,
+    history: History,
 ) -> None:
     periods, kept = _in_force(store, pipeline, life)
     watched = None
     if instrument.meter.watched:
-        vibration, valid = _in_force(store, pipeline, instrument.meter.watched)
-        watched = vibration.take(np.flatnonzero(valid))
+        vibration, unstruck = _in_force(store, pipeline, instrument.meter.watched)
+        watched = vibration.take(np.flatnonzero(unstruck))
     damage = np.zeros(len(periods))
-    damage[kept], residue_mpa = life.rebuild(
-        periods if kept.all() else periods.take(np.flatnonzero(kept)), watched
-    )
+    valid = periods if kept.all() else periods.take(np.flatnonzero(kept))
+    damage[kept], residue_mpa = life.rebuild(valid, watched)
     if life in instrument.points:
         watchers, life.watchers = life.watchers, []
         instrument.meter.reopen(life, residue_mpa)
@@ -258,23 +264,16 @@ def _rebuild(
     )
     usable_s = life.coverage.usable.overlap_ns(rows["start_ns"], rows["end_ns"]) / 1e9
     seen_s = (np.minimum(usable_s, rows["duration_s"]) - rows["lost_s"]).clip(0)
-    amplitude_mpa = np.where(kept, _largest_mpa(periods), np.nan)
+    if life.curve:
+        running_s = (life.coverage.usable - history.standing).overlap_ns(
+            rows["start_ns"], rows["end_ns"]
+        ) / 1e9
+        observed_s = (np.minimum(running_s, rows["duration_s"]) - rows["lost_s"]).clip(0)
+        life.loadings.rebuild(valid, life.curve, history.states, observed_s[kept], half_cycles(residue_mpa))
+    amplitude_mpa = np.where(kept, periods.largest_mpa(), np.nan)
     store.revise_trends(
         life.id,
         Revision(
             rows["start_ns"], rows["end_ns"], changed, seen_s * kept, damage, cycles * kept, amplitude_mpa
         ),
     )
-
-
-def _largest_mpa(periods: Periods) -> np.ndarray:
-    """Each period's amplitude, or NaN if it has none."""
-
-    def highest(values: np.ndarray, column: str) -> np.ndarray:
-        sizes = periods.rows[column]
-        found = np.maximum.reduceat(np.append(values, -np.inf), periods.ends(column) - sizes)
-        return np.where(sizes > 0, found, np.nan)
-
-    stress = periods.residue[:, STRESS]
-    swing = (highest(stress, "points") + highest(-stress, "points")) / 2
-    return np.fmax(highest(periods.spectrum[:, AMPLITUDE], "classes"), swing)

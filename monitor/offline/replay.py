@@ -13,9 +13,9 @@ from pathlib import Path
 from acquisition.block import Block
 from acquisition.files.undated import with_places
 from monitor.errors import UserError
+from monitor.pipeline.forecast.life import with_forecasts
 from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.reconcile import resume
-from monitor.pipeline.risk import with_risk
 from monitor.records.checkpoint import Checkpoint
 from monitor.records.events import Event, EventKind
 from monitor.records.values import Json
@@ -74,7 +74,7 @@ def replay_files(
             if on_progress:
                 on_progress(stream.progress)
         pipeline.finish()
-        commit(last := with_risk(pipeline.checkpoint(), settings))
+        commit(last := with_forecasts(pipeline.checkpoint(), settings))
         notes.show(last.events)
         if counted_ns and counted_ns == _counted_ns(pipeline):
             log.warning("nothing was added: the store has already counted the time that these files cover")

@@ -17,6 +17,7 @@ from damage.spectrum import NO_RESIDUE, as_spectrum
 from dsp.state import State, nested
 from monitor.pipeline.pipeline import Pipeline, meter_key
 from monitor.points.instrument import Instrument
+from monitor.points.loadings import Loadings
 from monitor.points.point import CORRECTED
 from monitor.points.tally import CYCLES, DAMAGE, Pending, Tally
 from monitor.points.totals import TOTALS
@@ -26,6 +27,7 @@ from monitor.records.coverage import Coverage, coverage_key
 from monitor.records.faults import Fault
 from monitor.records.figures import Kind
 from monitor.records.ledger import MANY_INTERVALS, PERIOD, Periods, checksum_of
+from monitor.records.operating_states import FORMAT_1
 from monitor.records.spans import LATEST_NS, Spans
 from monitor.records.timeline import Timeline
 from monitor.records.trace import Trace, no_reading
@@ -100,7 +102,14 @@ def upgraded(saved: Checkpoint, pipeline: Pipeline) -> Checkpoint:
                 point, state["totals"][0], coverage, standing, monitored, meter_state, instruments.get(group)
             )
             periods[point.id] = _period(point, state, coverage.counted)
-        lives.append(replace(point, state=state))
+        loadings = Loadings()
+        if point.constants["curve"] and point.figures.observed_s:
+            cycles = Histogram(np.inf, point.state["cells"]).cycles()
+            loadings.add_whole(
+                FORMAT_1, cycles, SNCurve(**point.constants["curve"]), point.figures.observed_s
+            )
+        state["operating_states"] = loadings.states
+        lives.append(replace(point, state=state, loadings=loadings.saved()))
     states |= {coverage_key(number): coverage.state() for number, coverage in enumerate(coverages.values())}
     states["cursors"] = {name: as_array(text) for name, text in cursors.items()} | {
         "": np.array([0, len(coverages)])

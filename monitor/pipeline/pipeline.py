@@ -18,11 +18,12 @@ from monitor.pipeline.clocks import Clocks
 from monitor.points.conditions import Conditions, UnusedChannel
 from monitor.points.gauge.meter import GaugeMeter
 from monitor.points.instrument import Instrument
-from monitor.points.point import Exposure, Point
+from monitor.points.point import Point
 from monitor.records.checkpoint import Checkpoint, SavedPoint
 from monitor.records.corrections import corrections_state, restored_corrections
 from monitor.records.coverage import Coverage, coverage_key
 from monitor.records.events import Event, note
+from monitor.records.exposure import Exposure
 from monitor.records.faults import Fault
 from monitor.records.figures import Figures
 from monitor.records.intervals import joined
@@ -308,7 +309,7 @@ class Pipeline:
         if life.coverage not in self._numbers:
             self._numbers[life.coverage], self._next_number = self._next_number, self._next_number + 1
         state = {**life.state(exposure), "coverage": np.array([self._numbers[life.coverage]])}
-        return SavedPoint(life.id, life.kind, life.constants, figures, state)
+        return SavedPoint(life.id, life.kind, life.constants, figures, state, life.loadings.saved(), exposure)
 
     def save_again(self, life: Point) -> None:
         """Make the next checkpoint hold an ended life, even if its figures have not changed."""

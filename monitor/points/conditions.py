@@ -10,6 +10,7 @@ from acquisition.units import convert
 from dsp.state import State
 from monitor.records.corrections import Correction
 from monitor.records.events import Event, EventKind
+from monitor.records.operating_states import OperatingHistory
 from monitor.records.spans import Spans
 from monitor.records.timeline import LEAST_CONFLICT_NS, History, SpeedHistory, Timeline
 from monitor.records.trace import Trace, no_reading, steps_of
@@ -240,9 +241,10 @@ class Conditions:
             self._speeds = key, speeds
         since_ns = self.monitored_since_ns
         monitored = Spans.between(max(since_ns, CALENDAR_FROM_NS), now_ns) if since_ns else Spans()
-        return History(
-            standing, monitored, self._speeds[1], int(conflicts.edges[-1]) if len(conflicts) else 0
+        states = OperatingHistory(
+            timeline.speed_rpm, timeline.load_mw, standing, machine.rated_speed_rpm, machine.running_above_rpm
         )
+        return History(standing, monitored, self._speeds[1], int(conflicts.edges.max(initial=0)), states)
 
     def starts_within(self, starts_ns: np.ndarray, ends_ns: np.ndarray) -> np.ndarray:
         """How often the machine was started in each span."""

@@ -13,16 +13,19 @@ from damage.spectrum import as_cycles, as_spectrum, condense
 from dsp.state import State, nested, under
 from monitor.gil import yielding_gil
 from monitor.points.meter import Meter, Piece
-from monitor.points.point import Exposure, Point
+from monitor.points.point import Point
 from monitor.points.tally import PAST
 from monitor.records.coverage import Coverage
 from monitor.records.events import Event, EventKind, note
+from monitor.records.exposure import Exposure
 from monitor.records.figures import FIGURES, LIVES, Figures
+from monitor.records.operating_states import UnobservedTime
 from monitor.records.spans import LATEST_NS, Spans
 from monitor.records.timeline import History, SpeedHistory
 from monitor.records.values import as_array, as_text, iso_time
 
 PAST_IDLE_NS = 3600 * 10**9
+TELLS_OF_THE_YEAR_NS = 7 * 86_400 * 10**9
 SPEED_CLASS = 0.005  # of rated speed², for the means of start-stop cycles
 
 Takers = tuple[Point | None, ...]
@@ -200,12 +203,18 @@ class Instrument:
     def _exposure(self, coverage: Coverage, history: History, held: Spans) -> Exposure:
         time = coverage.running_time(history.standing, history.monitored, held, self.meter.lag_ns)
         gap_ns = int(time.gaps.edges[-1]) if len(time.gaps) else 0
-        lived = coverage.lived
+        lived, monitored = coverage.lived, history.monitored & coverage.life
+        long_enough = monitored.total_ns() >= TELLS_OF_THE_YEAR_NS
         return Exposure(
             observed_s=time.observed.total_ns() / 1e9,
             unobserved_s=time.unobserved.total_ns() / 1e9,
             speed_cycles=self._cycles_of_speed(coverage, history.speeds),
             starts=int(lived.holds(history.speeds.starts_ns).sum()),
+            stops=int(lived.holds(history.speeds.stops_ns).sum()),
+            unobserved=UnobservedTime(time.unobserved, history.states),
+            running_share=(monitored - history.standing).total_ns() / monitored.total_ns()
+            if long_enough
+            else 1.0,
             gap_ns=gap_ns,
             behind=bool(len(coverage.counted) and gap_ns > max(coverage.counted.edges[-1], CALENDAR_FROM_NS)),
             conflict_ns=history.conflict_ns,

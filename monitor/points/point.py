@@ -4,7 +4,7 @@ import copy
 import json
 import math
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -14,14 +14,17 @@ from damage.life import add_exactly, residual_life_h, sum_runs
 from damage.sn_curve import SNCurve
 from damage.spectrum import COUNT, STRESS, as_cycles, close_within, half_cycles
 from dsp.state import State, nested, under
+from monitor.points.loadings import Loadings
 from monitor.points.tally import CYCLES, DAMAGE, PAST, PRESENT, Pending, Tally
 from monitor.points.totals import FAULT_BITS, TOTALS, add_intervals
 from monitor.records.checkpoint import SavedPoint
 from monitor.records.coverage import Coverage
+from monitor.records.exposure import Exposure
 from monitor.records.faults import Fault, Quality, quality, reasons
 from monitor.records.figures import Figures, Kind
 from monitor.records.intervals import blank_intervals
 from monitor.records.ledger import Periods, periods_of
+from monitor.records.operating_states import states_of
 from monitor.records.values import Json, iso_time, number
 from monitor.settings.materials import CriticalPoint
 
@@ -37,23 +40,6 @@ CORRECTED = np.dtype([("number", "i8"), ("damage", "f8"), ("cycles", "f8"), ("da
 MUCH_DOUBTED, LEAST_DOUBTED = 0.1, 1e-9  # of its damage, and of a life
 
 
-@dataclass(frozen=True)
-class Exposure:
-    """What the timeline says of one life, given the time that it has data for."""
-
-    observed_s: float = 0.0
-    unobserved_s: float = 0.0
-    speed_cycles: Cycles = NO_CYCLES
-    """Of (speed / rated speed)², as far as its own signal does not hold them."""
-    starts: int = 0
-    gap_ns: int = 0
-    """When its latest gap ended."""
-    behind: bool = False
-    """The machine has run on since its last data."""
-    conflict_ns: int = 0
-    """When the evidence of running last disagreed."""
-
-
 class Point:
     """Its meter calls `count` and `book` as data comes, and sets its tally's `pending` for a checkpoint."""
 
@@ -67,12 +53,13 @@ class Point:
         k_d: float = 1.0,
         earlier_damage: float = 0.0,
         static_mpa: float = 0.0,
+        rated_speed_rpm: float = 3000.0,
         constants: Json | None = None,
         recent_h: float = 24.0,
     ):
         self.id, self.kind, self.group = id, kind, group or id
         self.curve, self.k_d, self.earlier_damage = curve, k_d, earlier_damage
-        self.static_mpa = static_mpa
+        self._rated_speed_rpm, self.static_mpa = rated_speed_rpm, static_mpa
         """The centrifugal stress at rated speed that its sensor does not see."""
         own = {"curve": asdict(curve) if curve else None, "k_d": k_d, "earlier_damage": earlier_damage}
         self.constants: Json = json.loads(json.dumps(own | (constants or {})))
@@ -113,6 +100,7 @@ class Point:
             k_d=place.k_d,
             earlier_damage=place.earlier_damage,
             static_mpa=place.mean_stress_mpa,
+            rated_speed_rpm=settings.machine.rated_speed_rpm,
             constants=constants,
             recent_h=settings.machine.recent_h,
         )
@@ -124,7 +112,7 @@ class Point:
         self._totals["replaced_damage"] = self.earlier_damage if fresh_part else 0
         self._histogram = Histogram(self._limit_mpa)
         self.tallies = [Tally(), Tally()]
-        self.corrections = np.empty(0, CORRECTED)
+        self.corrections, self.loadings = np.empty(0, CORRECTED), Loadings()
 
     def former(self, saved: SavedPoint) -> Self:
         """An earlier life of this place, with the constants that it had."""
@@ -155,12 +143,17 @@ class Point:
         The cycles after the last end wait for the next call's first row, but are in the total at once.
         """
         assert self.curve is not None
-        sums = self.tallies[lane].sums
+        tally, damage = self.tallies[lane], self.curve.damage(cycles)
         self._histogram.add(cycles)
         if self.curve.overloaded(cycles):
             self._totals["overloaded"] = 1
-        rows["damage"] += sum_runs(self.curve.damage(cycles), ends, sums[DAMAGE])
-        rows["cycles"] += sum_runs(cycles.count, ends, sums[CYCLES])
+        rows["damage"] += sum_runs(damage, ends, tally.sums[DAMAGE])
+        rows["cycles"] += sum_runs(cycles.count, ends, tally.sums[CYCLES])
+        seen = (rows["observed_s"] > 0) & (rows["amplitude_mpa"] >= 0)
+        states = states_of(rows["speed_rpm"], rows["load_mw"], seen, self._rated_speed_rpm)
+        tally.open_classes = self.loadings.add(
+            tally.run, tally.open_classes, cycles, damage, ends, states, rows
+        )
         for watcher in self.watchers:
             watcher(cycles, ends, rows)
 
@@ -191,13 +184,15 @@ class Point:
         if self.curve:
             self.count(lane, tally.pending.cycles, np.empty(0, np.int64), blank_intervals(0))
             self.log(tally.last_periods(self.curve))
+            self.loadings.add_strays(tally.open_classes)
         add_exactly(total["damage"], tally.sums[DAMAGE, 0])
         add_exactly(total["cycles"], tally.sums[CYCLES, 0])
         self.tallies[lane] = Tally()
 
-    def recompute(self) -> None:
+    def recompute(self, old_curve: SNCurve) -> None:
         """Work the damage out again from the histogram, with the curve now in force."""
         assert self.curve is not None
+        self.loadings.recompute(old_curve, self.curve)
         total, before = self._totals[0], self._closed(DAMAGE)
         after = self.curve.damage(self._histogram.cycles()).sum()
         total["damage"], total["overloaded"] = (after, 0), self.curve.overloaded(self._histogram.cycles())
@@ -288,7 +283,10 @@ class Point:
         )
 
     def figures(self, exposure: Exposure, remembered_ns: int, faults: int = 0) -> Figures:
-        """Those of every kind of point. A fault that has passed lowers its quality for `remembered_ns`."""
+        """Those of every kind of point, with the measured life until a forecast replaces it.
+
+        A fault that has passed lowers its quality for `remembered_ns`.
+        """
         total, (damage, cycles) = self._totals[0], self.measured()
         largest, overloaded = self._histogram.largest_mpa, bool(total["overloaded"])
         for pending in (self._open_cycles(), self._start_cycles(exposure)):
@@ -307,6 +305,7 @@ class Point:
         earlier = 0.0 if self.earlier_damage == total["replaced_damage"] else self.earlier_damage
         used = earlier + damage + start_damage + rate * unobserved_s
 
+        life_h = residual_life_h(used, rate + start_rate, self.k_d)
         faults |= Fault.OVERLOAD * overloaded | Fault.GAP * exposure.behind
         if total["doubted_damage"] > max(MUCH_DOUBTED * damage, LEAST_DOUBTED):
             faults |= Fault.DOUBTFUL_DAMAGE
@@ -327,7 +326,8 @@ class Point:
             cycles=cycles + start_cycles,
             observed_s=observed_s,
             unobserved_s=unobserved_s,
-            residual_life_h=residual_life_h(used, rate + start_rate, self.k_d),
+            residual_life_h=life_h,
+            measured_life_h=life_h,
             recent_life_h=residual_life_h(used, recent_rate + start_rate if observed_s else 0.0, self.k_d),
             amplitude_mpa=number(total["amplitude_mpa"]),
             max_amplitude_mpa=largest,
@@ -360,12 +360,13 @@ class Point:
             "cells": self._histogram.cells(),
             "pending": np.hstack([self._open_cycles().table(), self._start_cycles(exposure).table()]),
             "corrections": self.corrections,
+            "operating_states": self.loadings.states,
             **nested("present", self.tallies[PRESENT].state()),
             **nested("past", self.tallies[PAST].state()),
         }
 
     def restore(self, saved: SavedPoint) -> None:
-        state = saved.state
+        state, self.loadings = saved.state, Loadings(saved.loadings)
         self._totals, self.corrections = np.array(state["totals"], TOTALS), state["corrections"]
         self._histogram = Histogram(self._limit_mpa, state["cells"], self._totals["largest_mpa"][0])
         self.tallies = [Tally(), Tally()]

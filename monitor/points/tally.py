@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from damage.forecast.loading import NO_OPEN_CLASSES, new_run
 from damage.histogram import NO_CYCLES, Cycles
 from damage.life import sum_runs
 from damage.sn_curve import SNCurve
@@ -32,6 +33,8 @@ class Tally:
         self.pending = Pending()
         self.sums = np.zeros((3, 1))
         """Of the closed cycles that are in no interval, or no period, yet."""
+        self.run, self.open_classes = new_run(), NO_OPEN_CLASSES
+        """Where it has got to in the point's loadings."""
         self._spectrum, self._residue = NO_SPECTRUM, NO_RESIDUE
         self._waiting, self._due = np.empty(0, PERIOD), np.empty(0, np.int64)
         """Periods whose last turning points are still to come, and within how many samples they will."""
@@ -90,6 +93,8 @@ class Tally:
         return {
             "sums": self.sums.copy(),
             "pending": self.pending.cycles.table(),
+            "run": self.run.copy(),
+            "open_classes": self.open_classes,
             "spectrum": self._spectrum,
             "residue": self._residue,
             "waiting": self._waiting,
@@ -99,4 +104,5 @@ class Tally:
     def restore(self, state: State) -> None:
         self.sums, self.pending = state["sums"].copy(), Pending(Cycles(*np.array(state["pending"])))
         self._spectrum, self._residue = state["spectrum"], state["residue"]
+        self.run, self.open_classes = state["run"].copy(), state["open_classes"]
         self._waiting, self._due = state["waiting"], state["due"]

@@ -7,6 +7,7 @@ import numpy as np
 
 from dsp.state import State
 from monitor.records.events import Event
+from monitor.records.exposure import Exposure
 from monitor.records.figures import Figures, Kind
 from monitor.records.ledger import Periods
 from monitor.records.values import Json
@@ -22,6 +23,10 @@ class SavedPoint:
     """Its entry in the `life` result."""
     state: State
     """Its totals and histogram."""
+    loadings: Mapping[int, np.ndarray] = field(default_factory=dict)
+    """Its `LOADING` in each operating state. One that has not changed is still the same object."""
+    exposure: Exposure = Exposure()
+    """For its forecast. It is not stored."""
 
 
 @dataclass(frozen=True)

@@ -87,6 +87,10 @@ class Figures:
     unobserved_s: float = figure("Unobserved running time", "s", 7, default=0.0)
 
     residual_life_h: Life = figure("Residual life", "h", 8)
+    provisional: bool = figure("Too little has been seen to plan on", "", 28, default=False)
+    measured_life_h: Life = figure("Residual life at the measured rate", "h", 29)
+    end_of_life: str | None = figure("End of life, at the median")
+    costliest_state: str | None = figure("What costs most life")
     recent_life_h: Life = figure("Residual life at the recent rate", "h", 9, live=True)
     life_range_h: LifeRange | None = figure("Residual life, 10% to 90%", "h")
     life_range_note: str | None = figure("Note on the life", optional=True)
@@ -184,9 +188,13 @@ class Figures:
             and values["kind"] != Kind.CRACK
         ):
             values["recent_life_h"] = UNLIMITED
+        if entry.get("measured_life_h") is None:  # as format 1 stored it, or for want of damage
+            values["measured_life_h"] = (
+                values["residual_life_h"] if "provisional" not in entry or not entry["damage"] else None
+            )
         return cls(**values)
 
 
 FIGURES = {each.name: Figure(each.name, **each.metadata) for each in fields(Figures)}
 FIGURES_OF = {kind: [figure for figure in FIGURES.values() if kind in figure.kinds] for kind in Kind}
-LIVES = ("residual_life_h", "recent_life_h")
+LIVES = ("residual_life_h", "measured_life_h", "recent_life_h")

@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from damage import spectrum
+from damage.histogram import Cycles
 from damage.life import sum_runs
 from damage.sn_curve import SNCurve
 from damage.spectrum import NO_RESIDUE, NO_SPECTRUM, STRESS, as_cycles, close_within, condense, half_cycles
@@ -105,6 +106,30 @@ class Periods:
         halves = np.append(curve.damage(half_cycles(self.residue[:, STRESS])), 0.0)
         halves[ends[ends > 0] - 1] = 0  # the step to the next period
         return sum_runs(halves, ends, np.zeros(1))
+
+    def all_cycles(self) -> tuple[Cycles, np.ndarray]:
+        """Each period's closed cycles and the half cycles of its residue, with the period that each is of."""
+        numbers = np.arange(len(self))
+        of_points = numbers.repeat(self.rows["points"])
+        within = of_points[1:] == of_points[:-1]
+        table = np.hstack(
+            [as_cycles(self.spectrum).table(), half_cycles(self.residue[:, STRESS]).table()[:, within]]
+        )
+        owners = np.append(numbers.repeat(self.rows["classes"]), of_points[1:][within])
+        order = owners.argsort(kind="stable")
+        return Cycles(*np.ascontiguousarray(table[:, order])), owners[order]
+
+    def largest_mpa(self) -> np.ndarray:
+        """Each period's amplitude, or NaN if it has none."""
+
+        def highest(values: np.ndarray, column: str) -> np.ndarray:
+            sizes = self.rows[column]
+            found = np.maximum.reduceat(np.append(values, -np.inf), self.ends(column) - sizes)
+            return np.where(sizes > 0, found, np.nan)
+
+        stress = self.residue[:, STRESS]
+        swing = (highest(stress, "points") + highest(-stress, "points")) / 2
+        return np.fmax(highest(self.spectrum[:, spectrum.AMPLITUDE], "classes"), swing)
 
     def merged(self, firsts: np.ndarray, curve: SNCurve | None) -> "Periods":
         """One period for each run of them that starts at one of `firsts`."""

@@ -19,6 +19,7 @@ from damage.spectrum import (
 )
 from dsp.state import State
 from monitor.records.corrections import Action, Correction
+from monitor.records.operating_states import OperatingHistory
 from monitor.records.spans import Spans
 from monitor.records.trace import NO_TRACE, Trace
 
@@ -136,10 +137,20 @@ class SpeedHistory:
     @cached_property
     def starts_ns(self) -> np.ndarray:
         """When a shaft that was last seen standing had run up."""
+        return self._passages(rising=True)
+
+    @cached_property
+    def stops_ns(self) -> np.ndarray:
+        """When a shaft that had run up was next seen standing."""
+        return self._passages(rising=False)
+
+    def _passages(self, rising: bool) -> np.ndarray:
         standing = self.shares < self.stopped_below
         telling = np.flatnonzero(standing | (self.shares >= STARTED_ABOVE))
         times, stood = self.times_ns[telling], standing[telling]
-        return times[1:][stood[:-1] & ~stood[1:] & (np.diff(times >= CALENDAR_FROM_NS) == 0)]
+        return times[1:][
+            (stood[:-1] == rising) & (stood[1:] != rising) & (np.diff(times >= CALENDAR_FROM_NS) == 0)
+        ]
 
     def cycles(self, during: Spans, seen: Spans | None = None) -> Cycles:
         """Rainflow of (speed / rated speed)², which centrifugal stress follows.
@@ -188,3 +199,4 @@ class History:
     speeds: SpeedHistory
     conflict_ns: int
     """When the evidence last disagreed."""
+    states: OperatingHistory

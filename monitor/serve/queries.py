@@ -3,23 +3,27 @@
 import inspect
 import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
+from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from pydantic import ConfigDict, Field, ValidationError, validate_call
+from pydantic import Json as JsonText
 
 from damage.histogram import NO_CYCLES, Cycles
 from damage.sn_curve import SNCurve
 from monitor.errors import UserError, did_you_mean
 from monitor.records.checkpoint import SavedPoint
-from monitor.records.figures import FIGURES, Kind
+from monitor.records.figures import FIGURES, Figures, Kind
 from monitor.records.histogram import stored_histogram
 from monitor.records.snapshot import Snapshot
 from monitor.records.values import Json, time_ns
 from monitor.rpc import Code, QueryError
 from monitor.serve.latest import LatestSnapshot
+from monitor.settings.load import validate
+from monitor.settings.plan import Plan
 from monitor.settings.section import Name
 from monitor.store.reader import StoreReader
 
@@ -59,10 +63,11 @@ class Queries:
         snapshot: Callable[[], Snapshot],
         reader: StoreReader,
         acknowledge: Callable[[str, str], None] | None = None,
+        forecast: Callable[[Plan, str | None], list[Figures]] | None = None,
     ):
         self.latest = LatestSnapshot(snapshot)
         self.reader = reader
-        self._acknowledge = acknowledge
+        self._acknowledge, self._forecast = acknowledge, forecast
 
     def call(self, name: str, params: Mapping[str, Any] | Sequence[Any] = ()) -> Json:
         """Whatever goes wrong is a QueryError."""
@@ -167,6 +172,33 @@ class Queries:
     @method(slow=True)
     def operating_map(self, point: str | None = None) -> Json:
         return self.reader.operating_map(self._known(point) if point else None)
+
+    @method(slow=True)
+    def forecast(
+        self,
+        hours_per_year: float | None = None,
+        starts_per_year: float | None = None,
+        loads: list[Json] | JsonText[list[Json]] | None = None,
+        point: str | None = None,
+    ) -> Json:
+        if self._forecast is None:
+            raise QueryError(Code.UNAVAILABLE, "this needs the configuration: use `bladelife forecast`")
+        try:
+            keys = {
+                "hours_per_year": hours_per_year,
+                "starts_per_year": starts_per_year,
+                "loads": loads or [],
+            }
+            plan = validate(keys, Plan, Path("the plan"))
+        except UserError as error:
+            raise QueryError(Code.BAD_PARAMETERS, str(error)) from None
+        snapshot = self.latest.snapshot()
+        points = {}
+        for figures in self._forecast(plan, point and self._known(point)):
+            served = snapshot.points[figures.id]
+            points[figures.id] = replace(figures, quality=served.quality, reason=served.reason)
+        ranked = sorted(points.values(), key=lambda each: each.urgency)
+        return _life(replace(snapshot, points=points)) | {"ranking": [each.id for each in ranked]}
 
     @method(slow=True)
     def corrections(self) -> Json:

@@ -123,7 +123,7 @@ def _copy(reader: StoreReader, source: Connection, target: Connection, *added: E
         with reader.place.explaining():
             yield from source.execute(query).partitions(8192)
 
-    ledgers = [schema.ledger] if has_ledger(source) else []
+    ledgers = [schema.ledger, schema.loadings] if has_ledger(source) else []
     [[record]] = rows(schema.machines, "id", reader.key)
     machine = copy_row(schema.machines, record, replaced_ns=None)
     for part in rows(schema.states, "machine", reader.key):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sqlalchemy import Connection, select
 
-from monitor.records.checkpoint import SavedPoint
+from monitor.records.checkpoint import Checkpoint, SavedPoint
 from monitor.records.corrections import Correction, restored_corrections
 from monitor.records.figures import Figures
 from monitor.records.values import Json, iso_time
@@ -14,6 +14,7 @@ from monitor.store import events, operating_map, points, schema, trends
 from monitor.store.coverage import coverage_of
 from monitor.store.location import locate, machine_names, machine_row, other_machine
 from monitor.store.packing import from_json
+from monitor.store.record import load_record
 from monitor.store.states import load_states
 
 EARLIEST_NS, LATEST_NS = -(2**63) + 1, 2**63 - 1
@@ -54,6 +55,10 @@ class StoreReader:
         with self.snapshot() as connection:
             key = points.point_key(connection, self.key, point_id)
             return points.load_points(connection, self.place, self.key, key=key)[0]
+
+    def record(self) -> Checkpoint:
+        with self.snapshot() as connection:
+            return load_record(connection, self.place, self.key)
 
     def numbers(self) -> dict[str, int]:
         """Each living point's number, from 0, which lasts through renaming and replacement."""

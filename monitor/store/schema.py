@@ -93,6 +93,15 @@ ledger = Table(
     Column("periods", LargeBinary, nullable=False),
 )
 
+loadings = Table(
+    "loadings",
+    metadata,
+    Column("point", ForeignKey("points.id"), primary_key=True),
+    Column("state", Integer, primary_key=True),  # an operating state
+    Column("checksum", BigInteger, nullable=False),
+    Column("loading", LargeBinary, nullable=False),
+)
+
 operating = Table(
     "operating",
     metadata,

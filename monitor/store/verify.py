@@ -1,7 +1,7 @@
 """Reading a whole record to see that it is sound."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from sqlalchemy import Connection, Table, func, select
 
@@ -14,8 +14,8 @@ from monitor.store.errors import StoreDamaged
 from monitor.store.ledger import load_periods
 from monitor.store.packing import from_json
 from monitor.store.reader import StoreReader
+from monitor.store.record import load_record
 from monitor.store.schema import events, machines, operating, trends
-from monitor.store.states import load_states
 
 MACHINE_STATES = ("timeline", "corrections", "clocks", "cursors")
 ROUNDING = 1e-7
@@ -31,8 +31,9 @@ def verify(reader: StoreReader) -> Json:
 def verify_snapshot(reader: StoreReader, connection: Connection) -> Json:
     place, machine = reader.place, reader.key
     place.check(connection, thorough=True)
-    living, retired = (points.load_points(connection, place, machine, ended) for ended in (False, True))
-    _check_states(place, living, load_states(connection, place, machine))
+    record = load_record(connection, place, machine)
+    living, retired = record.points, record.former
+    _check_states(place, living, record.states)
     keys = points.point_keys(connection, machine, retired=True) | points.point_keys(connection, machine)
     trend_rows = sum(_check_sums(connection, place, keys[point.id], point) for point in (*living, *retired))
     details = connection.scalars(select(events.c.detail).where(events.c.machine == machine))
@@ -53,7 +54,7 @@ def verify_snapshot(reader: StoreReader, connection: Connection) -> Json:
     }
 
 
-def _check_states(place: object, living: list[SavedPoint], states: Mapping[str, State]) -> None:
+def _check_states(place: object, living: Sequence[SavedPoint], states: Mapping[str, State]) -> None:
     """All that counting needs in order to carry on must be there."""
     for point in living:
         if "totals" in point.state:

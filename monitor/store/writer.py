@@ -4,7 +4,6 @@ import time
 from collections import Counter, deque
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
@@ -14,14 +13,16 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from damage.sn_curve import SNCurve
 from monitor.errors import UserError
-from monitor.records.checkpoint import Checkpoint, SavedPoint
+from monitor.records.checkpoint import Checkpoint
 from monitor.records.corrections import restored_corrections
 from monitor.records.intervals import joined
 from monitor.records.ledger import Periods
 from monitor.store import events, ledger, migrations, operating_map, points, trends
 from monitor.store.errors import StoreUnavailable
 from monitor.store.folder import Folder
+from monitor.store.loadings import LoadingWriter
 from monitor.store.location import locate, machine_names, machine_row, other_machine
+from monitor.store.record import load_record
 from monitor.store.revision import Revision, revise
 from monitor.store.schema import machines
 from monitor.store.states import StateWriter, load_states
@@ -48,7 +49,7 @@ class Store:
         self._connection: Connection | None = None
         self._within_transaction = False
         self._keys: dict[str, int] | None = None
-        self._states: StateWriter | None = None
+        self._writers: tuple[StateWriter, LoadingWriter] | None = None
         self._unconfirmed: tuple[tuple[int, int], Checkpoint] | None = None
         self._landed: Checkpoint | None = None
         self._untidy: deque[int] = deque()
@@ -93,23 +94,7 @@ class Store:
     def load(self) -> Checkpoint:
         """The points, the ended lives and the states, as last committed."""
         with self._writing() as connection:
-            row = machine_row(connection, self.machine)
-            living, former = (
-                [
-                    self._with_trends_time(connection, point)
-                    for point in points.load_points(connection, self._place, self._key, retired)
-                ]
-                for retired in (False, True)
-            )
-            states = load_states(connection, self._place, self._key)
-            return Checkpoint(row.time_ns if row else None, living, states, former=former)
-
-    def _with_trends_time(self, connection: Connection, point: SavedPoint) -> SavedPoint:
-        """Format 1 did not sum the time in a point's trends, which its upgrade needs."""
-        if "pending_s" not in point.state:
-            return point
-        booked_s = trends.duration_s(connection, self._point_keys(connection)[point.id])
-        return replace(point, state={**point.state, "booked_s": np.array([booked_s])})
+            return load_record(connection, self._place, self._key)
 
     def commit(self, checkpoint: Checkpoint) -> int:
         """Write all of it or nothing, and return roughly how many bytes that took.
@@ -207,7 +192,7 @@ class Store:
         return self._connection
 
     def _abandon(self, reconnect: bool = False) -> None:
-        self._keys = self._states = None
+        self._keys = self._writers = None
         if connection := self._connection:
             try:
                 connection.rollback()
@@ -230,9 +215,10 @@ class Store:
             points.add_points(connection, self._key, unknown)
             self._keys = None
             keys = self._point_keys(connection)
-        size = points.save_points(connection, keys, [*checkpoint.points, *checkpoint.former])
-        self._states = self._states or StateWriter(self._key)
-        size += self._states.save(connection, checkpoint.states)
+        lives = [*checkpoint.points, *checkpoint.former]
+        self._writers = states, loadings = self._writers or (StateWriter(self._key), LoadingWriter())
+        size = points.save_points(connection, keys, lives) + loadings.save(connection, keys, lives)
+        size += states.save(connection, checkpoint.states)
         size += ledger.add_periods(connection, keys, checkpoint.periods, self._commits)
         size += self._add_intervals(connection, keys, checkpoint.intervals)
         events.add_events(connection, self._key, checkpoint.events)

@@ -30,8 +30,17 @@ def test_damage_factors_are_those_of_scaled_cycles(curve):
 )
 def test_one_slope_gives_a_lognormal_life_into_the_far_tail(ratio_cov, k_d_cov):
     factors = np.exp(6 * log_sd(ratio_cov) * GRID)
-    lives = LifeDistribution(1e-4, 10, 0, 2, log_sd(k_d_cov), factors)
+    lives = LifeDistribution(np.array([1e-4]), np.array([1e-3]), 0, 2, log_sd(k_d_cov), factors)
     exact = stats.lognorm(np.hypot(6 * log_sd(ratio_cov), log_sd(k_d_cov)), loc=-10, scale=2e4)
     assert lives.quantiles_h(0.1, 0.5, 0.9) == approx(exact.ppf([0.1, 0.5, 0.9]), rel=0.005)
     for probability in (1e-9, 1e-3, 0.7):
         assert lives.failure_probability(exact.ppf(probability)) == approx(probability, rel=0.005, abs=0)
+
+
+def test_the_doubt_about_the_rate_adds_to_the_scatter():
+    rates = 1e-4 * np.exp(stats.norm.ppf((np.arange(256) + 0.5) / 256))
+    lives = LifeDistribution(rates, 0 * rates, 0, 1, log_sd(0.5), np.exp(6 * log_sd(0.05) * GRID))
+    exact = stats.lognorm(np.linalg.norm([1, 6 * log_sd(0.05), log_sd(0.5)]), scale=1e4)
+    assert lives.quantiles_h(0.1, 0.5, 0.9) == approx(exact.ppf([0.1, 0.5, 0.9]), rel=0.03)
+    for probability in (1e-5, 1e-2, 0.7):
+        assert lives.failure_probability(exact.ppf(probability)) == approx(probability, rel=0.05)

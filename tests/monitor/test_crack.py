@@ -15,7 +15,7 @@ from monitor.pipeline.pipeline import Pipeline
 from monitor.store.reader import StoreReader
 from testkit import gauges
 from testkit.daemon_process import BLADELIFE
-from testkit.gauges import risk_figures
+from testkit.gauges import forecast_of
 from testkit.published_cases import CRACK as HELD
 from testkit.published_cases import STARTED
 from testkit.rotors_and_cracks import CRACK, CREEP, MACHINE, configured, counted, readings, record
@@ -47,7 +47,7 @@ def test_starts_and_holds_give_the_life_of_the_assessment(incubation_h):
 
 def test_probability_and_inspection_date_are_those_of_the_assessment():
     settings = configured(HOURLY + f"allowed_probability = 0.0277\n[risk]\nhorizon_days = {200_000 / 24}")
-    figures = risk_figures(counted(HOURLY, hours(100_000, speed=3000)), settings)
+    figures = forecast_of(counted(HOURLY, hours(100_000, speed=3000)), settings)
     assessed = replace(HELD, crack_depth_mm=Normal(1, 0.2)).assess().figures
     assert figures["failure_probability"] == approx(assessed["failure_probability"], rel=0.02)
     assert figures["life_range_h"]["p10"] + 100_000 == approx(assessed["life_h"]["p10"], rel=0.002)
@@ -62,7 +62,7 @@ def test_a_crack_stops_at_its_critical_depth_with_no_life():
     assert [point.figures.json[key] for key in ("depth_mm", "residual_life_h", "life_used")] == approx(
         [7, 0, 1]
     )
-    assert risk_figures(point, configured(HOURLY))["failure_probability"] > 0.49
+    assert forecast_of(point, configured(HOURLY))["failure_probability"] > 0.49
 
 
 def test_cold_hours_do_not_creep_and_a_gap_is_charged():
@@ -86,7 +86,7 @@ def test_vibration_below_the_threshold_grows_only_the_deeper_of_the_possible_cra
     text = VIBRATING + "threshold_mpa_sqrt_m = 7.24"  # reached at a depth of 1.2 mm
     point = counted(text, [gauges.block(sine(10, 102.5 / 2), speed=RUNNING)])
     assert (point.figures.json["depth_mm"], point.figures.json["residual_life_h"]) == (1, None)
-    risk = risk_figures(point, configured(text))
+    risk = forecast_of(point, configured(text))
     assert risk["failure_probability"] == approx(0.16, abs=0.03)
     assert risk["life_range_h"]["p10"] < 1 and risk["life_range_h"]["p50"] is None
 

@@ -4,20 +4,20 @@ from pytest import approx
 
 from monitor.records.histogram import stored_histogram
 from testkit import gauges
-from testkit.gauges import risk_figures
+from testkit.gauges import forecast_of
 
 SCATTER = "scatter = { fatigue_limit_cov = 0.05, k_d_cov = 0.3, stress_cov = 0.04 }"
 
 
 def assessed(values, **parts):
     [point] = gauges.counted(gauges.block(values), **parts).points
-    return point, risk_figures(point, gauges.settings(**parts))
+    return point, forecast_of(point, gauges.settings(**parts))
 
 
-@pytest.mark.parametrize(("rms_mpa", "earlier"), [(150, 0), (150, 0.4), (105, 0)])
-def test_the_life_range_agrees_with_brute_force_sampling(rms_mpa, earlier):
+@pytest.mark.parametrize(("amplitude_mpa", "earlier"), [(450, 0), (450, 0.4), (370, 0)])
+def test_the_life_range_of_a_tone_agrees_with_brute_force_sampling(amplitude_mpa, earlier):
     parts = {"material": SCATTER, "gauge": f"earlier_damage = {earlier}\nk_d = 0.8"}
-    point, figures = assessed(gauges.blade(modes=((127, rms_mpa),)), **parts)
+    point, figures = assessed(amplitude_mpa * np.sin(2 * np.pi * 127 * np.arange(20_000) / 1000), **parts)
     random, cycles = np.random.default_rng(0), stored_histogram(point.state)
     limit, k_d, scale = (random.lognormal(0, np.log1p(cov**2) ** 0.5, 200_000) for cov in (0.05, 0.3, 0.04))
     damage = np.zeros(len(limit))
@@ -30,9 +30,9 @@ def test_the_life_range_agrees_with_brute_force_sampling(rms_mpa, earlier):
     assert figures["failure_probability"] == approx(np.mean(lives_h < 8760), abs=0.005)
 
 
-def test_without_scatter_no_range_is_given():
-    _, figures = assessed(gauges.blade())
-    assert figures["life_range_h"] is figures["failure_probability"] is None
+def test_without_scatter_the_range_holds_the_doubt_about_the_rate_alone():
+    _, figures = assessed(gauges.blade(60))
+    assert figures["life_range_h"]["p10"] < figures["residual_life_h"] < figures["life_range_h"]["p90"]
     assert "no scatter" in figures["life_range_note"]
 
 

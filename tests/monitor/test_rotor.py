@@ -8,7 +8,7 @@ from damage.errors import AssessmentError
 from damage.probability.distributions import Normal
 from monitor.offline.replay import replay_files
 from monitor.pipeline.pipeline import Pipeline
-from testkit.gauges import risk_figures
+from testkit.gauges import forecast_of
 from testkit.published_cases import FROM_STEAM
 from testkit.rotors_and_cracks import (
     CASING,
@@ -109,7 +109,7 @@ def test_a_channel_that_falls_silent_is_noticed_while_the_others_go_on(channel, 
 def test_scatter_in_k_d_gives_a_range():
     text = MACHINE + ROTOR + METAL + "k_d_cov = 0.5\n"
     point = counted(text, readings(10, **STEADY))
-    lives = risk_figures(point, configured(text))["life_range_h"]
+    lives = forecast_of(point, configured(text))["life_range_h"]
     assert lives["p10"] / point.figures.json["residual_life_h"] == approx(
         np.exp(-1.2816 * np.log(1.25) ** 0.5), rel=0.01
     )

@@ -18,10 +18,11 @@ from damage.spectrum import AMPLITUDE, COUNT, NO_RESIDUE, NO_SPECTRUM, STRESS, a
 from dsp.rainflow import Rainflow
 from dsp.state import State
 from monitor.errors import UserError
-from monitor.points.point import Exposure, Point
+from monitor.points.point import Point
 from monitor.points.process import running_sum
 from monitor.points.tally import CYCLES, PRESENT
 from monitor.records.checkpoint import SavedPoint
+from monitor.records.exposure import Exposure
 from monitor.records.figures import Figures, Kind
 from monitor.records.histogram import stored_histogram
 from monitor.records.ledger import NO_PERIODS, Periods
@@ -247,7 +248,8 @@ class CrackPoint(Point):
         measured, used = self._table.life_fraction(np.array([record["depth_mm"], depth_mm])).tolist()
         return replace(
             figures,
-            residual_life_h=forecast.life_h(),
+            residual_life_h=(life_h := forecast.life_h()),
+            measured_life_h=life_h,
             recent_life_h=None,
             life_used=used,
             unobserved_damage=used - measured,

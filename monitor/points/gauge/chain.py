@@ -82,9 +82,10 @@ class Chain:
             )
             peaks += static
         closed, closed_ends, changes, change_ends = self._counter.feed(peaks, ends)
-        point.count(lane, Cycles(*closed), closed_ends, rows)
         if len(rows):
             self._describe(rows, amplitude, frequency, seen, curve.fatigue_limit_mpa)
+        point.count(lane, Cycles(*closed), closed_ends, rows)
+        if len(rows):
             point.book(rows, seen == 0, sum_runs(curve.damage(Cycles(*changes)), change_ends, np.zeros(1)))
         if point.epoch is None:
             return

@@ -6,9 +6,10 @@ import numpy as np
 
 from damage.spectrum import NO_RESIDUE, NO_SPECTRUM
 from dsp.state import State
-from monitor.points.point import Exposure, Point
+from monitor.points.point import Point
 from monitor.points.process import running_sum
 from monitor.records.checkpoint import SavedPoint
+from monitor.records.exposure import Exposure
 from monitor.records.figures import Figures, Kind
 from monitor.records.ledger import Periods
 from monitor.settings.risk import RotorSettings

@@ -14,11 +14,12 @@ import zmq
 
 from damage.histogram import Cycles
 from damage.sn_curve import SNCurve
-from monitor.points.point import Exposure, Point
+from monitor.points.point import Point
 from monitor.points.tally import PRESENT
 from monitor.records.alarm import Alarm, AlarmClass, Cause, Level
 from monitor.records.checkpoint import Checkpoint, SavedPoint
 from monitor.records.events import Event
+from monitor.records.exposure import Exposure
 from monitor.records.faults import Fault, Quality
 from monitor.records.figures import Kind
 from monitor.records.intervals import blank_intervals

@@ -1,4 +1,4 @@
-"""The ledger. The points' states are upgraded when they are next counted with."""
+"""The ledger, and the loadings by operating state. The points' states are upgraded when next used."""
 
 from alembic import op
 from sqlalchemy import BigInteger, Column, ForeignKey, Integer, LargeBinary
@@ -16,4 +16,11 @@ def upgrade() -> None:
         Column("count", Integer, nullable=False),
         Column("checksum", BigInteger, nullable=False),
         Column("periods", LargeBinary, nullable=False),
+    )
+    op.create_table(
+        "loadings",
+        Column("point", Integer, ForeignKey("points.id"), primary_key=True),
+        Column("state", Integer, primary_key=True),
+        Column("checksum", BigInteger, nullable=False),
+        Column("loading", LargeBinary, nullable=False),
     )

@@ -1,0 +1,122 @@
+"""Keeps the points' forecasts fresh, within a share of a core."""
+
+import logging
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from monitor.gil import yielding_gil
+from monitor.pipeline.forecast.life import forecast
+from monitor.records.checkpoint import SavedPoint
+from monitor.records.figures import Figures, LifeRange
+from monitor.settings.root import Settings
+
+SHARE_OF_A_CORE = 0.05
+MOST_AT_ONCE_S = 0.5
+AHEAD = (
+    "provisional",
+    "life_range_note",
+    "failure_probability",
+    "failure_probability_by",
+    "end_of_life",
+    "costliest_state",
+    "next_inspection",
+)
+WAITING = "provisional: this is the measured life, while its forecast is being worked out"
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class _Made:
+    measured: Figures
+    forecast: Figures
+    at_s: float
+
+
+class Forecaster:
+    """Points take turns, and those whose damage has grown most go first. In between, a life is shortened by
+    the share of it that has been used since."""
+
+    def __init__(self, settings: Settings):
+        self._settings = settings
+        self._made: dict[str, _Made] = {}
+        self._credit_s, self._credited_at_s = MOST_AT_ONCE_S, time.monotonic()
+
+    def refresh(self, points: Sequence[SavedPoint], *, every: bool = False) -> bool:
+        """Says whether any forecast was made."""
+        now_s, began_s = time.monotonic(), time.thread_time()
+        self._credit_s = min(self._credit_s + SHARE_OF_A_CORE * (now_s - self._credited_at_s), MOST_AT_ONCE_S)
+        self._credited_at_s, made = now_s, False
+        due = [
+            point
+            for point in points
+            if point.id not in self._made or self._made[point.id].measured is not point.figures
+        ]
+        for point in yielding_gil(sorted(due, key=lambda point: self._need(point, now_s), reverse=True)):
+            if time.thread_time() - began_s >= self._credit_s and not every:
+                break
+            self._made[point.id], made = _Made(point.figures, self._forecast(point), now_s), True
+        self._credit_s -= time.thread_time() - began_s
+        return made
+
+    def _need(self, point: SavedPoint, now_s: float) -> float:
+        made, figures = self._made.get(point.id), point.figures
+        if made is None or (figures.observed_s and not made.measured.observed_s):
+            return math.inf
+        growth = min(figures.damage / max(made.measured.damage, 1e-300), 1e6)
+        return (now_s - made.at_s + 1) * max(growth, 1) ** 2
+
+    def _forecast(self, point: SavedPoint) -> Figures:
+        try:
+            return forecast(point, self._settings)
+        except Exception as error:
+            # An old forecast must not go on being served, and one point must not stop the others.
+            log.exception("no forecast for %s", point.id)
+            return replace(
+                point.figures,
+                provisional=True,
+                life_range_note=f"provisional: no forecast could be made: {error}",
+            )
+
+    def added_to(self, point: SavedPoint) -> SavedPoint:
+        made, now = self._made.get(point.id), point.figures
+        if made and made.measured is now:
+            return replace(point, figures=made.forecast)
+        if made is None or made.forecast.life_range_h is None or now.measured_life_h is None:
+            waiting = bool(now.observed_s) and (
+                made is None or made.forecast.residual_life_h != now.residual_life_h
+            )
+            kept: dict[str, Any] = {key: getattr(made.forecast, key) for key in AHEAD} if made else {}
+            if waiting:
+                kept |= {"provisional": True, "life_range_note": WAITING}
+            return replace(point, figures=replace(now, **kept))
+        then, ahead = made.measured, made.forecast
+        more_s = now.unobserved_s - then.unobserved_s
+        unobserved = (
+            max(ahead.unobserved_damage + more_s * now.damage / now.observed_s, 0.0)
+            if now.observed_s
+            else 0.0
+        )
+        k_d = point.constants["k_d"]
+        used = now.life_used if now.depth_mm else (now.earlier_damage + now.damage + unobserved) / k_d
+        left = min(max(1 - used, 0.0) / (1 - ahead.life_used), 1.0) if ahead.life_used < 1 else 1.0
+
+        def shortened(hours: float) -> float:
+            return hours * left if left else 0.0
+
+        figures = replace(
+            now,
+            **{key: getattr(ahead, key) for key in AHEAD},
+            life_range_h=LifeRange(*map(shortened, made.forecast.life_range_h)),
+        )
+        if not now.depth_mm:  # a crack's own figures are always fresh
+            figures = replace(
+                figures,
+                unobserved_damage=unobserved,
+                life_used=used,
+                residual_life_h=shortened(ahead.residual_life_h or 0.0),
+            )
+        return replace(point, figures=figures)

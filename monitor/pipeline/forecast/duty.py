@@ -1,0 +1,34 @@
+"""How much a machine is expected to run and to start."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from monitor.records.exposure import Exposure
+from monitor.records.figures import Figures
+from monitor.records.wording import HOURS_A_YEAR
+from monitor.settings.plan import Plan
+
+USUAL_RUN_H = 200.0
+
+
+@dataclass(frozen=True)
+class Duty:
+    hours_per_year: float
+    starts_per_h: float
+    starts_seen: float
+    """A start and a stop are half each."""
+    planned_starts: bool
+
+    @classmethod
+    def of(cls, figures: Figures, exposure: Exposure, plan: Plan) -> Self:
+        """A record often begins with a start, so the first one tells little of how often they come. Until the
+        machine has run for longer, it counts as one in `USUAL_RUN_H`."""
+        run_h = max(figures.observed_s + figures.unobserved_s, 1.0) / 3600
+        starts = max(exposure.starts, exposure.stops, figures.starts or 0)
+        per_h = (starts - 1) / run_h + 1 / max(run_h, USUAL_RUN_H) if starts else 0.0
+        usual_hours = HOURS_A_YEAR * max(exposure.running_share, 1e-3)
+        hours = plan.hours_per_year or usual_hours
+        per_year = per_h * usual_hours if plan.starts_per_year is None else plan.starts_per_year
+        return cls(
+            hours, per_year / hours, (exposure.starts + exposure.stops) / 2, plan.starts_per_year is not None
+        )

@@ -1,0 +1,166 @@
+"""A point's residual life with its range, and its probability of failure."""
+
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, time, timedelta
+
+import numpy as np
+
+from acquisition.block import CALENDAR_FROM_NS
+from damage.histogram import Cycles
+from damage.probability.life_range import GRID, LifeDistribution, damage_factors, log_sd
+from damage.sn_curve import SNCurve
+from monitor.pipeline.forecast.duty import Duty
+from monitor.pipeline.forecast.wear import MUCH, STARTS, Wear, fatigue_wear, few_starts
+from monitor.records.checkpoint import Checkpoint, SavedPoint
+from monitor.records.figures import UNLIMITED, Figures, Kind, LifeRange
+from monitor.records.histogram import stored_histogram
+from monitor.records.values import time_ns
+from monitor.records.wording import HOURS_A_YEAR, LONGEST_YEARS, duration_text
+from monitor.settings.plan import AS_IT_HAS_BEEN, Plan
+from monitor.settings.risk import Scatter
+from monitor.settings.root import Settings
+
+SHARES = (0.1, 0.5, 0.9)
+WIDEST = 10.0  # a rate whose 90% is more than this many times its 10% is too doubtful to plan on
+AMPLE_H = 100 * HOURS_A_YEAR  # unless even the worse end leaves this much
+NO_SCATTER = "no scatter of the material is configured, so the range leaves it out"
+NOTHING_MEASURED = "no running time has been measured"
+
+
+def with_forecasts(checkpoint: Checkpoint, settings: Settings, plan: Plan = AS_IT_HAS_BEEN) -> Checkpoint:
+    points = [replace(point, figures=forecast(point, settings, plan)) for point in checkpoint.points]
+    return replace(checkpoint, points=points)
+
+
+def forecast(point: SavedPoint, settings: Settings, plan: Plan = AS_IT_HAS_BEEN) -> Figures:
+    """The figures of a point, as the pipeline has saved it, with those that look ahead."""
+    figures = point.figures
+    if not figures.observed_s:
+        return replace(figures, life_range_note=NOTHING_MEASURED)
+    duty = Duty.of(figures, point.exposure, plan)
+    calendar = _Calendar.of(figures, duty, plan, settings)
+    if point.kind is Kind.CRACK:
+        return _crack(point, settings, duty, plan, calendar)
+    curve = SNCurve(**point.constants["curve"]) if point.constants["curve"] else None
+    wear = (
+        fatigue_wear(point, curve, duty, plan, settings.machine.rated_speed_rpm)
+        if curve
+        else _rotor_wear(point, duty, plan)
+    )
+    k_d, scatter = point.constants["k_d"], Scatter(**point.constants.get("scatter") or {})
+    used = (figures.earlier_damage + figures.damage + wear.unobserved_damage) / k_d
+    figures = replace(figures, unobserved_damage=wear.unobserved_damage, life_used=used)
+    if not wear.per_h.any() and used < 1:
+        return _noted(replace(figures, residual_life_h=UNLIMITED), wear.lacks, None)
+
+    factors = np.ones(len(GRID))
+    if curve and (ratio_log_sd := log_sd(scatter.fatigue_limit_cov, scatter.stress_cov)):
+        expected = wear.cycles.table() * [[1], [1], [figures.observed_s / 3600]]
+        cycles = np.hstack([expected, stored_histogram(point.state).table()])
+        factors = damage_factors(curve, Cycles(*cycles[:, cycles[2] > 0]), ratio_log_sd)
+    lives = LifeDistribution(
+        wear.per_h, wear.so_far, figures.earlier_damage, k_d, log_sd(scatter.k_d_cov), factors
+    )
+    spread, lacks = LifeRange(*lives.quantiles_h(*SHARES).tolist()), wear.lacks
+    low, high = np.quantile(wear.per_h, [SHARES[0], SHARES[2]]).tolist()
+    if high > WIDEST * low and high * AMPLE_H > k_d and not lacks:
+        seen = duration_text(figures.observed_s / 3600)
+        said = f"{high / low:,.0f}" if high < 1e6 * low else "over a million"
+        lacks = [f"{seen} of data leave the rate of damage open by a factor of {said}"]
+    figures = replace(
+        calendar.dated(figures, spread, lives.failure_probability(calendar.horizon_h)),
+        residual_life_h=spread.p50,
+        end_of_life=calendar.after(spread.p50),
+        costliest_state=max(wear.costs, key=wear.costs.__getitem__),
+    )
+    return _noted(figures, lacks, None if any(value for _, value in scatter) else NO_SCATTER)
+
+
+def _noted(figures: Figures, lacks: list[str], otherwise: str | None) -> Figures:
+    note = f"provisional: {'; '.join(dict.fromkeys(lacks))}" if lacks else otherwise
+    return replace(figures, provisional=bool(lacks), life_range_note=note)
+
+
+def _rotor_wear(point: SavedPoint, duty: Duty, plan: Plan) -> Wear:
+    figures = point.figures
+    creep_per_h = 3600 * (figures.creep_damage or 0.0) / figures.observed_s
+    costs = {"creep": creep_per_h, STARTS: duty.starts_per_h / point.constants["starts_to_crack"]}
+    lacks = few_starts(duty, 0) if costs[STARTS] > MUCH * sum(costs.values()) else []
+    if plan.loads:
+        lacks.append("a rotor's creep is not kept by load, so the plan's loads are left out")
+    unobserved_damage = creep_per_h * figures.unobserved_s / 3600
+    return Wear(
+        np.array([sum(costs.values())]),
+        np.array([figures.damage + unobserved_damage]),
+        unobserved_damage,
+        costs,
+        lacks,
+    )
+
+
+def _crack(point: SavedPoint, settings: Settings, duty: Duty, plan: Plan, calendar: "_Calendar") -> Figures:
+    from monitor.points.crack.point import Forecast
+
+    crack = next(crack for crack in settings.cracks if crack.name == point.id)
+    growth, figures = Forecast.of_saved(crack, point), point.figures
+    if duty.planned_starts or plan.hours_per_year:
+        growth = replace(growth, duty=replace(growth.duty, starts=duty.starts_per_h))
+        figures = replace(figures, residual_life_h=growth.life_h())
+    life_h = UNLIMITED if figures.residual_life_h is None else figures.residual_life_h
+    figures = replace(figures, end_of_life=calendar.after(life_h))
+    lacks = ["a crack's loading is not kept by load, so the plan's loads are left out"] if plan.loads else []
+    if not growth.inspected.uncertain():
+        return _noted(
+            calendar.dated(figures, LifeRange(life_h, life_h, life_h), float(life_h <= calendar.horizon_h)),
+            lacks,
+            NO_SCATTER,
+        )
+    lives = growth.lives_h()
+    figures = calendar.dated(
+        figures, LifeRange(*map(lives.quantile, SHARES)), float(lives.up_to(calendar.horizon_h))
+    )
+    due = calendar.without_a_stop().after(lives.quantile(crack.allowed_probability))
+    return _noted(replace(figures, next_inspection=due), lacks, None)
+
+
+@dataclass(frozen=True)
+class _Calendar:
+    """Unless a plan gives the hours in a year, probabilities and inspections assume no stop."""
+
+    now: datetime
+    by: datetime
+    """What probabilities look ahead to."""
+    hours_per_year: float
+    planned: bool
+
+    @classmethod
+    def of(cls, figures: Figures, duty: Duty, plan: Plan, settings: Settings) -> "_Calendar":
+        now = datetime.fromisoformat(figures.time) if figures.time else None
+        if now is None or time_ns(now) < CALENDAR_FROM_NS:  # undated data is taken to be today's
+            now = datetime.combine(datetime.now(UTC), time(), UTC)
+        outage = datetime.combine(settings.risk.next_outage or now.date(), time(), UTC)
+        by = outage if outage > now else now + timedelta(days=settings.risk.horizon_days)
+        return cls(now, by, duty.hours_per_year, plan.hours_per_year is not None)
+
+    def without_a_stop(self) -> "_Calendar":
+        return self if self.planned else replace(self, hours_per_year=HOURS_A_YEAR)
+
+    @property
+    def horizon_h(self) -> float:
+        return (self.by - self.now) / timedelta(hours=1) * self.without_a_stop().hours_per_year / HOURS_A_YEAR
+
+    def after(self, running_h: float) -> str | None:
+        years = running_h / self.hours_per_year
+        return (
+            (self.now + timedelta(hours=years * HOURS_A_YEAR)).date().isoformat()
+            if years < LONGEST_YEARS
+            else None
+        )
+
+    def dated(self, figures: Figures, spread: LifeRange, probability: float) -> Figures:
+        return replace(
+            figures,
+            life_range_h=spread,
+            failure_probability=probability,
+            failure_probability_by=self.by.date().isoformat(),
+        )

@@ -1,0 +1,135 @@
+"""A fatigue point's loadings, sorted into the states that are charged by the hour and what a start costs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from damage.forecast.loading import add_classes, classes_of, pooled, take_classes, top_class
+from damage.forecast.rate import Rate, first_burst_class, is_bounded, rate_of
+from damage.histogram import Cycles
+from damage.sn_curve import SNCurve
+from monitor.records.checkpoint import SavedPoint
+from monitor.records.operating_states import RATED, speed_band
+
+LONGEST_PASSAGE_S = 900.0  # a band of speed in which the machine stays longer is one that it runs in
+BRIEF_S, ALIKE = (
+    60.0,
+    0.3,
+)  # states seen so briefly are fitted together, if their log amplitudes are this near
+HALF_SPEED = 5
+
+
+@dataclass(frozen=True)
+class SteadyState:
+    state: int
+    observed_s: float
+    load_mw: float
+    measured_per_s: float
+    rate: Rate
+    fit: int
+    """States that were fitted together have the same."""
+
+
+@dataclass(frozen=True)
+class SortedStates:
+    steady: list[SteadyState]
+    passing: dict[int, tuple[float, float]]
+    """The observed seconds and the damage of each state that starts and stops only pass through."""
+    starts_seen: float
+    slow_damage: float
+    """Of the cycles that span intervals: those of starts, stops and changes of load."""
+
+
+def sorted_states(point: SavedPoint, curve: SNCurve, starts_seen: float) -> SortedStates:
+    records = {
+        state: loading.copy() for state, loading in point.loadings.items() if loading["seconds"][0] > 0
+    }
+    if not records:
+        return SortedStates([], {}, starts_seen, point.figures.damage)
+    _settle_strays(point, curve, records)
+    # Time that the timeline has since shown to be standstill must not dilute the rates.
+    dilution = max(
+        sum(float(record["seconds"][0]) for record in records.values()) / point.figures.observed_s, 1.0
+    )
+    for record in records.values():
+        record["seconds"] /= dilution
+        record["load_mw_s"] /= dilution
+    seconds = {state: float(record["seconds"][0]) for state, record in records.items()}
+    damage = {state: float(record["damage"].sum()) for state, record in records.items()}
+
+    bands = np.bincount([speed_band(state) for state in seconds], list(seconds.values()), RATED + 1)
+    usual = RATED if bands[RATED] else int(bands.argmax())
+    if not starts_seen and usual > HALF_SPEED and bands[:HALF_SPEED].any():
+        starts_seen = 0.5  # the record begins or ends on a ramp
+    passing = {
+        state: (seconds[state], damage[state])
+        for state in records
+        if speed_band(state) != usual and bands[speed_band(state)] < 2 * starts_seen * LONGEST_PASSAGE_S
+    }
+    steady = []
+    for fit, group in enumerate(
+        _alike({state: record for state, record in records.items() if state not in passing})
+    ):
+        rate = rate_of(pooled([records[state] for state in group]), curve)
+        for state in group:
+            load_mw = float(records[state]["load_mw_s"][0]) / seconds[state]
+            steady.append(
+                SteadyState(state, seconds[state], load_mw, damage[state] / seconds[state], rate, fit)
+            )
+    slow_damage = point.figures.damage - sum(damage.values())
+    return SortedStates(
+        steady, passing, starts_seen, slow_damage if slow_damage > 1e-9 * point.figures.damage else 0.0
+    )
+
+
+def _settle_strays(point: SavedPoint, curve: SNCurve, records: dict[int, np.ndarray]) -> None:
+    """Cycles close late, and vibration does not change in the very second that the load does. What stands out
+    of a state for those reasons, and the cycles still open, go to the state with the largest vibration."""
+    highest = max(records.values(), key=top_class)
+    reach = top_class(highest) + 1
+    for record in records.values():
+        first = top_class(record) + 2
+        if record is not highest and (burst := first_burst_class(record)) is not None:
+            outstanding = record["maxima"][0, burst - record["lowest"][0] :].sum()
+            first = burst if 0 < outstanding <= 2 * record["visits"][0] else first
+        classes, columns = take_classes(record, first)
+        add_classes(
+            highest,
+            classes[classes <= reach],
+            **{name: each[classes <= reach] for name, each in columns.items()},
+        )
+    for lane in ("present", "past"):
+        still_open, closed = (
+            Cycles(*np.array(point.state[f"{lane}/pending"])),
+            point.state[f"{lane}/open_classes"],
+        )
+        classes = np.append(classes_of(still_open.amplitude_mpa), closed[:, 0].astype(int))
+        counts, damage = (
+            np.append(still_open.count, closed[:, 1]),
+            np.append(curve.damage(still_open), closed[:, 2]),
+        )
+        add_classes(
+            highest,
+            classes[classes <= reach],
+            cycles=counts[classes <= reach],
+            damage=damage[classes <= reach],
+        )
+
+
+def _alike(records: dict[int, np.ndarray]) -> list[list[int]]:
+    """A ramp of load leaves seconds in each band. Fitted alone, each would allow for far larger swings."""
+
+    def level(state: int) -> float:
+        record = records[state][0]
+        return float(np.log(max(record["weight"] / max(record["cycles"].sum(), 1e-300), 1e-300)) / 2)
+
+    random = [state for state in records if len(records) > 1 and not is_bounded(records[state])]
+    groups = [[state] for state in records if state not in random]
+    fitted: list[list[int]] = []
+    for state in sorted(random, key=lambda state: -records[state]["seconds"][0]):
+        near = [group for group in fitted if abs(level(group[0]) - level(state)) < ALIKE]
+        if near and records[state]["seconds"][0] < BRIEF_S:
+            min(near, key=lambda group: abs(level(group[0]) - level(state))).append(state)
+        else:
+            fitted.append([state])
+    return groups + fitted

@@ -1,0 +1,25 @@
+"""What the timeline says of one life."""
+
+from dataclasses import dataclass
+
+from damage.histogram import NO_CYCLES, Cycles
+from monitor.records.operating_states import UnobservedTime
+
+
+@dataclass(frozen=True)
+class Exposure:
+    observed_s: float = 0.0
+    unobserved_s: float = 0.0
+    speed_cycles: Cycles = NO_CYCLES
+    """Of (speed / rated speed)², as far as its own signal does not hold them."""
+    starts: int = 0
+    stops: int = 0
+    gap_ns: int = 0
+    """When its latest gap ended."""
+    behind: bool = False
+    """The machine has run on since its last data."""
+    conflict_ns: int = 0
+    """When the evidence of running last disagreed."""
+    unobserved: UnobservedTime | None = None
+    running_share: float = 1.0
+    """Of the calendar time that it has been monitored for."""
