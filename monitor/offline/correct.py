@@ -14,7 +14,8 @@ from monitor.errors import UserError
 from monitor.offline.amend import amending, matching
 from monitor.pipeline.pipeline import Pipeline
 from monitor.points.instrument import Instrument
-from monitor.points.point import CORRECTED, Point
+from monitor.points.point import CORRECTED, Exposure, Point
+from monitor.records.checkpoint import SavedPoint
 from monitor.records.corrections import Action, Correction, factors_of
 from monitor.records.events import audit
 from monitor.records.figures import Kind
@@ -55,7 +56,9 @@ def correct(
             _warn_of_evidence(pipeline, correction)
             corrections.append(correction)
         else:
-            correction = _fitted(store, _chosen(pipeline, names, action), correction)
+            chosen = _chosen(pipeline, names, action)
+            lost = _lost_cracks(store, pipeline, chosen)
+            correction = _fitted(store, [life for life in chosen if life not in lost], correction)
             corrections.append(correction)
             lives = [life for life in pipeline.lives if life.id in correction.points]
             if action is Action.STRIKE:
@@ -73,17 +76,18 @@ def undo(settings: Settings, number: int, why: str) -> None:
             )
         if corrections[number - 1].undone_ns:
             raise UserError(f"correction {number} has already been undone; to have it back, make it again")
+        lives = [life for life in pipeline.lives if number in life.corrections["number"]]
+        lost = _lost_cracks(store, pipeline, lives)
         correction = corrections[number - 1] = replace(
             corrections[number - 1], undone_ns=time.time_ns(), undone_why=why
         )
-        lives = [life for life in pipeline.lives if number in life.corrections["number"]]
         if len(lives) < len(correction.points):
             raise UserError(
                 f"correction {number} reached points that are no longer configured: put them back first"
             )
         if correction.action is Action.STRIKE:
             _unstrike(lives, correction, corrections)
-        _count_again(store, pipeline, lives, correction)
+        _count_again(store, pipeline, [life for life in lives if life not in lost], correction)
         _enter(pipeline, correction, f"correction {number} undone ({correction}): {why}")
 
 
@@ -94,17 +98,13 @@ def _enter(pipeline: Pipeline, correction: Correction, message: str) -> None:
 
 
 def _warn_of_evidence(pipeline: Pipeline, correction: Correction) -> None:
-    timeline = pipeline.conditions.timeline
-    against = (
-        timeline.running if correction.action is Action.STANDSTILL else timeline.stopped - timeline.running
-    )
-    if (
-        overruled_ns := (against & Spans.between(correction.from_ns, correction.to_ns))
-        .longer_than(10**9)
-        .total_ns()
-    ):
+    running, stopped = pipeline.conditions.timeline.evidence()
+    against = running if correction.action is Action.STANDSTILL else stopped - running
+    overruled = (against & Spans.between(correction.from_ns, correction.to_ns)).longer_than(10**9)
+    if len(overruled):
         log.warning(
-            "this overrules the sensors, which say otherwise for %s", duration_text(overruled_ns / 3.6e12)
+            "this overrules the sensors, which say otherwise for %s",
+            duration_text(overruled.total_ns() / 3.6e12),
         )
 
 
@@ -227,14 +227,45 @@ def _in_force(store: Store, pipeline: Pipeline, life: Point) -> tuple[Periods, n
     return periods.scaled(np.where(factors, factors, 1)), factors > 0
 
 
+def _vibration(store: Store, pipeline: Pipeline, instrument: Instrument) -> Periods | None:
+    """For a crack, the periods of every life of the point that it watches."""
+    for other in pipeline.instruments:
+        if instrument.meter.watched in other.points:
+            place = other.points.index(instrument.meter.watched)
+            lives = [*(life for life, at in other.former.items() if at == place), other.points[place]]
+            ledgers = [_in_force(store, pipeline, life) for life in lives]
+            periods = Periods.joined([each.take(np.flatnonzero(kept)) for each, kept in ledgers])
+            return periods.take(periods.rows["start_ns"].argsort(kind="stable"))
+    return None
+
+
+def _lost_cracks(store: Store, pipeline: Pipeline, lives: Sequence[Point]) -> list[Point]:
+    """Those whose ledger no longer gives the growth that they have, as their constants have changed."""
+    lost = []
+    for instrument in pipeline.instruments:
+        for life in (life for life in instrument.lives if life in lives and life.kind is Kind.CRACK):
+            trial = life.former(
+                SavedPoint(
+                    life.id, life.kind, life.constants, life.figures(Exposure(), 0), life.state(Exposure())
+                )
+            )
+            periods, kept = _in_force(store, pipeline, life)
+            trial.rebuild(periods.take(np.flatnonzero(kept)), _vibration(store, pipeline, instrument))
+            if not math.isclose(trial.measured()[0], life.measured()[0], rel_tol=0.1, abs_tol=1e-6):
+                lost.append(life)
+                log.warning(
+                    "crack %r keeps its depth: it grew with other constants than today's, so its "
+                    "growth cannot be worked out again. Enter its depth with `bladelife inspected`",
+                    life.id,
+                )
+    return lost
+
+
 def _rebuild(
     store: Store, pipeline: Pipeline, instrument: Instrument, life: Point, correction: Correction
 ) -> None:
     periods, kept = _in_force(store, pipeline, life)
-    watched = None
-    if instrument.meter.watched:
-        vibration, valid = _in_force(store, pipeline, instrument.meter.watched)
-        watched = vibration.take(np.flatnonzero(valid))
+    watched = _vibration(store, pipeline, instrument)
     damage = np.zeros(len(periods))
     damage[kept], residue_mpa = life.rebuild(
         periods if kept.all() else periods.take(np.flatnonzero(kept)), watched

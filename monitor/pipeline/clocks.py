@@ -73,7 +73,7 @@ class Clocks:
         else:
             name = f"{source}/{block.stream}"
             new = name not in self._streams
-            clock = self._streams[name] = self._begin(block) if new else self._streams.pop(name)
+            clock = self._streams[name] = self._begin(block, source) if new else self._streams.pop(name)
             if len(self._streams) > KEPT_STREAMS:
                 del self._streams[
                     next(each for each in self._streams if each not in self._waiting or each == name)
@@ -105,13 +105,18 @@ class Clocks:
             for block in blocks:
                 yield source, self._place(clock, block)
 
-    def _begin(self, block: Block) -> StreamClock:
+    def _begin(self, block: Block, source: str) -> StreamClock:
         """A stream that has long been running may have drifted from this PC before it is first heard."""
         end_ns = block.time_ns(block.end_s)
         for other in reversed(self._streams.values()):
             if other.origin_ns == block.origin_ns and block.start_s > 0:
                 return StreamClock(block.origin_ns, list(other.knots))
         behind_ns = (block.received_ns or end_ns) - end_ns
+        start_ns = block.time_ns(block.start_s)
+        if block.received_ns and start_ns > max(block.received_ns, self.time_ns or 0) + 2 * JUMP_NS:
+            message = f"its clock is {-behind_ns / 1e9:.0f} s ahead of this PC's: its data is moved back"
+            self.events.append(note(block.received_ns, source, f"stream {block.stream!r}: {message}"))
+            return StreamClock(block.origin_ns, [(end_ns, behind_ns, 0.0)])
         drifted = NOTABLE_NS < abs(behind_ns) <= CRYSTAL_DRIFT * block.end_s * 1e9
         if drifted and not self._fills_a_gap(block):
             return StreamClock(block.origin_ns, [(end_ns, behind_ns, 0.0)])

@@ -138,6 +138,7 @@ def _timeline(conditions: State, meters: dict[str, State], pipeline: Pipeline) -
             read_ns = int(conditions[f"{name}_ns"][-1])
             latest[0] = read_ns, value, read_ns + 1, read_ns, value
             if name != "load":
+                timeline.upgraded_ns = max(timeline.upgraded_ns, read_ns)
                 timeline.speed_rpm = Trace(np.array([read_ns, read_ns + 1]), np.array([value, np.nan]))
                 if value >= least_rpm:
                     timeline.running |= Spans.between(read_ns, read_ns + 1)

@@ -33,6 +33,7 @@ from monitor.records.values import as_array, as_text
 from monitor.settings.root import Settings
 
 ALWAYS_NS = 1 << 62
+NOTABLY_EARLIER_NS = 60 * 10**9
 
 
 def _instruments(settings: Settings, conditions: Conditions) -> list[Instrument]:
@@ -77,7 +78,7 @@ class Pipeline:
         self.first_run = False
         """Whether all the data until further notice is the record's first, whatever its order."""
         self._numbers: dict[Coverage, int] = {}
-        self._next_number = 0
+        self._next_number, self._told_of_earlier = 0, False
         self._saved_former: dict[Point, Figures] = {}
         self._refusals: dict[Instrument | Conditions, str] = {}
         self._spread = spread
@@ -223,8 +224,19 @@ class Pipeline:
                 fed.append(follower)
         if start_ns >= CALENDAR_FROM_NS and (timeline.first_ns is None or self.first_run):
             timeline.first_ns = min(timeline.first_ns or start_ns, start_ns)
+        elif CALENDAR_FROM_NS <= start_ns < (timeline.first_ns or 0) - NOTABLY_EARLIER_NS and fed:
+            self._note_earlier(start_ns, source)
         self.clocks.reach(block)
         return fed
+
+    def _note_earlier(self, start_ns: int, source: str) -> None:
+        if not (self.conditions.machine.monitored_since or self._told_of_earlier):
+            self._told_of_earlier = True
+            message = (
+                "this is from before the store's first data, and the time between is not charged. "
+                "If it should be, set monitored_since in [machine]"
+            )
+            self.events.append(note(start_ns, source, message))
 
     def _gather_evidence(self) -> None:
         timeline = self.conditions.timeline

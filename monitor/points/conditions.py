@@ -234,9 +234,7 @@ class Conditions:
             standing.edges.tobytes(),
         )
         if self._speeds is None or self._speeds[0] != key:
-            speeds = SpeedHistory.of(
-                timeline.speed_rpm, standing, machine.rated_speed_rpm, machine.running_above_rpm
-            )
+            speeds = SpeedHistory.of(timeline, standing, machine.rated_speed_rpm, machine.running_above_rpm)
             self._speeds = key, speeds
         since_ns = self.monitored_since_ns
         monitored = Spans.between(max(since_ns, CALENDAR_FROM_NS), now_ns) if since_ns else Spans()

@@ -4,7 +4,7 @@ import copy
 import json
 import math
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -22,6 +22,7 @@ from monitor.records.faults import Fault, Quality, quality, reasons
 from monitor.records.figures import Figures, Kind
 from monitor.records.intervals import blank_intervals
 from monitor.records.ledger import Periods, periods_of
+from monitor.records.spans import Spans
 from monitor.records.values import Json, iso_time, number
 from monitor.settings.materials import CriticalPoint
 
@@ -45,7 +46,8 @@ class Exposure:
     unobserved_s: float = 0.0
     speed_cycles: Cycles = NO_CYCLES
     """Of (speed / rated speed)², as far as its own signal does not hold them."""
-    starts: int = 0
+    starts_ns: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
+    unobserved: Spans = field(default_factory=Spans)
     gap_ns: int = 0
     """When its latest gap ended."""
     behind: bool = False

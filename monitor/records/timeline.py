@@ -45,6 +45,8 @@ class Timeline:
         self.speed_rpm, self.load_mw = NO_TRACE, NO_TRACE
         self.first_ns: int | None = None
         """The start of the first dated data that was counted."""
+        self.upgraded_ns = 0
+        """Up to then a store of format 1 had counted the starts, point by point."""
 
     def presume(self, running: Spans, stopped: Spans) -> None:
         self.presumed_running |= running
@@ -88,6 +90,7 @@ class Timeline:
             "load_ns": self.load_mw.times_ns,
             "load_mw": self.load_mw.values,
             "first_ns": np.array([self.first_ns or 0]),
+            "upgraded_ns": np.array([self.upgraded_ns]),
         }
 
     def restore(self, state: State) -> None:
@@ -97,6 +100,7 @@ class Timeline:
         self.speed_rpm = Trace(state["speed_ns"], state["speed_rpm"])
         self.load_mw = Trace(state["load_ns"], state["load_mw"])
         self.first_ns = int(state["first_ns"][0]) or None
+        self.upgraded_ns = int(state["upgraded_ns"][0])
 
 
 @dataclass(frozen=True)
@@ -110,9 +114,10 @@ class SpeedHistory:
 
     @classmethod
     def of(
-        cls, speed_rpm: Trace, standing: Spans, rated_rpm: float, running_above_rpm: float
+        cls, timeline: Timeline, standing: Spans, rated_rpm: float, running_above_rpm: float
     ) -> "SpeedHistory":
         """A low speed is not believed while the machine ran, and every standstill is a stop."""
+        speed_rpm = timeline.speed_rpm
         known = np.flatnonzero(speed_rpm.values < IMPOSSIBLE_ABOVE * rated_rpm)
         starts, ends, rpm = speed_rpm.times_ns[known], speed_rpm.times_ns[known + 1], speed_rpm.values[known]
         stood_ns = standing.overlap_ns(starts, ends)
@@ -130,7 +135,8 @@ class SpeedHistory:
         times = np.concatenate([starts[believed], stops, resumed[goes_on]])
         ends = np.concatenate([ends[believed], resumed, resumed[goes_on] + 1])
         shares = np.concatenate([rpm[believed], np.zeros(len(stops)), rpm_after[goes_on]]) / rated_rpm
-        order = times.argsort(kind="stable")
+        new = np.flatnonzero((ends > timeline.upgraded_ns) | (times < CALENDAR_FROM_NS))
+        order = new[times[new].argsort(kind="stable")]
         return cls(times[order], ends[order], shares[order], running_above_rpm / rated_rpm)
 
     @cached_property

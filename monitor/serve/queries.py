@@ -3,6 +3,7 @@
 import inspect
 import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Annotated, Any, TypeVar
@@ -133,11 +134,11 @@ class Queries:
     ) -> Json:
         if start and end and time_ns(start) > time_ns(end):
             raise QueryError(Code.BAD_PARAMETERS, "start is later than end")
-        return {"point": point, **self.reader.history(self._known(point), _ns(start), _ns(end), max_rows)}
+        return {"point": point, **self.reader.history(self._life_of(point), _ns(start), _ns(end), max_rows)}
 
     @method(slow=True)
     def histogram(self, point: str) -> Json:
-        return histogram_of(self.reader.point(self._known(point)))
+        return histogram_of(self.reader.point(self._life_of(point)))
 
     @method(slow=True)
     def events(
@@ -166,7 +167,7 @@ class Queries:
 
     @method(slow=True)
     def operating_map(self, point: str | None = None) -> Json:
-        return self.reader.operating_map(self._known(point) if point else None)
+        return self.reader.operating_map(self._life_of(point) if point else None)
 
     @method(slow=True)
     def corrections(self) -> Json:
@@ -174,7 +175,7 @@ class Queries:
 
     @method(slow=True)
     def coverage(self, point: str, limit: Rows = 500) -> Json:
-        return {"point": point, **self.reader.coverage(self._known(point), limit)}
+        return {"point": point, **self.reader.coverage(self._life_of(point), limit)}
 
     @method(slow=True)
     def fleet(self, limit: Rows = 100) -> Json:
@@ -190,6 +191,13 @@ class Queries:
             known = [each.cause.id for each in self.latest.snapshot().alarms]
             raise QueryError(Code.BAD_PARAMETERS, _unknown("alarm", alarm, known)) from None
         return {"acknowledged": alarm}
+
+    def _life_of(self, point: str) -> str:
+        """A living point, or a life that has ended, such as `g1@1`."""
+        if "@" in point:
+            with suppress(KeyError):
+                return self.reader.point(point).id
+        return self._known(point)
 
     def _known(self, point: str) -> str:
         points = self.latest.snapshot().points

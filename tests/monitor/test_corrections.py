@@ -265,3 +265,36 @@ def test_a_mistake_gets_its_cure_and_changes_nothing(tmp_path, arguments, cure):
     before = plant.add(blade(2))
     assert cure in bladelife("correct", tmp_path / "plant.toml", *arguments.split(), status=2).stderr
     assert plant.point() == before
+
+
+SHAKEN = toml() + rotors_and_cracks.CRACK + 'vibration = "g1"\n'
+
+
+def test_a_crack_keeps_the_growth_from_a_gauge_that_was_replaced(tmp_path):
+    plant, values = Plant(tmp_path, SHAKEN), blade(20, modes=((127, 30),))
+    plant.add(values)
+    replace_part(plant.settings, "g1", "")
+    plant.add(values, 20)
+    before = plant.point(0)
+    plant.correct(Action.SCALE, 25, 26, "g1", factor=1.001)
+    assert (before["id"], plant.point(0)["depth_mm"] - 1) == ("c1", approx(before["depth_mm"] - 1, rel=0.02))
+    assert sum(read_store(tmp_path / "var", "history", point="g1@1")["observed_s"]) == approx(20)
+
+
+def test_a_crack_that_grew_with_other_constants_keeps_its_depth_and_says_so(tmp_path, caplog):
+    plant, values = Plant(tmp_path, SHAKEN), blade(20, modes=((127, 30),))
+    plant.add(values)
+    plant.configure(SHAKEN + "vibration_stress_ratio = 0.5\n")
+    plant.add(values, 20)
+    before = plant.point(1)["depth_mm"]
+    plant.correct(Action.SCALE, 25, 26, "g1", factor=1.001)
+    assert plant.point(1)["depth_mm"] == approx(before, rel=1e-4) and "keeps its depth" in caplog.text
+
+
+def test_an_archive_from_before_an_inspection_does_not_grow_the_crack(tmp_path):
+    plant, values = Plant(tmp_path, SHAKEN), blade(20, modes=((127, 30),))
+    plant.add(values)
+    plant.add(values, 40)
+    bladelife("inspected", tmp_path / "plant.toml", "c1", "--depth-mm", 2)
+    plant.add(values, 20)
+    assert plant.point(1)["depth_mm"] == approx(2, abs=0.002)

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from acquisition.block import CALENDAR_FROM_NS
 from damage.errors import AssessmentError
 from damage.fracture.crack_history import Duty, GrowthTable
 from damage.fracture.edge_crack import EdgeCrack
@@ -25,6 +26,7 @@ from monitor.records.checkpoint import SavedPoint
 from monitor.records.figures import Figures, Kind
 from monitor.records.histogram import stored_histogram
 from monitor.records.ledger import NO_PERIODS, Periods
+from monitor.records.spans import Spans
 from monitor.records.values import Json
 from monitor.settings.risk import CrackSettings
 from monitor.settings.uncertain import as_input
@@ -36,7 +38,7 @@ RECORD = np.dtype(
         (name, "f8")
         for name in ("found_mm", "found_sd_mm", "then_hot_h", "then_observed_s", "then_unobserved_s")
     ]
-    + [("then_ns", "i8"), ("earlier_starts", "f8")]  # the second, of a store of format 1
+    + [("then_ns", "i8"), ("earlier_starts", "f8")]  # the starts up to then, or up to the store's upgrade
 )
 NOT_CONSTANTS = {"name", "interval_s", "allowed_probability"}
 
@@ -144,7 +146,14 @@ class CrackPoint(Point):
     ) -> None:
         """Book rows, as `Point.count` takes them. `severity` is the creep rate over that at rated speed."""
         terms = np.array([hot_h, hot_h * severity, starts])
-        rows["damage"] = self._advance(cycles, ends, terms)
+        growing = cycles
+        if self._record[0]["found_mm"] and len(rows) and rows["start_ns"][0] < self._record[0]["then_ns"]:
+            # What happened before the inspection is in the depth that it found.
+            earlier = (rows["start_ns"] < self._record[0]["then_ns"]) & (rows["start_ns"] >= CALENDAR_FROM_NS)
+            terms *= ~earlier
+            kept = np.repeat(~np.append(earlier, earlier[-1]), np.diff(ends, prepend=0, append=len(cycles)))
+            growing = replace(cycles, count=cycles.count * kept)
+        rows["damage"] = self._advance(growing, ends, terms)
         rows["cycles"] = starts + sum_runs(cycles.count, ends, self.tallies[PRESENT].sums[CYCLES])
         self._histogram.add(cycles)
         unusable = rows["observed_s"] == 0
@@ -192,7 +201,8 @@ class CrackPoint(Point):
 
         earlier = int((rows["end_ns"] <= record["then_ns"]).sum()) if record["found_mm"] else 0
         record["depth_mm"] = record["booked_mm"] = record["found_mm"] or record["configured_mm"]
-        record["hot_h"], record["creep_h"], record["starts"] = rows["terms"][:earlier].sum(axis=0)
+        record["hot_h"], record["creep_h"], _ = rows["terms"][:earlier].sum(axis=0)
+        record["starts"] = record["earlier_starts"] if record["found_mm"] else 0
         first = int(ends[earlier - 1]) if earlier else 0
         since = self._advance(
             Cycles(*cycles.table()[:, first:].copy()), ends[earlier:] - first, rows["terms"][earlier:].T
@@ -204,11 +214,17 @@ class CrackPoint(Point):
 
     def _missed_starts(self, exposure: Exposure) -> float:
         record = self._record[0]
-        return max(exposure.starts + float(record["earlier_starts"] - record["starts"]), 0.0)
+        times_ns = exposure.starts_ns
+        since = (times_ns > record["then_ns"]) | ((times_ns < CALENDAR_FROM_NS) & (not record["found_mm"]))
+        return max(int(since.sum()) + float(record["earlier_starts"] - record["starts"]), 0.0)
 
     def _with_unseen_starts(self, exposure: Exposure) -> np.void:
         """Its record, had the starts that only the timeline has counted come last."""
         record = self._record.copy()[0]
+        # Archives may have filled some of the time that was unobserved at the inspection.
+        before_s = (exposure.unobserved & Spans.between(0, int(record["then_ns"]))).total_ns() / 1e9
+        other_s = float(self._totals[0]["lost_s"] + self._totals[0]["carried_s"])
+        record["then_unobserved_s"] = min(record["then_unobserved_s"], before_s + other_s)
         if missed := self._missed_starts(exposure):
             grown = self._table.grow(
                 record["depth_mm"], NO_CYCLES, np.zeros(1, np.int64), np.array([missed]), np.zeros(1)
@@ -233,7 +249,7 @@ class CrackPoint(Point):
         if not 0 <= sd_mm <= valid.high:
             raise UserError(f"a standard deviation of {sd_mm:g} mm is outside its range, 0 to {valid.high:g}")
         record = self._record[0]
-        record["starts"] = before.starts
+        record["starts"] = record["earlier_starts"] = before.starts
         record["then_ns"] = self._totals[0]["time_ns"]
         record["depth_mm"] = record["booked_mm"] = record["found_mm"] = depth_mm
         record["found_sd_mm"], record["then_hot_h"] = sd_mm, record["hot_h"]

@@ -40,6 +40,12 @@ class Screened:
         """Whether each shows, by itself, that the machine runs."""
         return self.content.vibrating
 
+    @property
+    def modal(self) -> np.ndarray:
+        """Whether each shows a mode, however faint."""
+        findings = self.content.findings
+        return np.ones(len(self.health), bool) if findings is None else findings.modal & ~findings.weak
+
 
 @dataclass(frozen=True)
 class OpenInterval:

@@ -134,12 +134,14 @@ class GaugeMeter(Meter):
         centrifugal = self._centrifugal(rows, screened.vibrating & (not clock["rate_assumed"]))
         rows = rows[:-1]
         seen = self._health.judge(screened, rows, sizes[:-1], self.events) if len(rows) else np.empty(0)
+        # Should the machine turn out to have run, nothing shows that the gauge was alive then.
+        idle = (rows["observed_s"] == 0) & ~screened.modal
         rows["observed_s"], rows["unobserved_s"] = rows["observed_s"] * seen, rows["observed_s"] * (1 - seen)
         stale = np.isnan(rows["speed_rpm"]) & self.conditions.speed_expected
         rows["faults"] |= stale * int(Fault.STALE_PROCESS)
         if clock["rate_assumed"]:
             rows["observed_s"] = rows["unobserved_s"] = 0
-        self.lose(rows if clock["rate_assumed"] else rows[seen == 0])
+        self.lose(rows if clock["rate_assumed"] else rows[(seen == 0) | idle])
         self._pass_on(Stretch(screened.samples, edges, rows, seen, centrifugal))
         clock["fed"], clock["booked"] = bounds[-1], bounds[-2]
         clock["spin"] = centrifugal[-1] if sizes[-1] else centrifugal[-2]

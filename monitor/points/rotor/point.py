@@ -57,7 +57,7 @@ class RotorPoint(Point):
 
     def _unseen_starts(self, exposure: Exposure) -> tuple[float, float]:
         """Fewer than none, where a stop has turned out not to be one."""
-        starts = exposure.starts + float(self._sums[EARLIER_STARTS] - self._sums[STARTS])
+        starts = len(exposure.starts_ns) + float(self._sums[EARLIER_STARTS] - self._sums[STARTS])
         return starts / self._starts_to_crack, starts
 
     def figures(self, exposure: Exposure, remembered_ns: int, faults: int = 0) -> Figures:
