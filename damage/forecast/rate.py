@@ -28,6 +28,7 @@ from damage.sn_curve import SNCurve
 
 LEAST_LOG_SD = 0.04  # of any rate, from the rebuilding of peaks and the classes
 USUAL_CLUSTER = 100.0  # cycles in one independent value at a decrement of 0.01, where nothing tells better
+CAUTION = 1.6  # the size of a cluster is itself estimated, and comes out low from a short record
 MOST_INDEPENDENT, LEAST_INDEPENDENT = 1000.0, 8.0  # in a tail: more would trust its shape too far
 TAIL_SHARE, FEW_INDEPENDENT = 0.25, 40.0  # where there are enough, only the larger swings tell of the tail
 LOWEST_THRESHOLD = 0.3  # of √(Σa⁴/Σa²), which is 2σ: below it, noise and weaker modes add cycles
@@ -191,14 +192,16 @@ def _cluster(seen: _Seen) -> float:
     """
     intervals, squares = seen.maxima.sum(), seen.centres_mpa**2
     if intervals < CROWDED_INTERVALS:
-        return USUAL_CLUSTER
+        return CAUTION * USUAL_CLUSTER
 
     def relative_variance(counts: np.ndarray) -> float:
         return float(counts @ squares**2 * counts.sum() / (counts @ squares) ** 2 - 1)
 
     cycles = seen.cycles * (seen.centres_mpa > _lowest_threshold_mpa(seen))
     variance = relative_variance(seen.maxima) * (1 + seen.correlation) / (1 - seen.correlation)
-    return max(cycles.sum() / intervals * variance / max(min(relative_variance(cycles), 1.0), 1e-3), 1.0)
+    return CAUTION * max(
+        cycles.sum() / intervals * variance / max(min(relative_variance(cycles), 1.0), 1e-3), 1.0
+    )
 
 
 def _lowest_threshold_mpa(seen: _Seen) -> float:
@@ -273,7 +276,7 @@ def _bursts(seen: _Seen, curve: SNCurve) -> Rate:
 
 
 def _burst_shape(seen: _Seen, events: np.ndarray) -> tuple[float, float]:
-    """The cycles at a burst's peak, and in each fall by a factor of e, that give the cycles seen and their Σa⁴."""
+    """A burst's cycles at its peak, and in each fall by a factor of e, from the count and the Σa⁴ seen."""
     ratios = seen.centres_mpa / seen.edges_mpa[0]
     shapes = np.array([[np.ones(len(ratios)), np.log(ratios)], [ratios**4, (ratios**4 - 1) / 4]]) @ events
     moments = np.array([seen.cycles.sum(), seen.cycles @ ratios**4])

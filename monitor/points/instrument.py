@@ -209,7 +209,7 @@ class Instrument:
             observed_s=time.observed.total_ns() / 1e9,
             unobserved_s=time.unobserved.total_ns() / 1e9,
             speed_cycles=self._cycles_of_speed(coverage, history.speeds),
-            starts=int(lived.holds(history.speeds.starts_ns).sum()),
+            starts_ns=history.speeds.starts_ns[lived.holds(history.speeds.starts_ns)],
             stops=int(lived.holds(history.speeds.stops_ns).sum()),
             unobserved=UnobservedTime(time.unobserved, history.states),
             running_share=(monitored - history.standing).total_ns() / monitored.total_ns()

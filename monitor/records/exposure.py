@@ -1,18 +1,20 @@
 """What the timeline says of one life."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from damage.histogram import NO_CYCLES, Cycles
 from monitor.records.operating_states import UnobservedTime
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Exposure:
     observed_s: float = 0.0
     unobserved_s: float = 0.0
     speed_cycles: Cycles = NO_CYCLES
     """Of (speed / rated speed)², as far as its own signal does not hold them."""
-    starts: int = 0
+    starts_ns: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
     stops: int = 0
     gap_ns: int = 0
     """When its latest gap ended."""

@@ -24,11 +24,14 @@ class Duty:
         """A record often begins with a start, so the first one tells little of how often they come. Until the
         machine has run for longer, it counts as one in `USUAL_RUN_H`."""
         run_h = max(figures.observed_s + figures.unobserved_s, 1.0) / 3600
-        starts = max(exposure.starts, exposure.stops, figures.starts or 0)
+        starts = max(len(exposure.starts_ns), exposure.stops, figures.starts or 0)
         per_h = (starts - 1) / run_h + 1 / max(run_h, USUAL_RUN_H) if starts else 0.0
         usual_hours = HOURS_A_YEAR * max(exposure.running_share, 1e-3)
         hours = plan.hours_per_year or usual_hours
         per_year = per_h * usual_hours if plan.starts_per_year is None else plan.starts_per_year
         return cls(
-            hours, per_year / hours, (exposure.starts + exposure.stops) / 2, plan.starts_per_year is not None
+            hours,
+            per_year / hours,
+            (len(exposure.starts_ns) + exposure.stops) / 2,
+            plan.starts_per_year is not None,
         )
