@@ -51,7 +51,7 @@ class Track:
             return np.full(len(times_ns), np.nan)
         latest = self.times_ns.searchsorted(times_ns, "right") - 1
         values = self.values[latest]
-        fresh = (times_ns - self.times_ns[latest] <= (fresh_ns or self.stale_after_ns)) | (
+        fresh = (times_ns - self.times_ns[latest] < (fresh_ns or self.stale_after_ns)) | (
             values < holds_below
         )
         return np.where((latest >= 0) & fresh, values, np.nan)
