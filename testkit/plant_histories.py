@@ -108,7 +108,7 @@ class _Plant:
         since = BEGINNING + timedelta(seconds=self.history.monitored_since)
         text = (
             f'[machine]\nname = "TG1"\nmonitored_since = {since.isoformat()}\n'
-            f'stale_after_s = {1 / READINGS_HZ + 0.001}\n[store]\npath = "var"\n'
+            f'stale_after_s = {1 / READINGS_HZ}\n[store]\npath = "var"\n'
             f"[materials.steel]\nfatigue_limit_mpa = {model.LIMIT_MPA}\n"
             f"knee_cycles = {model.KNEE_CYCLES}\nexponent = {model.EXPONENT}\n"
         )
