@@ -48,6 +48,8 @@ class Fault(IntFlag):
     LOUD_NOISE = 1 << 27
     JUMP = 1 << 28
     DOUBTFUL_DAMAGE = 1 << 29
+    WRONG_FREQUENCY = 1 << 30
+    SPLIT_FAMILY = 1 << 31
 
     def names(self) -> list[str]:
         return [str(fault.name).lower() for fault in self]
@@ -79,7 +81,7 @@ REASONS = {
     Fault.GAP: "a gap in the data",
     Fault.NO_ONCE_PER_REV: "the once-per-rev sensor is silent",
     Fault.FEWER_PROBES: "a probe is silent",
-    Fault.SYNCHRONOUS: "running on an engine order: steady vibration looks like a static position",
+    Fault.SYNCHRONOUS: "near an engine order, whose steady response cannot be told from a static position",
     Fault.GARBLED: "motion that no configured mode explains was set aside: check the sensors and the modes",
     Fault.SPEED_CONFLICT: "the speed reads too low for the pulses, load or vibration, which are believed",
     Fault.IMPRECISE: "the probes show this mode poorly: they are too few, or another mode looks alike",
@@ -89,6 +91,11 @@ REASONS = {
     Fault.DOUBTFUL_DAMAGE: (
         "much of the damage was counted while the sensor looked faulty: if it was, strike that time out "
         "with `bladelife correct`"
+    ),
+    Fault.WRONG_FREQUENCY: "the wheel does not vibrate near this mode's frequency_hz, which sees only an alias",
+    Fault.SPLIT_FAMILY: (
+        "another mode is so close that it takes part of this one's stress: enter a family as one mode, "
+        "or name a critical_point for both"
     ),
     Fault.NO_RATE: "no life is given without a sample rate: set sample_rate_hz under [files]",
 }
