@@ -92,7 +92,7 @@ REASONS = {
         "much of the damage was counted while the sensor looked faulty: if it was, strike that time out "
         "with `bladelife correct`"
     ),
-    Fault.WRONG_FREQUENCY: "the wheel does not vibrate near this mode's frequency_hz, which sees only an alias",
+    Fault.WRONG_FREQUENCY: "the wheel does not vibrate near this frequency_hz, which sees only an alias",
     Fault.SPLIT_FAMILY: (
         "another mode is so close that it takes part of this one's stress: enter a family as one mode, "
         "or name a critical_point for both"
