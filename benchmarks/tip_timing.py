@@ -6,8 +6,11 @@ import numpy as np
 
 from acquisition.block import Block
 from acquisition.simulators.wheel import SimulatedMode, SimulatedWheel
+from testkit.hard_wheels import simulate
 from testkit.timing import best_s, use_one_core
-from testkit.wheels import column, counted, settings_of, simulated
+from testkit.wheel_scenarios import SHROUDED
+from testkit.wheel_scores import block_of, settings_for
+from testkit.wheels import column, counted, cut, settings_of, simulated
 
 REFERENCE = SimulatedWheel()
 SEEDS = 5
@@ -37,15 +40,22 @@ def joined(blocks, size):
         yield Block(run[0].origin_ns, run[0].start_s, run[-1].end_s, arrivals=arrivals)
 
 
-def speed():
+def timed_wheels():
+    """The name, settings and half-second blocks of each."""
     large = SimulatedWheel(120, probes_deg=(0, 37, 101, 139, 170, 222, 251, 310))
-    print(f"{'M arrivals/s':34}{'0.5 s blocks':>14}{'30 s blocks':>14}{'× real time':>14}")
     for name, wheel in (("60 blades, 4 probes", REFERENCE), ("120 blades, 8 probes", large)):
-        blocks, settings = simulated(wheel, 240)[0], settings_of(wheel)
-        arrivals = sum(len(pulses) for block in blocks for pulses in block.arrivals.values())
+        yield name, settings_of(wheel), simulated(wheel, 240)[0]
+    record = simulate(replace(SHROUDED, blades=60, seconds=90.0))
+    yield "60 shrouded blades, 4 probes", settings_for(record), cut(block_of(record), np.arange(0.5, 90, 0.5))
+
+
+def speed():
+    print(f"{'M arrivals/s':34}{'0.5 s blocks':>14}{'30 s blocks':>14}{'× real time':>14}")
+    for name, settings, blocks in timed_wheels():
+        millions = sum(len(pulses) for block in blocks for pulses in block.arrivals.values()) / 1e6
         live, replayed = (best_s(counted, settings, each) for each in (blocks, list(joined(blocks, 60))))
         print(
-            f"{name:34}{arrivals / live / 1e6:14.1f}{arrivals / replayed / 1e6:14.1f}{240 / replayed:14.0f}"
+            f"{name:34}{millions / live:14.1f}{millions / replayed:14.1f}{blocks[-1].end_s / replayed:14.0f}"
         )
 
 
