@@ -1,24 +1,35 @@
-"""From a wheel's frames to each blade's vibration. Frames wait here until enough is known of what follows."""
+"""From a wheel's frames to each blade's vibration. Frames wait here until enough is known of what follows.
+
+The motion is parted in two. What stands still before the probes for a second is the blades' static positions
+and their response to engine orders. What is left goes to the trackers and to the model of the disc.
+"""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import takewhile
+from typing import NamedTuple
 
 import numpy as np
 
+from dsp.jit import kernel
 from dsp.state import State, nested, under
+from dsp.tip_timing.all_blade import length_at
 from dsp.tip_timing.deflections import Frame
-from dsp.tip_timing.statics import Statics, off_order_hz
+from dsp.tip_timing.mistuning import with_mistuning
+from dsp.tip_timing.statics import Response, Statics, Tuning
 from dsp.tip_timing.tracker import Tracker
-from dsp.tip_timing.window import Vibration, Window
+from dsp.tip_timing.vibration import vibration_of
+from dsp.tip_timing.whole_wheel import WholeWheel
+from dsp.tip_timing.window import Motion, Vibration, Window
 from dsp.tip_timing.z_transform import ZTransform
 
-LOOK_AHEAD_FRAMES = 6  # at a start or on a ramp, so that positions beyond a resonance are known
-STEADY_FRAMES = 2  # otherwise: the frame itself, and the next for its margin
-SURELY_CLEAR = 2e-3  # a clearance above which a blade is not in resonance
+FIRST_FRAMES = 6  # in which the frequencies are looked for
+STEADY_FRAMES = 2  # afterwards: the frame itself, and the next for its margin
 MARGIN_ARRIVALS = 24  # on each side of a frame, in which the smoother settles
 RAMP_HZ_PER_S = 0.25  # how fast an engine order sweeps past the lowest mode
-UNKNOWN_FREQUENCY = 0.03  # how far a mode that is not locked on may lie from its expected frequency
+LONGEST_PAUSE_S = 10_000.0  # after which the positions have wandered as far as they do
+# How far the frequency that an order meets may lie from that taken for it.
+UNKNOWN_FREQUENCY, FAMILY = 0.03, 0.06
 
 
 @dataclass(frozen=True)
@@ -26,120 +37,166 @@ class Held:
     row: np.ndarray
     """Its owner's one record of it, with at least `start_ns` and `observed_s`."""
     frame: Frame
+    response: Response | None = None
+    """Once the statics have followed it."""
 
     @property
     def turning(self) -> bool:
         return len(self.frame.starts_s) > 0 and self.row["observed_s"][0] > 0
 
     def state(self) -> State:
-        return {"row": self.row.copy(), **self.frame.state()}
+        response = nested("response", self.response._asdict()) if self.response else {}
+        return {"row": self.row.copy(), **self.frame.state(), **response}
 
     @classmethod
     def of(cls, state: State) -> "Held":
-        return cls(state["row"], Frame.of(state))
+        response = under("response", state)
+        return cls(state["row"], Frame.of(state), Response(**response) if response else None)
+
+
+class Measured(NamedTuple):
+    window: Window
+    vibration: Vibration
+    tuning: Tuning
+    response: Response
+    found_instead_hz: np.ndarray
+    """By mode: NaN, unless it sees only an alias of motion at this frequency."""
+
+
+@kernel
+def _swings(
+    lead_mm: np.ndarray,
+    times_s: np.ndarray,
+    still_mm: np.ndarray,
+    weights: np.ndarray,
+    offset_s: float,
+    x: np.ndarray,
+    t: np.ndarray,
+) -> None:
+    """Fill `x` with the leads, less the `still_mm` of three frames in the `weights` of each revolution."""
+    for blade, row, probe in np.ndindex(x.shape):
+        still = 0.0
+        for frame in range(3):
+            still += weights[row, frame] * still_mm[frame, blade, probe]
+        x[blade, row, probe] = lead_mm[blade, row, probe] - still
+        t[blade, row, probe] = times_s[blade, row, probe] + offset_s
 
 
 class Analysis:
     def __init__(
-        self, estimator: Tracker | ZTransform, blades: int, probes_deg: list[float], lowest_hz: float
+        self, estimator: Tracker | ZTransform, statics: Statics, whole: WholeWheel, limit_mm: np.ndarray
     ):
-        self.estimator, self.statics, self._lowest_hz = estimator, Statics(blades, probes_deg), lowest_hz
-        self._margin = -(-MARGIN_ARRIVALS // len(probes_deg))
+        self.estimator, self.statics, self.whole, self._limit_mm = estimator, statics, whole, limit_mm
         self.waiting: list[Held] = []
         self._previous: Held | None = None
-        """The end of the frame released last, if the next follows it."""
+        """The frame released last, if the next follows it."""
+        self._followed_ns = np.zeros(1, np.int64)
 
     @property
     def learning(self) -> bool:
         return self._previous is None
 
-    def release(self, *, last: bool = False) -> Iterator[tuple[Held, Window | None, Vibration | None]]:
-        """Yield the frames that need wait no longer, which with `last` are all."""
+    def release(self, offsets: np.ndarray, *, last: bool = False) -> Iterator[tuple[Held, Measured | None]]:
+        """Yield the frames that need wait no longer, which with `last` are all.
+
+        `offsets` are the turns from the mark of a revolution to blade 1 at each probe.
+        """
         while self.waiting:
             run = list(takewhile(lambda each: each.turning, self.waiting))
             if not run:
                 self._previous = None
-                yield self.waiting.pop(0), None, None
+                yield self.waiting.pop(0), None
                 continue
-            needed = (
-                LOOK_AHEAD_FRAMES
-                if self.learning or self._ramping(self._acceleration(run))
-                else STEADY_FRAMES
-            )
+            needed = FIRST_FRAMES if self.learning else STEADY_FRAMES
             if len(self.waiting) == len(run) < needed and not last:
                 return
-            window = self._prepare(run[:needed])
-            self._previous = Held(run[0].row, run[0].frame.rows(slice(-self._margin, None)))
-            yield self.waiting.pop(0), window, self.estimator.measure(window)
+            measured = self._measure(run[:needed], offsets - offsets[0])
+            self._previous = self.waiting.pop(0)
+            yield self._previous, measured
         if last:
             self._previous = None
 
-    def _ramping(self, acceleration: float) -> bool:
-        return abs(acceleration) * self._lowest_hz > RAMP_HZ_PER_S
+    def _measure(self, run: list[Held], behind: np.ndarray) -> Measured:
+        estimator, speed_hz, ramping = self.estimator, run[0].frame.speed_hz, self._ramping(run)
+        if self.learning:
+            estimator.learn([_window(None, each, None, behind, ramping) for each in run])
+        window = _window(self._previous, run[0], run[1] if len(run) > 1 else None, behind, ramping)
+        found_instead_hz = self.whole.look_at(window, estimator.modes_hz(speed_hz))
+        self.waiting[: len(run[:2])] = frames = [self._followed(each, behind, ramping) for each in run[:2]]
+        response = frames[0].response
+        assert response is not None
+        around = self._previous, frames[0], frames[1] if len(frames) > 1 else None
+        narrow = -(-MARGIN_ARRIVALS // window.probes)
+        if isinstance(estimator, ZTransform):
+            vibration = estimator.measure(
+                _window(*around, behind, ramping, with_response=True).within(narrow)
+            )
+        else:
+            motion = self._motion(estimator, window, narrow, frames[0].frame.seen)
+            tips_mm = np.array([_response_beside(each, response) for each in around])
+            tips_mm *= np.exp(2j * np.pi * response.orders * behind[window.probes // 2])
+            forced_mm = tips_mm.transpose(1, 2, 0) @ _weights(*around, frames[0]).T
+            vibration = vibration_of(motion, forced_mm, response.orders, window)
+        return Measured(window, vibration, self.tuning(speed_hz), response, found_instead_hz)
 
-    def _acceleration(self, run: list[Held]) -> float:
-        """The relative change of speed in a second."""
+    def _motion(self, tracker: Tracker, window: Window, margin: int, seen: np.ndarray) -> Motion:
+        of_disc = self.whole.motion(window)
+        import os
+
+        if of_disc and self.whole.disc.coupled.all() and not os.environ.get("FORCE"):
+            tracker.rest(window.speed_hz)
+            return of_disc
+        of_blades = tracker.measure(window.within(margin))
+        return self.whole.likelier(of_disc, of_blades, seen) if of_disc else of_blades
+
+    def _ramping(self, run: list[Held]) -> bool:
         one, other = run[0], run[1] if len(run) > 1 else self._previous
         if other is None:
-            return 0.0
-        apart_s = _offset_s(other, one) + other.frame.middle_s - one.frame.middle_s
-        return (other.frame.speed_hz / one.frame.speed_hz - 1) / apart_s
-
-    def detuning_hz(self, speed_hz: float) -> np.ndarray:
-        """By blade and mode, from the nearest engine order."""
-        return off_order_hz(self.estimator.hz_at(speed_hz), speed_hz)
-
-    def _clearance(self, speed_hz: float) -> np.ndarray:
-        uncertainty_hz = UNKNOWN_FREQUENCY * self.estimator.hz * ~self.estimator.locked
-        return self.statics.clearance(
-            np.maximum(self.detuning_hz(speed_hz) - uncertainty_hz, 0).min(axis=1), speed_hz
+            return False
+        acceleration = (other.frame.speed_hz / one.frame.speed_hz - 1) / (
+            _middle_s(other, one) - _middle_s(one, one)
         )
+        return abs(acceleration) * self.estimator.modes_hz(one.frame.speed_hz).min() > RAMP_HZ_PER_S
 
-    def _prepare(self, run: list[Held]) -> Window:
-        frames, acceleration = [each.frame for each in run], self._acceleration(run)
-        clear = [self._clearance(frame.speed_hz) for frame in frames]
-        if self.learning:
-            # After a stop or a gap, a known position is kept only for a blade that may be in resonance.
-            self.statics.forget(clear[0] > SURELY_CLEAR)
-        orders = self._nearest_orders(frames[0].speed_hz)
-        self.statics.follow(frames, clear, orders[0])
-        if self.learning:
-            self.estimator.learn([self._window(None, each, None, acceleration) for each in run])
-            orders = self._nearest_orders(frames[0].speed_hz)
-        self.statics.correct(*orders)
-        return self._window(self._previous, run[0], run[1] if len(run) > 1 else None, acceleration)
+    @property
+    def own_frequency(self) -> np.ndarray:
+        """By blade and mode: whether it has one, which is known."""
+        return self.estimator.locked & ~self.whole.disc.coupled
 
-    def _nearest_orders(self, speed_hz: float) -> tuple[np.ndarray, np.ndarray]:
-        """For each blade, the engine order nearest to any of its modes; and how near, if that is known."""
-        detuning_hz = self.detuning_hz(speed_hz)
-        nearest = np.arange(len(detuning_hz)), detuning_hz.argmin(axis=1)
-        orders = np.round(self.estimator.hz_at(speed_hz)[nearest] / speed_hz)
-        return orders, np.where(self.estimator.locked[nearest], detuning_hz[nearest], np.inf)
+    def tuning(self, speed_hz: float) -> Tuning:
+        coupled, estimator = self.whole.disc.coupled, self.estimator
+        hz = np.where(coupled, estimator.modes_hz(speed_hz), estimator.hz_at(speed_hz))
+        return Tuning(hz, hz * np.where(coupled, FAMILY, UNKNOWN_FREQUENCY * ~estimator.locked))
 
-    def _window(self, before: Held | None, held: Held, after: Held | None, acceleration: float) -> Window:
-        frame, statics = held.frame, self.statics
-        first = len(before.frame.starts_s) if before else 0
-        own = first, first + len(frame.starts_s)
-        shape = len(frame.lead_mm), own[1] + (min(len(after.frame.starts_s), self._margin) if after else 0)
-        probes = frame.lead_mm.shape[2]
-        x, t = np.empty((2, *shape, probes), np.float32)
-        for part, rows in ((before, slice(first)), (held, slice(*own)), (after, slice(own[1], None))):
-            if part:
-                offset_s = _offset_s(part, held)
-                starts_s = part.frame.starts_s + offset_s
-                speed_hz2 = (frame.speed_hz * (1 + acceleration * (starts_s - frame.middle_s))) ** 2
-                statics.remove(part.frame, speed_hz2, offset_s, x[:, rows], t[:, rows])
-        x, t = x.reshape(len(x), -1), t.reshape(len(x), -1)
-        return Window(x, t, probes, own, frame.periods_s, frame.speed_hz, self._ramping(acceleration))
+    def _followed(self, held: Held, behind: np.ndarray, ramping: bool) -> Held:
+        if held.response:
+            return held
+        frame, statics, start_ns = held.frame, self.statics, held.row["start_ns"].copy()
+        elapsed_s, self._followed_ns = (
+            min(abs(int(start_ns[0] - self._followed_ns[0])) / 1e9, LONGEST_PAUSE_S),
+            start_ns,
+        )
+        now = self.tuning(frame.speed_hz)
+        before = self.tuning(float(statics.speed_hz[0])) if statics.speed_hz[0] > 0 else now
+        statics.follow(frame, behind, elapsed_s, before.hz, now)
+        response = statics.response(now)
+        if not ramping and isinstance(self.estimator, Tracker):
+            own_hz, damping = np.where(self.own_frequency, now.hz, np.nan), self.estimator.damping()
+            response = with_mistuning(
+                response, frame.means_mm, behind, own_hz, damping, frame.speed_hz, self._limit_mm
+            )
+        return replace(held, response=response)
 
     def state(self) -> State:
-        state = nested("previous", self._previous.state()) if self._previous else {}
+        state = {"followed_ns": self._followed_ns}
+        if self._previous:
+            state |= nested("previous", self._previous.state())
         for n, held in enumerate(self.waiting):
             state |= nested(f"waiting {n}", held.state())
         return state
 
     def restore(self, state: State) -> None:
-        names = {key.partition("/")[0] for key in state}
+        names, self._followed_ns = {key.partition("/")[0] for key in state}, state["followed_ns"]
         self._previous = Held.of(under("previous", state)) if "previous" in names else None
         waiting = sum(name.startswith("waiting ") for name in names)
         self.waiting = [Held.of(under(f"waiting {n}", state)) for n in range(waiting)]
@@ -147,3 +204,68 @@ class Analysis:
 
 def _offset_s(held: Held, origin: Held) -> float:
     return int(held.row["start_ns"][0] - origin.row["start_ns"][0]) / 1e9
+
+
+def _middle_s(held: Held, origin: Held) -> float:
+    return _offset_s(held, origin) + held.frame.middle_s
+
+
+def _weights(before: Held | None, held: Held, after: Held | None, of: Held) -> np.ndarray:
+    """For each revolution of one of three frames, their weights in a straight line between their middles."""
+    times_s, weights = (
+        of.frame.starts_s + _offset_s(of, held) - held.frame.middle_s,
+        np.zeros((len(of.frame.starts_s), 3)),
+    )
+    for side, other in ((0, before), (2, after)):
+        if other:
+            weights[:, side] = (times_s / (_middle_s(other, held) - held.frame.middle_s)).clip(0, 1)
+    weights[:, 1] = 1 - weights[:, 0] - weights[:, 2]
+    return weights
+
+
+def _response_beside(held: Held | None, own: Response) -> np.ndarray:
+    if not (held and held.response):
+        return own.tips_mm
+    return np.where(held.response.orders == own.orders, held.response.tips_mm, own.tips_mm)
+
+
+def _window(
+    before: Held | None,
+    held: Held,
+    after: Held | None,
+    behind: np.ndarray,
+    ramping: bool,
+    with_response: bool = False,
+) -> Window:
+    """The deflections about the frames' mean positions; or `with_response`, about the static ones."""
+    frame, around = held.frame, (before, held, after)
+    still_mm = np.array([(each or held).frame.means_mm for each in around])
+    if with_response and (response := held.response):
+        pattern = np.exp(2j * np.pi * response.orders[..., None] * behind)
+        still_mm -= [
+            (_response_beside(each, response)[..., None] * pattern).real.sum(axis=1) for each in around
+        ]
+    still_mm = np.where(np.isnan(still_mm), still_mm[1], still_mm)
+    margin = max(length_at(frame.speed_hz) - len(frame.starts_s), 0) // 2
+    kept = (
+        slice(
+            len(before.frame.starts_s) - margin if before and margin < len(before.frame.starts_s) else 0, None
+        ),
+        slice(None),
+        slice(margin),
+    )
+    parts = [
+        (each, rows, _weights(*around, each)[rows]) for each, rows in zip(around, kept, strict=True) if each
+    ]
+    edges = np.cumsum([0] + [len(weights) for *_, weights in parts])
+    x, t = np.empty((2, len(frame.lead_mm), edges[-1], len(behind)), np.float32)
+    for (each, rows, weights), first, stop in zip(parts, edges, edges[1:], strict=False):
+        lead_mm, times_s = each.frame.lead_mm[:, rows], each.frame.times_s[:, rows]
+        _swings(
+            lead_mm, times_s, still_mm, weights, _offset_s(each, held), x[:, first:stop], t[:, first:stop]
+        )
+    first = int(edges[1]) if before else 0
+    own = first, first + len(frame.starts_s)
+    return Window(
+        x.reshape(len(x), -1), t.reshape(len(x), -1), behind, own, frame.periods_s, frame.speed_hz, ramping
+    )

@@ -131,6 +131,14 @@ class Deflections(Stage):
         """Turns from the once-per-rev pulse to blade 1 at each probe, once learnt."""
         self.static_mm = np.zeros((blades, len(behind)))
 
+    @property
+    def places(self) -> np.ndarray:
+        """The `offsets`, with the drawing's for a probe that has not been seen."""
+        shift = np.nan_to_num(self.offsets - self._drawn)
+        return np.where(
+            np.isnan(self.offsets), self._drawn + shift[np.isnan(self.offsets).argmin()], self.offsets
+        )
+
     def frame(self, pulses_s: list[np.ndarray], after_s: float, until_s: float) -> Frame:
         """Of the revolutions that start in a span. The pulses must reach some revolutions beyond it."""
         all_starts_s, lost_s, false_s = revolutions(pulses_s[0])

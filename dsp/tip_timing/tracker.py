@@ -5,7 +5,7 @@ import numpy as np
 from dsp.jit import kernel
 from dsp.state import Stage
 from dsp.tip_timing import common_motion, search, smoother
-from dsp.tip_timing.window import Vibration, Window
+from dsp.tip_timing.window import Motion, Window
 
 # When to search, which costs far more than smoothing.
 SEARCH_EVERY = 4  # frames between a blade's turns
@@ -50,35 +50,25 @@ TINY = 1e-300  # keeps 0 / 0 out
 
 @kernel
 def _summarise(
-    envelope: np.ndarray, variance: np.ndarray, periods_s: np.ndarray
+    envelope: np.ndarray, hz: np.ndarray, times_s: np.ndarray, period_s: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Amplitudes; and by blade and mode, the envelope's power, turning, coherent power and variance.
-
-    Smoothing errs low. So amplitudes lie one standard deviation above and below the estimate in turn,
-    which gives the damage expected under the posterior, whatever the S-N curve.
-    """
+    """The complex motion at `times_s`; and by blade and mode, the envelope's power, turning and coherent power."""
     blades, modes, rows, _ = envelope.shape
-    amplitude = np.empty((blades, modes, rows))
-    sums = np.zeros((4, blades, modes))
-    period_s = periods_s.mean()
+    tips, sums = np.empty((blades, modes, rows), np.complex128), np.zeros((3, blades, modes))
     for blade, m in np.ndindex(blades, modes):
         z = envelope[blade, m]
-        power = total_variance = along = across = 0.0
+        power = along = across = 0.0
         for row in range(rows):
-            p = z[row, 0] ** 2 + z[row, 1] ** 2
-            v = max(variance[blade, m, row], 0.0)
-            side = 2 * (row & 1) - 1
-            amplitude[blade, m, row] = np.sqrt(p + v + side * np.sqrt(2 * p * v))
-            power += p
-            total_variance += v
+            cosine, sine = smoother.cos_sin(hz[blade, m] * times_s[blade, row])
+            tips[blade, m, row] = complex(z[row, 0], -z[row, 1]) * complex(cosine, sine)
+            power += z[row, 0] ** 2 + z[row, 1] ** 2
             if row:
                 along += z[row, 0] * z[row - 1, 0] + z[row, 1] * z[row - 1, 1]
                 across += z[row, 0] * z[row - 1, 1] - z[row, 1] * z[row - 1, 0]
         sums[0, blade, m] = power / rows
         sums[1, blade, m] = np.arctan2(across, along) / (2 * np.pi * period_s)
         sums[2, blade, m] = np.hypot(along, across) / rows
-        sums[3, blade, m] = total_variance / rows
-    return amplitude, sums
+    return tips, sums
 
 
 @kernel
@@ -143,6 +133,7 @@ class Tracker(Stage):
         "understood": "explained_mm2",
         "common": "common",
         "frames": "frames",
+        "latest_hz": "latest_hz",
     }
 
     def __init__(self, blades: int, rated_hz: list[float], stiffening: list[float], rated_speed_hz: float):
@@ -157,14 +148,30 @@ class Tracker(Stage):
         self.explained_mm2 = np.zeros(blades)
         """The power of each blade's motion when it was last locked on, or last searched."""
         self.common, self.frames = np.zeros(1), np.zeros(1, np.int64)
+        self.latest_hz = np.full((2, *shape), np.nan)
+        """The frequencies in the frame just measured, where locked on, and their standard errors."""
 
     def forget(self, blade: int) -> None:
         self.hz[blade], self.noise[blade] = self._expected_hz(), np.nan
         self.locked[blade] = False
         self.evidence[blade] = self.mean_process_noise[blade] = self.mean_power[blade] = 0
 
+    def rest(self, speed_hz: float) -> None:
+        """Let a frame pass that the blades' own models are of no use for."""
+        self.speed_hz, self.locked = np.array([speed_hz]), np.zeros_like(self.locked)
+        self.hz = np.broadcast_to(self._expected_hz(), self.hz.shape).copy()
+        self.explained_mm2, self.latest_hz = 0 * self.explained_mm2, np.nan * self.latest_hz
+
+    def modes_hz(self, speed_hz: float) -> np.ndarray:
+        """As configured."""
+        return np.sqrt(self._at_rest_hz2 + np.multiply(self._given, speed_hz**2))
+
     def _expected_hz(self) -> np.ndarray:
-        return np.sqrt(self._at_rest_hz2 + np.multiply(self._given, self.speed_hz**2))
+        return self.modes_hz(self.speed_hz[0])
+
+    def damping(self) -> np.ndarray:
+        """The ratio of each mode, over the wheel."""
+        return (self._decay_per_s() / (2 * np.pi * self.hz)).mean(axis=0)
 
     def hz_at(self, speed_hz: float) -> np.ndarray:
         if speed_hz == self.speed_hz[0]:
@@ -213,7 +220,7 @@ class Tracker(Stage):
                 found = True
         return found
 
-    def measure(self, window: Window) -> Vibration:
+    def measure(self, window: Window) -> Motion:
         """One frame's vibration: search for the modes not locked on, smooth, and learn from the result."""
         change_hz2 = window.speed_hz**2 - self.speed_hz[0] ** 2
         self.hz, self.speed_hz = self.hz_at(window.speed_hz), np.array([window.speed_hz])
@@ -224,44 +231,44 @@ class Tracker(Stage):
         woken = typical > WOKEN * self.explained_mm2
         searched = (turn | woken) & ~self.locked.all(axis=1)
         self._search([window], searched)
-        vibration, power, turning_hz, weight, left_out = self._fit(window, typical)
+        motion, power, turning_hz, weight, left_out = self._fit(window, typical)
         found_anew = self._search([window], woken & ~searched)
         found_weak = self._search_residuals(window, left_out, turn | woken)
         if found_anew or found_weak:
-            vibration, power, turning_hz, weight, _ = self._fit(window, typical)
+            motion, power, turning_hz, weight, _ = self._fit(window, typical)
         self.explained_mm2 = np.where(woken | turn | self.locked.all(axis=1), typical, self.explained_mm2)
         self._follow(window, turning_hz, weight, change_hz2)
         self.mean_process_noise = POWER_MEMORY * self.mean_process_noise + self.process_noise
         self.mean_power = POWER_MEMORY * self.mean_power + power
-        return vibration
+        # The envelope's phase diffuses, which bounds how well one frame can show its frequency.
+        error_hz = np.sqrt(self.process_noise / (power + TINY) / window.periods_s.sum()) / (2 * np.pi)
+        self.latest_hz = np.array([np.where(self.locked, motion.hz, np.nan), error_hz])
+        return motion
 
     def _fit(
         self, window: Window, typical: np.ndarray
-    ) -> tuple[Vibration, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    ) -> tuple[Motion, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The vibration, its power, its frequency less the model's, the weight of that, and the residuals."""
         envelope, variance, left_out, scores = self._smooth(window, typical)
-        amplitude, (power, turning_hz, coherent, mean_variance) = _summarise(
-            envelope, variance, window.periods_s
+        middles = slice(window.own[0] * window.probes + window.probes // 2, None, window.probes)
+        tips, (power, turning_hz, coherent) = _summarise(
+            envelope, self.hz, window.times_s[:, middles], window.periods_s.mean()
         )
+        mean_variance = variance.mean(axis=2)
         noise = self.noise[:, None]
         clear = coherent > np.maximum(noise + search.STILL_MM2, CLEAR_OF_VARIANCE * mean_variance)
         # Motion that is left as noise, or a mode that is no longer narrow, has lost its model.
         wandering = self.process_noise / window.speed_hz > power / 2
         self.locked = clear & ~wandering & (noise <= typical[:, None] / LOCKED_SIGNAL_TO_NOISE)
-        first_s = window.times_s[0, window.own[0] * window.probes]
-        phasor = envelope.view(complex)[:, :, 0, 0].conj() * np.exp(2j * np.pi * self.hz * first_s)
-        measured_hz = self.hz + turning_hz * clear
-        vibration = Vibration(
-            amplitude_mm=amplitude,
-            cycles=measured_hz[..., None] * window.periods_s,
-            frequency_hz=np.where(self.locked, measured_hz, np.nan),
+        motion = Motion(
+            tips,
+            variance,
+            hz=self.hz + turning_hz * clear,
+            clear=self.locked,
             blind=scores[..., smoother.ONE_SIDED] > ONE_SIDED,
             misfit_mm=np.sqrt(np.maximum(2 * noise, power * wandering)),
-            noise_mm=np.sqrt(self.noise),
-            phasor=phasor * clear,
-            spread_mm=np.sqrt(mean_variance),
         )
-        return vibration, power, turning_hz, coherent * clear, left_out
+        return motion, power, turning_hz, coherent * clear, left_out
 
     def _follow(self, window: Window, turning_hz: np.ndarray, weight: np.ndarray, change_hz2: float) -> None:
         """An envelope turns by as much as its frequency is off."""

@@ -1,6 +1,7 @@
 """What an estimator is given for one frame, and what it gives back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from typing import Self
 
 import numpy as np
 
@@ -11,13 +12,48 @@ class Window:
 
     deflections_mm: np.ndarray
     times_s: np.ndarray
-    probes: int
+    behind: np.ndarray
+    """Turns from the first probe to each."""
     own: tuple[int, int]
     """The frame's own revolutions among them."""
     periods_s: np.ndarray
     """Of those."""
     speed_hz: float
     ramping: bool
+
+    @property
+    def probes(self) -> int:
+        return len(self.behind)
+
+    def within(self, margin: int) -> Self:
+        """With at most so many revolutions on each side."""
+        first = max(self.own[0] - margin, 0)
+        kept = slice(first * self.probes, (self.own[1] + margin) * self.probes)
+        x, t = (np.ascontiguousarray(table[:, kept]) for table in (self.deflections_mm, self.times_s))
+        return replace(self, deflections_mm=x, times_s=t, own=(self.own[0] - first, self.own[1] - first))
+
+
+@dataclass(frozen=True)
+class Motion:
+    """By blade and mode, and the first two then by revolution."""
+
+    tips_mm: np.ndarray
+    """Complex, as each blade passes the middle probe. The real part is its deflection."""
+    variance_mm2: np.ndarray
+    """Of that estimate."""
+    hz: np.ndarray
+    clear: np.ndarray
+    """Whether the vibration stands out from the noise."""
+    blind: np.ndarray
+    misfit_mm: np.ndarray
+    """The amplitude of what the model does not fit."""
+
+    def or_else(self, other: "Motion", modes: np.ndarray) -> "Motion":
+        """With the `other` for these modes."""
+        tables = ((getattr(other, each.name), getattr(self, each.name)) for each in fields(self))
+        return Motion(
+            *(np.where(modes[:, None] if new.ndim == 3 else modes, new, old) for new, old in tables)
+        )
 
 
 @dataclass(frozen=True)
@@ -30,10 +66,10 @@ class Vibration:
     """NaN where no vibration stands out from the noise."""
     blind: np.ndarray
     misfit_mm: np.ndarray
-    """The amplitude of what the tracker's model does not fit, or the Z-transform's sub-interval blurs."""
+    """The amplitude of what the model does not fit, or the Z-transform's sub-interval blurs."""
     noise_mm: np.ndarray
     """By blade."""
-    phasor: np.ndarray | None = None
-    """Complex amplitudes at one moment."""
+    tips_mm: np.ndarray | None = None
+    """As in `Motion`, where the estimator gives the phase."""
     spread_mm: np.ndarray | float = 0.0
-    """The standard deviation of the envelope's estimate, where the estimator gives one."""
+    """The standard deviation of the amplitude, where the estimator gives one."""

@@ -85,8 +85,11 @@ class ZTransform(Stage):
     def forget(self, blade: int) -> None:
         self.halves[..., blade], self.modulation[:, blade], self.locked[blade] = 0, 0, False
 
+    def modes_hz(self, speed_hz: float) -> np.ndarray:
+        return np.array([np.sqrt(self._at_rest_hz**2 + self._stiffening * speed_hz**2)])
+
     def hz_at(self, speed_hz: float) -> np.ndarray:
-        return np.where(self.locked, self.hz, np.sqrt(self._at_rest_hz**2 + self._stiffening * speed_hz**2))
+        return np.where(self.locked, self.hz, self.modes_hz(speed_hz))
 
     def measure(self, window: Window) -> Vibration:
         (first, stop), merged = window.own, self._merged
@@ -97,7 +100,7 @@ class ZTransform(Stage):
         series = np.pad(series, ((0, 0), (1, 1), (0, 0)), constant_values=np.nan)
         last = stop * window.probes == window.deflections_mm.shape[1]
         length = max(round(self._sub_interval_s * window.speed_hz), -(-LEAST_SAMPLES // merged))
-        expected_hz = float(np.sqrt(self._at_rest_hz**2 + self._stiffening * window.speed_hz**2))
+        expected_hz = float(self.modes_hz(window.speed_hz)[0])
         amplitude, cycles = np.zeros((2, blades, 1, stop - first))
         blind, row = [], first
         while row < stop:

@@ -2,18 +2,17 @@
 
 import numpy as np
 
+from dsp.tip_timing.analysis import Measured
 from dsp.tip_timing.deflections import Frame
-from dsp.tip_timing.statics import LEAST_WITNESSES, off_order_hz
-from dsp.tip_timing.tracker import Tracker
-from dsp.tip_timing.window import Vibration, Window
-from dsp.tip_timing.z_transform import ZTransform
+from dsp.tip_timing.statics import WATCHED, off_order_hz
 from monitor.records.faults import Fault
 
 MANY_BAD_PULSES = 0.05
 SILENT = 0.9
 IMPRECISE, NOTABLE, GARBLED = 0.1, 0.25, 0.5  # of the fatigue limit
 WHOLE_WHEEL = 0.25
-SYNCHRONOUS_HZ, WIDE_RESONANCE, WIDEST_HZ = 0.5, 0.015, 3.0
+SYNCHRONOUS_HZ, RESONANCE = 0.5, 0.015  # the second of the frequency
+UNTOLD = 0.15  # of the fatigue limit
 FEW_REVOLUTIONS = 8
 
 
@@ -27,19 +26,14 @@ def pulse_faults(frame: Frame, complete: bool) -> np.ndarray:
     return np.where(frame.seen, int(shared), int(Fault.SILENT_PROBE)) * (complete or revolutions > 40)
 
 
-def model_faults(
-    window: Window,
-    vibration: Vibration,
-    estimator: Tracker | ZTransform,
-    limit_mm: np.ndarray,
-    pulses: np.ndarray,
-) -> np.ndarray:
+def model_faults(measured: Measured, tracked: bool, limit_mm: np.ndarray, pulses: np.ndarray) -> np.ndarray:
     """By blade and mode. `limit_mm` is the amplitude at the fatigue limit, and `pulses` their faults."""
+    window, vibration = measured.window, measured.vibration
     doubt = vibration.misfit_mm / limit_mm
-    if isinstance(estimator, Tracker):
+    if tracked:
         blind = vibration.blind & (len(window.periods_s) > FEW_REVOLUTIONS)
         # However large real vibration is, it stays narrow in band and so keeps its lock.
-        garbled, doubtful = (doubt > GARBLED) & ~estimator.locked, Fault.POOR_FIT
+        garbled, doubtful = (doubt > GARBLED) & np.isnan(vibration.frequency_hz), Fault.POOR_FIT
         garbled |= garbled.mean() > WHOLE_WHEEL  # then a sensor is at fault, and the other blades fit by luck
     else:
         blind, doubtful = vibration.blind, Fault.LONG_SUB_INTERVAL
@@ -48,13 +42,19 @@ def model_faults(
         blind * int(Fault.BLIND)
         | (vibration.spread_mm > IMPRECISE * limit_mm) * int(Fault.IMPRECISE)
         | np.where(garbled, int(Fault.GARBLED), (doubt > NOTABLE) * int(doubtful))
-        | (_synchronous(estimator.hz_at(window.speed_hz), window.speed_hz) & (not window.ramping))
-        * int(Fault.SYNCHRONOUS)
+        | _on_an_order(measured, limit_mm) * int(Fault.SYNCHRONOUS)
+        | (measured.found_instead_hz > 0) * int(Fault.WRONG_FREQUENCY)
     )
 
 
-def _synchronous(hz: np.ndarray, speed_hz: float) -> np.ndarray:
-    """The zone is wider where too few blades are clear of it to show the others' static positions."""
-    detuning_hz = off_order_hz(hz, speed_hz)
-    near = detuning_hz < np.minimum(WIDE_RESONANCE * hz, WIDEST_HZ)
-    return (detuning_hz < SYNCHRONOUS_HZ) | (near & ((~near).sum(axis=0) < LEAST_WITNESSES))
+def untold(measured: Measured, limit_mm: np.ndarray, within: float = WATCHED) -> np.ndarray:
+    """Where an engine order is so near a mode, and its response cannot be told from a static position."""
+    hz = measured.tuning.hz
+    near = off_order_hz(hz, measured.window.speed_hz) < within * hz
+    return near & (measured.response.variance_mm2 > (UNTOLD * limit_mm) ** 2)
+
+
+def _on_an_order(measured: Measured, limit_mm: np.ndarray) -> np.ndarray:
+    window = measured.window
+    dwelling = (off_order_hz(measured.tuning.hz, window.speed_hz) < SYNCHRONOUS_HZ) & (not window.ramping)
+    return dwelling | untold(measured, limit_mm, RESONANCE)

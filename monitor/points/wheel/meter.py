@@ -10,12 +10,13 @@ from acquisition.block import Block
 from damage.histogram import Cycles
 from damage.spectrum import as_spectrum
 from dsp.state import Stage, State, nested, under
-from dsp.tip_timing.analysis import Analysis, Held
+from dsp.tip_timing.analysis import Analysis, Held, Measured
 from dsp.tip_timing.crack_signs import CrackSigns
 from dsp.tip_timing.deflections import Deflections, Frame
 from dsp.tip_timing.framing import FRAME_NS, Framer
+from dsp.tip_timing.statics import Statics, off_order_hz
 from dsp.tip_timing.tracker import Tracker
-from dsp.tip_timing.window import Vibration, Window
+from dsp.tip_timing.whole_wheel import WholeWheel
 from dsp.tip_timing.z_transform import ZTransform
 from monitor.gil import yielding_gil
 from monitor.points.conditions import Conditions
@@ -23,7 +24,7 @@ from monitor.points.meter import Meter, Piece
 from monitor.points.point import Point
 from monitor.points.tally import Pending
 from monitor.points.wheel.crossings import Crossings, crossing_event
-from monitor.points.wheel.faults import model_faults, pulse_faults
+from monitor.points.wheel.faults import model_faults, pulse_faults, untold
 from monitor.points.wheel.inputs import VoltageInput, pulses_ns, span_ns
 from monitor.records.faults import Fault
 from monitor.records.figures import Figures, Kind
@@ -63,7 +64,7 @@ class WheelMeter(Meter):
         self._mpa_per_mm = np.array([mode.mpa_per_mm for mode in wheel.modes])
         self._static_mpa = np.array([mode.mean_stress_mpa for mode in wheel.modes])
         self._limit_mm = np.array([curve.fatigue_limit_mpa for curve in self._curves]) / self._mpa_per_mm
-        self._useless = int(Fault.GARBLED | Fault.BLIND * (wheel.estimator == "z-transform"))
+        self._useless = int(Fault.GARBLED | Fault.BLIND)
         self._capturing = settings.captures is not None
         self._unbooked: list[tuple[np.ndarray, np.ndarray]] = []
         """For each frame: its `INTERVAL` of each point, and its cycles by point."""
@@ -72,10 +73,12 @@ class WheelMeter(Meter):
         self._framer = Framer(self._deflections, len(wheel.channels))
         self._analysis = Analysis(
             _estimator(wheel, settings.machine.rated_speed_rpm),
-            wheel.blades,
-            probes_deg,
-            min(mode.frequency_hz for mode in wheel.modes),
+            Statics(wheel.blades, len(probes_deg), self._limit_mm, settings.machine.rated_speed_rpm / 60),
+            WholeWheel(wheel.blades, self._limit_mm),
+            self._limit_mm,
         )
+        self._untold_s = np.zeros((wheel.blades, len(wheel.modes)))
+        self._found_instead_hz = np.full(len(wheel.modes), np.nan)
         self._signs = CrackSigns(wheel.blades, len(wheel.modes))
         self._crossings = Crossings(wheel.blades, len(wheel.modes))
         self._bad_pulses, self._noise_mm = np.zeros(2, np.int64), np.zeros(wheel.blades)
@@ -118,13 +121,13 @@ class WheelMeter(Meter):
             self._release(last=True)
 
     def _release(self, *, last: bool = False) -> None:
-        for held, window, vibration in self._analysis.release(last=last):
+        for held, measured in self._analysis.release(self._deflections.places, last=last):
             row = held.row[0]
             rows = held.row.repeat(len(self.points)).reshape(self._wheel.blades, -1)
-            if window and vibration:
+            if measured:
                 centrifugal = (row["speed_rpm"] / self._machine.rated_speed_rpm) ** 2
-                cycles = self._judge(held.frame, window, vibration, centrifugal, rows)
-                self._watch(held, window, vibration, cycles)
+                cycles = self._judge(held.frame, measured, centrifugal, rows)
+                self._watch(held, measured, cycles)
             else:
                 self._note_crossings(np.nan)
                 rows["unobserved_s"], rows["observed_s"] = row["observed_s"], 0
@@ -134,13 +137,17 @@ class WheelMeter(Meter):
             if len(self._unbooked) >= MOST_FRAMES_AT_ONCE:
                 self._book()
 
-    def _judge(
-        self, frame: Frame, window: Window, vibration: Vibration, centrifugal: float, rows: np.ndarray
-    ) -> np.ndarray:
+    def _judge(self, frame: Frame, measured: Measured, centrifugal: float, rows: np.ndarray) -> np.ndarray:
         """Fill in the frame's `rows`, and give its cycles by blade, mode and revolution."""
         running_s, complete = float(rows["observed_s"][0, 0]), rows["duration_s"][0, 0] >= 1
         faults = pulse_faults(frame, complete)[:, None]
-        faults = faults | model_faults(window, vibration, self._analysis.estimator, self._limit_mm, faults)
+        vibration, tracked = measured.vibration, self._wheel.estimator == "tracker"
+        faults = faults | model_faults(measured, tracked, self._limit_mm, faults)
+        self._untold_s = (self._untold_s + running_s * (not measured.window.ramping)) * untold(
+            measured, self._limit_mm
+        )
+        faults |= (self._untold_s > 10) * int(Fault.SYNCHRONOUS)
+        self._found_instead_hz = measured.found_instead_hz
         seen = frame.seen[:, None] & (faults & self._useless == 0)
         cycles = np.empty((3, *vibration.cycles.shape))
         cycles[0] = vibration.amplitude_mm * (self._mpa_per_mm * seen)[..., None]
@@ -154,21 +161,22 @@ class WheelMeter(Meter):
         self._noise_mm = vibration.noise_mm
         return cycles
 
-    def _watch(self, held: Held, window: Window, vibration: Vibration, cycles: np.ndarray) -> None:
-        estimator, frame = self._analysis.estimator, held.frame
+    def _watch(self, held: Held, measured: Measured, cycles: np.ndarray) -> None:
+        estimator, frame, window = self._analysis.estimator, held.frame, measured.window
         if not window.ramping:
-            hz = np.where(estimator.locked, estimator.hz, np.nan)
+            hz, error_hz = estimator.latest_hz
+            hz = np.where(
+                self._analysis.own_frequency & (off_order_hz(hz, window.speed_hz) > 1.5), hz, np.nan
+            )
             share = 60 * window.speed_hz / self._machine.rated_speed_rpm
-            self._signs.when_steady(hz, self._analysis.statics.position_mm, share)
-        if vibration.phasor is not None:
-            self._signs.phasor = vibration.phasor
+            self._signs.when_steady(hz, error_hz, self._analysis.statics.position_mm, share)
         self._note_crossings(window.speed_hz)
         damage = np.zeros(estimator.hz.shape)
         for m in np.flatnonzero(self._crossings.passages["order"].any(axis=0)):
             each = self._curves[m].damage(Cycles(*cycles[:, :, m].reshape(3, -1).copy()))
             damage[:, m] = each.reshape(len(damage), -1).sum(axis=1)
         times_ns = held.row["start_ns"] + (frame.starts_s * 1e9).astype(np.int64)
-        detuning = self._analysis.detuning_hz(window.speed_hz) / estimator.hz
+        detuning = off_order_hz(measured.tuning.hz, window.speed_hz) / measured.tuning.hz
         self._crossings.add(
             cycles[0] / self._mpa_per_mm[:, None], detuning, damage, frame.periods_s, times_ns
         )
@@ -205,13 +213,13 @@ class WheelMeter(Meter):
         self._book()
         unmeasured = np.isnan(self._analysis.statics.position_mm).all()
         learning = Pending(faults=Fault.LEARNING * bool(unmeasured and len(self.held())))
-        for point in self.points:
-            point.tallies[self.lane].pending = learning
+        for point, untold_s in zip(self.points, self._untold_s.ravel().tolist(), strict=True):
+            point.tallies[self.lane].pending = Pending(faults=Fault.SYNCHRONOUS) if untold_s else learning
 
     def own_figures(self, common: list[Figures]) -> list[Figures]:
         signs, estimator, modes = self._signs, self._analysis.estimator, self._wheel.modes
         hz = np.where(estimator.locked, estimator.hz, np.nan).tolist()
-        drift, shift, waves = signs.drift_percent.tolist(), signs.shift_mm.tolist(), signs.nodal_diameters()
+        drift, shift, waves = signs.drift_percent.tolist(), signs.shift_mm.tolist(), [None] * 9
         lost, false = self._bad_pulses.tolist()
         return [
             replace(
@@ -243,6 +251,7 @@ class WheelMeter(Meter):
             "statics": analysis.statics,
             "estimator": analysis.estimator,
             "signs": self._signs,
+            **analysis.whole.stages,
             "crossings": self._crossings,
             **{f"input {n}": voltage for n, voltage in enumerate(self._inputs.values())},
         }

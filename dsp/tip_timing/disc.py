@@ -1,0 +1,291 @@
+"""The wheel as one disc: every blade's motion, rebuilt from travelling waves.
+
+Each bin of the all-blade spectrum may hold several waves, whose frequencies differ by whole engine orders. A
+Wiener filter parts them by the phases at the probes. Their powers, by frequency and nodal diameter, are learnt
+from the data (Tipping, "Sparse Bayesian learning and the relevance vector machine").
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from dsp.jit import inner, kernel, on_stack
+from dsp.state import Stage
+from dsp.tip_timing.all_blade import AllBlade
+from dsp.tip_timing.window import Motion, Window
+
+BAND, WIDEST_ORDERS = 0.27, 0.95  # on each side of a mode's frequency, in which its waves are looked for
+LIKELY = 0.05  # the same, where they are expected before any is seen
+MOST_PROBES, MOST_WAVES = 32, 33  # in a bin: four for each of eight modes, and the common motion
+MEMORY = 0.85  # the share of the powers that is carried to the next frame
+FAR_OFF, MOST_PASSES = 2.0, 8  # powers that are wrong by this factor are learnt again at once
+FLOOR = 0.01  # of the noise: a power is only ever scaled, so it must not reach zero
+GUESSES = 2  # rounds in which lost pulses are filled in
+PARTICIPATION = 1.4  # of a cantilever's first mode in a rotation of its root
+COUPLED, OVER_CHANCE = 0.35, 2.0  # the coherence of blades near each other that shows waves, not blades
+LOOKS_A_FRAME = 1.5  # independent ones, at each smoothed power
+
+
+@inner
+def _waves_in(
+    bin: int,
+    length: int,
+    blades: int,
+    firsts: np.ndarray,
+    powers: np.ndarray,
+    places: np.ndarray,
+    turns: np.ndarray,
+) -> int:
+    """List the waves that show in a bin: where their powers stand, and their signed diameters."""
+    count, in_phase = 0, False
+    for mode in range(len(firsts)):
+        for sign in (1, -1):  # a wave shows with its negative frequency too
+            lowest = (sign * bin - firsts[mode]) % length
+            for line in (lowest, lowest + length):
+                diameter = (firsts[mode] + line - sign * bin) // length
+                place = (mode * blades + diameter % blades) * 2 * length + line
+                if powers[place] > 0:
+                    places[count], turns[count] = sign * (place + 1), sign * diameter
+                    count, in_phase = count + 1, in_phase or diameter == 0
+    place = len(firsts) * blades * 2 * length + bin
+    if not in_phase and powers[place] > 0:
+        places[count], turns[count] = place + 1, 0
+        count += 1
+    return count
+
+
+@kernel
+def _separate(
+    probes: tuple[float, ...],
+    spectrum: np.ndarray,
+    patterns: np.ndarray,
+    layout: tuple[int, int, np.ndarray],
+    powers: np.ndarray,
+    noise: float,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, float]:
+    """In each bin, with C = Σ S a aᴴ + noise I = L D Lᴴ for the waves of power S and pattern a:
+
+    each wave's amplitude S aᴴC⁻¹y, and the share S aᴴC⁻¹a of its power that the data decide; C⁻¹y; the mean
+    of C⁻¹'s last diagonal element; and the mean of yᴴC⁻¹y for each probe, which is 1 if the powers are right.
+    """
+    (length, blades, firsts), size = layout, len(probes)
+    amplitudes, decided = np.zeros(len(powers), np.complex128), np.zeros(len(powers))
+    whitened = np.empty_like(spectrum)
+    places, turns = np.empty(MOST_WAVES, np.int64), np.empty(MOST_WAVES, np.int64)
+    c, y, v = (
+        np.empty((size, size), np.complex128),
+        np.empty(size, np.complex128),
+        np.empty(size, np.complex128),
+    )
+    inverse, misfit, precision = on_stack(MOST_PROBES), 0.0, np.zeros(1)
+    for bin in range(spectrum.shape[1]):
+        count = _waves_in(bin, length, blades, firsts, powers, places, turns)
+        for i in range(size):
+            for j in range(i + 1):
+                c[i, j] = noise if i == j else 0.0
+        for wave in range(count):
+            a, power = turns[wave] % len(patterns), powers[abs(places[wave]) - 1]
+            for i in range(size):
+                for j in range(i + 1):
+                    c[i, j] += power * (patterns[a, i] * np.conj(patterns[a, j]))
+        for i in range(size):
+            y[i] = spectrum[i, bin]
+            for j in range(i):
+                for k in range(j):
+                    c[i, j] -= v[k] * np.conj(c[j, k])
+                v[j] = c[i, j]
+                c[i, j] *= inverse[j]
+                c[i, i] -= v[j] * np.conj(c[i, j])
+                y[i] -= c[i, j] * y[j]
+            inverse[i] = 1 / max(c[i, i].real, noise)
+            misfit += (y[i].real ** 2 + y[i].imag ** 2) * inverse[i]
+        precision[0] += inverse[size - 1]
+        for wave in range(count):
+            a, place, found, expected = turns[wave] % len(patterns), abs(places[wave]) - 1, 0j, 0.0
+            for i in range(size):
+                v[i] = patterns[a, i]
+                for j in range(i):
+                    v[i] -= c[i, j] * v[j]
+                found += np.conj(v[i]) * y[i] * inverse[i]
+                expected += (v[i].real ** 2 + v[i].imag ** 2) * inverse[i]
+            amplitudes[place] = powers[place] * (found if places[wave] > 0 else np.conj(found))
+            decided[place] = powers[place] * expected
+        for i in range(size - 1, -1, -1):
+            v[i] = y[i] * inverse[i]
+            for j in range(i + 1, size):
+                v[i] -= np.conj(c[j, i]) * v[j]
+            whitened[i, bin] = v[i]
+    return amplitudes, decided, whitened, precision / spectrum.shape[1], misfit / spectrum.size
+
+
+@kernel
+def _powers_shown(amplitudes: np.ndarray, decided: np.ndarray) -> np.ndarray:
+    """Each wave's power as the data show it, smoothed over the next lines."""
+    found, shown = amplitudes.real**2 + amplitudes.imag**2, np.zeros(len(decided))
+    for i in range(1, len(shown) - 1):
+        if decided[i] > 0:
+            shown[i] = (found[i - 1] + found[i] + found[i + 1]) / (
+                decided[i - 1] + decided[i] + decided[i + 1]
+            )
+    shown[0], shown[-1] = found[0] / (decided[0] + 1e-300), found[-1] / (decided[-1] + 1e-300)
+    return shown
+
+
+@kernel
+def _fold(amplitudes: np.ndarray, first: int, turn: np.ndarray, folded: np.ndarray) -> None:
+    """Add waves, by diameter and line, to the all-blade spectrum that one probe would see of them."""
+    blades, lines = amplitudes.shape
+    for diameter in range(blades):
+        bin = (first - diameter * (len(folded) // blades)) % len(folded)
+        for line in range(lines):
+            folded[bin] += amplitudes[diameter, line] * turn[line]
+            bin = bin + 1 if bin + 1 < len(folded) else 0
+
+
+def bending_share(ratio: np.ndarray) -> np.ndarray:
+    """Of tip motion in phase, at this ratio to the blades' frequency. The rest is the twist of the disc."""
+    shaken = PARTICIPATION * ratio**2
+    return shaken / (1 - ratio**2 + shaken)
+
+
+@dataclass(frozen=True)
+class Waves:
+    """What a frame showed. Tables are by mode, nodal diameter and line."""
+
+    block: AllBlade
+    orders: np.ndarray
+    """Cycles a revolution, by mode and line."""
+    amplitudes_mm: np.ndarray
+    variances_mm2: np.ndarray
+    in_phase_mm: np.ndarray
+    """By bin: common motion outside the modes' bands."""
+    misfit_mm: float
+    """The amplitude of what is left as noise."""
+
+    @cached_property
+    def powers_mm2(self) -> np.ndarray:
+        return self.amplitudes_mm.real**2 + self.amplitudes_mm.imag**2
+
+
+class Disc(Stage):
+    SAVED = {"powers": "powers_mm2", "frames": "frames", "coherence": "coherence"}
+
+    def __init__(self, blades: int, modes: int):
+        self._blades, self._modes = blades, modes
+        self.powers_mm2 = np.empty(0, np.float32)
+        """Of each mode's waves by diameter and line, and then of the common motion by bin."""
+        self.frames, self.coherence = np.zeros(1), np.zeros(modes)
+
+    @property
+    def coupled(self) -> np.ndarray:
+        """By mode: whether the blades move together in waves, and not each on its own."""
+        looks = self._blades * LOOKS_A_FRAME * max(self.frames[0], 1)
+        return self.coherence > max(COUPLED, OVER_CHANCE / np.sqrt(looks))
+
+    def _by_wave(self, flat: np.ndarray, length: int) -> np.ndarray:
+        return flat[: self._modes * self._blades * 2 * length].reshape(self._modes, self._blades, -1)
+
+    def _likely(self, block: AllBlade, orders: np.ndarray, centres: np.ndarray) -> np.ndarray:
+        """Weights for the powers, which are 0 outside a mode's band and where another mode is nearer."""
+        away = np.abs(orders[..., None] / centres - 1)
+        own = away[np.arange(len(centres)), :, np.arange(len(centres))]
+        inside = (own <= away.min(axis=2)) & (own < np.minimum(BAND, WIDEST_ORDERS / centres)[:, None])
+        by_line = inside / (1 + (own / LIKELY) ** 2)
+        common = np.full(len(block.power_mm2), FLOOR * (len(block.behind) > 1))
+        return np.append(by_line[:, None].repeat(self._blades, axis=1), common)
+
+    def separate(self, block: AllBlade, modes_hz: np.ndarray) -> Waves:
+        """Part a frame's waves, and learn from them. The lines move with the modes' frequencies."""
+        length, centres = block.length, modes_hz / block.speed_hz
+        firsts = np.rint(centres * length).astype(np.int64) - length
+        orders = (firsts[:, None] + np.arange(2 * length)) / length
+        likely = self._likely(block, orders, centres)
+        fresh = len(self.powers_mm2) != len(likely)
+        if fresh:
+            self.powers_mm2, self.frames = likely * block.power_mm2.mean(), np.zeros(1)
+        reach = int(orders.max()) + self._blades // 2 + 2
+        patterns = block.patterns(fft.fftfreq(2 * reach, 0.5 / reach))
+        powers, inside, guesses = (
+            self.powers_mm2.astype(float),
+            likely > 0,
+            GUESSES * bool(len(block.missing[0])),
+        )
+        for attempt in range(1, MOST_PASSES + 1):
+            powers = np.maximum(powers, FLOOR * block.noise_mm2) * inside
+            layout = length, self._blades, firsts
+            amplitudes, decided, whitened, precision, misfit = _separate(
+                block.behind, block.spectrum_mm, patterns, layout, powers, block.noise_mm2
+            )
+            shown = _powers_shown(amplitudes, decided)
+            growth = shown.sum() / powers.sum()
+            settled = misfit < FAR_OFF and 1 / FAR_OFF < growth < FAR_OFF and not fresh
+            if attempt == MOST_PASSES or (settled and attempt > guesses):
+                break
+            if attempt <= guesses:
+                block = _filled_in(block, whitened, precision[0])
+            if not settled:
+                powers = (powers * min(growth, 1) + shown) / 2
+        self.powers_mm2 = (MEMORY * powers + (1 - MEMORY) * shown).astype(np.float32)
+        self.frames = MEMORY * self.frames + 1 if attempt <= guesses + 2 else np.ones(1)
+        self.coherence = _coherence(self._by_wave(self.powers_mm2, length))
+        left_mm2 = (np.abs(whitened) ** 2).mean() * block.noise_mm2**2
+        return Waves(
+            block,
+            orders,
+            self._by_wave(amplitudes, length),
+            self._by_wave(powers * np.maximum(1 - decided, 0), length),
+            amplitudes[-len(block.power_mm2) :],
+            float(np.sqrt(2 * max(left_mm2, block.noise_mm2) * block.series_mm.shape[1])),
+        )
+
+    def _in_phase_order(self, waves: Waves, mode: int) -> float:
+        """The frequency at which the blades ring in phase: that of the lowest diameters, if it is lower."""
+        powers, orders = self._by_wave(self.powers_mm2, waves.block.length)[mode], waves.orders[mode]
+        weights = (powers[1].astype(float) + powers[-1]) ** 2
+        centre = orders[len(orders) // 2]
+        return min(float(weights @ orders / weights.sum()), centre) if weights.any() else centre
+
+    def rebuild(self, waves: Waves, window: Window) -> Motion:
+        """Each blade's motion as it passes the middle probe."""
+        block, (first, stop) = waves.block, window.own
+        length, at = block.length, window.behind[window.probes // 2]
+        folded = np.zeros((self._modes, length * self._blades), complex)
+        for mode, orders in enumerate(waves.orders):
+            amplitudes, ringing = waves.amplitudes_mm[mode].copy(), self._in_phase_order(waves, mode)
+            amplitudes[0] *= np.minimum(bending_share(orders / ringing), 1)
+            _fold(amplitudes, round(orders[0] * length), np.exp(2j * np.pi * orders * at), folded[mode])
+            if mode == waves.orders[:, 0].argmin():  # which also bends when the disc is twisted more slowly
+                below = np.arange(min(round(ringing * length), len(waves.in_phase_mm))) / length
+                bent = bending_share(below / ringing) * np.exp(2j * np.pi * below * at)
+                folded[mode, : len(below)] += waves.in_phase_mm[: len(below)] * bent
+        series = 2 * np.sqrt(block.fill) * fft.ifft(folded, norm="forward").reshape(self._modes, length, -1)
+        by_line = waves.powers_mm2.sum(axis=1) + 1e-300
+        hz = (by_line * waves.orders).sum(axis=1) / by_line.sum(axis=1) * block.speed_hz
+        tips_mm = series[:, first:stop].transpose(2, 0, 1)
+        variances = 4 * waves.variances_mm2.sum(axis=(1, 2))
+        shape = tips_mm.shape[:2]
+        return Motion(
+            tips_mm,
+            np.broadcast_to(variances[:, None], tips_mm.shape),
+            np.broadcast_to(hz, shape),
+            clear=np.broadcast_to(4 * by_line.sum(axis=1) > 4 * variances + waves.misfit_mm**2, shape),
+            blind=np.zeros(shape, bool),
+            misfit_mm=np.full(shape, waves.misfit_mm),
+        )
+
+
+def _filled_in(block: AllBlade, whitened: np.ndarray, precision: float) -> AllBlade:
+    """With each lost pulse moved to where all the others put it."""
+    series = block.series_mm.copy()
+    series[block.missing] -= block.series_of(whitened)[block.missing] / precision
+    return replace(block, series_mm=series)
+
+
+def _coherence(powers: np.ndarray) -> np.ndarray:
+    """By mode: between each blade and the next, or the next but one, at the same frequency."""
+    blades = powers.shape[1]
+    phases = 2 * np.pi * np.outer([1, 2], np.arange(blades)) / blades
+    together = np.hypot(np.cos(phases) @ powers, np.sin(phases) @ powers).sum(axis=2)
+    return together.max(axis=1) / powers.sum(axis=(1, 2), dtype=float).clip(1e-300)

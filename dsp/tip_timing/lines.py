@@ -1,0 +1,155 @@
+"""The lines of a wheel's all-blade spectrum, averaged over some seconds, and the waves that cause them.
+
+The phases between the probes give each line its nodal diameter, and so its true frequency. No configured
+frequency is needed for that, which is why they can be checked here.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from dsp.state import Stage
+from dsp.tip_timing.all_blade import AllBlade
+
+MEMORY = 0.9  # the share that is carried to the next frame
+SAME_SPEED = 0.003  # a change by which the lines move a bin, so that the past fades
+ABOVE_NOISE = 6.0  # the power of a line
+PROMINENT = 12.0  # of a wave, over the other diameters at its frequency
+HALF_WIDTH = 6  # bins that belong to a line on each side
+MOST_WAVES, STRONGEST_BINS = 24, 32
+LEAST_ORDERS, HIGHEST_OF_MODES = 12, 3  # frequencies are looked for up to the larger of these
+WHIRL_ORDERS = 0.6  # one diameter, turning no faster than this, is the shaft's sideways motion
+DECISIVE = 9.0  # noise variances by which one reading of a line must beat another
+NEAR, LEAST_NEAR = 0.1, 0.02  # of its frequency: a mode must have this share of the motion so near it
+GATHERED, TOGETHER = 0.6, 0.15  # motion elsewhere is believed if this share lies so close together
+LAGS = np.array([0.1, 0.3])  # of a block: the fall of a wave's autocorrelation between them is its decay
+
+
+class Line(NamedTuple):
+    nodal_diameter: int
+    frequency_hz: float
+    amplitude_mm: float
+    """Of a steady sine with the same power."""
+    decrement: float
+
+
+class Lines(Stage):
+    SAVED = {
+        "power": "power_mm2",
+        "phases": "phases",
+        "taper": "taper",
+        "sums": "sums",
+        "behind": "behind",
+        "speed_hz": "speed_hz",
+    }
+
+    def __init__(self, blades: int):
+        self._blades = blades
+        self.power_mm2, self.phases = np.empty(0, np.float32), np.empty((0, 0), np.complex64)
+        """Weighted sums by bin. The second is by probe too: its spectrum times the first one's conjugate."""
+        self.taper = np.zeros(len(LAGS))
+        """The same of the taper's own autocorrelation."""
+        self.sums = np.zeros(3)
+        """Of the weight, the noise and the share of blades seen."""
+        self.behind, self.speed_hz = np.empty(0), np.full(1, np.nan)
+
+    def add(self, block: AllBlade) -> None:
+        spectrum = block.spectrum_mm.astype(np.complex64)
+        if spectrum.shape != self.phases.shape or not np.allclose(block.behind, self.behind, atol=1e-3):
+            self.power_mm2, self.phases = np.zeros(spectrum.shape[1], np.float32), np.zeros_like(spectrum)
+            self.sums, self.taper, self.speed_hz = 0 * self.sums, 0 * self.taper, np.array([block.speed_hz])
+        kept = float(MEMORY * np.exp(-(((block.speed_hz / self.speed_hz[0] - 1) / SAME_SPEED) ** 2)))
+        weight = block.fill  # a block with little data in it shows little
+        self.power_mm2 = kept * self.power_mm2 + (weight * block.power_mm2).astype(np.float32)
+        self.phases = kept * self.phases + spectrum * (weight * spectrum[0].conj())
+        self.sums = kept * self.sums + weight * np.array([1, block.noise_mm2, block.seen_share])
+        lags = np.rint(LAGS * block.length).astype(int)
+        self.taper = kept * self.taper + [block.taper @ np.roll(block.taper, lag) for lag in lags]
+        self.speed_hz = self.speed_hz + (block.speed_hz - self.speed_hz) * weight / self.sums[0]
+        self.behind = np.array(block.behind)
+
+    @property
+    def _length(self) -> int:
+        return 2 * (len(self.power_mm2) - 1) // self._blades
+
+    def _readings(self, bins: np.ndarray, modes_hz: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The diameters that each bin may be of; and by bin and diameter, the signed frequency and how badly
+        it fits the phases, in noise variances."""
+        highest = max(LEAST_ORDERS, HIGHEST_OF_MODES * modes_hz.max() / self.speed_hz[0])
+        diameters = np.arange(-int(highest) - self._blades // 2, int(highest) + 1)
+        orders, phases = bins[:, None] / self._length + diameters, self.phases[:, bins].T.astype(complex)
+        fitting = np.abs(phases @ np.exp(-2j * np.pi * np.outer(self.behind, diameters))) ** 2 / len(
+            self.behind
+        )
+        misfit = (np.abs(phases) ** 2).sum(axis=1, keepdims=True) - fitting
+        misfit /= self.power_mm2[bins, None] * self.sums[1] / max(self.sums[0], 1)
+        return (
+            diameters,
+            orders * self.speed_hz,
+            np.where((np.abs(orders) <= highest) | (diameters == 0), misfit, np.inf),
+        )
+
+    def found_instead_hz(self, modes_hz: np.ndarray) -> np.ndarray:
+        """By mode: where the wheel moves if it does not move near that mode, and otherwise NaN."""
+        strongest = np.argpartition(self.power_mm2, -STRONGEST_BINS)[-STRONGEST_BINS:]
+        if len(self.behind) < 2 or np.isnan(self._found_instead_hz(strongest, modes_hz)).all():
+            return np.full(len(modes_hz), np.nan)
+        return self._found_instead_hz(np.arange(len(self.power_mm2)), modes_hz)
+
+    def _found_instead_hz(self, bins: np.ndarray, modes_hz: np.ndarray) -> np.ndarray:
+        bins, found_hz = (
+            bins[self.power_mm2[bins] > ABOVE_NOISE * self.sums[1]],
+            np.full(len(modes_hz), np.nan),
+        )
+        diameters, signed_hz, misfit = self._readings(bins, modes_hz)
+        of_shaft = (diameters == 0) | (
+            (np.abs(diameters) == 1) & (bins[:, None] <= WHIRL_ORDERS * self._length)
+        )
+        near = np.abs(np.abs(signed_hz) / modes_hz[:, None, None] - 1) < NEAR
+        others = np.where(near.any(axis=0) | of_shaft, np.inf, misfit)
+        expected, other = np.where(np.isinf(others), misfit, np.inf).min(axis=1), others.min(axis=1)
+        strays, power = _beats(other, expected), self.power_mm2[bins].astype(float)
+        if not strays.any():
+            return found_hz
+        hz = np.abs(signed_hz[np.arange(len(bins)), others.argmin(axis=1)])[strays]
+        middle_hz = np.quantile(hz, 0.5, weights=power[strays], method="inverted_cdf")
+        if power[strays] @ (np.abs(hz / middle_hz - 1) < TOGETHER) > GATHERED * power[strays].sum():
+            own = _beats(
+                np.where(near, misfit, np.inf).min(axis=2), np.where(near, np.inf, misfit).min(axis=2)
+            )
+            found_hz[own @ power < LEAST_NEAR * power[strays].sum()] = middle_hz
+        return found_hz
+
+    def lines(self, modes_hz: np.ndarray) -> list[Line]:
+        """Those that stand out, the strongest first. Where the probes cannot decide, the modes do."""
+        if len(self.behind) < 2:
+            return []
+        power, length, (weight, noise, seen) = self.power_mm2.astype(float), self._length, self.sums
+        alike = np.median(
+            np.append(power, power[-2:0:-1])[: self._blades * length].reshape(-1, length), axis=0
+        )
+        least = np.maximum(ABOVE_NOISE * noise, PROMINENT * alike[np.arange(len(power)) % length])
+        bins = np.flatnonzero((power == maximum_filter1d(power, HALF_WIDTH + 1)) & (power > least))
+        bins = bins[(bins >= HALF_WIDTH) & (bins < len(power) - HALF_WIDTH)]
+        bins = bins[np.argsort(-power[bins])[:MOST_WAVES]]
+        diameters, signed_hz, misfit = self._readings(bins, modes_hz)
+        away = np.abs(np.abs(signed_hz) / modes_hz[:, None, None] - 1).min(axis=0) * (diameters != 0)
+        best = np.where(_beats(misfit.min(axis=1, keepdims=True), misfit), np.inf, away).argmin(axis=1)
+        found, offsets = [], np.arange(-HALF_WIDTH, HALF_WIDTH + 1)
+        for row, (bin, reading) in enumerate(zip(bins, best, strict=True)):
+            shape = np.maximum(power[bin + offsets] - noise, 0)
+            hz = signed_hz[row, reading] + shape**2 @ offsets / (shape @ shape) * self.speed_hz[0] / length
+            lags = np.rint(LAGS * length) / length
+            early, late = np.abs(np.exp(2j * np.pi * np.outer(lags, offsets)) @ shape) / self.taper
+            cycles = abs(hz) * np.diff(lags)[0] * length / self.speed_hz[0]
+            diameter = (
+                diameters[reading] * int(np.sign(hz)) + self._blades // 2
+            ) % self._blades - self._blades // 2
+            amplitude_mm = 2 * np.sqrt(shape.sum() / weight) * weight / seen
+            found.append(Line(int(diameter), abs(hz), amplitude_mm, max(np.log(early / late) / cycles, 0.0)))
+        return sorted(found, key=lambda line: -line.amplitude_mm)
+
+
+def _beats(misfit: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return other > 2 * misfit + DECISIVE

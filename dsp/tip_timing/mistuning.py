@@ -1,0 +1,99 @@
+"""Steady response to an engine order, from the mistuning of free-standing blades.
+
+One force drives all blades, and each answers by its own distance from the order. So the positions that the
+probes see differ from blade to blade in step with the blades' frequencies, which no static position does.
+"""
+
+import numpy as np
+
+from dsp.tip_timing.statics import FAR, USUAL_FORCE, Response
+
+LEAST_BLADES = 6  # with frequencies of their own
+LEAST_SCATTER_MM = 0.01  # of a blade's position from probe to probe
+FREQUENCY_ERROR = 1e-3
+ROUNDS = 3
+
+
+def with_mistuning(
+    response: Response,
+    means_mm: np.ndarray,
+    behind: np.ndarray,
+    own_hz: np.ndarray,
+    damping: np.ndarray,
+    speed_hz: float,
+    limit_mm: np.ndarray,
+) -> Response:
+    """The `response`, bettered by what one frame at steady speed shows. `own_hz` is NaN where unknown."""
+    working = np.isfinite(means_mm).mean(axis=0) > 0.5
+    seen = np.isfinite(means_mm[:, working]).all(axis=1)
+    known = np.isfinite(own_hz) & seen[:, None]
+    near = known & (np.abs(response.orders * speed_hz / own_hz - 1) < FAR)
+    modes = np.flatnonzero(near.sum(axis=0) >= LEAST_BLADES)
+    if working.sum() < 2 or not len(modes):
+        return response
+    orders = np.array([np.bincount(response.orders[near[:, m], m]).argmax() for m in modes])
+    known, hz = known[seen][:, modes], own_hz[seen][:, modes]
+    hz = np.where(known, hz, np.nanmedian(hz, axis=0))
+    gain = 1 / (1 - (orders * speed_hz / hz) ** 2 + 2j * damping[modes])
+    # Of a blade whose frequency is not known, the gain may be anything.
+    error = np.where(
+        known, 2 * np.hypot(FREQUENCY_ERROR, damping[modes] / 2) * np.abs(gain) ** 2, 1 / FREQUENCY_ERROR
+    )
+    tips_mm, variance = _fit(
+        means_mm[seen][:, working], behind[working], orders, gain, error, limit_mm[modes]
+    )
+
+    place = np.ix_(seen, modes)
+    before, weight = response.tips_mm[place], response.variance_mm2[place]
+    weight = weight / (weight + variance) * (response.orders[place] == orders)
+    response = Response(response.orders, response.tips_mm.copy(), response.variance_mm2.copy())
+    response.tips_mm[place] = before + weight * (tips_mm - before)
+    response.variance_mm2[place] *= 1 - weight
+    return response
+
+
+def _fit(
+    means_mm: np.ndarray,
+    behind: np.ndarray,
+    orders: np.ndarray,
+    gain: np.ndarray,
+    error: np.ndarray,
+    limit_mm: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each blade's response and its variance, by weighted least squares of
+
+    position = the blade's seat + the probe's angle + Re(force × gain × the order's pattern) + scatter.
+    """
+    (blades, probes), modes = means_mm.shape, len(orders)
+    pattern = np.exp(2j * np.pi * np.outer(behind, orders))
+    pattern -= pattern.mean(axis=0)  # the seats take the rest
+    rest = means_mm - means_mm.mean(axis=1, keepdims=True)
+    shown = gain[:, None] * pattern
+    design = np.concatenate([shown.real, -shown.imag], axis=2)
+    prior = np.diag(np.tile(USUAL_FORCE * limit_mm, 2) ** -2.0)
+    force_mm2, scatter = (USUAL_FORCE * limit_mm / 10) ** 2, LEAST_SCATTER_MM**2
+    for _ in range(ROUNDS):
+        doubt = force_mm2 * error**2
+        relative = 1 / (1 + doubt.sum(axis=1) / 2 / scatter)
+        x, y = (each - np.average(each, axis=0, weights=relative) for each in (design, rest))
+        weighted = x * relative[:, None, None]
+        covariance = np.linalg.inv(np.tensordot(weighted, x, ((0, 1), (0, 1))) / scatter + prior)
+        fitted = covariance @ np.tensordot(weighted, y, ((0, 1), (0, 1))) / scatter
+        left = y - x @ fitted
+        free = max((blades - 1) * (probes - 1) - 2 * modes, 1)
+        scatter = max(relative @ (left**2).sum(axis=1) / free, LEAST_SCATTER_MM**2)
+        force, force_variance = (
+            fitted[:modes] + 1j * fitted[modes:],
+            covariance.diagonal().reshape(2, -1).sum(axis=0),
+        )
+        force_mm2 = np.abs(force) ** 2 + force_variance
+
+    # What the force leaves of a blade's own pattern is its response too, as far as its gain is in doubt.
+    doubt = np.tile(force_mm2 * error**2 + (error > 1 / FREQUENCY_ERROR / 10) * limit_mm**2, 2) / 2
+    quadratures = np.hstack([pattern.real, -pattern.imag])
+    own = np.linalg.inv(quadratures.T @ quadratures / scatter + np.eye(2 * modes) / doubt[:, None])
+    extra = (own @ (left @ quadratures / scatter)[..., None])[..., 0]
+    typical = np.abs(np.average(gain, axis=0, weights=relative)) ** 2
+    variance = own.diagonal(axis1=1, axis2=2).reshape(blades, 2, modes).sum(axis=1)
+    variance = variance + force_variance * np.maximum(typical, np.minimum(np.abs(gain) ** 2, 2 * typical))
+    return force * gain + extra[:, :modes] + 1j * extra[:, modes:], variance
