@@ -15,6 +15,7 @@ from dsp.jit import kernel
 from dsp.state import State, nested, under
 from dsp.tip_timing.all_blade import length_at
 from dsp.tip_timing.deflections import Frame
+from dsp.tip_timing.in_phase import without_ringing
 from dsp.tip_timing.mistuning import with_mistuning
 from dsp.tip_timing.statics import Response, Statics, Tuning
 from dsp.tip_timing.tracker import Tracker
@@ -95,6 +96,11 @@ class Analysis:
     @property
     def learning(self) -> bool:
         return self._previous is None
+
+    def add(self, row: np.ndarray, frame: Frame, offsets: np.ndarray) -> None:
+        self.waiting.append(
+            Held(row, replace(frame, means_mm=without_ringing(frame.means_mm, offsets - offsets[0])))
+        )
 
     def release(self, offsets: np.ndarray, *, last: bool = False) -> Iterator[tuple[Held, Measured | None]]:
         """Yield the frames that need wait no longer, which with `last` are all.
@@ -178,7 +184,7 @@ class Analysis:
         )
         now = self.tuning(frame.speed_hz)
         before = self.tuning(float(statics.speed_hz[0])) if statics.speed_hz[0] > 0 else now
-        statics.follow(frame, behind, elapsed_s, before.hz, now)
+        statics.follow(frame, frame.means_mm, behind, elapsed_s, before, now)
         response = statics.response(now)
         if not ramping and isinstance(self.estimator, Tracker):
             own_hz, damping = np.where(self.own_frequency, now.hz, np.nan), self.estimator.damping()

@@ -11,7 +11,9 @@ from dsp.tip_timing.statics import FAR, USUAL_FORCE, Response
 LEAST_BLADES = 6  # with frequencies of their own
 LEAST_SCATTER_MM = 0.01  # of a blade's position from probe to probe
 FREQUENCY_ERROR = 1e-3
+MOST_GAIN = 50.0
 ROUNDS = 3
+SIGNIFICANT = 8.0  # times its variance: the square of a force that is believed
 
 
 def with_mistuning(
@@ -34,11 +36,11 @@ def with_mistuning(
     orders = np.array([np.bincount(response.orders[near[:, m], m]).argmax() for m in modes])
     known, hz = known[seen][:, modes], own_hz[seen][:, modes]
     hz = np.where(known, hz, np.nanmedian(hz, axis=0))
-    gain = 1 / (1 - (orders * speed_hz / hz) ** 2 + 2j * damping[modes])
-    # Of a blade whose frequency is not known, the gain may be anything.
-    error = np.where(
-        known, 2 * np.hypot(FREQUENCY_ERROR, damping[modes] / 2) * np.abs(gain) ** 2, 1 / FREQUENCY_ERROR
-    )
+    gain = (np.median(hz, axis=0) / hz) ** 2 / (1 - (orders * speed_hz / hz) ** 2 + 2j * damping[modes])
+    error = 2 * np.hypot(FREQUENCY_ERROR, damping[modes] / 2) * np.abs(gain) ** 2
+    # In resonance, or with a frequency that is not known, a blade's gain may be anything.
+    known &= np.abs(gain) < MOST_GAIN
+    gain, error = np.where(known, gain, 0), np.where(known, error, 2 * np.maximum(np.abs(gain), MOST_GAIN))
     tips_mm, variance = _fit(
         means_mm[seen][:, working], behind[working], orders, gain, error, limit_mm[modes]
     )
@@ -88,8 +90,10 @@ def _fit(
         )
         force_mm2 = np.abs(force) ** 2 + force_variance
 
+    believed = np.abs(force) ** 2 > SIGNIFICANT * force_variance
+    force, left = force * believed, y - x @ (fitted * np.tile(believed, 2))
     # What the force leaves of a blade's own pattern is its response too, as far as its gain is in doubt.
-    doubt = np.tile(force_mm2 * error**2 + (error > 1 / FREQUENCY_ERROR / 10) * limit_mm**2, 2) / 2
+    doubt = np.tile(force_mm2 * error**2, 2) / 2
     quadratures = np.hstack([pattern.real, -pattern.imag])
     own = np.linalg.inv(quadratures.T @ quadratures / scatter + np.eye(2 * modes) / doubt[:, None])
     extra = (own @ (left @ quadratures / scatter)[..., None])[..., 0]

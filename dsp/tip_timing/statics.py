@@ -5,28 +5,30 @@ order nears a mode, while a position moves with the square of the speed, and ali
 filter for each blade follows both through the frames' mean positions, and knows how well it has parted them.
 """
 
+import os
 from typing import NamedTuple
 
 import numpy as np
 
-from dsp.jit import inner, kernel
 from dsp.state import Stage
 from dsp.tip_timing.deflections import Frame
 
+EXP = float(os.environ.get("EXP", 2))
 UNKNOWN_MM2 = 1e6
-MEAN_ERROR_MM = 0.01  # of a frame's mean position
-LEAK_HZ2 = 0.3  # vibration this far from an order, squared, passes into a frame's mean in full
+MEAN_ERROR_MM, MEAN_ERROR_OF_MOTION = 0.01, 0.03  # of a frame's mean position
 
 # How a position wanders: in the root of a second, and of the change of (speed / rated speed)².
 LEAN_MM, PROBE_MM = 0.02, 0.003  # alike at all probes, as twist under load is; and at each on its own
 PROBE_WITH_SPEED_MM = 0.1
 UNTWIST_MM, UNTWIST_WITH_SPEED_MM = 10.0, 2.0  # the lean at rated speed before it is known, and its wander
-JUMP, MOSTLY = 5.0, 0.8  # standard deviations; and the share of such a jump that shows it to be a lean
+JUMP, MOSTLY = 25.0, 0.8  # a misfit, in variances; and the share of it that shows a jump to be a lean
 
-# An order's force, as the static deflection that it would give, over the amplitude at the fatigue limit.
+# An order's force at rated speed, as its static deflection over the amplitude at the fatigue limit.
 USUAL_FORCE, FORCE_WANDER = 0.1, 5e-4
 CURVE_ERROR = 0.3  # of the change of the response with speed
-NEAR_HZ, NEAR_SWEEPS = 1.0, 1.5  # within this, and so many frames' sweep, the response may be anything
+NEAR_HZ = 1.0  # so near an order, a blade's own ringing stands still for a frame too
+MOST_STIR, STIR_ROUNDS = 3.0, 6  # the first over the amplitude at the fatigue limit
+CALM = 1.5  # a mean misfit, in variances, that needs no stir
 WATCHED, FAR = 0.1, 0.15  # of the frequency: from the one to the other, a response ceases to be believed
 HELD_S = 10_000.0  # a response that no change of speed confirms fades in this time
 
@@ -52,121 +54,37 @@ def off_order_hz(hz: np.ndarray, speed_hz: float) -> np.ndarray:
     return np.abs(hz - np.maximum(np.round(hz / speed_hz), 1) * speed_hz)
 
 
-@inner
-def _gain(order_hz: float, hz: float, doubt_hz: float) -> float:
+def _gain(order_hz: np.ndarray, hz: np.ndarray, doubt_hz: np.ndarray) -> np.ndarray:
     """The response over the static deflection."""
-    return 1 / np.hypot(1 - (order_hz / hz) ** 2, 2 * max(doubt_hz, NEAR_HZ) / hz)
+    return 1 / np.hypot(1 - (order_hz / hz) ** 2, 2 * np.maximum(doubt_hz, NEAR_HZ) / hz)
 
 
-@inner
-def _scale(mean: np.ndarray, cov: np.ndarray, first: int, factor: float) -> None:
-    for i in (first, first + 1):
-        mean[i] *= factor
-        for j in range(len(mean)):
-            cov[i, j] *= factor
-            cov[j, i] *= factor
+def _misfit(innovation: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """By blade, in variances."""
+    return (innovation * np.linalg.solve(covariance, innovation[..., None])[..., 0]).mean(axis=1)
 
 
-@inner
-def _observe(mean: np.ndarray, cov: np.ndarray, rows: np.ndarray, seen_mm: np.ndarray) -> float:
-    """Update with a frame's mean at each probe. Returns the mean square of the scaled innovations."""
-    size, misfit, count = len(mean), 0.0, 0
-    spread = np.empty(size)
-    for probe in range(len(seen_mm)):
-        if not np.isnan(seen_mm[probe]):
-            innovation, variance = seen_mm[probe], MEAN_ERROR_MM**2
-            for i in range(size):
-                spread[i] = 0.0
-                for j in range(size):
-                    spread[i] += cov[i, j] * rows[probe, j]
-                innovation -= rows[probe, i] * mean[i]
-                variance += rows[probe, i] * spread[i]
-            for i in range(size):
-                mean[i] += spread[i] * innovation / variance
-                for j in range(size):
-                    cov[i, j] -= spread[i] * spread[j] / variance
-            misfit, count = misfit + innovation**2 / variance, count + 1
-    return misfit / max(count, 1)
+def _stirs(
+    innovation: np.ndarray, covariance: np.ndarray, shapes: np.ndarray, most: np.ndarray
+) -> np.ndarray:
+    """How much of each of these covariances, by blade and cause, the whole wheel's innovations hold.
 
-
-@inner
-def _wander(cov: np.ndarray, probes: int, lean: float, own: np.ndarray, times: float) -> np.ndarray:
-    cov = cov.copy()
-    for i in range(len(own)):
-        cov[i, i] += times * own[i]
-    for i in range(probes):
-        for j in range(probes):
-            cov[i, j] += lean
-    return cov
-
-
-@kernel
-def _step(
-    state: tuple[np.ndarray, np.ndarray, np.ndarray],
-    seen: tuple[np.ndarray, np.ndarray, np.ndarray],
-    speeds: tuple[float, float, float, float],
-    tuning: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    lean_mm2: float,
-) -> None:
-    """A blade's state is its position at each probe; its untwist; and for each mode the two quadratures of
-    its response to the even, and then the odd, of the two orders beside it."""
-    (means, covariances, orders), (seen_mm, motion_mm2, behind) = state, seen
-    (before_hz, speed_hz, rated_hz, elapsed_s), (hz_before, hz, doubt_hz, limit_mm) = speeds, tuning
-    probes, size, change = len(behind), means.shape[1], (speed_hz**2 - before_hz**2) / rated_hz**2
-    rows, own = np.zeros((probes, size)), np.empty(size)
-    for blade in range(len(means)):
-        mean, cov = means[blade], covariances[blade]
-        for probe in range(probes):
-            mean[probe] += change * mean[probes]
-            if cov[probe, probe] >= UNKNOWN_MM2 and not np.isnan(seen_mm[blade, probe]):
-                mean[probe] = seen_mm[blade, probe]
-            rows[probe, probe] = 1.0
-            own[probe] = PROBE_MM**2 * elapsed_s + PROBE_WITH_SPEED_MM**2 * abs(change)
-            for j in range(size):
-                cov[probe, j] += change * cov[probes, j]
-        for probe in range(probes):
-            for j in range(size):
-                cov[j, probe] += change * cov[j, probes]
-        own[probes] = UNTWIST_WITH_SPEED_MM**2 * abs(change)
-        for mode in range(hz.shape[1]):
-            now, earlier, doubt = hz[blade, mode], hz_before[blade, mode], doubt_hz[blade, mode]
-            below = max(int(now / speed_hz), 1)
-            for order in (below, below + 1):
-                first, limit = probes + 1 + 4 * mode + 2 * (order % 2), limit_mm[mode]
-                gain, off_hz = _gain(order * speed_hz, now, doubt), abs(order * speed_hz - now)
-                grown = gain / _gain(order * before_hz, earlier, doubt)
-                sweep_hz = abs(order * (speed_hz - before_hz) - (now - earlier))
-                _scale(mean, cov, first, grown * np.exp(-elapsed_s / HELD_S))
-                size_mm2 = (mean[first] ** 2 + mean[first + 1] ** 2) / 2 + cov[first, first]
-                wander = (FORCE_WANDER * limit * gain) ** 2 * elapsed_s + (
-                    CURVE_ERROR * (grown - 1)
-                ) ** 2 * size_mm2
-                wander += motion_mm2[blade] * min(LEAK_HZ2 / max(off_hz - doubt, 1e-3) ** 2, 1) ** 2
-                wander += limit**2 * (off_hz < NEAR_HZ + doubt + NEAR_SWEEPS * sweep_hz)
-                if orders[blade, mode, order % 2] != order:
-                    orders[blade, mode, order % 2] = order
-                    _scale(mean, cov, first, 0.0)
-                    wander += (USUAL_FORCE * limit * gain) ** 2
-                own[first] = own[first + 1] = wander
-                for probe in range(probes):
-                    rows[probe, first] = np.cos(2 * np.pi * order * behind[probe])
-                    rows[probe, first + 1] = -np.sin(2 * np.pi * order * behind[probe])
-        # What moves far more than it should has jumped: the lean if that explains it, or else everything.
-        lean, times, least = lean_mm2, 1.0, 0.0
-        for attempt in range(3):
-            new_mean, new_cov = mean.copy(), _wander(cov, probes, lean, own, times)
-            misfit = _observe(new_mean, new_cov, rows, seen_mm[blade])
-            if misfit < max(JUMP**2, least):
-                break
-            if attempt == 0:
-                lean, least = UNKNOWN_MM2, (1 - MOSTLY) * misfit
-            elif attempt == 1:
-                times = misfit
-                lean = lean_mm2 * times
-        means[blade], covariances[blade] = new_mean, new_cov
+    Few causes are at work at once, and the likeliest variances of the others are zero.
+    """
+    sizes, flat = most / MOST_STIR**2 / STIR_ROUNDS, shapes.reshape(*shapes.shape[:2], -1)
+    for _ in range(STIR_ROUNDS):
+        inverse = np.linalg.inv(covariance + (sizes @ flat).reshape(covariance.shape))
+        white = inverse @ innovation[..., None]
+        both = np.stack([white * white.transpose(0, 2, 1), inverse], axis=-1).reshape(len(flat), -1, 2)
+        found, expected = (flat @ both).sum(axis=0).T
+        sizes = np.minimum(sizes * found / (expected + 1e-300), most)
+    return sizes
 
 
 class Statics(Stage):
+    """A blade's state is its position at each probe; its untwist; and for each mode the two quadratures of
+    its response to the even, and then the odd, of the two orders beside it."""
+
     SAVED = {"means": "means", "covariances": "covariances", "orders": "orders", "speed_hz": "speed_hz"}
 
     def __init__(self, blades: int, probes: int, limit_mm: np.ndarray, rated_hz: float):
@@ -188,22 +106,122 @@ class Statics(Stage):
         return np.where(known, self.means[:, : self._probes], np.nan)
 
     def follow(
-        self, frame: Frame, behind: np.ndarray, elapsed_s: float, hz_before: np.ndarray, now: Tuning
+        self,
+        frame: Frame,
+        means_mm: np.ndarray,
+        behind: np.ndarray,
+        elapsed_s: float,
+        before: Tuning,
+        now: Tuning,
     ) -> None:
-        """Move on to a frame. `hz_before` are the frequencies at the speed of the one before."""
+        """Move on to a frame, whose mean positions are given. `before` is at the speed of the one before."""
         before_hz = frame.speed_hz if np.isnan(self.speed_hz[0]) else float(self.speed_hz[0])
+        self.speed_hz, probes = np.array([frame.speed_hz]), self._probes
+        wander = np.hstack([self._lean(before_hz, elapsed_s), self._grow(before_hz, elapsed_s, before, now)])
+        first_sight = np.isnan(self.position_mm) & np.isfinite(means_mm)
+        self.means[:, :probes][first_sight] = means_mm[first_sight]
+
+        rows = np.zeros((*means_mm.shape, self.means.shape[1]))
+        phases = 2 * np.pi * self.orders.reshape(len(rows), 1, -1) * behind[:, None]
+        rows[..., :probes] = np.eye(probes)
+        rows[..., probes + 1 :: 2], rows[..., probes + 2 :: 2] = np.cos(phases), -np.sin(phases)
+        rows[np.isnan(means_mm)] = 0
+        innovation = np.nan_to_num(means_mm - (rows @ self.means[..., None])[..., 0])
+        noise = (MEAN_ERROR_MM**2 + MEAN_ERROR_OF_MOTION**2 * frame.motion_mm2)[:, None, None] * np.eye(
+            probes
+        )
+
+        def spread_with(wander: np.ndarray, lean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            """The covariances of the state and of the innovation."""
+            covariances = self.covariances + wander[:, None] * np.eye(wander.shape[1])
+            covariances[:, :probes, :probes] += lean[:, None, None]
+            return covariances, rows @ covariances @ rows.transpose(0, 2, 1) + noise
+
         # Marks that are taken from the blades move with whatever all blades share.
-        lean_mm2 = (
-            max(self._limit_mm) ** 2 if getattr(frame, "from_blades", False) else LEAN_MM**2 * elapsed_s
+        lean = np.full(
+            len(rows),
+            max(self._limit_mm) ** 2 if getattr(frame, "from_blades", False) else LEAN_MM**2 * elapsed_s,
         )
-        _step(
-            (self.means, self.covariances, self.orders),
-            (frame.means_mm, frame.motion_mm2, behind),
-            (before_hz, frame.speed_hz, self._rated_hz, elapsed_s),
-            (hz_before, now.hz, now.doubt_hz, np.array(self._limit_mm)),
-            lean_mm2,
+        covariances, spread = spread_with(wander, lean)
+        if (misfit := _misfit(innovation, spread)).mean() > CALM or misfit.max() > JUMP:
+            stirred, leaning = self._stirred(innovation, spread, rows, now)
+            wander[:, probes + 1 :] += stirred
+            lean += leaning
+            # What still moves far more than it should has jumped: the lean if that explains it, or else all.
+            misfit = _misfit(innovation, spread_with(wander, lean)[1])
+            leant = _misfit(innovation, spread_with(wander, lean + UNKNOWN_MM2)[1]) < (1 - MOSTLY) * misfit
+            times = np.where((misfit > JUMP) & ~leant, misfit, 1)
+            covariances, spread = spread_with(
+                wander * times[:, None], np.where((misfit > JUMP) & leant, UNKNOWN_MM2, lean * times)
+            )
+        seen = rows @ covariances
+        gain = np.linalg.solve(spread, seen).transpose(0, 2, 1)
+        self.means = self.means + (gain @ innovation[..., None])[..., 0]
+        covariances -= gain @ seen
+        self.covariances = (covariances + covariances.transpose(0, 2, 1)) / 2
+
+    def _lean(self, before_hz: float, elapsed_s: float) -> np.ndarray:
+        """Untwist the blades for the new speed. Gives by how much the positions and the untwist wander."""
+        probes, change = self._probes, (self.speed_hz[0] ** 2 - before_hz**2) / self._rated_hz**2
+        self.means[:, :probes] += change * self.means[:, probes, None]
+        self.covariances[:, :probes] += change * self.covariances[:, None, probes]
+        self.covariances[:, :, :probes] += change * self.covariances[:, :, probes, None]
+        wander = np.full((len(self.means), probes + 1), UNTWIST_WITH_SPEED_MM**2 * abs(change))
+        wander[:, :probes] = PROBE_MM**2 * elapsed_s + PROBE_WITH_SPEED_MM**2 * abs(change)
+        return wander
+
+    def _grow(self, before_hz: float, elapsed_s: float, before: Tuning, now: Tuning) -> np.ndarray:
+        """Move each response along its resonance curve. Gives by how much its quadratures wander."""
+        speed_hz, first, hz, doubt_hz = (
+            self.speed_hz[0],
+            self._probes + 1,
+            now.hz[..., None],
+            now.doubt_hz[..., None],
         )
-        self.speed_hz = np.array([frame.speed_hz])
+        below = np.maximum(hz // speed_hz, 1).astype(np.int64)
+        orders = below + (below + np.arange(2)) % 2
+        gain = _gain(orders * speed_hz, hz, doubt_hz)
+        grown = gain / _gain(orders * before_hz, before.hz[..., None], doubt_hz)
+        off_hz = orders * speed_hz - hz
+        sweep_hz = np.abs(off_hz - (orders * before_hz - before.hz[..., None]))
+        # Swept through a resonance, a response owes nothing to that of the frame before.
+        kept = np.exp(
+            -elapsed_s / HELD_S - (2 * sweep_hz / np.maximum(np.abs(off_hz) - doubt_hz, NEAR_HZ)) ** 2
+        )
+        new, self.orders = orders != self.orders, orders
+        factors = np.ones(self.means.shape)
+        factors[:, first:] = (grown * kept * ~new).reshape(len(factors), -1).repeat(2, axis=1)
+        size = (
+            (self.means**2 + self.covariances.diagonal(axis1=1, axis2=2))[:, first:]
+            .reshape(*orders.shape, 2)
+            .mean(axis=3)
+        )
+        self.means, self.covariances = (
+            self.means * factors,
+            self.covariances * factors[:, None] * factors[..., None],
+        )
+        force = np.array(self._limit_mm)[:, None] * gain * (speed_hz / self._rated_hz) ** EXP
+        wander = (
+            force**2 * (FORCE_WANDER**2 * elapsed_s + USUAL_FORCE**2 * new)
+            + (CURVE_ERROR * (grown - 1) * kept) ** 2 * size * ~new
+        )
+        return wander.reshape(len(factors), -1).repeat(2, axis=1)
+
+    def _stirred(
+        self, innovation: np.ndarray, spread: np.ndarray, rows: np.ndarray, now: Tuning
+    ) -> tuple[np.ndarray, float]:
+        """The variances that this frame shows on top of the usual: of each quadrature, and of the lean."""
+        blades, probes = innovation.shape
+        off_hz = np.abs(self.orders * self.speed_hz[0] - now.hz[..., None]) - now.doubt_hz[..., None]
+        nearness = (1 / (1 + (np.maximum(off_hz, 0) / NEAR_HZ) ** 2)).reshape(blades, -1)
+        patterns = rows[..., probes + 1 :].reshape(blades, probes, -1, 2).transpose(0, 2, 1, 3)
+        alike = rows[:, None, :, :probes].sum(axis=3, keepdims=True)
+        shapes = np.hstack(
+            [nearness[..., None, None] * patterns @ patterns.swapaxes(2, 3), alike * alike.swapaxes(2, 3)]
+        )
+        limit_mm = np.append(np.repeat(self._limit_mm, 2), max(self._limit_mm))
+        sizes = _stirs(innovation, spread, shapes, (MOST_STIR * limit_mm) ** 2)
+        return (nearness * sizes[:-1]).repeat(2, axis=1), float(sizes[-1])
 
     def response(self, tuning: Tuning) -> Response:
         speed_hz, (blades, modes) = self.speed_hz[0], tuning.hz.shape

@@ -115,7 +115,7 @@ class WheelMeter(Meter):
                     self.stood |= Spans.between(start_ns, end_ns)
                 elif len(frame.starts_s) and frame.seen.any():
                     self.ran |= Spans.between(start_ns, end_ns)
-            self._analysis.waiting.append(Held(row, frame))
+            self._analysis.add(row, frame, self._deflections.places)
             self._release()
         if last:
             self._release(last=True)
