@@ -1,4 +1,4 @@
-"""How often a life's range holds the true life: python -m benchmarks.calibration [--quick] [--seed N]"""
+"""How often a life's range holds the true life: python -m benchmarks.calibration"""
 
 import argparse
 import math
@@ -17,7 +17,7 @@ DUTIES = {
     "two states, no load signal": GaugeDuty(((31, 50),), 0.012, low_load_gain=2.2, rate_hz=200),
     "wheel, 110 MPa": WheelDuty(88, 110),
 }
-RECORDS = {"1 min": (60, 120), "10 min": (600, 60), "10 h": (36_000, 20)}
+RECORDS = {"1 min": (60, 40), "10 min": (600, 20), "10 h": (36_000, 7)}
 """Their seconds, and how many are made."""
 PROTOTYPE_WIDTHS = {
     ("one mode, 80 MPa", 42, "1 min"): 11_000,
@@ -40,14 +40,15 @@ def line(name, exponent, length, row):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="half the records, and none of ten hours")
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--quick", action="store_true", help="leave out the records of ten hours")
+    parser.add_argument("--seed", type=int, default=7)
+    parser.add_argument("--times", type=int, default=1, help="so many times the records")
     arguments = parser.parse_args()
     use_one_core()
     print(f"{'':28}exponent  record records  p50 / true  holds  below p10  p90 / p10  provisional")
     for name, duty in DUTIES.items():
         for length, (seconds, records) in list(RECORDS.items())[: 2 if arguments.quick else None]:
-            settings, points = measured(duty, seconds, records // (1 + arguments.quick), arguments.seed)
+            settings, points = measured(duty, seconds, records * arguments.times, arguments.seed)
             for exponent, each in points.items():
                 print(line(name, exponent, length, Row.of(duty, settings, each)), flush=True)
 

@@ -1,21 +1,71 @@
-"""The cost of risk: each worked case, a year of a rotor and a crack, and one point's life range."""
+"""The cost of risk: each worked case, a year of a rotor and a crack, one life range, and 2,000 live points."""
 
 import subprocess
 import tempfile
 import time
+import tomllib
+from contextlib import ExitStack
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
+from acquisition.simulators.wheel import SimulatedWheel, WheelSimulator
+from monitor.daemon.forecaster import SHARE_OF_A_CORE, Forecaster
 from monitor.offline.replay import replay_files
 from monitor.pipeline.forecast.life import forecast
+from monitor.pipeline.pipeline import Pipeline
+from monitor.points import point as point_module
+from monitor.points.loadings import Loadings
 from monitor.settings.examples import EXAMPLES
-from testkit import gauges
+from monitor.settings.root import Settings
+from testkit import gauges, wheels
 from testkit import rotors_and_cracks as plant
 from testkit.daemon_process import BLADELIFE
 from testkit.timing import best_s
 
 MINUTES_A_YEAR = 365 * 24 * 60
+POINTS, WHEELS, BLADES, WARM_S, LIVE_S = 2000, 2, 100, 30, 10
+SCATTER = "scatter = { fatigue_limit_cov = 0.05, k_d_cov = 1.2, stress_cov = 0.04 }"
+
+
+def live_points():
+    """Blocks of half a second and a checkpoint each second, as in the daemon. The cost is by the point, so
+    it is scaled up from a few wheels."""
+    wheel, spent_s = SimulatedWheel(BLADES), []
+    tables = [wheels.wheel_toml(BLADES, wheel.probes_deg, [127], name=f"L{n}") for n in range(WHEELS)]
+    settings = Settings.model_validate(tomllib.loads("\n".join([wheels.MACHINE, SCATTER, *tables])))
+    pipeline, forecaster = Pipeline(settings, ledger=False), Forecaster(settings)
+
+    def timed(work):
+        def run(*arguments, **keywords):
+            began_s = time.thread_time()
+            result = work(*arguments, **keywords)
+            spent_s.append(time.thread_time() - began_s)
+            return result
+
+        return run
+
+    blocks = list(WheelSimulator(wheel).blocks(wheels.ORIGIN_NS, WARM_S + LIVE_S))
+    for block in blocks[: 2 * WARM_S]:
+        pipeline.feed(block)
+    points = pipeline.checkpoint().points
+    scale = POINTS / len(points)
+    round_s = scale * best_s(lambda: forecaster.refresh(points, every=True), rounds=1)
+    with ExitStack() as stack:
+        for owner, name in ((Loadings, "add"), (Loadings, "saved"), (point_module, "states_of")):
+            stack.enter_context(patch.object(owner, name, timed(getattr(owner, name))))
+        for block in blocks[2 * WARM_S :]:
+            pipeline.feed(block)
+            if block.end_s % 1 == 0:
+                points = pipeline.checkpoint().points
+    keeping = scale * sum(spent_s) / LIVE_S
+    adding = scale * best_s(lambda: [forecaster.added_to(each) for each in points])
+    print(
+        f"{POINTS:,} live points: {keeping + adding + SHARE_OF_A_CORE:.1%} of a core ({keeping:.1%} to keep"
+        f" the loadings, {adding:.1%} to age the forecasts, {SHARE_OF_A_CORE:.0%} allowed for new ones);"
+        f" a round takes {round_s:.1f} s of CPU, and so {round_s / SHARE_OF_A_CORE:.0f} s"
+    )
 
 
 def main():
@@ -35,11 +85,11 @@ def main():
             seconds = best_s(lambda settings=settings: replay_files([year], settings))
             print(f"a year of readings a minute apart, one {name}: {seconds:.2f} s")
 
-    scatter = "scatter = { fatigue_limit_cov = 0.05, k_d_cov = 0.3, stress_cov = 0.04 }"
-    [point] = gauges.counted(gauges.block(gauges.blade(200)), material=scatter).points
-    settings = gauges.settings(material=scatter)
+    [point] = gauges.counted(gauges.block(gauges.blade(200)), material=SCATTER).points
+    settings = gauges.settings(material=SCATTER)
     seconds = best_s(lambda: forecast(point, settings), rounds=50)
     print(f"life range of a histogram of {len(point.state['cells']):,} classes: {1e3 * seconds:.2f} ms")
+    live_points()
 
 
 if __name__ == "__main__":

@@ -22,6 +22,7 @@ from damage.forecast.tail import (
     independent,
     lognormal_factors,
     lognormal_shares,
+    shapes_about_a_tone,
 )
 from damage.histogram import Cycles
 from damage.sn_curve import SNCurve
@@ -29,18 +30,23 @@ from damage.sn_curve import SNCurve
 LEAST_LOG_SD = 0.04  # of any rate, from the rebuilding of peaks and the classes
 USUAL_CLUSTER = 100.0  # cycles in one independent value at a decrement of 0.01, where nothing tells better
 CAUTION = 1.6  # the size of a cluster is itself estimated, and comes out low from a short record
+LEAST_CAUTION, SETTLED_VALUES = 1.2, 30.0  # what is left of that with many more independent values than these
 MOST_INDEPENDENT, LEAST_INDEPENDENT = 1000.0, 8.0  # in a tail: more would trust its shape too far
-TAIL_SHARE, FEW_INDEPENDENT = 0.25, 40.0  # where there are enough, only the larger swings tell of the tail
+TAIL_SHARE, FEW_INDEPENDENT = 0.25, 100.0  # where there are enough, only the larger swings tell of the tail
 LOWEST_THRESHOLD = 0.3  # of √(Σa⁴/Σa²), which is 2σ: below it, noise and weaker modes add cycles
 ODDS_OF_ANY_SHAPE = 0.03
+RANDOM_VARIANCE = 0.72  # of a² over its mean², for Rayleigh's amplitudes above that threshold
+SURE = 2.5  # standard errors, by which that variance must differ to show a tone or a changing level
 CROWDED_INTERVALS, CROWDED_SHARE = 20, 0.6
+MOST_WANDER = 1.0  # relative variance of the damage of intervals, beyond which rare ones do much of it
 BURST_MARGIN, BURST_RATIO = (
     6.0,
     1.25,
 )  # a burst is e^6 times too rare for the steady vibration, and this large
 REACH, BURST_REACH = 4.0, 3.0  # no swing is expected beyond so many times the largest seen
 GUMBEL_50_TO_90 = 1.88  # between those percentiles, in units of its scale
-WEIBULL_EVERY, TRUSTED_BURSTS = 3, 30.0
+WEIBULL_EVERY = 5  # draws: its tail is the lighter, and to trust it wrongly is the worse mistake
+TRUSTED_BURSTS = 30.0  # that share the damage: with so many, measurement and law weigh the same
 LUCKIEST = 10.0  # a record seldom does more than this many times its expected damage
 
 
@@ -53,6 +59,8 @@ class Rate:
     bursts: int = 0
     """How many were seen, if they do much of the damage."""
     bounded: bool = False
+    uneven: bool = False
+    """Whether the vibration comes and goes."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +76,8 @@ class _Seen:
     mean_mpa: float
     correlation: float
     """Of one interval's amplitude with the next's."""
+    log_variance: float
+    """Of the intervals' amplitudes."""
 
     @property
     def centres_mpa(self) -> np.ndarray:
@@ -88,14 +98,15 @@ class _Seen:
 def rate_of(loading: np.ndarray, curve: SNCurve) -> Rate:
     """`loading` is an array of one record."""
     seen = _seen(loading)
-    rate = _bounded(seen)
+    rate = _bounded(seen, curve)
     if rate is None:
         first_burst = _first_burst(seen)
         steady = seen.part(0, first_burst)
-        rate = _bounded(steady) or _random(steady, curve)
+        rate = _bounded(steady, curve) or _random(steady, curve)
         if first_burst < len(seen.cycles):
             bursts = _bursts(seen.part(first_burst, len(seen.cycles)), curve)
             rate = _added(rate, replace(bursts, per_s=independent(bursts.per_s, 1)))
+        rate = replace(rate, uneven=rate.bursts > 0 or _power_variance(seen)[0] > 1)
     least = seen.damage.sum() / seen.seconds / LUCKIEST
     return replace(rate, per_s=np.maximum(rate.per_s, least) * lognormal_factors(LEAST_LOG_SD, 0))
 
@@ -112,7 +123,7 @@ def first_burst_class(loading: np.ndarray) -> int | None:
 
 
 def is_bounded(loading: np.ndarray) -> bool:
-    return _bounded(_seen(loading)) is not None
+    return _episodes_log_sd(_seen(loading)) is not None
 
 
 def _seen(loading: np.ndarray) -> _Seen:
@@ -134,13 +145,32 @@ def _seen(loading: np.ndarray) -> _Seen:
         float(record["seconds"]),
         float(record["weighted_mean"] / record["weight"]) if record["weight"] else 0.0,
         float(np.clip(correlation, 0, 0.99)),
+        max(float(variance), 0.0),
     )
 
 
-def _bounded(seen: _Seen) -> Rate | None:
-    """Vibration that dwells at its largest amplitude has shown all that it will do."""
+def _bounded(seen: _Seen, curve: SNCurve) -> Rate | None:
+    """Vibration that dwells at its largest amplitude has shown all that it will do, unless that amplitude
+    wanders by more than the curve's steepness forgives."""
+    if (episodes := _episodes_log_sd(seen)) is None:
+        return None
+    each = _per_cycle(curve, seen.centres_mpa, seen.mean_mpa)
+    if not seen.maxima @ each > 0 or len(each) < 2:
+        return replace(seen.as_measured(episodes), bounded=True)
+    each = np.maximum(each / each.max(), 1e-100)
+    slope = np.gradient(np.log(each), np.log(seen.centres_mpa))[seen.damage.argmax()]
+    # Each overstates it: the first where a tone sits on the edge of a class, the second where it has pauses.
+    variance = max(min(_relative_variance(each, seen.maxima), np.expm1(min(slope**2 * seen.log_variance, 50))), 0)
+    values = max(seen.maxima.sum() * (1 - seen.correlation) / (1 + seen.correlation) / CAUTION, 1.0)
+    if variance > MOST_WANDER and seen.maxima.sum() >= CROWDED_INTERVALS and not episodes and _tone_share(seen):
+        return None
+    return replace(seen.as_measured(max(episodes, np.sqrt(np.log1p(variance / values)))), bounded=True)
+
+
+def _episodes_log_sd(seen: _Seen) -> float | None:
+    """The doubt about how often bounded vibration comes, or None if it is not bounded."""
     if not seen.damage.any():
-        return replace(seen.as_measured(), bounded=True)
+        return 0.0
     # A filter's start, or the noise on a crest, may put a few values above the crowd.
     maxima = np.trim_zeros(seen.maxima, "b")[::-1]
     for first in (0, 1, 2):
@@ -152,10 +182,10 @@ def _bounded(seen: _Seen) -> Rate | None:
         if crowd >= max(CROWDED_INTERVALS, 0.7 * below, 20 * above):
             episodes = max(seen.events[len(maxima) - first - 2 :].sum(), 1)
             steady = 2 * crowd > maxima.sum()
-            return replace(seen.as_measured(0.0 if steady else min(1.0, np.sqrt(1 / episodes))), bounded=True)
+            return 0.0 if steady else float(np.sqrt(1 / episodes))
     tone_mpa = _tone_mpa(seen)
     if tone_mpa and not seen.cycles[seen.edges_mpa[:-1] > BURST_RATIO * tone_mpa].any():
-        return replace(seen.as_measured(), bounded=True)
+        return 0.0
     return None
 
 
@@ -194,14 +224,29 @@ def _cluster(seen: _Seen) -> float:
     if intervals < CROWDED_INTERVALS:
         return CAUTION * USUAL_CLUSTER
 
-    def relative_variance(counts: np.ndarray) -> float:
-        return float(counts @ squares**2 * counts.sum() / (counts @ squares) ** 2 - 1)
-
     cycles = seen.cycles * (seen.centres_mpa > _lowest_threshold_mpa(seen))
-    variance = relative_variance(seen.maxima) * (1 + seen.correlation) / (1 - seen.correlation)
-    return CAUTION * max(
-        cycles.sum() / intervals * variance / max(min(relative_variance(cycles), 1.0), 1e-3), 1.0
+    variance = _relative_variance(squares, seen.maxima) * (1 + seen.correlation) / (1 - seen.correlation)
+    values = intervals * (1 - seen.correlation) / (1 + seen.correlation)
+    return (LEAST_CAUTION + (CAUTION - 1) / (1 + values / SETTLED_VALUES)) * max(
+        cycles.sum() / intervals * variance / max(min(_relative_variance(squares, cycles), 1.0), 1e-3), 1.0
     )
+
+
+def _relative_variance(values: np.ndarray, counts: np.ndarray) -> float:
+    return float(counts @ values**2 * counts.sum() / (counts @ values) ** 2 - 1)
+
+
+def _power_variance(seen: _Seen) -> tuple[float, float]:
+    """The least and the most that the relative variance of a² can be, over that of random vibration."""
+    cycles = seen.cycles * (seen.centres_mpa > _lowest_threshold_mpa(seen))
+    variance = max(_relative_variance(seen.centres_mpa**2, cycles) / RANDOM_VARIANCE, 1e-4)
+    margin = np.exp(SURE * 2 / np.sqrt(max(cycles.sum() / _cluster(seen), 1.0)))
+    return variance / margin, variance * margin
+
+
+def _tone_share(seen: _Seen) -> float:
+    """The least share of the power that a steady tone holds, by the moments of Rice's law."""
+    return float(np.sqrt(max(1 - _power_variance(seen)[1], 0)))
 
 
 def _lowest_threshold_mpa(seen: _Seen) -> float:
@@ -214,7 +259,9 @@ def _random(seen: _Seen, curve: SNCurve) -> Rate:
     cluster, above = _cluster(seen), seen.cycles[::-1].cumsum()[::-1]
     last = int(np.flatnonzero(above)[-1])
     first = int(seen.edges_mpa.searchsorted(_lowest_threshold_mpa(seen)))
-    most = np.clip(
+    # About a tone, only the far tail is like Weibull's.
+    tone_share = _tone_share(seen)
+    most = (1 - tone_share / 2) * np.clip(
         TAIL_SHARE * above[min(first, last)], FEW_INDEPENDENT * cluster, MOST_INDEPENDENT * cluster
     )
     first = min(max(first, int((above > most).sum())), last)
@@ -226,7 +273,7 @@ def _random(seen: _Seen, curve: SNCurve) -> Rate:
             break
         first = higher
     edges_mpa, centres_mpa = _fine_classes(tail.threshold_mpa, REACH * seen.edges_mpa[-1])
-    shares = tail.shares_in(edges_mpa, NEAR_RAYLEIGH + ODDS_OF_ANY_SHAPE * ANY_SHAPE)
+    shares = tail.shares_in(edges_mpa, shapes_about_a_tone(tone_share) + ODDS_OF_ANY_SHAPE * ANY_SHAPE)
     # Where the threshold is low, the number of cycles above it is nearly certain.
     rarity = (
         1 - above[first] / above[min(first, int(seen.edges_mpa.searchsorted(_lowest_threshold_mpa(seen))))]
@@ -269,7 +316,7 @@ def _bursts(seen: _Seen, curve: SNCurve) -> Rate:
     )
     # As the bursts that do the damage become many, what they measured outweighs either law.
     damaging = (events @ each_seen) ** 2 / max(events @ each_seen**2, 1e-300)
-    trust = damaging / (damaging + TRUSTED_BURSTS)
+    trust = damaging**2 / (damaging**2 + TRUSTED_BURSTS**2)
     measured = seen.as_measured(1 / np.sqrt(max(damaging, 1))).per_s
     blended = np.sort(rate.per_s) ** (1 - trust) * np.sort(measured) ** trust
     return replace(rate, per_s=blended, bursts=int(count))

@@ -37,10 +37,20 @@ def _lognormal(median: float, log_sd: float) -> np.ndarray:
     return density / density.sum()
 
 
-NEAR_RAYLEIGH, ANY_SHAPE = _lognormal(2.0, 0.12), _lognormal(3.0, 0.9)
+RAYLEIGH_LOG_SD = 0.12
+NEAR_RAYLEIGH, ANY_SHAPE = _lognormal(2.0, RAYLEIGH_LOG_SD), _lognormal(3.0, 0.9)
 BURST_SHAPES = _lognormal(3.0, 0.6)
-USUAL_BURST_SD, PRIOR_BURSTS = 0.25, 4.0  # of the logarithm of their sizes, and how many that belief is worth
+USUAL_BURST_SD, BURST_SD_DOUBT = 0.25, 0.6  # of the logarithm of their sizes, and of its own logarithm
+BURST_SDS = np.geomspace(0.02, 1.0, 96)
+BURST_SHIFTS = np.linspace(-1.5, 1.5, 121)  # of their median from that of those seen, in such deviations
 LIGHTER = SHAPES > 2
+
+
+def shapes_about_a_tone(tone_share: float) -> np.ndarray:
+    """The prior where a tone holds this share of the power. Three σ above a tone of amplitude A, Rice's law
+    falls as Weibull's does with k = 2 + A / 3σ."""
+    shape = 2 + np.sqrt(2 * tone_share / (1 - tone_share)) / 3
+    return _lognormal(min(shape, SHAPES[-1]), RAYLEIGH_LOG_SD * (1 + tone_share))
 
 
 @dataclass(frozen=True)
@@ -77,15 +87,19 @@ class Tail:
 
 def lognormal_shares(centres_mpa: np.ndarray, counts: np.ndarray, edges_mpa: np.ndarray) -> np.ndarray:
     """As `Tail.shares_in`, for sizes that are lognormal, which is a longer tail than Weibull's."""
-    logs, events = np.log(centres_mpa), counts.sum()
-    mean, freedom = logs @ counts / events, events - 1 + PRIOR_BURSTS
-    variance = ((logs - mean) ** 2 @ counts + PRIOR_BURSTS * USUAL_BURST_SD**2) / freedom
-    sd = np.sqrt(variance / gamma_factors(freedom / 2, SCORES[0]))
-    beyond = ndtr(
-        (mean + sd * SCORES[1] / np.sqrt(events))[:, None] / sd[:, None] - np.log(edges_mpa) / sd[:, None]
-    )
-    beyond[:, 0], beyond[:, -1] = 1, 0
-    return beyond[:, :-1] - beyond[:, 1:]
+    logs, events = np.log(centres_mpa / edges_mpa[0]), counts.sum()
+    mean, sd = logs @ counts / events, BURST_SDS[:, None]
+    variance, middles = (logs - mean) ** 2 @ counts / events, mean + sd * BURST_SHIFTS
+    # Bursts below the threshold went unseen, so those that were seen scatter less than all do.
+    log_each = -np.log(sd * ndtr(middles / sd)) - (variance / sd**2 + BURST_SHIFTS**2) / 2
+    log_posterior = events * log_each + np.log(sd) - (np.log(sd / USUAL_BURST_SD) / BURST_SD_DOUBT) ** 2 / 2
+    within = np.exp(log_posterior - log_posterior.max()).cumsum(axis=1)
+    across = within[:, -1].cumsum()
+    rows = across.searchsorted(SHARES[0] * across[-1])
+    columns = (within[rows] < (SHARES[1] * within[rows, -1])[:, None]).sum(axis=1)
+    beyond = ndtr((middles[rows, columns, None] - np.log(edges_mpa / edges_mpa[0])) / sd[rows])
+    beyond[:, -1] = 0
+    return (beyond[:, :-1] - beyond[:, 1:]) / beyond[:, :1]
 
 
 def gamma_factors(events: float, scores: np.ndarray) -> np.ndarray:

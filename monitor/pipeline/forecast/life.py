@@ -10,7 +10,7 @@ from damage.histogram import Cycles
 from damage.probability.life_range import GRID, LifeDistribution, damage_factors, log_sd
 from damage.sn_curve import SNCurve
 from monitor.pipeline.forecast.duty import Duty
-from monitor.pipeline.forecast.wear import MUCH, STARTS, Wear, fatigue_wear, few_starts
+from monitor.pipeline.forecast.wear import MUCH, QUIET_FOR_S, STARTS, Wear, fatigue_wear, few_starts
 from monitor.records.checkpoint import Checkpoint, SavedPoint
 from monitor.records.figures import UNLIMITED, Figures, Kind, LifeRange
 from monitor.records.histogram import stored_histogram
@@ -22,7 +22,7 @@ from monitor.settings.root import Settings
 
 SHARES = (0.1, 0.5, 0.9)
 WIDEST = 10.0  # a rate whose 90% is more than this many times its 10% is too doubtful to plan on
-AMPLE_H = 100 * HOURS_A_YEAR  # unless even the worse end leaves this much
+AMPLE_H = 100 * HOURS_A_YEAR  # unless even the worse end leaves this much, after `QUIET_FOR_S`
 NO_SCATTER = "no scatter of the material is configured, so the range leaves it out"
 NOTHING_MEASURED = "no running time has been measured"
 
@@ -63,10 +63,11 @@ def forecast(point: SavedPoint, settings: Settings, plan: Plan = AS_IT_HAS_BEEN)
     )
     spread, lacks = LifeRange(*lives.quantiles_h(*SHARES).tolist()), wear.lacks
     low, high = np.quantile(wear.per_h, [SHARES[0], SHARES[2]]).tolist()
-    if high > WIDEST * low and high * AMPLE_H > k_d and not lacks:
+    ample = high * AMPLE_H < k_d and figures.observed_s >= QUIET_FOR_S
+    if high > WIDEST * low and not ample:
         seen = duration_text(figures.observed_s / 3600)
         said = f"{high / low:,.0f}" if high < 1e6 * low else "over a million"
-        lacks = [f"{seen} of data leave the rate of damage open by a factor of {said}"]
+        lacks = [*lacks, f"{seen} of data leave the rate of damage open by a factor of {said}"]
     figures = replace(
         calendar.dated(figures, spread, lives.failure_probability(calendar.horizon_h)),
         residual_life_h=spread.p50,

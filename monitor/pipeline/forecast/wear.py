@@ -20,6 +20,7 @@ NOTABLE_SHARE, MUCH = 0.01, 0.2  # of the running time, and of the damage
 ENOUGH_BURSTS, ENOUGH_STARTS = 10, 5
 SHORTEST_S = 30.0
 QUIET, QUIET_FOR_S = 0.5, 3 * 3600.0  # of the fatigue limit; and the time in which bursts would have shown
+RANDOM_FOR_S = 3600.0  # the same for random vibration that is louder, but stays below the limit or is uneven
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,12 @@ def fatigue_wear(point: SavedPoint, curve: SNCurve, duty: Duty, plan: Plan, rate
         and (figures.max_amplitude_mpa or 0) < QUIET * curve.fatigue_limit_mpa
     ):
         lacks.append(f"{seen} of quiet running cannot rule out rare bursts")
+    elif figures.observed_s < RANDOM_FOR_S:
+        rates = [each.rate for each in states.steady if costs[state_name(each.state, rated_rpm)] > much]
+        if any(rate.uneven for rate in rates):
+            lacks.append(f"the vibration comes and goes, and {seen} cannot tell how often")
+        elif (figures.max_amplitude_mpa or 0) < curve.fatigue_limit_mpa and not all(rate.bounded for rate in rates):
+            lacks.append(f"{seen} of random vibration below the fatigue limit cannot rule out rare bursts")
     return Wear(per_h, so_far, unobserved_damage, dict(costs), lacks, Cycles.of(NO_CYCLES.table(), *tables))
 
 
