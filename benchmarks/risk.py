@@ -11,6 +11,7 @@ from unittest.mock import patch
 import numpy as np
 
 from acquisition.simulators.wheel import SimulatedWheel, WheelSimulator
+from monitor.daemon.committer import HEARTBEAT_S, SLOWEST_S
 from monitor.daemon.forecaster import SHARE_OF_A_CORE, Forecaster
 from monitor.offline.replay import replay_files
 from monitor.pipeline.forecast.life import forecast
@@ -25,14 +26,13 @@ from testkit.daemon_process import BLADELIFE
 from testkit.timing import best_s
 
 MINUTES_A_YEAR = 365 * 24 * 60
-POINTS, WHEELS, BLADES, WARM_S, LIVE_S = 2000, 2, 100, 30, 10
+POINTS, WHEELS, BLADES, WARM_S, LIVE_S = 2000, 2, 100, 30, 30
 SCATTER = "scatter = { fatigue_limit_cov = 0.05, k_d_cov = 1.2, stress_cov = 0.04 }"
 
 
 def live_points():
-    """Blocks of half a second and a checkpoint each second, as in the daemon. The cost is by the point, so
-    it is scaled up from a few wheels."""
-    wheel, spent_s = SimulatedWheel(BLADES), []
+    """At the daemon's pace for so many points. The cost is by the point, and is scaled up from a few wheels."""
+    wheel, spent_s, adding_s = SimulatedWheel(BLADES), [], 0.0
     tables = [wheels.wheel_toml(BLADES, wheel.probes_deg, [127], name=f"L{n}") for n in range(WHEELS)]
     settings = Settings.model_validate(tomllib.loads("\n".join([wheels.MACHINE, SCATTER, *tables])))
     pipeline, forecaster = Pipeline(settings, ledger=False), Forecaster(settings)
@@ -57,10 +57,11 @@ def live_points():
             stack.enter_context(patch.object(owner, name, timed(getattr(owner, name))))
         for block in blocks[2 * WARM_S :]:
             pipeline.feed(block)
-            if block.end_s % 1 == 0:
+            if block.end_s % SLOWEST_S == 0:
                 points = pipeline.checkpoint().points
-    keeping = scale * sum(spent_s) / LIVE_S
-    adding = scale * best_s(lambda: [forecaster.added_to(each) for each in points])
+            if block.end_s % HEARTBEAT_S == 0:
+                adding_s += best_s(list, map(forecaster.added_to, points), rounds=1)
+    keeping, adding = scale * sum(spent_s) / LIVE_S, scale * adding_s / LIVE_S
     print(
         f"{POINTS:,} live points: {keeping + adding + SHARE_OF_A_CORE:.1%} of a core ({keeping:.1%} to keep"
         f" the loadings, {adding:.1%} to age the forecasts, {SHARE_OF_A_CORE:.0%} allowed for new ones);"

@@ -46,6 +46,7 @@ BURST_MARGIN, BURST_RATIO = (
 REACH, BURST_REACH = 4.0, 3.0  # no swing is expected beyond so many times the largest seen
 GUMBEL_50_TO_90 = 1.88  # between those percentiles, in units of its scale
 WEIBULL_EVERY = 5  # draws: its tail is the lighter, and to trust it wrongly is the worse mistake
+MANY_BURSTS = 10
 TRUSTED_BURSTS = 30.0  # that share the damage: with so many, measurement and law weigh the same
 LUCKIEST = 10.0  # a record seldom does more than this many times its expected damage
 
@@ -102,7 +103,9 @@ def rate_of(loading: np.ndarray, curve: SNCurve) -> Rate:
     if rate is None:
         first_burst = _first_burst(seen)
         steady = seen.part(0, first_burst)
-        rate = _bounded(steady, curve) or _random(steady, curve)
+        # Once the bursts are many they tell of every swing of their size, and the steady tail stops short.
+        many = seen.events[first_burst:].sum() >= MANY_BURSTS
+        rate = _bounded(steady, curve) or _random(steady, curve, steady.edges_mpa[-1] if many else np.inf)
         if first_burst < len(seen.cycles):
             bursts = _bursts(seen.part(first_burst, len(seen.cycles)), curve)
             rate = _added(rate, replace(bursts, per_s=independent(bursts.per_s, 1)))
@@ -254,7 +257,7 @@ def _lowest_threshold_mpa(seen: _Seen) -> float:
     return LOWEST_THRESHOLD * float(np.sqrt(seen.cycles @ squares**2 / (seen.cycles @ squares)))
 
 
-def _random(seen: _Seen, curve: SNCurve) -> Rate:
+def _random(seen: _Seen, curve: SNCurve, ceiling_mpa: float) -> Rate:
     """The threshold is raised for as long as the tail above it is heavier than Rayleigh's law allows."""
     cluster, above = _cluster(seen), seen.cycles[::-1].cumsum()[::-1]
     last = int(np.flatnonzero(above)[-1])
@@ -284,6 +287,7 @@ def _random(seen: _Seen, curve: SNCurve) -> Rate:
         body.damage.sum(), 1e-300
     )
     each = _per_cycle(curve, centres_mpa, seen.mean_mpa) * _for_the_means(seen.part(first, len(above)), curve)
+    each *= centres_mpa < ceiling_mpa
     return _added(
         body.as_measured(min(doubt, 1.0)), _rate(shares * counts[:, None], centres_mpa, each, seen.mean_mpa)
     )

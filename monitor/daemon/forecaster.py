@@ -43,6 +43,8 @@ class Forecaster:
     def __init__(self, settings: Settings):
         self._settings = settings
         self._made: dict[str, _Made] = {}
+        self._served: dict[str, tuple[SavedPoint, SavedPoint]] = {}
+        """The point that was last given to `added_to`, and its answer. Most are asked for again unchanged."""
         self._credit_s, self._credited_at_s = MOST_AT_ONCE_S, time.monotonic()
 
     def refresh(self, points: Sequence[SavedPoint], *, every: bool = False) -> bool:
@@ -59,6 +61,7 @@ class Forecaster:
             if time.thread_time() - began_s >= self._credit_s and not every:
                 break
             self._made[point.id], made = _Made(point.figures, self._forecast(point), now_s), True
+            self._served.pop(point.id, None)
         self._credit_s -= time.thread_time() - began_s
         return made
 
@@ -82,6 +85,11 @@ class Forecaster:
             )
 
     def added_to(self, point: SavedPoint) -> SavedPoint:
+        if point.id not in self._served or self._served[point.id][0] is not point:
+            self._served[point.id] = point, self._aged(point)
+        return self._served[point.id][1]
+
+    def _aged(self, point: SavedPoint) -> SavedPoint:
         made, now = self._made.get(point.id), point.figures
         if made and made.measured is now:
             return replace(point, figures=made.forecast)
@@ -107,16 +115,9 @@ class Forecaster:
         def shortened(hours: float) -> float:
             return hours * left if left else 0.0
 
-        figures = replace(
-            now,
-            **{key: getattr(ahead, key) for key in AHEAD},
-            life_range_h=LifeRange(*map(shortened, made.forecast.life_range_h)),
-        )
+        kept = {key: getattr(ahead, key) for key in AHEAD}
+        kept["life_range_h"] = LifeRange(*map(shortened, made.forecast.life_range_h))
         if not now.depth_mm:  # a crack's own figures are always fresh
-            figures = replace(
-                figures,
-                unobserved_damage=unobserved,
-                life_used=used,
-                residual_life_h=shortened(ahead.residual_life_h or 0.0),
-            )
-        return replace(point, figures=figures)
+            kept["residual_life_h"] = shortened(ahead.residual_life_h or 0.0)
+            kept |= {"unobserved_damage": unobserved, "life_used": used}
+        return replace(point, figures=replace(now, **kept))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from damage.forecast.rate import MANY_BURSTS
 from damage.forecast.tail import DRAWS, independent, lognormal_factors
 from damage.histogram import NO_CYCLES, Cycles
 from damage.sn_curve import SNCurve
@@ -17,7 +18,7 @@ from monitor.settings.plan import Plan
 
 STARTS = "starts"
 NOTABLE_SHARE, MUCH = 0.01, 0.2  # of the running time, and of the damage
-ENOUGH_BURSTS, ENOUGH_STARTS = 10, 5
+ENOUGH_STARTS = 5
 SHORTEST_S = 30.0
 QUIET, QUIET_FOR_S = 0.5, 3 * 3600.0  # of the fatigue limit; and the time in which bursts would have shown
 RANDOM_FOR_S = 3600.0  # the same for random vibration that is louder, but stays below the limit or is uneven
@@ -73,7 +74,7 @@ def fatigue_wear(point: SavedPoint, curve: SNCurve, duty: Duty, plan: Plan, rate
 
     much = MUCH * sum(costs.values())
     for each in states.steady:
-        if 0 < each.rate.bursts < ENOUGH_BURSTS and costs[state_name(each.state, rated_rpm)] > much:
+        if 0 < each.rate.bursts < MANY_BURSTS and costs[state_name(each.state, rated_rpm)] > much:
             lacks.append(
                 f"bursts do much of the damage, and only {each.rate.bursts} of them came in the record"
             )
