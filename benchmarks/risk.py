@@ -1,4 +1,4 @@
-"""The cost of risk: each worked case, a year of a rotor and a crack, one life range, and 2,000 live points."""
+"""The cost of risk: each worked case, a year of a rotor and a crack, a life range, and many live points."""
 
 import subprocess
 import tempfile
@@ -31,7 +31,7 @@ SCATTER = "scatter = { fatigue_limit_cov = 0.05, k_d_cov = 1.2, stress_cov = 0.0
 
 
 def live_points():
-    """At the daemon's pace for so many points. The cost is by the point, and is scaled up from a few wheels."""
+    """At the daemon's pace for so many points. The cost is by the point, so a few wheels are scaled up."""
     wheel, spent_s, adding_s = SimulatedWheel(BLADES), [], 0.0
     tables = [wheels.wheel_toml(BLADES, wheel.probes_deg, [127], name=f"L{n}") for n in range(WHEELS)]
     settings = Settings.model_validate(tomllib.loads("\n".join([wheels.MACHINE, SCATTER, *tables])))

@@ -163,9 +163,16 @@ def _bounded(seen: _Seen, curve: SNCurve) -> Rate | None:
     each = np.maximum(each / each.max(), 1e-100)
     slope = np.gradient(np.log(each), np.log(seen.centres_mpa))[seen.damage.argmax()]
     # Each overstates it: the first where a tone sits on the edge of a class, the second where it has pauses.
-    variance = max(min(_relative_variance(each, seen.maxima), np.expm1(min(slope**2 * seen.log_variance, 50))), 0)
+    variance = max(
+        min(_relative_variance(each, seen.maxima), np.expm1(min(slope**2 * seen.log_variance, 50))), 0
+    )
     values = max(seen.maxima.sum() * (1 - seen.correlation) / (1 + seen.correlation) / CAUTION, 1.0)
-    if variance > MOST_WANDER and seen.maxima.sum() >= CROWDED_INTERVALS and not episodes and _tone_share(seen):
+    if (
+        variance > MOST_WANDER
+        and seen.maxima.sum() >= CROWDED_INTERVALS
+        and not episodes
+        and _tone_share(seen)
+    ):
         return None
     return replace(seen.as_measured(max(episodes, np.sqrt(np.log1p(variance / values)))), bounded=True)
 

@@ -92,7 +92,9 @@ def fatigue_wear(point: SavedPoint, curve: SNCurve, duty: Duty, plan: Plan, rate
         rates = [each.rate for each in states.steady if costs[state_name(each.state, rated_rpm)] > much]
         if any(rate.uneven for rate in rates):
             lacks.append(f"the vibration comes and goes, and {seen} cannot tell how often")
-        elif (figures.max_amplitude_mpa or 0) < curve.fatigue_limit_mpa and not all(rate.bounded for rate in rates):
+        elif (figures.max_amplitude_mpa or 0) < curve.fatigue_limit_mpa and not all(
+            rate.bounded for rate in rates
+        ):
             lacks.append(f"{seen} of random vibration below the fatigue limit cannot rule out rare bursts")
     return Wear(per_h, so_far, unobserved_damage, dict(costs), lacks, Cycles.of(NO_CYCLES.table(), *tables))
 
