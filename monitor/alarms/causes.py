@@ -1,7 +1,7 @@
 """What is wrong at this moment, before any delay or latching."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from typing import NamedTuple
 
 from monitor.records.alarm import AlarmClass, Cause, Level
@@ -12,6 +12,7 @@ from monitor.records.wording import duration_text
 from monitor.settings.alarms import AlarmSettings, Levels
 
 AMPLITUDE_ALERT = 0.8  # of the fatigue limit
+OPTIMISTIC_SHARE = 0.9  # of the lives end before the optimistic end of the range
 
 # The key of the settings and of a point's figures, the quantity's name, and how its value is said.
 QUANTITIES = {
@@ -22,6 +23,10 @@ QUANTITIES = {
     "frequency_drift_percent": ("frequency_drift", "frequency {:+.2f}% against the wheel"),
     "static_shift_mm": ("static_shift", "tip moved by {:+.2f} mm"),
     "failure_probability": ("failure_probability", "failure probability {:.2g}"),
+}
+PROVISIONAL_WORDING = {
+    "residual_life_h": "{} of life left, even at the optimistic end of a provisional forecast",
+    "failure_probability": "failure probability {:.2g}, by a provisional forecast",
 }
 
 
@@ -52,7 +57,14 @@ class Limits:
         return AMPLITUDE_ALERT * limit_mpa, limit_mpa
 
 
-def machine_cause(key: str, group: str, values: Mapping[str, float], limits: Limits, up: int) -> Cause | None:
+def machine_cause(
+    key: str,
+    group: str,
+    values: Mapping[str, float],
+    limits: Limits,
+    up: int,
+    provisional: Container[str] = (),
+) -> Cause | None:
     """`values` are by point. `up` is the level of the alarm now, which the deadband keeps up."""
     (quantity, wording), falling = QUANTITIES[key], key == "residual_life_h"
     found = []
@@ -67,6 +79,8 @@ def machine_cause(key: str, group: str, values: Mapping[str, float], limits: Lim
     if not found:
         return None
     worst = max(found)
+    if worst.id in provisional and worst.value:
+        wording = PROVISIONAL_WORDING.get(key, wording)
     said = wording.format(duration_text(worst.value) if falling else worst.value)
     others = f", and {len(found) - 1} more beyond a limit" if len(found) > 1 else ""
     ids = tuple(each.id for each in sorted(found, reverse=True))
@@ -78,29 +92,28 @@ def figure_causes(
     points: Mapping[str, Figures], limits: Limits, raised: Mapping[str, Level]
 ) -> Iterator[Cause]:
     """Of every quantity but the amplitude, which is judged on the intervals."""
+    provisional = {id for id, point in points.items() if point.provisional}
     for key, (quantity, _) in QUANTITIES.items():
         groups: dict[str, dict[str, float]] = defaultdict(dict)
         for id, point in points.items() if key != "amplitude_mpa" else ():
             if (value := _judged(point, key)) is not None:
                 groups[point.group][id] = value
         for group, values in groups.items():
-            if cause := machine_cause(key, group, values, limits, raised.get(f"{group}:{quantity}", 0)):
+            up = raised.get(f"{group}:{quantity}", 0)
+            if cause := machine_cause(key, group, values, limits, up, provisional):
                 yield cause
 
 
 def _judged(point: Figures, key: str) -> float | None:
     """Of a provisional life only the optimistic end counts, so it must be past the level, or the date."""
-    if point.provisional and key == "residual_life_h":
-        return (
-            point.life_range_h.p90
-            if point.life_range_h
-            else None
-            if point.residual_life_h
-            else point.residual_life_h
-        )
-    if point.provisional and key == "failure_probability":
-        return point.failure_probability if (point.failure_probability or 0) >= 0.9 else None
-    return getattr(point, key)
+    value = getattr(point, key)
+    if not point.provisional or value is None:
+        return value
+    if key == "residual_life_h" and value > 0:
+        return point.life_range_h.p90 if point.life_range_h else None
+    if key == "failure_probability" and value < OPTIMISTIC_SHARE:
+        return None
+    return value
 
 
 def sensor_cause(group: str, faults: Mapping[str, Fault], level: Level) -> Cause:

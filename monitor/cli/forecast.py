@@ -18,13 +18,14 @@ def forecast(
     as_json: AsJson = False,
 ) -> None:
     """Give the stored points' lives for a planned duty. Safe while the daemon runs."""
-    from monitor.cli.tables import life_table
+    from monitor.cli.tables import forecast_table, plan_text
     from monitor.offline.forecast import forecast_store
     from monitor.settings.load import read_toml
     from monitor.settings.plan import Plan
 
-    result = forecast_store(settings_with_store(config, store), read_toml(plan, Plan) if plan else Plan())
+    planned = read_toml(plan, Plan) if plan else Plan()
+    result = forecast_store(settings_with_store(config, store), planned)
     if as_json:
         print_json(result)
     else:
-        out.print(life_table(result))
+        out.print(plan_text(planned), forecast_table(result))

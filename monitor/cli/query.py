@@ -10,7 +10,7 @@ from monitor.errors import UserError
 
 METHOD_HELP = (
     "life, status, alarms, figures, history, histogram, events, crossings, operating_map, fleet, "
-    "corrections, coverage, updates or acknowledge."
+    "forecast, corrections, coverage, updates or acknowledge."
 )
 
 
@@ -62,6 +62,7 @@ def _readable(method: str, result: dict[str, Any]) -> Any:
         fields_table,
         figures_table,
         fleet_table,
+        forecast_table,
         life_table,
         rows_table,
     )
@@ -75,6 +76,8 @@ def _readable(method: str, result: dict[str, Any]) -> Any:
             return Group(life_table(result), "", figures_table(Figures.from_json(result["points"][0])))
         case "life":
             return life_table(result)
+        case "forecast":
+            return forecast_table(result)
         case "figures":
             return table(result["figures"], "key unit label kinds", "No figures.")
         case "alarms":

@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from monitor.records.faults import Quality
-from monitor.records.figures import FIGURES_OF, Figures, Kind, LifeState
+from monitor.records.figures import FIGURES_OF, UNLIMITED, Figures, Kind, Life
 from monitor.records.values import Json
 from monitor.records.wording import (
     duration_text,
@@ -19,13 +19,16 @@ from monitor.records.wording import (
     life_text,
     period_text,
     points_text,
+    what_is_lacking,
 )
+from monitor.settings.plan import Plan
 
 BLADES_SHOWN = 8
+PROVISIONAL_KEY = "* provisional: too little has been seen to plan on."
 QUALITY_STYLES = {Quality.GOOD: "", Quality.UNCERTAIN: "yellow", Quality.BAD: "bold red"}
 
 
-def life_table(result: Json, *, every_blade: bool = False) -> Table:
+def life_table(result: Json, *, every_blade: bool = False) -> Group:
     """The points of a `life` result, shortest life first. Of a wheel, the worst blades are enough."""
     points = sorted(map(Figures.from_json, result["points"]), key=lambda point: point.urgency)
     shown, hidden = (points, []) if every_blade else _fold_wheels(points)
@@ -45,7 +48,42 @@ def life_table(result: Json, *, every_blade: bool = False) -> Table:
             duration_text(point.observed_s / 3600).replace("seconds", "s").replace("minutes", "min"),
             Text(point.quality, QUALITY_STYLES[point.quality]),
         )
-    table.caption = Text("\n".join(_notes(result, points, hidden)))
+    ranged = [point for point in shown if point.life_range_h]
+    ahead = ["", _lives_ahead(ranged, None)] if ranged else []
+    return Group(table, *ahead, *map(Text, _notes(result, shown, hidden)))
+
+
+def forecast_table(result: Json) -> Group:
+    """The points of a `forecast` result, chosen and ordered as in `life_table`."""
+    points = sorted(map(Figures.from_json, result["points"]), key=lambda point: point.urgency)
+    shown, hidden = _fold_wheels(points)
+    table = _lives_ahead(shown, f"{result['machine']}: shortest life first, in running time")
+    return Group(table, *map(Text, _notes(result, shown, hidden)))
+
+
+def plan_text(plan: Plan) -> str:
+    yearly = {"running hours": plan.hours_per_year, "starts": plan.starts_per_year}
+    parts = [f"{number:,g} {what} a year" for what, number in yearly.items() if number is not None]
+    parts += [
+        f"{100 * each.share:g}% of the hours at {each.from_mw:g} to {each.to_mw:g} MW" for each in plan.loads
+    ]
+    return (
+        f"The plan: {'; '.join(parts)}. All else stays as it has been."
+        if parts
+        else "The duty stays as it has been."
+    )
+
+
+def _lives_ahead(points: Sequence[Figures], title: str | None) -> Table:
+    table = _table(title)
+    table.add_column("Point", overflow="fold")
+    table.add_column("Residual life", justify="right", no_wrap=True)
+    table.add_column("10% to 90%", justify="right")
+    table.add_column("End of life", no_wrap=True)
+    table.add_column("Costs most", overflow="fold")
+    for point in points:
+        cells = point.id, _life(point), _range(point), point.end_of_life, point.costliest_state
+        table.add_row(*(Text(cell or "-") for cell in cells))
     return table
 
 
@@ -61,12 +99,14 @@ def figures_table(point: Figures) -> Table:
 
 def fleet_table(entries: Sequence[Json]) -> Table:
     """The points of a `fleet` result, in its order."""
-    table = Table(box=None)
+    table = Table(box=None, caption_justify="left", caption_style="")
     for heading in ("Machine", "Point", "Residual life", "Life used", "Quality", "Last stored (UTC)"):
         table.add_column(heading, overflow="fold")
     for entry in entries:
         point = Figures.from_json(entry)
         life, used = life_text(point.residual_life_h), f"{100 * point.life_used:.3g}%"
+        if point.provisional:
+            life, table.caption = f"{life}*", PROVISIONAL_KEY
         stored = entry["stored"][:16].replace("T", " ")
         table.add_row(*map(Text, (entry["machine"], point.id, life, used, str(point.quality), stored)))
     return table
@@ -146,10 +186,17 @@ def _table(title: str | None) -> Table:
 
 
 def _life(point: Figures) -> str:
-    """Shortened to fit a terminal of 80 columns."""
-    if point.life_state is LifeState.UNLIMITED:
-        return "no damage"
-    return life_text(point.residual_life_h).replace("over ", ">")
+    return _short(point.residual_life_h) + "*" * point.provisional
+
+
+def _range(point: Figures) -> str | None:
+    spread = point.life_range_h
+    return spread and " to ".join(dict.fromkeys(map(_short, (spread.p10, spread.p90))))
+
+
+def _short(life_h: Life) -> str:
+    """To fit a terminal of 80 columns."""
+    return "no damage" if life_h == UNLIMITED else life_text(life_h).replace("over ", ">")
 
 
 def _fold_wheels(points: list[Figures]) -> tuple[list[Figures], list[Figures]]:
@@ -162,15 +209,23 @@ def _fold_wheels(points: list[Figures]) -> tuple[list[Figures], list[Figures]]:
     return shown, hidden
 
 
-def _notes(result: Json, points: list[Figures], hidden: list[Figures]) -> Iterable[str]:
+def _notes(result: Json, shown: list[Figures], hidden: list[Figures]) -> Iterable[str]:
     for wheel, count in Counter(point.wheel for point in hidden).items():
         yield f"{wheel}: {count} more, none with a shorter life; --json lists them all."
     by_reason: dict[str, list[str]] = {}
-    for point in points:
+    for point in shown + hidden:
         if point.quality is not Quality.GOOD:
             by_reason.setdefault(f"{point.quality}: {point.reason}", []).append(point.id)
     for reason, ids in by_reason.items():
-        yield ", ".join(ids[:3]) + (f" and {len(ids) - 3} more" if len(ids) > 3 else "") + f": {reason}"
+        yield f"{points_text(ids)}: {reason}"
+    if lacking := what_is_lacking(shown):
+        yield PROVISIONAL_KEY
+        yield from (f"  {points_text(ids)}: {reason}" for reason, ids in lacking.items())
+    by_note: dict[str, list[str]] = {}
+    for point in shown:
+        if point.life_range_h and point.life_range_note and not point.provisional:
+            by_note.setdefault(point.life_range_note, []).append(point.id)
+    yield from (f"{points_text(ids)}: {note}" for note, ids in by_note.items())
     if result.get("stale"):
         yield "No fresh data is coming: these are the last figures."
 

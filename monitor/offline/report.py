@@ -13,7 +13,15 @@ from monitor.records.events import EventKind
 from monitor.records.faults import Quality
 from monitor.records.figures import FIGURES_OF, Figures, Kind
 from monitor.records.values import Json
-from monitor.records.wording import duration_text, figure_text, is_dated, life_text, period_text, points_text
+from monitor.records.wording import (
+    duration_text,
+    figure_text,
+    is_dated,
+    life_text,
+    period_text,
+    points_text,
+    what_is_lacking,
+)
 from monitor.serve import dashboard
 from monitor.serve.queries import histogram_of
 from monitor.store.reader import StoreReader
@@ -61,6 +69,7 @@ def report_html(reader: StoreReader) -> str:
         written=datetime.now(UTC).isoformat(),
         first=vibrating[:RANKED],
         others=vibrating[RANKED:],
+        lacking=what_is_lacking([*vibrating[:RANKED], *by_kind[Kind.ROTOR], *by_kind[Kind.CRACK]]),
         drifting=_drifting(points),
         by_kind=by_kind,
         coverage=list(_coverage(points)),

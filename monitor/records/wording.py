@@ -1,7 +1,7 @@
 """Figures as a person would say them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 from acquisition.block import CALENDAR_FROM_NS
@@ -58,6 +58,16 @@ def life_text(hours: float | None) -> str:
     if hours == math.inf:
         return "no damage seen"
     return "used up" if hours is not None and hours <= 0 else duration_text(hours)
+
+
+def what_is_lacking(points: Iterable[Figures]) -> dict[str, list[str]]:
+    """Each reason for which lives are provisional, with the ids of the points that it holds for."""
+    ids: dict[str, list[str]] = {}
+    for point in points:
+        if point.provisional and point.life_range_note:
+            for reason in point.life_range_note.removeprefix("provisional: ").split("; "):
+                ids.setdefault(reason, []).append(point.id)
+    return ids
 
 
 def figure_text(point: Figures, figure: Figure) -> str:

@@ -30,6 +30,7 @@ UNITS = {
     "rpm": ("M46", "r/min", "revolution per minute"),
 }
 NO_UNIT_CODE = -1
+FORECAST_TEXTS = ("life_range_note", "end_of_life", "costliest_state")
 TYPES = {
     bool: ua.VariantType.Boolean,
     int: ua.VariantType.UInt32,
@@ -70,6 +71,8 @@ def _readings(snapshot: Snapshot) -> Iterator[Reading]:
         yield Reading(id, "quality", str(point.quality), GOOD)
         yield Reading(id, "reason", point.reason or "", GOOD)
         yield Reading(id, "alarm", int(levels[id]), working)
+        for key in FORECAST_TEXTS:
+            yield Reading(id, key, getattr(point, key) or "", working)
         for column in NUMERIC_OF[point.kind]:
             value, code = _number(column.bare(point), codes[point.quality])
             yield Reading(id, column.key, bool(value) if column.boolean else value, code, column.figure.unit)

@@ -37,6 +37,7 @@ MACHINE = (
     Register(6, "load_mw", "float32", "load"),
     Register(8, "residual_life_h", "float32", "the shortest of the points"),
     Register(10, "life_used", "float32", "the highest of the points"),
+    Register(12, "provisional", "uint16", "1 if the shortest life is too doubtful to plan on"),
 )
 POINT = (
     Register(0, "quality", "uint16", "0 no such point, 1 good, 2 uncertain, 3 bad"),
@@ -49,6 +50,7 @@ POINT = (
     Register(12, "failure_probability", "float32", "by the configured date"),
     Register(14, "faults", "uint32", "why the quality is not good, one bit each"),
     Register(16, "id_crc32", "uint32", "CRC-32 of the point's id, to check the address"),
+    Register(18, "provisional", "uint16", "1 if the life is too doubtful to plan on"),
 )
 
 
@@ -101,6 +103,7 @@ def _point_row(point: Figures, alarm: int) -> tuple[float, ...]:
         "alarm": alarm,
         "faults": int(point.faults),
         "id_crc32": id_crc32(point.id),
+        "provisional": int(point.provisional),
     }
     return tuple(
         _float32(point.bare(FIGURES[each.name])) if each.type == "float32" else whole[each.name]
@@ -122,6 +125,7 @@ def _machine_row(snapshot: Snapshot) -> tuple[float, ...]:
         _float32(load_mw),
         _float32(most_urgent.residual_life_h if most_urgent else None),
         _float32(max((point.life_used for point in points), default=None)),
+        int(most_urgent.provisional) if most_urgent else 0,
     )
 
 

@@ -55,6 +55,14 @@ def test_getting_started_and_the_report(tmp_path):
     assert (tmp_path / "test-run.html").exists()
 
 
+def test_a_plan(tmp_path):
+    write(tmp_path / "plan.toml", *examples("forecast.md", "toml"))
+    config = write(tmp_path / "plant.toml", gauge_toml(1) + '[store]\npath = "var"\n')
+    bladelife("simulate", tmp_path / "plant.h5", "--config", config, "--seconds", 5)
+    bladelife("replay", tmp_path / "plant.h5", "--config", config, "--store", tmp_path / "var")
+    assert "the plan rests on 0 to 80 MW" in shell(tmp_path, examples("forecast.md", "sh"))
+
+
 def test_assessments(tmp_path):
     shutil.copytree(ROOT / "config", tmp_path / "config")
     parts = "".join(part for part in examples("assessments.md", "toml") if part.startswith("["))

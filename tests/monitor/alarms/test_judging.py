@@ -6,7 +6,7 @@ import pytest
 from monitor.alarms.annunciator import Annunciator
 from monitor.alarms.judge import Judge
 from monitor.records.faults import Fault, Quality
-from monitor.records.figures import Figures, Kind
+from monitor.records.figures import Figures, Kind, LifeRange
 from monitor.records.status import Status, StoreStatus
 from monitor.records.values import iso_time
 from monitor.settings.alarms import AlarmSettings
@@ -132,6 +132,42 @@ def test_getting_worse_needs_a_new_acknowledgement_even_after_a_restart():
     assert restarted.alarms.current()[0].acknowledged
     assert restarted.watch(5, wheel(residual_life_h=0)) == [("L0:residual_life", "danger", True)]
     assert not restarted.alarms.current()[0].acknowledged
+
+
+@pytest.mark.parametrize(
+    ("provisional", "life_h", "optimistic_h", "level"),
+    [
+        (False, 500, 9000, "danger"),
+        (True, 500, 9000, None),
+        (True, 500, np.inf, None),
+        (True, 500, 8000, "alert"),
+        (True, 500, 700, "danger"),
+        (True, 500, None, None),
+        (True, 0, None, "danger"),
+        (True, 0, 9000, "danger"),
+    ],
+)
+def test_a_provisional_life_is_judged_by_its_optimistic_end(provisional, life_h, optimistic_h, level):
+    """The levels are 8,760 and 720 hours."""
+    room, spread = Room(), optimistic_h and LifeRange(life_h / 10, life_h, optimistic_h)
+    listed = room.watch(5, wheel(residual_life_h=life_h, life_range_h=spread, provisional=provisional))
+    assert listed == ([("L0:residual_life", level, True)] if level else [])
+    for alarm in room.alarms.current():
+        assert ("optimistic end" in alarm.cause.message) == (provisional and life_h > 0)
+
+
+@pytest.mark.parametrize(
+    ("provisional", "probability", "raised"), [(False, 0.5, True), (True, 0.5, False), (True, 0.95, True)]
+)
+def test_a_provisional_probability_counts_once_the_optimistic_end_is_before_the_date(
+    provisional, probability, raised
+):
+    listed = Room().watch(5, wheel(failure_probability=probability, provisional=provisional))
+    assert listed == [("L0:failure_probability", "danger", True)] * raised
+
+
+def test_what_was_measured_raises_its_alarm_however_provisional_the_life():
+    assert Room().watch(5, wheel(life_used=0.9, provisional=True)) == [("L0:damage", "danger", True)]
 
 
 def test_a_dead_sensor_is_its_own_alarm_and_clears_no_other():

@@ -165,3 +165,34 @@ def test_an_unknown_life_ranks_before_an_unlimited_one_and_they_never_look_alike
     assert lives == [("a", "+Inf")]
     printed = CliRunner().invoke(app, ["query", "life", "--endpoint", address]).stdout
     assert re.search(r"^b .*unknown.*\na .*no damage", printed, re.MULTILINE)
+
+
+def test_a_provisional_life_comes_with_what_is_lacking(plant):
+    note = "provisional: no <b>start</b> has been measured; the record is short"
+    plant.add("young", "gauge", provisional=True, life_range_note=note, life_range_h=LifeRange(3, 72, 2400))
+    address = plant.serve("query", "http")
+    assert re.search(r'^bladelife_provisional.*point="young"} 1', plant.fetch("/metrics").text, re.M)
+    assert re.search(r'^bladelife_provisional.*point="g1"} 0', plant.fetch("/metrics").text, re.M)
+    file = export(plant.queries.reader, plant.folder / "out", ["young"])[0]
+    [row] = csv.DictReader(file.read_text(encoding="utf-8-sig").splitlines())
+    assert (row["provisional"], row["life_range_note"], row["quality"]) == ("1", note, "good")
+    page = report_html(plant.queries.reader)
+    assert re.search(r'<td>young</td>\s*<td>[^<]*<span class="provisional"', page)
+    assert "<td>young</td><td>no &lt;b&gt;start&lt;/b&gt; has been measured</td>" in page
+    printed = CliRunner().invoke(app, ["query", "life", "--endpoint", address]).stdout
+    assert re.search(r"^young .*\* +3 hours to 100 days", printed, re.M)
+    assert "young: the record is short" in printed and not re.search(r"^g1 .*\*", printed, re.M)
+    assert "* provisional" in CliRunner().invoke(app, ["query", "fleet", "--endpoint", address]).stdout
+
+
+def test_opc_ua_gives_the_note_of_a_provisional_life_and_keeps_its_status_good(plant):
+    asyncua = pytest.importorskip("asyncua")
+    plant.add("young", "gauge", provisional=True, life_range_note="provisional: the record is short")
+    address = plant.serve("opcua")
+
+    async def read(*names):
+        async with asyncua.Client(address, timeout=20) as client:
+            return [await client.get_node(f"ns=2;s={name}").read_value() for name in names]
+
+    found = asyncio.run(read("young.provisional", "young.life_range_note", "g1.life_range_note"))
+    assert found == [True, "provisional: the record is short", ""]

@@ -6,6 +6,7 @@ import { alarmState, byGravity, pointStates, tag } from "./parts.js";
 import { drawCharts } from "./plots.js";
 import { amount, count, dated, known, when } from "./text.js";
 import { VIEWS } from "./views.js";
+import { listenToPlan } from "./what-if.js";
 
 const POLL_MS = 1500;
 const COMPLAINT_MS = 10000;
@@ -96,6 +97,7 @@ function choose({ target }) {
 }
 
 onAnswer(render);
+listenToPlan(render);
 addEventListener("click", choose);
 addEventListener("input", choose);
 addEventListener("hashchange", () => (render(), scrollTo(0, 0)));

@@ -1,6 +1,6 @@
 // Each chart turns query results into {data, layout} for Plotly, or into {empty: why there is none}.
 
-import { amount, dated, duration, groupBy, HOURS_A_YEAR, known, life, small, unitOf } from "./text.js";
+import { amount, dated, duration, groupBy, HOURS_A_YEAR, known, lifeInWords, small, unitOf } from "./text.js";
 
 const INK = "#2a3138";
 const GREY = "#8b949e";
@@ -78,14 +78,14 @@ export function histogramChart({ amplitude_mpa: amplitudes, count: counts, damag
 /** Life used against running time to come, with the band in which it runs out for eight parts in ten. */
 export function forecastChart(point) {
   const hours = point.residual_life_h;
-  if (!hours || hours > 1000 * HOURS_A_YEAR) return { empty: `Residual life: ${life(point)}` };
+  if (!hours || hours > 1000 * HOURS_A_YEAR) return { empty: `Residual life: ${lifeInWords(point)}` };
   const { p10, p90 } = point.life_range_h ?? {};
   const last = 1.08 * Math.min(Math.max(hours, point.life_range_h ? (p90 ?? Infinity) : 0), 6 * hours);
   const [unit, size] = unitOf(last);
   const used = 100 * point.life_used;
   const until = (end, style, name) =>
     line([0, end / size], [used, 100], style, { name: `${name}: ${duration(end)}`, hoverinfo: "skip" });
-  const data = [until(hours, { width: 2.2 }, "At the average rate")];
+  const data = [until(hours, { width: 2.2 }, point.provisional ? "Provisional median" : "Median")];
   if (point.recent_life_h) data.push(until(point.recent_life_h, { dash: "dot" }, "At the recent rate"));
   if (known(p10)) {
     const band = { fill: "toself", fillcolor: PALE, name: "10% to 90%", hoverinfo: "skip" };

@@ -30,6 +30,7 @@ export function patch(old, fresh) {
   if (old.dataset.chart) return;
   for (const name of old.getAttributeNames()) if (!fresh.hasAttribute(name)) old.removeAttribute(name);
   for (const { name, value } of fresh.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
+  if (old.nodeName === "INPUT" && old.value !== fresh.value) old.value = fresh.value; // once typed in, it ignores its attribute
   const [before, after] = [[...old.childNodes], [...fresh.childNodes]];
   after.forEach((child, i) => (before[i] ? patch(before[i], child) : old.append(child)));
   before.slice(after.length).forEach((child) => child.remove());

@@ -1,7 +1,7 @@
 // The pieces that views are made of.
 
 import { card, h } from "./dom.js";
-import { amount, chance, count, duration, figureText, groupBy, known, life, lifeRange, percent, SIGNS, small, when } from "./text.js";
+import { amount, chance, count, duration, figureText, groupBy, known, lacking, life, lifeRange, percent, SIGNS, small, when } from "./text.js";
 
 const STATE_NAMES = { danger: "Danger", alert: "Alert", doubt: "Doubtful", well: "Well" };
 const SENSOR_FAULTS_SHOWN = 6;
@@ -12,6 +12,8 @@ export const tag = (state, text = STATE_NAMES[state]) => h(`span.tag.${state}`, 
 export const whole = (text) => h("span.whole", text);
 export const quiet = (text) => h("p.quiet", text);
 export const tile = (name, value, ...notes) => h("section.card.tile", quiet(name), h("p.value", value), notes.map((note) => note && quiet(note)));
+const provisionalMark = (point) => point.provisional && [" ", h("span.provisional", { title: lacking(point) }, "provisional")];
+export const markedLife = (point) => [whole(life(point)), provisionalMark(point)];
 export const alarmState = (alarm) => (!alarm.active ? "well" : alarm.class === "machine" ? alarm.level : "doubt");
 export const byGravity = (stateOf) => (a, b) => Object.keys(SIGNS).indexOf(stateOf(a)) - Object.keys(SIGNS).indexOf(stateOf(b));
 
@@ -45,7 +47,7 @@ export function pointsTable(points, stateOf, wide = false) {
   if (wide) headings.splice(4, 0, "Frequency", "Drift", "Life, 10% to 90%", "Failure probability");
   const rows = points.map((point) => [
     pointLink(point),
-    whole(life(point)),
+    markedLife(point),
     usedBar(point),
     whole(amount(point.amplitude_mpa, "MPa")),
     ...(wide
@@ -75,17 +77,22 @@ export function alarmsTable(alarms, points) {
 }
 
 /** The answer to "are the blades well?". Bad data is never an answer of yes. */
-export function verdict({ points, alarms, old }) {
+export function verdict({ points, ranked, alarms, old }) {
   const active = alarms.filter((alarm) => alarm.active).toSorted(byGravity(alarmState));
   const blind = points.filter((point) => point.quality === "bad");
   const doubtful = points.filter((point) => point.quality !== "good");
-  const say = (state, headline, detail) => h(`section.card.verdict.${state}`, h("h1", `${SIGNS[state]} ${headline}`.trim()), h("p", detail));
+  const provisional = ranked.filter((point) => point.provisional);
+  const caveat =
+    provisional.length > 0 &&
+    quiet(`The life of ${count(provisional.length, "point")} is provisional: too little has been seen to plan on. ${provisional[0].id}: ${lacking(provisional[0])}.`);
+  const say = (state, headline, detail) => h(`section.card.verdict.${state}`, h("h1", `${SIGNS[state]} ${headline}`.trim()), h("p", detail), caveat);
   const others = active.length > 1 ? ` (and ${count(active.length - 1, "more alarm")})` : "";
   if (active[0]?.class === "machine") return say(active[0].level, STATE_NAMES[active[0].level], active[0].message + others);
   if (old) return say("doubt", "The state of the machine is not known", "No fresh figures are coming.");
   if (blind.length) return say("doubt", `No reliable data for ${count(blind.length, "point")}`, `${blind[0].id}: ${blind[0].reason}`);
   if (active.length) return say("doubt", "The monitoring needs attention", active[0].message + others);
   if (doubtful.length) return say("well", "No alarms", `The figures of ${count(doubtful.length, "point")} are uncertain: see sensor health.`);
+  if (provisional.length) return say("well", "No alarms", `Good data for ${count(points.length, "point")}.`);
   return say("well", "All is well", `No alarms, and good data for ${count(points.length, "point")}.`);
 }
 
@@ -107,12 +114,13 @@ export function sensorHealth({ points, status }) {
 
 export function lifeTile(name, point) {
   const range = lifeRange(point);
-  return tile(name, life(point), range ? `10% to 90%: ${range}` : point.life_range_note);
+  const end = point.end_of_life && `ends about ${point.end_of_life}`;
+  return tile(name, [life(point), provisionalMark(point)], range && `10% to 90%: ${range}`, end, lacking(point));
 }
 
 export function probabilityTile(point, ...notes) {
   const by = point.failure_probability_by;
-  return tile("Failure probability", chance(point.failure_probability), by ? [notes, `before ${by}`] : point.life_range_note);
+  return tile("Failure probability", [chance(point.failure_probability), by && provisionalMark(point)], by ? [notes, `before ${by}`] : point.life_range_note);
 }
 
 export function pointTiles(point) {

@@ -40,6 +40,12 @@ const lifeText = (hours) => (hours === 0 ? "used up" : duration(hours));
 
 export const life = (point) => (point.life_state === "unlimited" ? UNLIMITED : lifeText(point.residual_life_h));
 
+/** For where a life can only be plain text. */
+export const lifeInWords = (point) => life(point) + (point.provisional ? " (provisional)" : "");
+
+/** Why a life is provisional. */
+export const lacking = (point) => (point.life_range_note ?? "").replace(/^provisional: /, "");
+
 export function lifeRange(point) {
   const range = point.life_range_h;
   return range ? [...new Set([range.p10, range.p90].map((hours) => lifeText(hours ?? Infinity)))].join(" to ") : null;

@@ -5,10 +5,11 @@ import { asked } from "./api.js";
 import { campbellChart, forecastChart, histogramChart, operatingChart, trendChart } from "./charts.js";
 import { correctionsTable, coverageStrips, resolutionTable } from "./coverage.js";
 import { card, h } from "./dom.js";
-import { alarmsTable, byGravity, choices, figureList, lifeTile, pointAddress, pointLink, pointsTable, pointTiles, probabilityTile, quiet, sensorHealth, table, tag, tile, verdict, whole } from "./parts.js";
+import { alarmsTable, byGravity, choices, figureList, lifeTile, markedLife, pointAddress, pointLink, pointsTable, pointTiles, probabilityTile, quiet, sensorHealth, table, tag, tile, verdict, whole } from "./parts.js";
 import { chart } from "./plots.js";
-import { amount, CALENDAR_FROM, count, dated, HOURS_A_YEAR, known, life, when } from "./text.js";
+import { amount, CALENDAR_FROM, count, dated, HOURS_A_YEAR, known, when } from "./text.js";
 import { MEASURES, wheelMap, wheelsOf } from "./wheel.js";
+import { whatIfView } from "./what-if.js";
 
 const SPANS = {
   minutes: { name: "10 min", hours: 1 / 6 },
@@ -54,7 +55,7 @@ function wheelsView({ points, stateOf }, chosen) {
   const measure = MEASURES[chosen.measure];
   return [...wheelsOf(points)].map(([name, blades]) => {
     const worst = blades.toSorted((a, b) => Math.abs(measure.of(b) ?? 0) - Math.abs(measure.of(a) ?? 0)).toSorted(byGravity(stateOf)).slice(0, 16);
-    const rows = worst.map((point) => [pointLink(point), measure.text(measure.of(point)), life(point), tag(stateOf(point))]);
+    const rows = worst.map((point) => [pointLink(point), measure.text(measure.of(point)), markedLife(point), tag(stateOf(point))]);
     return h(
       "div.columns.large",
       card(`Wheel ${name}`, measureChoices(chosen), wheelMap(blades, measure, stateOf, pointAddress)),
@@ -155,6 +156,7 @@ export const VIEWS = {
   operation: { name: "Speed and load", view: operationView },
   parts: { name: "Rotors and cracks", view: partsView, needs: isPart },
   points: { name: "Points", view: pointsView },
+  plan: { name: "What if", view: whatIfView },
   log: { name: "Log", view: logView },
   point: { view: pointView },
 };

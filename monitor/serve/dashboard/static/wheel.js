@@ -1,7 +1,7 @@
 // A wheel seen from the front: blade 1 at the top, the others clockwise.
 
 import { h } from "./dom.js";
-import { amount, groupBy, known, life, SIGNS, small } from "./text.js";
+import { amount, groupBy, known, lifeInWords, SIGNS, small } from "./text.js";
 
 export const MEASURES = {
   damage: { name: "Damage", of: (point) => point.life_used, text: small },
@@ -33,7 +33,7 @@ export function wheelMap(points, measure, stateOf, linkTo) {
     return h(
       `svg:a.${state}${blind ? ".blind" : ""}`,
       { href: linkTo(point) },
-      h("title", `${point.id}: ${measure.text(measure.of(point))}; life ${life(point)}. ${point.reason ?? ""}`),
+      h("title", `${point.id}: ${measure.text(measure.of(point))}; life ${lifeInWords(point)}. ${point.reason ?? ""}`),
       h("path", { d: `M${corners.map((xy) => xy.map((v) => v.toFixed(1))).join("L")}Z`, fill: `hsl(210 10% ${lightness.toFixed(0)}%)` }),
       writing("text.sign", at(HUB - 9, turn), SIGNS[state]),
       (number === 1 || number % numbered === 0) && writing("text", at(RIM, turn), number),
