@@ -297,7 +297,8 @@ def two_loads(tmp_path_factory):
     """A tone of 340 MPa for a tenth of the time, at 50 MW, and a harmless one at 200 MW."""
     folder = tmp_path_factory.mktemp("two_loads")
     (config := folder / "plant.toml").write_text(
-        f'{gauges.toml()}[source]\nkind = "replay"\npath = "a.h5"\nspeed = 1000\n[store]\npath = "var"\n{FREE_PORTS}'
+        f'{gauges.toml()}[source]\nkind = "replay"\npath = "a.h5"\nspeed = 1000\n'
+        f'[store]\npath = "var"\n{FREE_PORTS}'
     )
     seconds = [90, 20, 90]
     tone = np.repeat([100, 340, 100], np.multiply(seconds, 1000)) * np.sin(0.254 * np.pi * np.arange(200_000))

@@ -47,6 +47,28 @@ def test_each_rule_fires_on_time_and_no_sooner(tmp_path):
         assert done.returncode == 0, done.stdout + done.stderr
 
 
+@pytest.mark.skipif(not shutil.which("promtool"), reason="promtool is absent")
+def test_the_manuals_rule_judges_a_provisional_life_by_its_optimistic_end(tmp_path):
+    [rule] = re.findall(
+        r"```promql\n(.*?)```", (RULES.parents[1] / "docs/alarms.md").read_text("utf-8"), re.S
+    )
+    names = ("provisional", "residual_life_seconds", "life_range_p90_seconds")
+    points = {"firm": (0, 1e6, 1e9), "open": (1, 1e6, 1e9), "short": (1, 1e6, 2e6)}
+    series = [
+        {"series": f'bladelife_{name}{{point="{id}"}}', "values": f"{value:.0f}"}
+        for id, values in points.items()
+        for name, value in zip(names, values, strict=True)
+    ]
+    firing = [{"labels": f'{{point="{id}"}}', "value": 1} for id in ("firm", "short")]
+    check = {"expr": f"count by (point) ({rule})", "eval_time": "0m", "exp_samples": firing}
+    tests = tmp_path / "tests.yml"
+    tests.write_text(
+        json.dumps({"tests": [{"interval": "1m", "input_series": series, "promql_expr_test": [check]}]})
+    )
+    done = subprocess.run(["promtool", "test", "rules", tests], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
 def test_the_rules_use_metrics_that_are_served():
     served = exposition(Snapshot("TG1", 0, {}, Status())).decode()
     assert all(f"\n{name}{{" in served for name in re.findall(r"bladelife_\w+", RULES.read_text()))

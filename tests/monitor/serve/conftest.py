@@ -66,7 +66,9 @@ class Plant:
         crossing = Event(START_NS, "crossing", "L0/1/1F", "EO 3", {"engine_order": 3})
         self.begin([measured("g1", "gauge", 800.0), measured(AWKWARD, "gauge", 0.0)])
         self.begin([measured("L0/1/1F", "blade", 400.0, wheel="L0")], events=[crossing])
-        self.queries = Queries(lambda: self.snapshot, StoreReader(folder / "var"), self._acknowledge)
+        self.queries = Queries(
+            lambda: self.snapshot, StoreReader(folder / "var"), self._acknowledge, self._forecast
+        )
 
     def begin(self, points, **more):
         saved = [point for point, _ in points]
@@ -126,6 +128,9 @@ class Plant:
         text = reply.read().decode()
         document = json.loads(text) if reply.headers["Content-Type"] == "application/json" else None
         return SimpleNamespace(status=reply.status, headers=reply.headers, text=text, json=document)
+
+    def _forecast(self, plan, point_id):
+        return [each for id, each in self.snapshot.points.items() if point_id in (None, id)]
 
     def _acknowledge(self, alarm, by):
         if alarm != ALARM.cause.id:

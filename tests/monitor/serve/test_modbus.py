@@ -5,6 +5,7 @@ import socket
 import struct
 import subprocess
 import zlib
+from dataclasses import replace
 
 import pytest
 
@@ -72,11 +73,11 @@ def test_no_point_moves_when_one_is_removed_and_another_added(plant):
 
 
 def test_a_provisional_life_is_marked_in_its_slot_and_for_the_machine_if_it_is_the_shortest(plant):
-    address = plant.serve("modbus")
-    plant.add("long", "gauge", provisional=True, residual_life_h=1e6)
+    plant.add("young", "gauge", provisional=True, residual_life_h=1e6)
+    address, points = plant.serve("modbus"), plant.snapshot.points
     assert [read(address, at, "H")[0] for at in (12, 118, 178)] == [0, 0, 1]
-    plant.add("short", "gauge", provisional=True, residual_life_h=1e-3)
-    assert [read(address, at, "H")[0] for at in (12, 118, 198)] == [1, 0, 1]
+    plant.advance(points=points | {"young": replace(points["young"], residual_life_h=1e-3)})
+    assert [read(address, at, "H")[0] for at in (12, 118, 178)] == [1, 0, 1]
 
 
 def test_a_dead_sensor_and_a_stuck_daemon_show(plant):

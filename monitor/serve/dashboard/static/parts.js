@@ -84,7 +84,7 @@ export function verdict({ points, ranked, alarms, old }) {
   const provisional = ranked.filter((point) => point.provisional);
   const caveat =
     provisional.length > 0 &&
-    quiet(`The life of ${count(provisional.length, "point")} is provisional: too little has been seen to plan on. ${provisional[0].id}: ${lacking(provisional[0])}.`);
+    quiet(`${count(provisional.length, "point")} with a provisional life, too doubtful to plan on. ${provisional[0].id}: ${lacking(provisional[0])}.`);
   const say = (state, headline, detail) => h(`section.card.verdict.${state}`, h("h1", `${SIGNS[state]} ${headline}`.trim()), h("p", detail), caveat);
   const others = active.length > 1 ? ` (and ${count(active.length - 1, "more alarm")})` : "";
   if (active[0]?.class === "machine") return say(active[0].level, STATE_NAMES[active[0].level], active[0].message + others);

@@ -92,7 +92,7 @@ function livesCard(present) {
       markedLife(point),
       whole(lifeRange(point) ?? "–"),
       whole(point.end_of_life ?? "–"),
-      point.costliest_state ?? "–",
+      whole(point.costliest_state ?? "–"),
       now.has(id) ? markedLife(now.get(id)) : "–",
       [point.reason && h("p", tag("doubt", `Data ${point.quality}`), " ", h("span.quiet", point.reason)), quiet(lacking(point))],
     ];
