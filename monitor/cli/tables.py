@@ -49,7 +49,7 @@ def life_table(result: Json, *, every_blade: bool = False) -> Group:
             Text(point.quality, QUALITY_STYLES[point.quality]),
         )
     ranged = [point for point in shown if point.life_range_h]
-    ahead = ["", _lives_ahead(ranged, None)] if ranged else []
+    ahead: list[Table | str] = ["", _lives_ahead(ranged, None)] if ranged else []
     return Group(table, *ahead, *map(Text, _notes(result, shown, hidden)))
 
 

@@ -60,7 +60,7 @@ def test_a_plan(tmp_path):
     config = write(tmp_path / "plant.toml", gauge_toml(1) + '[store]\npath = "var"\n')
     bladelife("simulate", tmp_path / "plant.h5", "--config", config, "--seconds", 5)
     bladelife("replay", tmp_path / "plant.h5", "--config", config, "--store", tmp_path / "var")
-    assert "the plan rests on 0 to 80 MW" in shell(tmp_path, examples("forecast.md", "sh"))
+    assert "the plan rests on starts" in shell(tmp_path, examples("forecast.md", "sh"))
 
 
 def test_assessments(tmp_path):
