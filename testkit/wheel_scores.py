@@ -8,8 +8,9 @@ import numpy as np
 from acquisition.block import Block
 from monitor.settings.alarms import AlarmSettings
 from monitor.settings.root import Settings
-from testkit.wheels import ORIGIN_NS, counted
+from testkit.wheels import counted
 
+ORIGIN_NS = 1_772_323_200 * 10**9  # 1 March 2026
 MATTERS = 1e-9  # in half a minute, which is about 1e-3 a year
 NEAR, FAR = 1.25, 2.0
 DRIFT_ALERT_PERCENT = AlarmSettings().frequency_drift_percent.alert

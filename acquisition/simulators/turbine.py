@@ -1,4 +1,7 @@
-"""A simulated turbine with a story: it runs up through a resonance, and then one blade cracks."""
+"""A simulated turbine with a story: it runs up through a resonance, and then one blade cracks.
+
+A shrouded wheel stays healthy instead, or flutters.
+"""
 
 import threading
 import time

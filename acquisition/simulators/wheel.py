@@ -7,6 +7,7 @@ from itertools import count
 import numpy as np
 
 from acquisition.block import Block
+from acquisition.simulators.shroud import SimulatedShroud, TravellingWaves
 
 STEP_S = 0.002
 STEPS = 250
@@ -28,6 +29,8 @@ class SimulatedMode:
     """Engine orders, each with the amplitude in mm that dwelling on it would reach."""
     wave: tuple[int, float] = (0, 0.0)
     """Nodal diameter and amplitude in mm of a steady wave that all blades follow at `frequency_hz`."""
+    shroud: SimulatedShroud | None = None
+    """Its waves add to the blades' own motion, so a wheel that moves only as a disc has `rms_mm` 0."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,7 @@ class WheelSimulator:
 
     def __init__(self, wheel: SimulatedWheel):
         self.wheel = wheel
-        self._random, self._pulse_random = np.random.default_rng(wheel.seed).spawn(2)
+        self._random, self._pulse_random, wave_random = np.random.default_rng(wheel.seed).spawn(3)
         random, modes = self._random, wheel.modes
         shape = (len(modes), wheel.blades)
         self._rated_hz = np.array(
@@ -87,6 +90,12 @@ class WheelSimulator:
         self._untwist_mm = wheel.untwist_mm * random.normal(size=wheel.blades)
         self._envelope = self._complex_noise(shape) * np.array([[mode.rms_mm] for mode in modes])
         self._phase, self._turns = np.zeros(shape), -0.01
+        self._waves = {
+            m: TravellingWaves(mode.shroud, mode.frequency_hz, wheel.blades, wave_random)
+            for m, mode in enumerate(modes)
+            if mode.shroud
+        }
+        self._wave_phase = {m: np.zeros(len(waves.rated_hz)) for m, waves in self._waves.items()}
         self._waiting = [np.empty(0) for _ in wheel.channels]
         self.amplitude_mm = self.frequency_hz = np.empty((0, *shape))
 
@@ -131,8 +140,26 @@ class WheelSimulator:
                 envelope[:, m] += mode.wave[1] * np.exp(1j * (2 * np.pi * wave - phase[:, m]))
         if crack:
             envelope[:, :, crack.blade - 1] *= 1 + (crack.amplification - 1) * grown[:, None]
+        amplitude_mm = np.abs(envelope)
+        for m in self._waves:
+            # Each wave keeps its own phase: against a blade's, it would turn too far in a step.
+            wave_envelope, wave_phase, wave_hz = self._travel(m, times_s, speed)
+            amplitude_mm[:, m], hz[:, m] = _together(
+                np.hstack([envelope[:, [m]], wave_envelope]),
+                np.hstack([phase[:, [m]], wave_phase]),
+                np.hstack([hz[:, [m]], wave_hz]),
+            )
+            envelope, phase = np.hstack([envelope, wave_envelope]), np.hstack([phase, wave_phase])
         self._add_pulses(times_s, turns, envelope, phase, static_mm)
-        return np.abs(envelope[:-1]), hz[:-1]
+        return amplitude_mm[:-1], hz[:-1]
+
+    def _travel(self, m: int, times_s: np.ndarray, speed: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The envelope, phase and frequency of a shrouded mode's waves, by time, wave and blade."""
+        waves, stiffening = self._waves[m], self.wheel.modes[m].stiffening
+        hz = np.sqrt(np.maximum(waves.rated_hz**2 + stiffening * (speed[:, None] ** 2 - 50**2), 0))
+        phase = self._wave_phase[m] + 2 * np.pi * _integral(hz)
+        self._wave_phase[m] = phase[-1] % (2 * np.pi)
+        return np.broadcast_arrays(waves.advance(times_s), phase[..., None], hz[..., None])
 
     def _respond(
         self, m: int, speed: np.ndarray, turns: np.ndarray, hz: np.ndarray, phase: np.ndarray
@@ -186,6 +213,12 @@ class WheelSimulator:
             false_s = times_s[0] + BLOCK_S * random.random(random.binomial(len(due), wheel.false))
             seen_s = pulses_s[random.random(len(due)) >= wheel.lost]
             self._waiting[n] = np.sort(np.concatenate([self._waiting[n], seen_s, false_s]))
+
+
+def _together(envelope: np.ndarray, phase: np.ndarray, hz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The amplitude of the sum of the motions along axis 1, and their frequency, weighted by power."""
+    power = np.abs(envelope) ** 2 + np.finfo(float).tiny
+    return np.abs((envelope * np.exp(1j * phase)).sum(axis=1)), np.average(hz, axis=1, weights=power)
 
 
 def _integral(rate: np.ndarray) -> np.ndarray:

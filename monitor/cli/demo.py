@@ -8,6 +8,7 @@ import typer
 
 from monitor.cli.console import out
 from monitor.cli.run import announce
+from monitor.cli.simulate import Flutter, Shrouded
 
 FREE_PORTS = {"query": "tcp://127.0.0.1:*", "publish": "tcp://127.0.0.1:*", "http": "127.0.0.1:*"}
 
@@ -15,6 +16,8 @@ FREE_PORTS = {"query": "tcp://127.0.0.1:*", "publish": "tcp://127.0.0.1:*", "htt
 def demo(
     free_ports: Annotated[bool, typer.Option("--free-ports", help="Serve on any free ports.")] = False,
     seconds: Annotated[float | None, typer.Option(min=0, help="Stop after this long.")] = None,
+    shrouded: Shrouded = False,
+    flutter: Flutter = False,
 ) -> None:
     """Run the daemon on a simulated turbine, with nothing to configure. Nothing is kept."""
     import tempfile
@@ -36,5 +39,6 @@ def demo(
             timer.start()
 
     document = parse_toml(EXAMPLES / "demo.toml") | ({"serve": FREE_PORTS} if free_ports else {})
+    document["source"] |= {"shrouded": shrouded, "flutter": flutter}
     with tempfile.TemporaryDirectory(prefix="bladelife-demo-", ignore_cleanup_errors=True) as folder:
         daemon.run(validate(document, Settings, Path(folder) / "demo.toml"), welcome, stop)

@@ -1,5 +1,6 @@
 """The command that writes a simulated recording."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,8 @@ import typer
 from monitor.cli.console import out
 
 SAMPLES_AT_ONCE = 1 << 16
+Shrouded = Annotated[bool, typer.Option("--shrouded", help="A wheel moves as one coupled disc.")]
+Flutter = Annotated[bool, typer.Option("--flutter", help="As --shrouded, and a wave grows from 12 s on.")]
 
 
 def simulate(
@@ -22,6 +25,8 @@ def simulate(
         Path | None,
         typer.Option("--config", "-c", help="Simulate this whole turbine, by --seconds and --seed."),
     ] = None,
+    shrouded: Shrouded = False,
+    flutter: Flutter = False,
 ) -> None:
     """Write a recording of the reference blade (127 Hz) as the channel g1, or of a whole turbine."""
     import time
@@ -49,10 +54,14 @@ def simulate(
         from monitor.settings.load import load_settings
         from monitor.sources.simulation import turbine_for
 
-        turbine = takewhile(
-            lambda block: block.start_s < seconds, turbine_for(load_settings(config), seed).blocks(origin_ns)
-        )
+        turbine = turbine_for(load_settings(config), seed, shrouded, flutter)
+    if (shrouded or flutter) and not (turbine and turbine.wheels):
+        raise UserError("--shrouded and --flutter need a wheel: give --config a file with [[wheels]] in it")
+    if turbine:
+        blocks: Iterator[Block] = takewhile(lambda block: block.start_s < seconds, turbine.blocks(origin_ns))
+    else:
+        blocks = map(gauge_block, range(0, size, SAMPLES_AT_ONCE))
     with RecordingWriter(target, origin_ns) as writer:
-        for block in turbine or map(gauge_block, range(0, size, SAMPLES_AT_ONCE)):
+        for block in blocks:
             writer.write(block)
     out.print(f"Wrote {target}: {seconds:g} s.", soft_wrap=True)

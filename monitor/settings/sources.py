@@ -19,6 +19,9 @@ class SimulatorSource(Section):
     kind: Literal["simulator"]
     speed: Positive = 1.0
     seed: Annotated[int, Field(ge=0)] = 0
+    shrouded: bool = False
+    flutter: bool = False
+    """A wheel that flutters is a shrouded one."""
 
 
 class FolderSource(Section):

@@ -32,7 +32,8 @@ def _open(source: SourceSettings, settings: Settings, pipeline: Pipeline, cursor
             from acquisition.simulators.turbine import TurbineSource
             from monitor.sources.simulation import turbine_for
 
-            return TurbineSource(turbine_for(settings, source.seed), source.speed, pipeline.time_ns or 0)
+            turbine = turbine_for(settings, source.seed, source.shrouded, source.flutter)
+            return TurbineSource(turbine, source.speed, pipeline.time_ns or 0)
         case "folder":
             from acquisition.live.folder import FolderSource
 

@@ -1,8 +1,10 @@
 """The simulated turbine that gives whatever channels a configuration names."""
 
 import math
+from dataclasses import replace
 
 from acquisition.simulators.blade import Mode
+from acquisition.simulators.shroud import SimulatedFlutter, SimulatedShroud
 from acquisition.simulators.turbine import RUN_UP_S, SimulatedGauge, Turbine, speed_profile
 from acquisition.simulators.wheel import SimulatedCrack, SimulatedMode, SimulatedWheel
 from monitor.settings.gauges import GaugeSettings
@@ -10,11 +12,22 @@ from monitor.settings.root import Settings
 from monitor.settings.wheels import WheelSettings
 
 # As shares of the fatigue limit.
-GAUGE_RMS, BLADE_RMS, RESONANCE = 0.15, 0.13, 2.6
+GAUGE_RMS, BLADE_RMS, RESONANCE, FLUTTER = 0.15, 0.13, 2.6, 1.2
+# Nodal diameters as shares of the number of blades: both ways round, and at frequencies well apart.
+DRIVEN_DIAMETERS, FLUTTER_DIAMETER = (1 / 15, -1 / 6, 1 / 4, -1 / 3), 1 / 5
+# It takes 6.5 s to near its limit, so it is seen to grow, and tells about when the cracking blade does.
+FLUTTER_ONSET_S, FLUTTER_GROWTH_PER_S = RUN_UP_S + 6, 0.7
 
 
-def turbine_for(settings: Settings, seed: int = 0) -> Turbine:
+def turbine_for(settings: Settings, seed: int = 0, shrouded: bool = False, flutter: bool = False) -> Turbine:
+    """A wheel that flutters is a shrouded one."""
     machine = settings.machine
+    wheels = {}
+    for n, wheel in enumerate(settings.wheels):
+        free_standing = _wheel(wheel, settings, seed + n)
+        wheels[tuple(wheel.channels)] = (
+            _shrouded(free_standing, flutter) if shrouded or flutter else free_standing
+        )
     process = {machine.load_channel: (0.0, 220.0, "MW")}
     process |= {
         crack.temperature_channel: (500.0, 540.0, "°C")
@@ -31,7 +44,7 @@ def turbine_for(settings: Settings, seed: int = 0) -> Turbine:
     return Turbine(
         machine.rated_speed_rpm,
         {gauge.channel_name: _gauge(gauge, settings) for gauge in settings.gauges},
-        {tuple(wheel.channels): _wheel(wheel, settings, seed + n) for n, wheel in enumerate(settings.wheels)},
+        wheels,
         machine.speed_channel,
         process,
         seed,
@@ -70,3 +83,18 @@ def _wheel(wheel: WheelSettings, settings: Settings, seed: int) -> SimulatedWhee
         crack=SimulatedCrack(wheel.blades * 2 // 7 + 1, RUN_UP_S + 6, RUN_UP_S + 14, 0.025, 0.3, 2.5),
         seed=seed,
     )
+
+
+def _shrouded(wheel: SimulatedWheel, flutter: bool) -> SimulatedWheel:
+    """The same wheel, as strongly buffeted, moving only as a disc. Its first mode may flutter."""
+    diameters = tuple(sorted({round(share * wheel.blades) for share in DRIVEN_DIAMETERS}))
+    shrouds = [SimulatedShroud(diameters, mode.rms_mm) for mode in wheel.modes]
+    if flutter:
+        diameter, limit_mm = round(FLUTTER_DIAMETER * wheel.blades), FLUTTER / BLADE_RMS * shrouds[0].rms_mm
+        growing = SimulatedFlutter(diameter, FLUTTER_ONSET_S, FLUTTER_GROWTH_PER_S, limit_mm)
+        shrouds[0] = replace(shrouds[0], flutter=growing)
+    modes = tuple(
+        replace(mode, rms_mm=0.0, resonances=(), shroud=shroud)
+        for mode, shroud in zip(wheel.modes, shrouds, strict=True)
+    )
+    return replace(wheel, modes=modes, crack=None)

@@ -4,9 +4,11 @@ import re
 import subprocess
 import time
 
+import h5py
 import pytest
 
 from monitor.client import Client
+from testkit.all_blade_spectrum import band, leads_mm
 from testkit.commands import bladelife, replay, write
 from testkit.daemon_process import BLADELIFE
 from testkit.kills import survive
@@ -35,6 +37,23 @@ def test_the_demo_runs_up_through_a_resonance_and_singles_out_a_cracking_blade()
     assert demo.returncode == 0 and classes == {"machine"}
     assert drifting[0]["points"] == ["L0/18/1F"]
     assert {crossing["engine_order"] for crossing in crossings} == {3}
+
+
+def test_a_simulated_shrouded_wheel_flutters_only_if_asked(tmp_path):
+    config = write(tmp_path / "plant.toml", MACHINE + wheel_toml(20, [0], [127.0]))
+    amplitudes_mm = []
+    for option in ("--shrouded", "--flutter"):
+        recording = tmp_path / f"{option}.h5"
+        bladelife("simulate", recording, "-c", config, "--seconds", 26, option)
+        with h5py.File(recording) as file:
+            lead_mm = leads_mm(file["arrivals/p1"][-3000:], 20, 1500.0, 50.0)
+        amplitudes_mm.append(band(lead_mm, 20 * 50, 4 * 50 - 123.0, 3)[1])
+    assert amplitudes_mm == pytest.approx([0, 1.2 * 400 / 200], abs=0.2)
+
+
+def test_a_shroud_without_a_wheel_is_refused_with_the_cure(tmp_path):
+    assert "[[wheels]]" in bladelife("simulate", tmp_path / "out.h5", "--shrouded", status=2).stderr
+    assert not (tmp_path / "out.h5").exists()
 
 
 def test_a_file_for_each_probe_is_refused_with_the_cure(tmp_path):
