@@ -5,6 +5,7 @@ import socket
 import struct
 import subprocess
 import zlib
+from dataclasses import replace
 
 import pytest
 
@@ -69,6 +70,14 @@ def test_no_point_moves_when_one_is_removed_and_another_added(plant):
     assert checks == [0, *(zlib.crc32(id.encode()) for id in (plant.awkward, "L0/1/1F", "a new one"))]
     quality, _, damage = read(address, 100, "2Hf")
     assert quality == 0 and math.isnan(damage)
+
+
+def test_a_provisional_life_is_marked_in_its_slot_and_for_the_machine_if_it_is_the_shortest(plant):
+    plant.add("young", "gauge", provisional=True, residual_life_h=1e6)
+    address, points = plant.serve("modbus"), plant.snapshot.points
+    assert [read(address, at, "H")[0] for at in (12, 118, 178)] == [0, 0, 1]
+    plant.advance(points=points | {"young": replace(points["young"], residual_life_h=1e-3)})
+    assert [read(address, at, "H")[0] for at in (12, 118, 178)] == [1, 0, 1]
 
 
 def test_a_dead_sensor_and_a_stuck_daemon_show(plant):
