@@ -17,7 +17,7 @@ from dsp.tip_timing.all_blade import length_at
 from dsp.tip_timing.deflections import Frame
 from dsp.tip_timing.in_phase import without_ringing
 from dsp.tip_timing.mistuning import with_mistuning
-from dsp.tip_timing.statics import Response, Statics, Tuning
+from dsp.tip_timing.statics import Response, Statics, Tuning, off_order_hz
 from dsp.tip_timing.tracker import Tracker
 from dsp.tip_timing.vibration import vibration_of
 from dsp.tip_timing.whole_wheel import WholeWheel
@@ -30,7 +30,8 @@ MARGIN_ARRIVALS = 24  # on each side of a frame, in which the smoother settles
 RAMP_HZ_PER_S = 0.25  # how fast an engine order sweeps past the lowest mode
 LONGEST_PAUSE_S = 10_000.0  # after which the positions have wandered as far as they do
 # How far the frequency that an order meets may lie from that taken for it.
-UNKNOWN_FREQUENCY, FAMILY = 0.03, 0.06
+LAG_ON_A_RAMP, UNKNOWN_FREQUENCY, FAMILY = 0.015, 0.03, 0.06
+MOST_MISTUNING = 0.06  # further from the wheel's median, a tracker may well have locked on an alias
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,10 @@ class Held:
 class Measured(NamedTuple):
     window: Window
     vibration: Vibration
-    tuning: Tuning
+    own_hz: np.ndarray
+    """By blade and mode, as far as known."""
+    off_order: np.ndarray
+    """The distance of the nearest engine order, as a share of that."""
     response: Response
     found_instead_hz: np.ndarray
     """By mode: NaN, unless it sees only an alias of motion at this frequency."""
@@ -143,7 +147,9 @@ class Analysis:
             tips_mm *= np.exp(2j * np.pi * response.orders * behind[window.probes // 2])
             forced_mm = tips_mm.transpose(1, 2, 0) @ _weights(*around, frames[0]).T
             vibration = vibration_of(motion, forced_mm, response.orders, window)
-        return Measured(window, vibration, self.tuning(speed_hz), response, found_instead_hz)
+        hz = self.tuning(speed_hz, ramping).hz
+        off_order = np.fmin(off_order_hz(hz, speed_hz) / hz, self.whole.off_order())
+        return Measured(window, vibration, estimator.hz_at(speed_hz), off_order, response, found_instead_hz)
 
     def _motion(self, tracker: Tracker, window: Window, margin: int, seen: np.ndarray) -> Motion:
         of_disc = self.whole.motion(window)
@@ -169,10 +175,15 @@ class Analysis:
         """By blade and mode: whether it has one, which is known."""
         return self.estimator.locked & ~self.whole.disc.coupled
 
-    def tuning(self, speed_hz: float) -> Tuning:
+    def tuning(self, speed_hz: float, ramping: bool) -> Tuning:
         coupled, estimator = self.whole.disc.coupled, self.estimator
         hz = np.where(coupled, estimator.modes_hz(speed_hz), estimator.hz_at(speed_hz))
-        return Tuning(hz, hz * np.where(coupled, FAMILY, UNKNOWN_FREQUENCY * ~estimator.locked))
+        middle_hz = np.sort(hz, axis=0)[len(hz) // 2]
+
+        own = estimator.locked & (np.abs(hz / middle_hz - 1) < MOST_MISTUNING)
+        doubt = np.where(coupled, FAMILY, np.where(own, LAG_ON_A_RAMP * ramping, UNKNOWN_FREQUENCY))
+        hz = np.where(own, hz, middle_hz)
+        return Tuning(hz, hz * doubt)
 
     def _followed(self, held: Held, behind: np.ndarray, ramping: bool) -> Held:
         if held.response:
@@ -182,12 +193,17 @@ class Analysis:
             min(abs(int(start_ns[0] - self._followed_ns[0])) / 1e9, LONGEST_PAUSE_S),
             start_ns,
         )
-        now = self.tuning(frame.speed_hz)
-        before = self.tuning(float(statics.speed_hz[0])) if statics.speed_hz[0] > 0 else now
+        now = self.tuning(frame.speed_hz, ramping)
+        before = self.tuning(float(statics.speed_hz[0]), ramping) if statics.speed_hz[0] > 0 else now
         statics.follow(frame, frame.means_mm, behind, elapsed_s, before, now)
         response = statics.response(now)
-        if not ramping and isinstance(self.estimator, Tracker):
-            own_hz, damping = np.where(self.own_frequency, now.hz, np.nan), self.estimator.damping()
+        import os
+
+        if not os.environ.get("NOFIT") and not ramping and isinstance(self.estimator, Tracker):
+            own_hz, damping = (
+                np.where(self.own_frequency & (now.doubt_hz == 0), now.hz, np.nan),
+                self.estimator.damping(),
+            )
             response = with_mistuning(
                 response, frame.means_mm, behind, own_hz, damping, frame.speed_hz, self._limit_mm
             )

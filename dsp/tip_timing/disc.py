@@ -22,8 +22,10 @@ MOST_PROBES, MOST_WAVES = 32, 33  # in a bin: four for each of eight modes, and 
 MEMORY = 0.85  # the share of the powers that is carried to the next frame
 FAR_OFF, MOST_PASSES = 2.0, 8  # powers that are wrong by this factor are learnt again at once
 FLOOR = 0.01  # of the noise: a power is only ever scaled, so it must not reach zero
+SHOWN = 10.0  # times the noise
 GUESSES = 2  # rounds in which lost pulses are filled in
-PARTICIPATION = 1.4  # of a cantilever's first mode in a rotation of its root
+PARTICIPATION = 1.5  # of a cantilever's first mode in a motion of its root, which is 1.57 at the most
+LOWEST_IN_PHASE = 0.8  # of a family's frequency
 COUPLED, OVER_CHANCE = 0.35, 2.0  # the coherence of blades near each other that shows waves, not blades
 LOOKS_A_FRAME = 1.5  # independent ones, at each smoothed power
 
@@ -240,12 +242,21 @@ class Disc(Stage):
             float(np.sqrt(2 * max(left_mm2, block.noise_mm2) * block.series_mm.shape[1])),
         )
 
+    def diameter_order(self, waves: Waves, mode: int, diameter: int) -> float:
+        """The frequency of a mode's waves of this diameter, in either direction. NaN unless they show."""
+        powers = self._by_wave(self.powers_mm2, waves.block.length)[
+            mode, [diameter % self._blades, -diameter % self._blades]
+        ]
+        weights = powers.sum(axis=0, dtype=float) ** 2
+        shown = powers.max() > SHOWN * waves.block.noise_mm2
+        return float(weights @ waves.orders[mode] / weights.sum()) if shown else np.nan
+
     def _in_phase_order(self, waves: Waves, mode: int) -> float:
-        """The frequency at which the blades ring in phase: that of the lowest diameters, if it is lower."""
-        powers, orders = self._by_wave(self.powers_mm2, waves.block.length)[mode], waves.orders[mode]
-        weights = (powers[1].astype(float) + powers[-1]) ** 2
-        centre = orders[len(orders) // 2]
-        return min(float(weights @ orders / weights.sum()), centre) if weights.any() else centre
+        """The frequency at which the blades ring in phase. Those of the next two diameters point to it."""
+        centre = waves.orders[mode, waves.block.length]
+        one, two = (self.diameter_order(waves, mode, diameter) for diameter in (1, 2))
+        lowest = np.fmin(one, 2 * one - two) if self.coupled[mode] else one
+        return max(float(np.fmin(lowest, centre)), LOWEST_IN_PHASE * centre)
 
     def rebuild(self, waves: Waves, window: Window) -> Motion:
         """Each blade's motion as it passes the middle probe."""

@@ -9,7 +9,7 @@ import numpy as np
 GRID_ORDERS, OTHER_ORDERS = (2, 4), (3, 5, 6, 7)  # the others show what chance gives
 LEAST_BLADES = 16
 STANDS_OUT, LEAST_MM = 4.0, 0.02
-RIDGE = 0.02  # for each probe: where the probes hardly see an order, little is taken
+RIDGE = 0.003  # for each probe: where the probes hardly see an order, little is taken
 
 
 def without_ringing(means_mm: np.ndarray, behind: np.ndarray) -> np.ndarray:

@@ -22,6 +22,7 @@ LEAST_ORDERS, HIGHEST_OF_MODES = 12, 3  # frequencies are looked for up to the l
 WHIRL_ORDERS = 0.6  # one diameter, turning no faster than this, is the shaft's sideways motion
 DECISIVE = 9.0  # noise variances by which one reading of a line must beat another
 NEAR, LEAST_NEAR = 0.1, 0.02  # of its frequency: a mode must have this share of the motion so near it
+FAR, LEAST_NEAR_IF_FAR = 0.2, 0.1  # a forced wave may outweigh its mode, but not so far from it
 GATHERED, TOGETHER = 0.6, 0.15  # motion elsewhere is believed if this share lies so close together
 LAGS = np.array([0.1, 0.3])  # of a block: the fall of a wave's autocorrelation between them is its decay
 
@@ -106,6 +107,7 @@ class Lines(Stage):
         of_shaft = (diameters == 0) | (
             (np.abs(diameters) == 1) & (bins[:, None] <= WHIRL_ORDERS * self._length)
         )
+        of_shaft = of_shaft | (np.abs(signed_hz) < WHIRL_ORDERS * self.speed_hz)
         near = np.abs(np.abs(signed_hz) / modes_hz[:, None, None] - 1) < NEAR
         others = np.where(near.any(axis=0) | of_shaft, np.inf, misfit)
         expected, other = np.where(np.isinf(others), misfit, np.inf).min(axis=1), others.min(axis=1)
@@ -115,10 +117,9 @@ class Lines(Stage):
         hz = np.abs(signed_hz[np.arange(len(bins)), others.argmin(axis=1)])[strays]
         middle_hz = np.quantile(hz, 0.5, weights=power[strays], method="inverted_cdf")
         if power[strays] @ (np.abs(hz / middle_hz - 1) < TOGETHER) > GATHERED * power[strays].sum():
-            own = _beats(
-                np.where(near, misfit, np.inf).min(axis=2), np.where(near, np.inf, misfit).min(axis=2)
-            )
-            found_hz[own @ power < LEAST_NEAR * power[strays].sum()] = middle_hz
+            own = ~_beats(misfit.min(axis=1), np.where(near, misfit, np.inf).min(axis=2))
+            least = np.where(np.abs(middle_hz / modes_hz - 1) > FAR, LEAST_NEAR_IF_FAR, LEAST_NEAR)
+            found_hz[own @ power < least * power[strays].sum()] = middle_hz
         return found_hz
 
     def lines(self, modes_hz: np.ndarray) -> list[Line]:

@@ -10,7 +10,7 @@ from dsp.tip_timing.statics import FAR, USUAL_FORCE, Response
 
 LEAST_BLADES = 6  # with frequencies of their own
 LEAST_SCATTER_MM = 0.01  # of a blade's position from probe to probe
-FREQUENCY_ERROR = 1e-3
+FREQUENCY_ERROR = 5e-4
 MOST_GAIN = 50.0
 ROUNDS = 3
 SIGNIFICANT = 8.0  # times its variance: the square of a force that is believed
@@ -37,7 +37,7 @@ def with_mistuning(
     known, hz = known[seen][:, modes], own_hz[seen][:, modes]
     hz = np.where(known, hz, np.nanmedian(hz, axis=0))
     gain = (np.median(hz, axis=0) / hz) ** 2 / (1 - (orders * speed_hz / hz) ** 2 + 2j * damping[modes])
-    error = 2 * np.hypot(FREQUENCY_ERROR, damping[modes] / 2) * np.abs(gain) ** 2
+    error = 2 * np.hypot(FREQUENCY_ERROR, damping[modes] / 3) * np.abs(gain) ** 2
     # In resonance, or with a frequency that is not known, a blade's gain may be anything.
     known &= np.abs(gain) < MOST_GAIN
     gain, error = np.where(known, gain, 0), np.where(known, error, 2 * np.maximum(np.abs(gain), MOST_GAIN))

@@ -5,7 +5,6 @@ order nears a mode, while a position moves with the square of the speed, and ali
 filter for each blade follows both through the frames' mean positions, and knows how well it has parted them.
 """
 
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -13,21 +12,23 @@ import numpy as np
 from dsp.state import Stage
 from dsp.tip_timing.deflections import Frame
 
-EXP = float(os.environ.get("EXP", 2))
 UNKNOWN_MM2 = 1e6
 MEAN_ERROR_MM, MEAN_ERROR_OF_MOTION = 0.01, 0.03  # of a frame's mean position
 
 # How a position wanders: in the root of a second, and of the change of (speed / rated speed)².
 LEAN_MM, PROBE_MM = 0.02, 0.003  # alike at all probes, as twist under load is; and at each on its own
-PROBE_WITH_SPEED_MM = 0.1
+PROBE_WITH_SPEED_MM = 0.03
 UNTWIST_MM, UNTWIST_WITH_SPEED_MM = 10.0, 2.0  # the lean at rated speed before it is known, and its wander
 JUMP, MOSTLY = 25.0, 0.8  # a misfit, in variances; and the share of it that shows a jump to be a lean
 
 # An order's force at rated speed, as its static deflection over the amplitude at the fatigue limit.
 USUAL_FORCE, FORCE_WANDER = 0.1, 5e-4
-CURVE_ERROR = 0.3  # of the change of the response with speed
+FORCE_WITH_SPEED = 4  # its power: a machine far below its speed carries no load
+CURVE_ERROR = 0.3  # of a response that the resonance curve has changed by a factor of e
 NEAR_HZ = 1.0  # so near an order, a blade's own ringing stands still for a frame too
-MOST_STIR, STIR_ROUNDS = 3.0, 6  # the first over the amplitude at the fatigue limit
+SWEEPING_HZ, SWEPT_RESPONSE = 0.25, 0.25  # a frame; and over the amplitude at the fatigue limit
+STIR_ROUNDS, FIRST_STIR = 6, 0.1  # the second of the most, which is the square of that amplitude
+GENEROUS = 30.0  # the blades nearest to an order are stirred far more than the wheel's mean
 CALM = 1.5  # a mean misfit, in variances, that needs no stir
 WATCHED, FAR = 0.1, 0.15  # of the frequency: from the one to the other, a response ceases to be believed
 HELD_S = 10_000.0  # a response that no change of speed confirms fades in this time
@@ -71,7 +72,7 @@ def _stirs(
 
     Few causes are at work at once, and the likeliest variances of the others are zero.
     """
-    sizes, flat = most / MOST_STIR**2 / STIR_ROUNDS, shapes.reshape(*shapes.shape[:2], -1)
+    sizes, flat = FIRST_STIR * most, shapes.reshape(*shapes.shape[:2], -1)
     for _ in range(STIR_ROUNDS):
         inverse = np.linalg.inv(covariance + (sizes @ flat).reshape(covariance.shape))
         white = inverse @ innovation[..., None]
@@ -181,13 +182,16 @@ class Statics(Stage):
         below = np.maximum(hz // speed_hz, 1).astype(np.int64)
         orders = below + (below + np.arange(2)) % 2
         gain = _gain(orders * speed_hz, hz, doubt_hz)
-        grown = gain / _gain(orders * before_hz, before.hz[..., None], doubt_hz)
+        grown = (
+            gain
+            / _gain(orders * before_hz, before.hz[..., None], doubt_hz)
+            * (before.hz / now.hz)[..., None] ** 2
+        )
         off_hz = orders * speed_hz - hz
         sweep_hz = np.abs(off_hz - (orders * before_hz - before.hz[..., None]))
         # Swept through a resonance, a response owes nothing to that of the frame before.
-        kept = np.exp(
-            -elapsed_s / HELD_S - (2 * sweep_hz / np.maximum(np.abs(off_hz) - doubt_hz, NEAR_HZ)) ** 2
-        )
+        swept = (np.abs(off_hz) - doubt_hz < sweep_hz) & (sweep_hz > SWEEPING_HZ)
+        kept = np.exp(-elapsed_s / HELD_S) * ~swept
         new, self.orders = orders != self.orders, orders
         factors = np.ones(self.means.shape)
         factors[:, first:] = (grown * kept * ~new).reshape(len(factors), -1).repeat(2, axis=1)
@@ -200,11 +204,12 @@ class Statics(Stage):
             self.means * factors,
             self.covariances * factors[:, None] * factors[..., None],
         )
-        force = np.array(self._limit_mm)[:, None] * gain * (speed_hz / self._rated_hz) ** EXP
+        force = np.array(self._limit_mm)[:, None] * gain * (speed_hz / self._rated_hz) ** FORCE_WITH_SPEED
         wander = (
             force**2 * (FORCE_WANDER**2 * elapsed_s + USUAL_FORCE**2 * new)
-            + (CURVE_ERROR * (grown - 1) * kept) ** 2 * size * ~new
+            + CURVE_ERROR**2 * np.abs(np.log(grown)) * kept * size * ~new
         )
+        wander += swept * (size + (SWEPT_RESPONSE * np.array(self._limit_mm)[:, None]) ** 2)
         return wander.reshape(len(factors), -1).repeat(2, axis=1)
 
     def _stirred(
@@ -220,8 +225,8 @@ class Statics(Stage):
             [nearness[..., None, None] * patterns @ patterns.swapaxes(2, 3), alike * alike.swapaxes(2, 3)]
         )
         limit_mm = np.append(np.repeat(self._limit_mm, 2), max(self._limit_mm))
-        sizes = _stirs(innovation, spread, shapes, (MOST_STIR * limit_mm) ** 2)
-        return (nearness * sizes[:-1]).repeat(2, axis=1), float(sizes[-1])
+        sizes = _stirs(innovation, spread, shapes, limit_mm**2)
+        return ((1 + GENEROUS * nearness) * nearness * sizes[:-1]).repeat(2, axis=1), float(sizes[-1])
 
     def response(self, tuning: Tuning) -> Response:
         speed_hz, (blades, modes) = self.speed_hz[0], tuning.hz.shape

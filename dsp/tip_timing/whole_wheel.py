@@ -12,6 +12,7 @@ from dsp.tip_timing.window import Motion, Window
 LEAST_BLADES = 6  # with fewer, one blade's own motion passes for a wave
 LEAST_SPEED_HZ = 8.0  # slower, a mode's band holds too many engine orders to be worth the work
 MOST_MISFIT, MOST_MISFIT_OF_MOTION = 0.25, 0.3  # the first of the amplitude at the fatigue limit
+SURER = 0.03  # a measured frequency may lie so much nearer to an order than a configured one
 DISAGREEMENT = 2.0  # times the disc's variance: beyond it the trackers are the further from the truth
 ADMITTED = 0.1  # the share of that disagreement which the trackers' own doubt must bear out
 
@@ -40,7 +41,15 @@ class WholeWheel:
         self._waves = waves = self.disc.separate(block, modes_hz)
         self.lines.add(waves.block)
         self.flutter.watch(4 * waves.powers_mm2.sum(axis=2), steady=not window.ramping)
-        return self.lines.found_instead_hz(modes_hz)
+        return np.full(len(modes_hz), np.nan) if window.ramping else self.lines.found_instead_hz(modes_hz)
+
+    def off_order(self) -> np.ndarray:
+        """By mode of a coupled disc: how far the nearest order lies from the one diameter that it drives."""
+        shares, waves = np.full(len(self._limit_mm), np.nan), self._waves
+        for mode in np.flatnonzero(self.disc.coupled).tolist() if waves else ():
+            order = round(waves.orders[mode].mean())
+            shares[mode] = abs(order / self.disc.diameter_order(waves, mode, order) - 1) + SURER
+        return shares
 
     def motion(self, window: Window) -> Motion | None:
         """Of the frame looked at last, unless the waves cannot give it or do not fit."""

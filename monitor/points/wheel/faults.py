@@ -12,7 +12,7 @@ SILENT = 0.9
 IMPRECISE, NOTABLE, GARBLED = 0.1, 0.25, 0.5  # of the fatigue limit
 WHOLE_WHEEL = 0.25
 SYNCHRONOUS_HZ, RESONANCE = 0.5, 0.015  # the second of the frequency
-UNTOLD = 0.15  # of the fatigue limit
+UNTOLD, UNTOLD_ON_A_RAMP = 0.15, 0.3  # of the fatigue limit
 FEW_REVOLUTIONS = 8
 
 
@@ -47,14 +47,14 @@ def model_faults(measured: Measured, tracked: bool, limit_mm: np.ndarray, pulses
     )
 
 
-def untold(measured: Measured, limit_mm: np.ndarray, within: float = WATCHED) -> np.ndarray:
-    """Where an engine order is so near a mode, and its response cannot be told from a static position."""
-    hz = measured.tuning.hz
-    near = off_order_hz(hz, measured.window.speed_hz) < within * hz
-    return near & (measured.response.variance_mm2 > (UNTOLD * limit_mm) ** 2)
+def untold(measured: Measured, limit_mm: np.ndarray) -> np.ndarray:
+    """Where an engine order is near a mode, and its response cannot be told from a static position."""
+    return (measured.off_order < WATCHED) & (measured.response.variance_mm2 > (UNTOLD * limit_mm) ** 2)
 
 
 def _on_an_order(measured: Measured, limit_mm: np.ndarray) -> np.ndarray:
-    window = measured.window
-    dwelling = (off_order_hz(measured.tuning.hz, window.speed_hz) < SYNCHRONOUS_HZ) & (not window.ramping)
-    return dwelling | untold(measured, limit_mm, RESONANCE)
+    window, variance_mm2 = measured.window, measured.response.variance_mm2
+    if window.ramping:
+        return (measured.off_order < RESONANCE) & (variance_mm2 > (UNTOLD_ON_A_RAMP * limit_mm) ** 2)
+    dwelling = off_order_hz(measured.own_hz, window.speed_hz) < SYNCHRONOUS_HZ
+    return dwelling | ((measured.off_order < RESONANCE) & untold(measured, limit_mm))

@@ -176,7 +176,7 @@ class WheelMeter(Meter):
             each = self._curves[m].damage(Cycles(*cycles[:, :, m].reshape(3, -1).copy()))
             damage[:, m] = each.reshape(len(damage), -1).sum(axis=1)
         times_ns = held.row["start_ns"] + (frame.starts_s * 1e9).astype(np.int64)
-        detuning = off_order_hz(measured.tuning.hz, window.speed_hz) / measured.tuning.hz
+        detuning = measured.off_order
         self._crossings.add(
             cycles[0] / self._mpa_per_mm[:, None], detuning, damage, frame.periods_s, times_ns
         )
