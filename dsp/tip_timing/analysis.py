@@ -146,7 +146,7 @@ class Analysis:
             tips_mm = np.array([_response_beside(each, response) for each in around])
             tips_mm *= np.exp(2j * np.pi * response.orders * behind[window.probes // 2])
             forced_mm = tips_mm.transpose(1, 2, 0) @ _weights(*around, frames[0]).T
-            vibration = vibration_of(motion, forced_mm, response.orders, window)
+            vibration = vibration_of(motion, forced_mm, response, window)
         hz = self.tuning(speed_hz, ramping).hz
         off_order = np.fmin(off_order_hz(hz, speed_hz) / hz, self.whole.off_order())
         return Measured(window, vibration, estimator.hz_at(speed_hz), off_order, response, found_instead_hz)

@@ -23,6 +23,7 @@ MEMORY = 0.85  # the share of the powers that is carried to the next frame
 FAR_OFF, MOST_PASSES = 2.0, 8  # powers that are wrong by this factor are learnt again at once
 FLOOR = 0.01  # of the noise: a power is only ever scaled, so it must not reach zero
 SHOWN = 10.0  # times the noise
+LEAST_NOISE = 0.05  # of the spectrum's floor
 GUESSES = 2  # rounds in which lost pulses are filled in
 PARTICIPATION = 1.5  # of a cantilever's first mode in a motion of its root, which is 1.57 at the most
 LOWEST_IN_PHASE = 0.8  # of a family's frequency
@@ -172,13 +173,20 @@ class Waves:
 
 
 class Disc(Stage):
-    SAVED = {"powers": "powers_mm2", "frames": "frames", "coherence": "coherence"}
+    SAVED = {
+        "powers": "powers_mm2",
+        "frames": "frames",
+        "coherence": "coherence",
+        "noise_share": "noise_share",
+    }
 
     def __init__(self, blades: int, modes: int):
         self._blades, self._modes = blades, modes
         self.powers_mm2 = np.empty(0, np.float32)
         """Of each mode's waves by diameter and line, and then of the common motion by bin."""
         self.frames, self.coherence = np.zeros(1), np.zeros(modes)
+        self.noise_share = np.ones(1)
+        """Of the spectrum's floor. The rest is the skirts of the waves."""
 
     @property
     def coupled(self) -> np.ndarray:
@@ -215,12 +223,15 @@ class Disc(Stage):
             GUESSES * bool(len(block.missing[0])),
         )
         for attempt in range(1, MOST_PASSES + 1):
-            powers = np.maximum(powers, FLOOR * block.noise_mm2) * inside
+            noise = self.noise_share[0] * block.noise_mm2
+            powers = np.maximum(powers, FLOOR * noise) * inside
             layout = length, self._blades, firsts
             amplitudes, decided, whitened, precision, misfit = _separate(
-                block.behind, block.spectrum_mm, patterns, layout, powers, block.noise_mm2
+                block.behind, block.spectrum_mm, patterns, layout, powers, noise
             )
             shown = _powers_shown(amplitudes, decided)
+            found = (whitened[-1].real ** 2 + whitened[-1].imag ** 2).mean() / precision[0]
+            self.noise_share = np.clip(self.noise_share * found, LEAST_NOISE, 1)
             growth = shown.sum() / powers.sum()
             settled = misfit < FAR_OFF and 1 / FAR_OFF < growth < FAR_OFF and not fresh
             if attempt == MOST_PASSES or (settled and attempt > guesses):
@@ -232,14 +243,14 @@ class Disc(Stage):
         self.powers_mm2 = (MEMORY * powers + (1 - MEMORY) * shown).astype(np.float32)
         self.frames = MEMORY * self.frames + 1 if attempt <= guesses + 2 else np.ones(1)
         self.coherence = _coherence(self._by_wave(self.powers_mm2, length))
-        left_mm2 = (np.abs(whitened) ** 2).mean() * block.noise_mm2**2
+        left_mm2 = (np.abs(whitened) ** 2).mean() * noise**2
         return Waves(
             block,
             orders,
             self._by_wave(amplitudes, length),
             self._by_wave(powers * np.maximum(1 - decided, 0), length),
             amplitudes[-len(block.power_mm2) :],
-            float(np.sqrt(2 * max(left_mm2, block.noise_mm2) * block.series_mm.shape[1])),
+            float(np.sqrt(2 * max(left_mm2, noise) * block.series_mm.shape[1])),
         )
 
     def diameter_order(self, waves: Waves, mode: int, diameter: int) -> float:
@@ -263,9 +274,11 @@ class Disc(Stage):
         block, (first, stop) = waves.block, window.own
         length, at = block.length, window.behind[window.probes // 2]
         folded = np.zeros((self._modes, length * self._blades), complex)
+        twist_mm = np.zeros(self._modes)
         for mode, orders in enumerate(waves.orders):
             amplitudes, ringing = waves.amplitudes_mm[mode].copy(), self._in_phase_order(waves, mode)
             amplitudes[0] *= np.minimum(bending_share(orders / ringing), 1)
+            twist_mm[mode] = 2 * np.linalg.norm(waves.amplitudes_mm[mode, 0] - amplitudes[0])
             _fold(amplitudes, round(orders[0] * length), np.exp(2j * np.pi * orders * at), folded[mode])
             if mode == waves.orders[:, 0].argmin():  # which also bends when the disc is twisted more slowly
                 below = np.arange(min(round(ringing * length), len(waves.in_phase_mm))) / length
@@ -284,6 +297,7 @@ class Disc(Stage):
             clear=np.broadcast_to(4 * by_line.sum(axis=1) > 4 * variances + waves.misfit_mm**2, shape),
             blind=np.zeros(shape, bool),
             misfit_mm=np.full(shape, waves.misfit_mm),
+            assumed_mm=np.broadcast_to(twist_mm, shape),
         )
 
 

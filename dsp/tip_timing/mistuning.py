@@ -11,7 +11,8 @@ from dsp.tip_timing.statics import FAR, USUAL_FORCE, Response
 LEAST_BLADES = 6  # with frequencies of their own
 LEAST_SCATTER_MM = 0.01  # of a blade's position from probe to probe
 FREQUENCY_ERROR = 5e-4
-MOST_GAIN = 50.0
+MOST_GAIN = 100.0
+CAUTION = 0.5  # standard errors added to a force, as a life that reads too long is the worse mistake
 ROUNDS = 3
 SIGNIFICANT = 8.0  # times its variance: the square of a force that is believed
 
@@ -100,4 +101,5 @@ def _fit(
     typical = np.abs(np.average(gain, axis=0, weights=relative)) ** 2
     variance = own.diagonal(axis1=1, axis2=2).reshape(blades, 2, modes).sum(axis=1)
     variance = variance + force_variance * np.maximum(typical, np.minimum(np.abs(gain) ** 2, 2 * typical))
+    force *= 1 + CAUTION * np.sqrt(force_variance / 2) / (np.abs(force) + 1e-300)
     return force * gain + extra[:, :modes] + 1j * extra[:, modes:], variance

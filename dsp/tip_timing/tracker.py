@@ -267,6 +267,7 @@ class Tracker(Stage):
             clear=self.locked,
             blind=scores[..., smoother.ONE_SIDED] > ONE_SIDED,
             misfit_mm=np.sqrt(np.maximum(2 * noise, power * wandering)),
+            assumed_mm=np.zeros(power.shape),
         )
         return motion, power, turning_hz, coherent * clear, left_out
 

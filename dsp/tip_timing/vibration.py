@@ -3,8 +3,10 @@
 import numpy as np
 
 from dsp.jit import kernel
+from dsp.tip_timing.statics import Response
 from dsp.tip_timing.window import Motion, Vibration, Window
 
+LEAST_BIAS_MM = 0.03  # no static position is known better
 STANDS_OUT = 3.0  # times the noise, for a response to give the blade a frequency
 
 
@@ -34,17 +36,18 @@ def _cycles(
     return amplitude, mean_hz
 
 
-def vibration_of(motion: Motion, forced_mm: np.ndarray, orders: np.ndarray, window: Window) -> Vibration:
-    """`forced_mm` is the response to the `orders`, in the form of the motion's `tips_mm`."""
+def vibration_of(motion: Motion, forced_mm: np.ndarray, response: Response, window: Window) -> Vibration:
+    """`forced_mm` is the `response` in the form of the motion's `tips_mm`."""
     free_mm, variance_mm2, hz = map(np.array, (motion.tips_mm, motion.variance_mm2, motion.hz))
     amplitude_mm, hz = _cycles(
         np.ascontiguousarray(free_mm),
         forced_mm,
         np.ascontiguousarray(variance_mm2),
         np.ascontiguousarray(hz),
-        orders * window.speed_hz,
+        response.orders * window.speed_hz,
     )
     clear = motion.clear | (np.abs(forced_mm[..., forced_mm.shape[2] // 2]) > STANDS_OUT * motion.misfit_mm)
+    forced = np.minimum(np.abs(response.tips_mm) / amplitude_mm.mean(axis=2), 1) ** 2
     return Vibration(
         amplitude_mm,
         hz[..., None] * window.periods_s,
@@ -54,4 +57,8 @@ def vibration_of(motion: Motion, forced_mm: np.ndarray, orders: np.ndarray, wind
         motion.misfit_mm.min(axis=1) / np.sqrt(2),
         free_mm + forced_mm,
         np.sqrt(np.maximum(variance_mm2.mean(axis=2), 0)),
+        np.hypot(
+            motion.assumed_mm,
+            np.sqrt(response.variance_mm2 + LEAST_BIAS_MM**2) * forced * (not window.ramping),
+        ),
     )

@@ -47,6 +47,8 @@ class Motion:
     blind: np.ndarray
     misfit_mm: np.ndarray
     """The amplitude of what the model does not fit."""
+    assumed_mm: np.ndarray
+    """The amplitude of what an assumption took to be no bending."""
 
     def or_else(self, other: "Motion", modes: np.ndarray) -> "Motion":
         """With the `other` for these modes."""
@@ -72,4 +74,6 @@ class Vibration:
     tips_mm: np.ndarray | None = None
     """As in `Motion`, where the estimator gives the phase."""
     spread_mm: np.ndarray | float = 0.0
-    """The standard deviation of the amplitude, where the estimator gives one."""
+    """The standard deviation of each revolution's amplitude, where the estimator gives one."""
+    bias_mm: np.ndarray | float = 0.0
+    """By how much all revolutions may be off alike."""

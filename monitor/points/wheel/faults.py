@@ -5,11 +5,13 @@ import numpy as np
 from dsp.tip_timing.analysis import Measured
 from dsp.tip_timing.deflections import Frame
 from dsp.tip_timing.statics import WATCHED, off_order_hz
+from dsp.tip_timing.window import Vibration
 from monitor.records.faults import Fault
 
 MANY_BAD_PULSES = 0.05
 SILENT = 0.9
 IMPRECISE, NOTABLE, GARBLED = 0.1, 0.25, 0.5  # of the fatigue limit
+MOST_SPREAD, MOST_BIAS = 0.15, 0.07  # of a frame's largest amplitude
 WHOLE_WHEEL = 0.25
 SYNCHRONOUS_HZ, RESONANCE = 0.5, 0.015  # the second of the frequency
 UNTOLD, UNTOLD_ON_A_RAMP = 0.15, 0.3  # of the fatigue limit
@@ -40,11 +42,17 @@ def model_faults(measured: Measured, tracked: bool, limit_mm: np.ndarray, pulses
         garbled = (pulses & Fault.BAD_PULSES > 0) & (vibration.amplitude_mm.max(axis=2) > limit_mm)
     return (
         blind * int(Fault.BLIND)
-        | (vibration.spread_mm > IMPRECISE * limit_mm) * int(Fault.IMPRECISE)
+        | _imprecise(vibration, limit_mm) * int(Fault.IMPRECISE)
         | np.where(garbled, int(Fault.GARBLED), (doubt > NOTABLE) * int(doubtful))
         | _on_an_order(measured, limit_mm) * int(Fault.SYNCHRONOUS)
         | (measured.found_instead_hz > 0) * int(Fault.WRONG_FREQUENCY)
     )
+
+
+def _imprecise(vibration: Vibration, limit_mm: np.ndarray) -> np.ndarray:
+    peak_mm = vibration.amplitude_mm.max(axis=2)
+    scattered = vibration.spread_mm > np.maximum(IMPRECISE * limit_mm, MOST_SPREAD * peak_mm)
+    return scattered | ((vibration.bias_mm > MOST_BIAS * peak_mm) & (peak_mm > NOTABLE * limit_mm))
 
 
 def untold(measured: Measured, limit_mm: np.ndarray) -> np.ndarray:
