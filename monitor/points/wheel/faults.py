@@ -2,29 +2,16 @@
 
 import numpy as np
 
-from dsp.tip_timing.deflections import Frame
 from dsp.tip_timing.statics import LEAST_WITNESSES, off_order_hz
 from dsp.tip_timing.tracker import Tracker
 from dsp.tip_timing.window import Vibration, Window
 from dsp.tip_timing.z_transform import ZTransform
 from monitor.records.faults import Fault
 
-MANY_BAD_PULSES = 0.05
-SILENT = 0.9
 IMPRECISE, NOTABLE, GARBLED = 0.1, 0.25, 0.5  # of the fatigue limit
 WHOLE_WHEEL = 0.25
 SYNCHRONOUS_HZ, WIDE_RESONANCE, WIDEST_HZ = 0.5, 0.015, 3.0
 FEW_REVOLUTIONS = 8
-
-
-def pulse_faults(frame: Frame, complete: bool) -> np.ndarray:
-    """By blade. A frame that is not `complete` ends with the data, so its last pulses were never due."""
-    blades, revolutions, _ = frame.lead_mm.shape
-    due = np.append(1, np.full(len(frame.lost) - 1, blades)) * revolutions
-    silent = frame.lost >= SILENT * due
-    spoilt = (frame.lost + frame.false > MANY_BAD_PULSES * due + 3) & ~silent
-    shared = Fault.FEWER_PROBES * bool(silent[1:].any()) | Fault.BAD_PULSES * bool(spoilt.any())
-    return np.where(frame.seen, int(shared), int(Fault.SILENT_PROBE)) * (complete or revolutions > 40)
 
 
 def model_faults(

@@ -23,8 +23,9 @@ from monitor.points.meter import Meter, Piece
 from monitor.points.point import Point
 from monitor.points.tally import Pending
 from monitor.points.wheel.crossings import Crossings, crossing_event
-from monitor.points.wheel.faults import model_faults, pulse_faults
+from monitor.points.wheel.faults import model_faults
 from monitor.points.wheel.inputs import VoltageInput, pulses_ns, span_ns
+from monitor.points.wheel.pulse_faults import pulse_faults
 from monitor.records.faults import Fault
 from monitor.records.figures import Figures, Kind
 from monitor.records.intervals import joined
