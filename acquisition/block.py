@@ -74,6 +74,9 @@ class Block:
     def time_ns(self, offset_s: float) -> int:
         return self.origin_ns + round(offset_s * 1e9)
 
+    def times_ns(self, offsets_s: np.ndarray) -> np.ndarray:
+        return self.origin_ns + np.rint(np.asarray(offsets_s, float) * 1e9).astype(np.int64)
+
 
 class Source(Protocol):
     """Somewhere blocks come from. Making one claims what it needs, or raises `InputError`."""

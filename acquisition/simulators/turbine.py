@@ -62,7 +62,8 @@ class Turbine:
                     (stress / gauge.mpa_per_unit).astype(np.float32), gauge.rate_hz, start_s, unit
                 )
             for names, pulses in wheels.items():
-                arrivals |= dict(zip(names, next(pulses).arrivals.values(), strict=True))
+                # The once-per-rev comes first, and is left out if it has no name.
+                arrivals |= dict(zip(names, list(next(pulses).arrivals.values())[-len(names) :], strict=True))
             load = np.clip((now - RUN_UP_S) / LOADING_S, 0, 1) * random.normal(0.9, 0.003)
             process = {
                 name: Readings(now, idle + load * (full - idle), unit)

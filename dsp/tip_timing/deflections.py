@@ -1,20 +1,27 @@
 """From times of arrival to tip deflections, a frame of about a second at a time."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from dsp.jit import kernel
 from dsp.state import Stage, State
+from dsp.tip_timing.blade_marks import blade_marks
+from dsp.tip_timing.leads import LEAST_COHERENCE, assign, passing_phasor, trimmed_means
+from dsp.tip_timing.numbering import Numbering
+from dsp.tip_timing.sensor_health import agrees, covers, smooth
 from dsp.tip_timing.shaft import angles, revolutions
 
-LEAST_COHERENCE = 0.5  # of the blade-passing phase; below it the pulses are not those of blades
 MOST_ERROR_MM = 0.6  # beyond what jitter gives
-LEAST_MOTION_MM2 = 1e-4  # bounds the weight of a still blade's frame
-TRIM_SD = 3  # farther from the mean, a lead is a false pulse
 AT_THE_PULSE = 0.01  # of a pitch: a blade this little before the once-per-rev pulse counts as after it
+# Across a gap, load may move all tips by the first, and a run-up to tips of 500 m/s may untwist them by the
+# second. If they seem to have moved by more, or by a quarter of a pitch, the sensor has.
+MOST_SHIFT_MM, MOST_UNTWIST_MM, UNTWIST_MM_PER_S, MOST_SHIFT_PITCHES = 3.0, 20.0, 500e3, 0.25
+LEAST_PITCHES_AT_THE_END = 2  # a revolution may end so long after the last pulse, and yet be whole
 FRAME_KEYS = ("starts_s", "periods_s", "lead_mm", "times_s", "means_mm", "motion_mm2", "lost", "false")
+FRAME_FLAGS = ("from_blades", "unconfirmed")
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,11 @@ class Frame:
     lost: np.ndarray
     """Pulses by channel, the once-per-rev first."""
     false: np.ndarray
+    from_blades: bool = False
+    """The blades gave the shaft's angle. Their mean lead over all probes then stays as it was, so that
+    whatever moves them all alike at under a tenth of the speed is not in the leads."""
+    unconfirmed: bool = False
+    """The blades may have one another's numbers."""
 
     @cached_property
     def speed_hz(self) -> float:
@@ -52,117 +64,180 @@ class Frame:
         return replace(self, starts_s=self.starts_s[kept], periods_s=self.periods_s[kept], **tables)
 
     def state(self) -> State:
-        return {key: getattr(self, key).copy() for key in FRAME_KEYS}
+        flags = {key: np.array([getattr(self, key)]) for key in FRAME_FLAGS}
+        return {key: getattr(self, key).copy() for key in FRAME_KEYS} | flags
 
     @classmethod
     def of(cls, state: State) -> "Frame":
-        return cls(*(state[key] for key in FRAME_KEYS))
+        return cls(**{key: state[key] for key in FRAME_KEYS}, **{key: state[key].item() for key in FRAME_FLAGS})
 
 
-@kernel
-def _assign(
-    pulses_s: np.ndarray,
-    turns: np.ndarray,
-    offset: float,
-    starts_s: np.ndarray,
-    periods_s: np.ndarray,
-    pitch_mm: float,
-    static_mm: np.ndarray,
-    lead_mm: np.ndarray,
-    times_s: np.ndarray,
-) -> tuple[int, int]:
-    """Give each pulse of one probe to the blade at its angle. Of two, the one nearer its place is kept."""
-    blades, rows = lead_mm.shape
-    for blade in range(blades):
-        for row in range(rows):
-            lead_mm[blade, row] = np.nan
-            times_s[blade, row] = starts_s[row] + (offset + blade / blades) * periods_s[row]
-    lost, false = blades * rows, 0
-    for i in range(len(turns)):
-        pitches = (turns[i] - offset) * blades
-        if not -0.5 < pitches < blades * rows - 0.5:
-            continue
-        slot = np.uint32(pitches + 0.5)
-        place = slot % np.uint32(blades), slot // np.uint32(blades)
-        lead, static = (slot - pitches) * pitch_mm, static_mm[place[0]]
-        if np.isnan(lead_mm[place]):
-            lost -= 1
-        else:
-            false += 1
-            if abs(lead - static) >= abs(lead_mm[place] - static):
-                continue
-        lead_mm[place], times_s[place] = lead, pulses_s[i]
-    return lost, false
+class Shaft(NamedTuple):
+    """The marks of some revolutions, and the angle from the first of them at each probe's pulses."""
+
+    marks_s: np.ndarray
+    probes_s: list[np.ndarray]
+    turns: list[np.ndarray]
+    from_blades: bool
+    end_s: float
+    """No revolution is whole that ends after this."""
+    ahead: float
+    """Turns from a mark to the start of a revolution, as far as the pulses alone tell."""
+    by_sensor: bool
+    """Whether that is by the once-per-rev sensor."""
 
 
-@kernel
-def _trimmed_means(lead_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Means by blade and probe, and variances by blade. A taper keeps vibration out of the means."""
-    blades, rows, probes = lead_mm.shape
-    means, variances = np.empty((blades, probes)), np.full(blades, LEAST_MOTION_MM2)
-    taper = np.arange(1, rows + 1) * np.arange(rows, 0, -1.0)
-    for blade, probe in np.ndindex(blades, probes):
-        mean, reach, variance = 0.0, np.inf, 0.0
-        for _ in range(2):
-            weight = total = squares = 0.0
-            for row in range(rows):
-                offset = lead_mm[blade, row, probe] - mean
-                if abs(offset) <= reach:
-                    weight += taper[row]
-                    total += taper[row] * offset
-                    squares += taper[row] * offset * offset
-            variance = max(squares / weight - (total / weight) ** 2, 1e-12)
-            mean, reach = mean + total / weight, TRIM_SD * np.sqrt(variance)
-        means[blade, probe] = mean
-        variances[blade] += 0.0 if np.isnan(mean) else variance / probes
-    return means, variances
+class Handover(NamedTuple):
+    """What a frame leaves for the next. Stores hold these as one array, so their order is fixed."""
+
+    mark_s: float = np.nan
+    """One of its marks, in the next frame's time. NaN after a gap or a stop."""
+    ahead: float = 0.0
+    period_s: float = np.nan
+    from_blades: float = False
 
 
 class Deflections(Stage):
-    """Blade 1 is the first to pass the first probe after the once-per-rev pulse."""
+    """At first, blade 1 is the first to pass the first probe after the once-per-rev pulse, or else in the
+    data. From then on the blades keep their numbers. `silent_blades` count from 1."""
 
-    SAVED = {"offsets": "offsets", "static_mm": "static_mm"}
+    SAVED = {"offsets": "offsets", "static_mm": "static_mm", "handover": "_handover"}
 
-    def __init__(self, blades: int, tip_radius_mm: float, probes_deg: list[float]):
-        self._blades, self._pitch_mm = blades, 2 * np.pi * tip_radius_mm / blades
+    def __init__(
+        self, blades: int, tip_radius_mm: float, probes_deg: list[float], silent_blades: Collection[int] = ()
+    ):
+        self._blades, self._turn_mm = blades, 2 * np.pi * tip_radius_mm
+        self._pitch_mm = self._turn_mm / blades
         behind = [(angle - probes_deg[0]) % 360 / 360 for angle in probes_deg]
         self._order, self._drawn = tuple(np.argsort(behind)), tuple(sorted(behind))
+        self.numbering = Numbering(blades, self._pitch_mm, [blade - 1 for blade in silent_blades])
         self.offsets = np.full(len(behind), np.nan)
-        """Turns from the once-per-rev pulse to blade 1 at each probe, once learnt."""
+        """Turns from the start of a revolution to blade 1 at each probe, once learnt."""
         self.static_mm = np.zeros((blades, len(behind)))
+        self._handover = np.array(Handover())
+
+    def break_off(self) -> None:
+        """The next frame does not follow on from the last."""
+        self._handover = np.array(Handover(*self._handover)._replace(mark_s=np.nan))
 
     def frame(self, pulses_s: list[np.ndarray], after_s: float, until_s: float) -> Frame:
-        """Of the revolutions that start in a span. The pulses must reach some revolutions beyond it."""
-        all_starts_s, lost_s, false_s = revolutions(pulses_s[0])
+        """Of the revolutions that start in a span. The pulses must reach some revolutions beyond it.
+
+        The once-per-rev's come first, and may be none. The next frame's times count from `until_s`.
+        """
+        last, numbering = Handover(*self._handover.tolist()), self.numbering
+        sensor_s, *bad_s = revolutions(pulses_s[0])
+        shaft = self._shaft(sensor_s, [pulses_s[1 + probe] for probe in self._order], after_s, until_s, last)
+        marks_s, ahead = shaft.marks_s, shaft.ahead
+        follows = len(marks_s) > 0 and marks_s[0] <= last.mark_s < marks_s[-1]
+        recounted = follows and bool(shaft.from_blades or last.from_blades)
+        if recounted:
+            ahead = self._aligned(shaft, angles(np.array([last.mark_s]), marks_s, np.inf)[0] + last.ahead)
+        elif len(marks_s) and not follows:
+            ahead = self._resumed(shaft, last.period_s)
+        frame = self._sorted(shaft, ahead, after_s, until_s)
+        if follows and (recounted or numbering.unconfirmed):
+            by_sensor = shaft.by_sensor and not recounted
+            if shift := numbering.shift(frame.means_mm, vouched=True, by_sensor=by_sensor):
+                ahead += shift / self._blades
+                frame = self._sorted(shaft, ahead, after_s, until_s)
+        if shaft.from_blades or recounted:
+            level_mm = self._level_mm(frame)
+            frame.lead_mm[:] -= level_mm
+            frame.means_mm[:] -= level_mm
+            ahead -= level_mm / self._turn_mm
+        if len(marks_s):
+            n = min(int(marks_s.searchsorted(until_s)), len(marks_s) - 2)
+            period_s = marks_s[n + 1] - marks_s[n]
+            self._handover = np.array(Handover(marks_s[n] - until_s, ahead % 1, period_s, shaft.from_blades))
+            if not shaft.from_blades:
+                numbering.moved[0] = ahead - round(ahead)
+        else:
+            self.break_off()
+        frame.lost[0], frame.false[0] = (times.searchsorted(until_s) - times.searchsorted(after_s) for times in bad_s)
+        self.static_mm = np.where(np.isnan(frame.means_mm), self.static_mm, frame.means_mm)
+        numbering.learn(frame.means_mm, len(frame.starts_s))
+        return replace(frame, unconfirmed=True) if numbering.unconfirmed else frame
+
+    def _shaft(
+        self, sensor_s: np.ndarray, probes_s: list[np.ndarray], after_s: float, until_s: float, last: Handover
+    ) -> Shaft:
+        """By the sensor's marks if they are sound, or if there are no others."""
+        live, turn_mm = covers(sensor_s, probes_s, after_s, until_s), self._turn_mm
+        last_period_s = np.nan if np.isnan(last.mark_s) else last.period_s
+        trusted = live and not last.from_blades and smooth(sensor_s, last_period_s, turn_mm)
+        found = None if trusted else blade_marks(probes_s, self._blades, turn_mm)
+        if found and live and agrees(sensor_s, found.marks_s, turn_mm, suspect=bool(last.from_blades)):
+            found = None
+        marks_s = found.marks_s if found else sensor_s
+        turns = [angles(each, marks_s, MOST_ERROR_MM / turn_mm) for each in probes_s] if len(marks_s) else []
+        moved = float(self.numbering.moved[0])
+        if not found:
+            return Shaft(marks_s, probes_s, turns, False, np.inf, moved, True)
+        end_s = found.last_pulse_s + LEAST_PITCHES_AT_THE_END * (marks_s[-1] - marks_s[-2]) / self._blades
+        at = angles(sensor_s, marks_s, np.inf)
+        if len(at := at[~np.isnan(at)]):  # a sensor that jitters, or has just died, still tells the blades apart
+            ahead = at[0] + np.median((at - at[0] + 0.5) % 1 - 0.5) + moved
+        else:
+            ahead = 0.5 - self._drawn[found.probe]
+        return Shaft(marks_s, probes_s, turns, True, end_s, ahead, len(at) > 0)
+
+    def _aligned(self, shaft: Shaft, ahead: float) -> float:
+        """The angle nearest to `ahead` that puts the pulses where the blades were."""
+        due = self._blades * (self.offsets + ahead) - self.static_mm.mean(axis=0) / self._pitch_mm
+        found = [passing_phasor(turns, self._blades) for turns in shaft.turns]
+        return ahead + float(np.angle(np.nansum(found * np.exp(-2j * np.pi * due)))) / (2 * np.pi * self._blades)
+
+    def _resumed(self, shaft: Shaft, last_period_s: float) -> float:
+        """Turns from a mark to the start of a revolution, by all the pulses after a gap, a stop or none."""
+        known = not np.isnan(self.offsets).all()
+        ahead = self._aligned(shaft, shaft.ahead)
+        survey = self._sorted(shaft, ahead, -np.inf, np.inf)
+        ahead -= self._level_mm(survey) / self._turn_mm * known
+        speeds = np.array([survey.speed_hz, 1 / last_period_s]) * self._turn_mm / UNTWIST_MM_PER_S
+        most_mm = MOST_SHIFT_MM + MOST_UNTWIST_MM * abs(speeds[0] ** 2 - speeds[1] ** 2)
+        most_mm = np.fmin(most_mm, MOST_SHIFT_PITCHES * self._pitch_mm)
+        unmoved = shaft.by_sensor and abs(ahead - shaft.ahead) * self._turn_mm <= most_mm
+        shift = self.numbering.shift(survey.means_mm, vouched=unmoved, by_sensor=shaft.by_sensor)
+        self.numbering.learn(np.roll(survey.means_mm, -shift, axis=0), len(survey.starts_s))
+        return (shaft.ahead if unmoved else ahead) + shift / self._blades
+
+    def _level_mm(self, frame: Frame) -> float:
+        """How far all tips together are ahead of where they were."""
+        away_mm = (frame.means_mm - self.static_mm).ravel()
+        away_mm = away_mm[away_mm == away_mm]
+        return float(away_mm.sum()) / max(len(away_mm), 1)
+
+    def _sorted(self, shaft: Shaft, ahead: float, after_s: float, until_s: float) -> Frame:
+        """Give the pulses to the blades, in revolutions that start `ahead` of the marks."""
+        all_starts_s, ahead = shaft.marks_s, ahead % 1
+        if ahead and len(all_starts_s):
+            all_starts_s = all_starts_s[:-1] + ahead * np.diff(all_starts_s)
+        all_starts_s = all_starts_s[: all_starts_s.searchsorted(shaft.end_s)]
         first, stop = all_starts_s[:-1].searchsorted([after_s, until_s])
         starts_s, periods_s = all_starts_s[first:stop], np.diff(all_starts_s)[first:stop]
         shape = (self._blades, len(starts_s), len(self._drawn))
         lead_mm, times_s = np.empty(shape, np.float32), np.empty(shape, np.float32)
-        lost, false = np.zeros((2, len(pulses_s)), np.int64)
-        lost[0], false[0] = (
-            np.diff(times.searchsorted([after_s, until_s]))[0] for times in (lost_s, false_s)
-        )
+        lost, false = np.zeros((2, 1 + len(self._drawn)), np.int64)
         if len(starts_s):
-            most_error = MOST_ERROR_MM / (self._pitch_mm * self._blades)
-            turns = [angles(pulses_s[1 + probe], all_starts_s, most_error) - first for probe in self._order]
+            turns, missing = [each - (first + ahead) for each in shaft.turns], self.numbering.missing
             if np.isnan(self.offsets).any():
                 self._find_blades(turns)
             for place, probe in enumerate(self._order):
                 known = not np.isnan(self.offsets[place])
-                lost[1 + probe], false[1 + probe] = _assign(
-                    pulses_s[1 + probe],
+                lost[1 + probe], false[1 + probe] = assign(
+                    shaft.probes_s[place],
                     turns[place] if known else turns[place][:0],
                     self.offsets[place] if known else self._drawn[place],
                     starts_s,
                     periods_s,
                     self._pitch_mm,
                     self.static_mm[:, place],
+                    missing,
                     lead_mm[:, :, place],
                     times_s[:, :, place],
                 )
-        means_mm, motion_mm2 = _trimmed_means(lead_mm)
-        self.static_mm = np.where(np.isnan(means_mm), self.static_mm, means_mm)
-        return Frame(starts_s, periods_s, lead_mm, times_s, means_mm, motion_mm2, lost, false)
+        return Frame(starts_s, periods_s, lead_mm, times_s, *trimmed_means(lead_mm), lost, false, shaft.from_blades)
 
     def _find_blades(self, turns: list[np.ndarray]) -> None:
         """The blade-passing phase gives a probe's angle within a pitch, and the drawing gives the pitch."""

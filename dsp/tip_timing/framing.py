@@ -34,7 +34,7 @@ class Framer(Stage):
         self.pulses_ns = [np.empty(0, np.int64)] * channels
         self._marks = np.array(Marks(0, 0, 0))
         self.speed_hz = np.full(1, np.nan)
-        """The latest known: from the once-per-rev pulses or, on turning gear, from the blades' passing."""
+        """The latest known: from the revolutions or, on turning gear, from the blades' passing."""
 
     @property
     def marks(self) -> Marks:
@@ -45,6 +45,7 @@ class Framer(Stage):
         return self.marks.next_frame_ns < self.marks.data_end_ns
 
     def begin(self, start_ns: int) -> None:
+        self._deflections.break_off()
         self.speed_hz = np.full(1, np.nan)
         self.pulses_ns = [pulses[:0] for pulses in self.pulses_ns]
         self._marks = np.array(Marks(next_frame_ns=start_ns, data_end_ns=start_ns, taken_ns=start_ns))

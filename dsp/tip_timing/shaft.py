@@ -80,6 +80,16 @@ def _acceleration(starts_s: np.ndarray, turn: int) -> float:
 
 
 @kernel
+def roughness(starts_s: np.ndarray) -> np.ndarray:
+    """The change of acceleration across each revolution but the outer two, in turns: a third difference."""
+    changes = np.empty(max(len(starts_s) - 3, 0))
+    for turn in range(1, len(starts_s) - 2):
+        period_s = starts_s[turn + 1] - starts_s[turn]
+        changes[turn - 1] = (_acceleration(starts_s, turn + 1) - _acceleration(starts_s, turn)) * period_s**2
+    return changes
+
+
+@kernel
 def angles(pulses_s: np.ndarray, starts_s: np.ndarray, most_error: float) -> np.ndarray:
     """In turns since the first start, with constant acceleration within each revolution.
 

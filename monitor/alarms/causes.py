@@ -5,8 +5,8 @@ from collections.abc import Container, Iterator, Mapping
 from typing import NamedTuple
 
 from monitor.records.alarm import AlarmClass, Cause, Level
-from monitor.records.faults import REASONS, SENSOR, Fault, Quality
-from monitor.records.figures import Figures
+from monitor.records.faults import ABSENT, REASONS, SENSOR, Fault, Quality
+from monitor.records.figures import Figures, Kind
 from monitor.records.status import SourceState, Status
 from monitor.records.wording import duration_text
 from monitor.settings.alarms import AlarmSettings, Levels
@@ -92,11 +92,12 @@ def figure_causes(
     points: Mapping[str, Figures], limits: Limits, raised: Mapping[str, Level]
 ) -> Iterator[Cause]:
     """Of every quantity but the amplitude, which is judged on the intervals."""
+    silent = {id for id, point in points.items() if point.faults and Fault.SILENT_BLADE in point.faults}
     provisional = {id for id, point in points.items() if point.provisional}
     for key, (quantity, _) in QUANTITIES.items():
         groups: dict[str, dict[str, float]] = defaultdict(dict)
         for id, point in points.items() if key != "amplitude_mpa" else ():
-            if (value := _judged(point, key)) is not None:
+            if (value := _judged(point, key)) is not None and id not in silent:
                 groups[point.group][id] = value
         for group, values in groups.items():
             up = raised.get(f"{group}:{quantity}", 0)
@@ -116,6 +117,19 @@ def _judged(point: Figures, key: str) -> float | None:
     return value
 
 
+def vanished_causes(points: Mapping[str, Figures]) -> Iterator[Cause]:
+    """The same probes see the other blades, so this is the machine's alarm and not a sensor's."""
+    gone = defaultdict(list)
+    for point in points.values():
+        if point.kind is Kind.BLADE and Fault.VANISHED_BLADE in point.faults:
+            gone[point.group].append(point)
+    for group, found in gone.items():
+        blades = ", ".join(dict.fromkeys(str(point.blade) for point in found))
+        message = f"{group}: no probe meets blade {blades} any more, though they meet the others"
+        ids = tuple(point.id for point in found)
+        yield Cause(AlarmClass.MACHINE, "vanished_blade", group, Level.DANGER, message, ids)
+
+
 def sensor_cause(group: str, faults: Mapping[str, Fault], level: Level) -> Cause:
     """`faults` are those of the points that are sick."""
     reasons = dict.fromkeys(REASONS[fault] for each in dict.fromkeys(faults.values()) for fault in each)
@@ -125,7 +139,7 @@ def sensor_cause(group: str, faults: Mapping[str, Fault], level: Level) -> Cause
 def sensor_causes(points: Mapping[str, Figures]) -> Iterator[Cause]:
     sick = defaultdict(list)
     for point in points.values():
-        if point.quality is Quality.BAD or point.faults & SENSOR:
+        if (point.quality is Quality.BAD or point.faults & SENSOR) and not point.faults & ABSENT:
             sick[point.group].append(point)
     for group, found in sick.items():
         level = Level.DANGER if any(point.quality is Quality.BAD for point in found) else Level.ALERT

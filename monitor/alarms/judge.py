@@ -9,7 +9,7 @@ from itertools import chain
 import numpy as np
 
 from monitor.alarms.annunciator import Annunciator
-from monitor.alarms.causes import Limits, figure_causes, sensor_causes, system_causes
+from monitor.alarms.causes import Limits, figure_causes, sensor_causes, system_causes, vanished_causes
 from monitor.alarms.delay import Delay
 from monitor.alarms.steps import Levels, Run, Steps
 from monitor.records.alarm import AlarmClass, Cause, Level
@@ -169,6 +169,7 @@ class Judge:
         active = {id: alarm.cause for id, alarm in self._annunciator.active.items()}
         found = chain(
             figure_causes(points, self._limits, {id: cause.level for id, cause in active.items()}),
+            vanished_causes(points),
             self._sensors.values(),
             system_causes(status),
             self._waiting.values() if status.stale else (),
@@ -205,7 +206,9 @@ class Judge:
 def _unseen(cause: Cause, points: Mapping[str, Figures]) -> bool:
     """A blade has not recovered just because its sensor has died."""
     return cause.alarm_class is AlarmClass.MACHINE and any(
-        points[id].quality is Quality.BAD for id in cause.points if id in points
+        points[id].quality is Quality.BAD and Fault.SILENT_BLADE not in points[id].faults
+        for id in cause.points
+        if id in points
     )
 
 

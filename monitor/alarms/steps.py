@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.alarms.causes import Limits, machine_cause, sensor_cause
 from monitor.records.alarm import Cause, Level
-from monitor.records.faults import BAD, SENSOR, Fault
+from monitor.records.faults import ABSENT, BAD, SENSOR, Fault
 from monitor.records.figures import Figures
 from monitor.records.intervals import blank_intervals, ends_ns, joined
 
@@ -61,7 +61,7 @@ class Steps:
         self.starts_ns, self.ends_ns = rows["start_ns"][firsts], largest(ends_ns(rows))
         self.peaks_mpa = largest(rows["amplitude_mpa"])
         self.amplitude = Levels(level(1.0), level(limits.slack))
-        faults = rows["faults"]
+        faults = rows["faults"] & ~int(ABSENT)
         self.sensor = largest(np.where(faults & int(BAD), Level.DANGER, faults & int(SENSOR) != 0))
 
     def runs(self, reached_ns: Mapping[str, int]) -> Iterator[Run]:
@@ -81,15 +81,14 @@ class Steps:
         return machine_cause("amplitude_mpa", group, self._column(step, "amplitude_mpa"), self._limits, up)
 
     def sensor_cause(self, group: str, step: int) -> Cause | None:
-        sick = {id: Fault(bits) for id, bits in self._column(step, "faults").items() if bits & (BAD | SENSOR)}
+        faults = {id: bits & ~int(ABSENT) for id, bits in self._column(step, "faults").items()}
+        sick = {id: Fault(bits) for id, bits in faults.items() if bits & (BAD | SENSOR)}
         return sensor_cause(group, sick, Level(self.sensor[step])) if sick else None
 
     def unseen(self, step: int, ids: tuple[str, ...]) -> bool:
         """Whether the sensor of any of these points told nothing then."""
-        if self.sensor[step] < Level.DANGER:
-            return False
         faults = self._column(step, "faults")
-        return any(faults.get(id, 0) & BAD for id in ids)
+        return any(faults.get(id, 0) & BAD & ~Fault.SILENT_BLADE for id in ids)
 
     def _column(self, step: int, name: str) -> dict:
         rows = slice(self._edges[step], self._edges[step + 1])

@@ -30,7 +30,8 @@ def _blocks(settings: Settings) -> Iterator[Block]:
     period_s = 60 / max(settings.machine.rated_speed_rpm, settings.machine.running_above_rpm)
     for wheel in settings.wheels:
         passing_s = (np.arange(REVOLUTIONS * wheel.blades) + 0.5) * period_s / wheel.blades
-        pulses = dict.fromkeys(wheel.channels, passing_s) | {
-            wheel.once_per_rev: np.arange(REVOLUTIONS) * period_s
-        }
-        yield Block(0, 0, REVOLUTIONS * period_s, arrivals=pulses)
+        pulses, length_s = dict.fromkeys(wheel.probe_channels, passing_s), REVOLUTIONS * period_s
+        marks = {wheel.once_per_rev: np.arange(REVOLUTIONS) * period_s} if wheel.once_per_rev else {}
+        yield Block(0, 0, length_s, arrivals=pulses | marks)
+        # After a gap, and with the blades standing in for the once-per-rev.
+        yield Block(round(2e9 * length_s), 0, length_s, arrivals=pulses)

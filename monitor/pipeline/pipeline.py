@@ -65,7 +65,7 @@ class Pipeline:
     def __init__(
         self, settings: Settings, spread: Callable[..., Iterable[Any]] = map, *, ledger: bool = True
     ):
-        self.conditions = Conditions(settings.machine, (wheel.once_per_rev for wheel in settings.wheels))
+        self.conditions = Conditions(settings.machine, settings.wheels)
         self.instruments = _instruments(settings, self.conditions)
         self.points = {point.id: point for instrument in self.instruments for point in instrument.points}
         for point in self.points.values():

@@ -1,13 +1,14 @@
 """How the machine was running: its speed and load as they come in, and the timeline that they add up to."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 
 from acquisition.block import CALENDAR_FROM_NS, Block, InputError
 from acquisition.units import convert
 from dsp.state import State
+from monitor.points.shaft_speed import ShaftSpeed
 from monitor.records.corrections import Correction
 from monitor.records.events import Event, EventKind
 from monitor.records.operating_states import OperatingHistory
@@ -17,10 +18,10 @@ from monitor.records.trace import Trace, no_reading, steps_of
 from monitor.records.values import iso_time, time_ns
 from monitor.records.wording import duration_text
 from monitor.settings.machine import MachineSettings
+from monitor.settings.wheels import WheelSettings
 
 KEPT_READINGS = 128
 CONTRADICTION, FRESH_PULSE_NS = 1.3, 2 * 10**9
-REVOLUTIONS = 5  # their median outvotes a lost or a false pulse
 LOADED_MW = 5.0  # more than a transducer's offset at standstill
 SPEED_DEADBAND, LOAD_DEADBAND_MW = 0.005, 2.0  # the first of rated speed
 ROOM_FOR_A_RUN_NS = 3600 * 10**9
@@ -58,21 +59,21 @@ class Track:
 
 
 class Conditions:
-    """Speed comes from its process channel or, failing that, from a once-per-rev sensor.
+    """Speed comes from its process channel or, failing that, from the pulses of a wheel.
 
     The latest readings are kept as they came. Data from another time gets its speed from the timeline.
     """
 
-    def __init__(self, machine: MachineSettings, once_per_rev: Iterable[str] = ()):
+    def __init__(self, machine: MachineSettings, wheels: Sequence[WheelSettings] = ()):
         self.machine, self.timeline = machine, Timeline()
         self.corrections: list[Correction] = []
         self.events: list[Event] = []
-        self._once_per_rev = next(iter(once_per_rev), None)
+        wheel = min(wheels, key=lambda each: each.once_per_rev is None, default=None)
+        self._pulses = ShaftSpeed(wheel) if wheel else None
         self._tracks = {name: Track(machine.stale_after_s) for name in ("speed", "load", "shaft")}
         self._speed, self._load, self._shaft = self._tracks.values()
         self._latest = {name: np.concatenate([no_reading(), no_reading()]) for name in self._tracks}
         """The `NEWEST` reading of each, and the last of the `OLDER` ones that are being filled in."""
-        self._pulses_ns = np.empty(0, np.int64)
         self._logged = Spans()
         self._speeds: tuple[object, SpeedHistory] | None = None
 
@@ -81,8 +82,8 @@ class Conditions:
             if read := self._read(block, self.machine.speed_channel, "rpm"):
                 self._add("speed", read[0], np.abs(read[1]))
         finally:
-            if self._once_per_rev in block.arrivals:
-                self._add_pulses(block, times_ns(block, block.arrivals[str(self._once_per_rev)]))
+            if self._pulses and not self._pulses.channels.isdisjoint(block.arrivals):
+                self._add_pulses(block, *self._pulses.readings(block))
             if read := self._read(block, self.machine.load_channel, "MW"):
                 self._add("load", *read)
 
@@ -95,23 +96,16 @@ class Conditions:
         except InputError as error:
             refusal = InputError if name in self.machine.required_channels() else UnusedChannel
             raise refusal(f"process channel {name!r} cannot be used: {error}") from error
-        return times_ns(block, readings.times_s), np.where(np.isfinite(values), values, np.nan)
+        return block.times_ns(readings.times_s), np.where(np.isfinite(values), values, np.nan)
 
-    def _add_pulses(self, block: Block, new_ns: np.ndarray) -> None:
-        start_ns = block.time_ns(block.start_s)
-        if len(new_ns):
-            pulses = np.concatenate([self._pulses_ns[self._pulses_ns < new_ns[0]], new_ns])
-            self._pulses_ns = pulses[-REVOLUTIONS:]
-            if len(pulses) > REVOLUTIONS:
-                periods = np.lib.stride_tricks.sliding_window_view(np.diff(pulses), REVOLUTIONS)
-                self._add(
-                    "shaft", pulses[REVOLUTIONS:], 60e9 / np.maximum(np.sort(periods)[:, REVOLUTIONS // 2], 1)
-                )
+    def _add_pulses(self, block: Block, times: np.ndarray, rpm: np.ndarray) -> None:
+        if len(times):
+            self._add("shaft", times, rpm)
         # A shaft that has run down and sends no more pulses is standing, for as long as it is listened to.
         last = self._latest["shaft"][NEWEST]
         if last["value"] < self.machine.running_above_rpm:
             self.timeline.stopped |= Spans.between(
-                max(int(last["time_ns"]), start_ns), block.time_ns(block.end_s)
+                max(int(last["time_ns"]), block.time_ns(block.start_s)), block.time_ns(block.end_s)
             )
 
     def _add(self, name: str, times: np.ndarray, values: np.ndarray) -> None:
@@ -264,18 +258,17 @@ class Conditions:
                 self.events.append(Event(start, EventKind.GAP, self.machine.name, message, detail))
 
     def state(self) -> State:
-        state: dict[str, np.ndarray] = {"pulses": self._pulses_ns, "logged": self._logged.edges}
+        state: dict[str, np.ndarray] = {"logged": self._logged.edges}
+        state |= self._pulses.state() if self._pulses else {}
         for name, track in self._tracks.items():
             state[f"{name}_ns"], state[name] = track.times_ns[-KEPT_READINGS:], track.values[-KEPT_READINGS:]
             state[f"latest {name}"] = self._latest[name].copy()
         return state
 
     def restore(self, state: State) -> None:
-        self._pulses_ns, self._logged = state["pulses"], Spans(state["logged"])
+        self._logged = Spans(state["logged"])
+        if self._pulses:
+            self._pulses.restore(state)
         for name, track in self._tracks.items():
             track.times_ns, track.values = state[f"{name}_ns"], state[name]
             self._latest[name] = state[f"latest {name}"].copy()
-
-
-def times_ns(block: Block, offsets_s: np.ndarray) -> np.ndarray:
-    return block.origin_ns + np.rint(np.asarray(offsets_s, float) * 1e9).astype(np.int64)

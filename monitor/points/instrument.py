@@ -146,6 +146,7 @@ class Instrument:
         """Where no life takes the data, the new meter's own point does, and is thrown away."""
         self._past, self._takers = self._make_meter(), takers
         self._past.lane = PAST
+        self._past.inherit(self.meter.kernel_state())
         for point in self._past.points:
             point.epoch = None
         self._past.points = [taker or own for taker, own in zip(takers, self._past.points, strict=True)]

@@ -109,6 +109,10 @@ class Meter(ABC):
         """A state of store format 1, as `restore_kernels` takes it."""
         return state
 
+    def inherit(self, state: State) -> None:
+        """Take what a fresh meter must not learn anew from the state of another, of any layout."""
+        return
+
     def reopen(self, point: Point, residue_mpa: np.ndarray) -> None:
         """The point has been rebuilt from its ledger: go on from these open turning points."""
         return
@@ -156,6 +160,7 @@ class Meter(ABC):
             self.position_ns = int(state["position_ns"][0]) if len(state["position_ns"]) else None
             self.restore_kernels({name: np.array(array) for name, array in state.items()})
             return
+        self.inherit(state)
         for point in self.points:
             point.coverage.counted -= held  # a gap, until it comes again
             point.close_tally(self.lane)

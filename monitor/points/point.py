@@ -20,7 +20,7 @@ from monitor.points.totals import FAULT_BITS, TOTALS, add_intervals
 from monitor.records.checkpoint import SavedPoint
 from monitor.records.coverage import Coverage
 from monitor.records.exposure import Exposure
-from monitor.records.faults import Fault, Quality, quality, reasons
+from monitor.records.faults import NOTICES, Fault, Quality, quality, reasons
 from monitor.records.figures import Figures, Kind
 from monitor.records.intervals import blank_intervals
 from monitor.records.ledger import Periods, periods_of
@@ -315,7 +315,7 @@ class Point:
             kind=self.kind,
             group=self.group,
             time=iso_time(total["time_ns"]) if total["time_ns"] else None,
-            quality=quality(present) if present or not passed else Quality.UNCERTAIN,
+            quality=quality(present) if present & ~NOTICES or not passed & ~NOTICES else Quality.UNCERTAIN,
             reason="; ".join(reasons(present) + [f"earlier, {reason}" for reason in reasons(passed)]) or None,
             faults=Fault(present),
             damage=damage + start_damage,
@@ -350,7 +350,7 @@ class Point:
         ) | Fault.SPEED_CONFLICT * (exposure.conflict_ns > since_ns)
         if total["fault_ns"].any():
             passed |= int((total["fault_ns"] > since_ns) @ (1 << np.arange(FAULT_BITS)))
-        return present, passed & ~int(present | Fault.LEARNING)
+        return present, passed & ~int(present | Fault.LEARNING | Fault.SILENT_BLADE)
 
     def state(self, exposure: Exposure) -> State:
         """`pending` is for readers: with `cells`, it holds all the cycles that its figures do."""

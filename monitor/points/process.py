@@ -8,7 +8,7 @@ import numpy as np
 from acquisition.block import Block, InputError
 from acquisition.units import convert
 from dsp.state import State
-from monitor.points.conditions import KEPT_READINGS, Conditions, Track, times_ns
+from monitor.points.conditions import KEPT_READINGS, Conditions, Track
 from monitor.points.meter import Meter, Piece
 from monitor.points.point import Point
 from monitor.points.tally import Pending
@@ -80,7 +80,7 @@ class ProcessMeter(Meter):
                     values = convert(np.asarray(readings.values, float), readings.unit, unit)
                 except InputError as error:
                     raise InputError(f"{self.name!r}, channel {name!r}: {error}") from error
-                found[name] = times_ns(block, readings.times_s), np.where(np.isfinite(values), values, np.nan)
+                found[name] = block.times_ns(readings.times_s), np.where(np.isfinite(values), values, np.nan)
         return found
 
     def _advance(self, wait: bool) -> None:

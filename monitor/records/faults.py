@@ -50,6 +50,11 @@ class Fault(IntFlag):
     DOUBTFUL_DAMAGE = 1 << 29
     WRONG_FREQUENCY = 1 << 30
     SPLIT_FAMILY = 1 << 31
+    ONCE_PER_REV_UNUSED = 1 << 32
+    PROBE_UNUSED = 1 << 33
+    UNCONFIRMED_NUMBERS = 1 << 34
+    SILENT_BLADE = 1 << 35
+    VANISHED_BLADE = 1 << 36
 
     def names(self) -> list[str]:
         return [str(fault.name).lower() for fault in self]
@@ -97,11 +102,26 @@ REASONS = {
         "another mode is so close that it takes part of this one's stress: enter a family as one mode, "
         "or name a critical_point for both"
     ),
+    Fault.ONCE_PER_REV_UNUSED: "the once-per-rev sensor is silent or unsteady, and the blades stand in for it",
+    Fault.PROBE_UNUSED: "a probe is silent or loses pulses, and enough others work",
+    Fault.UNCONFIRMED_NUMBERS: (
+        "the wheel's static pattern does not confirm which blade is which: check `blades`, and whether blades "
+        "were replaced"
+    ),
+    Fault.SILENT_BLADE: "this blade is listed in silent_blades, and gives no pulse",
+    Fault.VANISHED_BLADE: "this blade no longer meets any probe, though the others do: it may have broken",
     Fault.NO_RATE: "no life is given without a sample rate: set sample_rate_hz under [files]",
 }
 
+NOTICES = Fault.ONCE_PER_REV_UNUSED | Fault.PROBE_UNUSED
+"""A sensor needs mending, but the figures are as good as ever."""
+
+ABSENT = Fault.SILENT_BLADE | Fault.VANISHED_BLADE
+"""The point is bad, and no sensor is to blame."""
+
 BAD = (
-    Fault.NO_DATA
+    ABSENT
+    | Fault.NO_DATA
     | Fault.FLAT_LINE
     | Fault.SILENT_PROBE
     | Fault.NO_ONCE_PER_REV
@@ -114,7 +134,9 @@ BAD = (
 )
 
 SENSOR = (
-    Fault.NO_DATA
+    NOTICES
+    | Fault.UNCONFIRMED_NUMBERS
+    | Fault.NO_DATA
     | Fault.FLAT_LINE
     | Fault.SILENT_PROBE
     | Fault.NO_ONCE_PER_REV
@@ -137,7 +159,7 @@ DOUBTED = Fault.LOUD_NOISE | Fault.JUMP | Fault.OUT_OF_RANGE
 
 
 def quality(faults: int) -> Quality:
-    return Quality.BAD if faults & BAD else Quality.UNCERTAIN if faults else Quality.GOOD
+    return Quality.BAD if faults & BAD else Quality.UNCERTAIN if faults & ~NOTICES else Quality.GOOD
 
 
 def reasons(faults: int) -> list[str]:

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from dsp.tip_timing import LEAST_BLADES_FOR_MARKS
 from monitor.settings.materials import CriticalPoint
 from monitor.settings.section import Name, Positive, Section
 
@@ -36,7 +37,9 @@ class WheelSettings(Section):
     name: Name
     blades: Annotated[int, Field(ge=1, le=1000, strict=True)]
     tip_radius_mm: Annotated[float, Field(ge=10, le=20_000, strict=True)]
-    once_per_rev: Name
+    once_per_rev: Name | None = None
+    silent_blades: tuple[Annotated[int, Field(ge=1, strict=True)], ...] = ()
+    """Known to give no pulse. They are among the `blades`, and count from 1."""
     probes: Annotated[tuple[ProbeSettings, ...], Field(min_length=1, max_length=32)]
     estimator: Literal["tracker", "z-transform"] = "tracker"
     sub_interval_s: Annotated[float, Field(ge=0.01, le=100, strict=True)] = 0.32
@@ -54,7 +57,30 @@ class WheelSettings(Section):
             raise ValueError('sub_interval_s has no effect without estimator = "z-transform"')
         return self
 
+    @model_validator(mode="after")
+    def _blades_fit(self) -> Self:
+        silent = set(self.silent_blades)
+        if len(silent) < len(self.silent_blades):
+            raise ValueError("silent_blades names a blade twice: give each once")
+        if max(silent, default=0) > self.blades:
+            raise ValueError(
+                f"silent_blades names blade {max(silent)} of {self.blades}: count them from 1, and let "
+                "`blades` include the silent ones"
+            )
+        if len(silent) == self.blades:
+            raise ValueError("silent_blades names every blade: list only those that give no pulse")
+        if self.once_per_rev is None and self.blades - len(silent) < LEAST_BLADES_FOR_MARKS:
+            raise ValueError(
+                f"with fewer than {LEAST_BLADES_FOR_MARKS} blades that give pulses, their vibration cannot be "
+                "told from the shaft's turning: add once_per_rev"
+            )
+        return self
+
+    @property
+    def probe_channels(self) -> list[str]:
+        return [probe.channel for probe in self.probes]
+
     @property
     def channels(self) -> list[str]:
-        """The once-per-rev, then the probes."""
-        return [self.once_per_rev, *(probe.channel for probe in self.probes)]
+        """The once-per-rev if there is one, then the probes."""
+        return [self.once_per_rev, *self.probe_channels] if self.once_per_rev else self.probe_channels

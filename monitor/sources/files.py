@@ -50,8 +50,8 @@ def open_recordings(
         if strangers:
             log.warning("%s The channels that were found are counted.", message)
     for wheel, (path, found) in product(settings.wheels, stream.found.items()):
-        probes = found.intersection(wheel.channels[1:])
-        if bool(probes) != (wheel.once_per_rev in found):
+        probes = found.intersection(wheel.probe_channels)
+        if wheel.once_per_rev and bool(probes) != (wheel.once_per_rev in found):
             raise UserError(
                 f"{path}: wheel {wheel.name!r} needs its once-per-rev and its probes in the same file: "
                 f"join {', '.join(wheel.channels)} as columns or datasets of one"

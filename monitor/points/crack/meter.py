@@ -38,7 +38,7 @@ class CrackMeter(ProcessMeter):
         units = dict.fromkeys(crack.process_channels(), "°C")
         clock = set(units) or {
             settings.machine.speed_channel,
-            *(wheel.once_per_rev for wheel in settings.wheels),
+            *(channel for wheel in settings.wheels for channel in wheel.channels),
         }
         super().__init__(point, units, () if crack.vibration else clock, crack.interval_s, conditions)
         self._seen: list[tuple[Cycles, np.ndarray, np.ndarray]] = []

@@ -4,7 +4,6 @@ import numpy as np
 
 from acquisition.block import Block, Samples
 from dsp.tip_timing.pulses import PulseFinder
-from monitor.points.conditions import times_ns
 
 
 class VoltageInput(PulseFinder):
@@ -56,7 +55,7 @@ def pulses_ns(
             pulses, reached_ns = voltage.take(samples, block.time_ns(samples.start_s), start_ns, end_ns)
             complete_ns = min(complete_ns, reached_ns)
         else:
-            pulses = times_ns(block, block.arrivals.get(name, np.empty(0)))
+            pulses = block.times_ns(block.arrivals.get(name, np.empty(0)))
             if start_ns > block.time_ns(block.start_s):
                 pulses = pulses[pulses.searchsorted(start_ns) :]
             if end_ns < block.time_ns(block.end_s):

@@ -24,9 +24,10 @@ from monitor.points.point import Point
 from monitor.points.tally import Pending
 from monitor.points.wheel.crossings import Crossings, crossing_event
 from monitor.points.wheel.faults import model_faults
+from monitor.points.wheel.format_1 import with_numbering
 from monitor.points.wheel.inputs import VoltageInput, pulses_ns, span_ns
-from monitor.points.wheel.pulse_faults import pulse_faults
-from monitor.records.faults import Fault
+from monitor.points.wheel.pulse_faults import blade_faults, pulse_faults
+from monitor.records.faults import ABSENT, Fault
 from monitor.records.figures import Figures, Kind
 from monitor.records.intervals import joined
 from monitor.records.spans import Spans
@@ -68,9 +69,10 @@ class WheelMeter(Meter):
         self._capturing = settings.captures is not None
         self._unbooked: list[tuple[np.ndarray, np.ndarray]] = []
         """For each frame: its `INTERVAL` of each point, and its cycles by point."""
-        self._inputs = {name: VoltageInput() for name in wheel.channels}
-        self._deflections = Deflections(wheel.blades, wheel.tip_radius_mm, probes_deg)
-        self._framer = Framer(self._deflections, len(wheel.channels))
+        self._inputs = {name: VoltageInput() for name in (wheel.once_per_rev or "", *wheel.probe_channels)}
+        self._deflections = Deflections(wheel.blades, wheel.tip_radius_mm, probes_deg, wheel.silent_blades)
+        self._numbering = self._deflections.numbering
+        self._framer = Framer(self._deflections, len(self._inputs))
         self._analysis = Analysis(
             _estimator(wheel, settings.machine.rated_speed_rpm),
             wheel.blades,
@@ -129,7 +131,8 @@ class WheelMeter(Meter):
             else:
                 self._note_crossings(np.nan)
                 rows["unobserved_s"], rows["observed_s"] = row["observed_s"], 0
-                rows["faults"] = Fault.NO_ONCE_PER_REV if row["observed_s"] else 0
+                silence = Fault.NO_ONCE_PER_REV if self._wheel.once_per_rev else Fault.SILENT_PROBE
+                rows["faults"] = silence if row["observed_s"] else 0
                 cycles = np.empty((3, *rows.shape, 0))
             self._unbooked.append((rows.ravel(), cycles.reshape(3, rows.size, cycles.shape[3])))
             if len(self._unbooked) >= MOST_FRAMES_AT_ONCE:
@@ -140,7 +143,7 @@ class WheelMeter(Meter):
     ) -> np.ndarray:
         """Fill in the frame's `rows`, and give its cycles by blade, mode and revolution."""
         running_s, complete = float(rows["observed_s"][0, 0]), rows["duration_s"][0, 0] >= 1
-        faults = pulse_faults(frame, complete)[:, None]
+        faults = pulse_faults(frame, complete, self._numbering, bool(self._wheel.once_per_rev))[:, None]
         faults = faults | model_faults(window, vibration, self._analysis.estimator, self._limit_mm, faults)
         seen = frame.seen[:, None] & (faults & self._useless == 0)
         cycles = np.empty((3, *vibration.cycles.shape))
@@ -150,7 +153,7 @@ class WheelMeter(Meter):
         rows["observed_s"], rows["unobserved_s"] = running_s * seen, running_s * ~seen
         rows["amplitude_mpa"] = np.where(seen, cycles[0].max(axis=2), np.nan)
         rows["frequency_hz"] = np.where(seen, vibration.frequency_hz, np.nan)
-        rows["faults"] |= faults
+        rows["faults"] |= np.where(faults & int(ABSENT), faults & int(ABSENT), faults)
         self._bad_pulses += frame.lost.sum(), frame.false.sum()
         self._noise_mm = vibration.noise_mm
         return cycles
@@ -205,9 +208,10 @@ class WheelMeter(Meter):
     def settle(self) -> None:
         self._book()
         unmeasured = np.isnan(self._analysis.statics.position_mm).all()
-        learning = Pending(faults=Fault.LEARNING * bool(unmeasured and len(self.held())))
-        for point in self.points:
-            point.tallies[self.lane].pending = learning
+        faults = blade_faults(self._numbering) | Fault.LEARNING * bool(unmeasured and len(self.held()))
+        pending = {bits: Pending(faults=bits) for bits in set(faults.tolist())}
+        for point, bits in zip(self.points, faults.repeat(len(self._curves)).tolist(), strict=True):
+            point.tallies[self.lane].pending = pending[bits]
 
     def own_figures(self, common: list[Figures]) -> list[Figures]:
         signs, estimator, modes = self._signs, self._analysis.estimator, self._wheel.modes
@@ -234,12 +238,14 @@ class WheelMeter(Meter):
         blade = self.points.index(point) // len(self._curves)
         self._analysis.estimator.forget(blade)
         self._signs.forget(blade)
+        self._numbering.forget(blade)
         self._analysis.statics.forget(blade)
 
     def _stages(self) -> dict[str, Stage]:
         analysis = self._analysis
         return {
             "deflections": self._deflections,
+            "numbering": self._numbering,
             "framer": self._framer,
             "statics": analysis.statics,
             "estimator": analysis.estimator,
@@ -267,6 +273,13 @@ class WheelMeter(Meter):
         for name, stage in self._stages().items():
             state |= nested(name, stage.state())
         return state
+
+    def upgraded(self, state: State) -> State:
+        return {**self.kernel_state(), **with_numbering(state)}
+
+    def inherit(self, state: State) -> None:
+        if len(state.get("numbering/pattern_mm", ())) == self._wheel.blades:
+            self._numbering.restore(under("numbering", state))
 
     def restore_kernels(self, state: State) -> None:
         self._bad_pulses, self._noise_mm = state["bad_pulses"], state["noise_mm"]
