@@ -4,6 +4,8 @@ The mean angle of all blades at all probes, over a revolution, is the shaft's. I
 vibration, so it is smoothed over the revolutions nearby. Where on the wheel the mark lies is arbitrary.
 """
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +24,9 @@ LEAST_NUMBERED = 0.7  # of the pulses and of the pitches; chance gives a half
 NEARLY_ALL = 0.97  # of the pulses of the busiest probe: no other need be tried
 REACH_SD, LEAST_REACH_MM = 5, 1.0  # farther from a revolution's mean, a lead is a false pulse
 HUBER_STEPS = 2  # each moves the mean by the reach at most, and the rough marks are seldom out by more
+WORKING = 0.9  # of the best probe's pulses; one that gives fewer is left out of the mean
+LEAST_DETUNING = 0.1  # of 1 − (order's frequency / mode's)², as a configured frequency is only approximate
+RIDGE = 3.0  # against those responses squared: keeps the weights even, and so the noise low, far from resonance
 SMOOTHING = 6  # revolutions on each side, which leaves motion above a tenth of the speed in the leads
 MOST_DEPARTURE_SD, LEAST_DEPARTURE_MM = 4, 0.15  # beyond that, smoothing has cut a corner of the speed
 ROUGHNESS_SD = 0.6745 * 20**0.5  # the median size of the third difference of unit white noise
@@ -31,8 +36,19 @@ class BladeMarks(NamedTuple):
     marks_s: np.ndarray
     """The first and the last are extrapolated."""
     probe: int
-    """The one whose pulses were counted. Its first pulse is half a turn after the first mark."""
+    """The one whose pulses were counted. Half a turn after the first mark, its first pulse is nearly due."""
     last_pulse_s: float
+    weights: np.ndarray
+    """Of the probes in the mean."""
+
+
+class Layout(NamedTuple):
+    blades: int
+    turn_mm: float
+    """The way of a tip in one revolution."""
+    probes_turns: Sequence[float]
+    modes: Sequence[tuple[float, float]]
+    """f₀ and B of each, in f² = f₀² + B (rev/s)²."""
 
 
 @inner
@@ -99,20 +115,36 @@ def _rough_marks(numbers: np.ndarray, pulses_s: np.ndarray, blades: int) -> np.n
     return np.append(times_s[0, middle].mean(), periods_s).cumsum()
 
 
-def _mean_leads_mm(probes_s: list[np.ndarray], marks_s: np.ndarray, blades: int, turn_mm: float) -> np.ndarray:
-    """Of all blades at all probes over the revolution about each mark, without their static positions."""
+def _weights(layout: Layout, working: np.ndarray, speed_hz: float) -> np.ndarray:
+    """An engine order k moves all blades alike as they pass one probe, which would pass for the shaft's angle.
+
+    So the weights w, with Σw = 1, minimise Σₖ |Hₖ Σ w exp(ikθ)|² + ridge Σw², where Hₖ is a mode's response
+    to each of the two orders next to it.
+    """
+    places = [math.sqrt(at_rest_hz**2 + b * speed_hz**2) / speed_hz for at_rest_hz, b in layout.modes]
+    orders = np.array([(k, place) for place in places for k in (int(place), int(place) + 1) if k]).reshape(-1, 2)
+    responses = 1 / np.hypot(1 - (orders[:, :1] / orders[:, 1:]) ** 2, LEAST_DETUNING)
+    seen = responses * np.exp(2j * np.pi * orders[:, :1] * layout.probes_turns) * working
+    weights = np.linalg.solve((seen.conj().T @ seen).real + RIDGE * np.eye(len(working)), working * 1.0)
+    return weights / weights.sum()
+
+
+def _mean_leads_mm(probes_s: list[np.ndarray], marks_s: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+    """Of all blades at all probes over the revolution about each mark, without their static positions;
+    and the probes' weights in that."""
+    blades, lost = layout.blades, np.empty(len(probes_s))
     lead_mm, times_s = np.empty((2, blades, len(marks_s), len(probes_s)), np.float32)
     extended_s, static_mm, missing = _extended(marks_s), np.zeros(lead_mm.shape[::2]), np.zeros(blades, bool)
     for n, pulses_s in enumerate(probes_s):
         turns = angles(pulses_s, extended_s, np.inf)
         phasor = passing_phasor(turns, blades)
-        assign(
+        lost[n], _ = assign(
             pulses_s,
             turns if phasor else turns[:0],
             (np.angle(phasor) / (2 * np.pi) + blades - blades // 2) / blades,
             marks_s,
             marks_s,
-            turn_mm / blades,
+            layout.turn_mm / blades,
             static_mm[:, n],
             missing,
             lead_mm[:, :, n],
@@ -120,24 +152,26 @@ def _mean_leads_mm(probes_s: list[np.ndarray], marks_s: np.ndarray, blades: int,
         )
     means_mm, motion_mm2 = trimmed_means(lead_mm)
     reach_mm = LEAST_REACH_MM + REACH_SD * np.sort(motion_mm2)[blades // 2] ** 0.5
-    return _revolution_means(lead_mm, means_mm, reach_mm)
+    given = blades * len(marks_s) - lost
+    weights = _weights(layout, given >= WORKING * given.max(), (len(marks_s) - 1) / (marks_s[-1] - marks_s[0]))
+    return _revolution_means(lead_mm, means_mm, weights, reach_mm), weights
 
 
 @kernel
-def _revolution_means(lead_mm: np.ndarray, static_mm: np.ndarray, reach_mm: float) -> np.ndarray:
+def _revolution_means(lead_mm: np.ndarray, static_mm: np.ndarray, weights: np.ndarray, reach_mm: float) -> np.ndarray:
     """Huber's mean, in which no lead pulls by more than `reach_mm`; then the mean of those within reach."""
     blades, rows, probes = lead_mm.shape
     means = np.zeros(rows)
     for step in range(HUBER_STEPS + 1):
-        totals, counts = np.zeros(rows), np.zeros(rows)
+        totals, counts = np.zeros((probes, rows)), np.zeros((probes, rows))
         for blade, probe in np.ndindex(blades, probes):
             for row in range(rows):
                 offset = lead_mm[blade, row, probe] - static_mm[blade, probe] - means[row]
                 if abs(offset) <= reach_mm or (step < HUBER_STEPS and not np.isnan(offset)):
-                    totals[row] += min(max(offset, -reach_mm), reach_mm)
-                    counts[row] += 1
-        for row in range(rows):
-            means[row] += totals[row] / max(counts[row], 1)
+                    totals[probe, row] += min(max(offset, -reach_mm), reach_mm)
+                    counts[probe, row] += 1
+        for probe, row in np.ndindex(probes, rows):
+            means[row] += weights[probe] * totals[probe, row] / max(counts[probe, row], 1)
     return means
 
 
@@ -160,8 +194,9 @@ def _smoothed(marks_s: np.ndarray, most_turns: float) -> np.ndarray:
     return smoothed_s
 
 
-def blade_marks(probes_s: list[np.ndarray], blades: int, turn_mm: float) -> BladeMarks | None:
-    """None if no probe shows enough revolutions. `turn_mm` is the way of a tip in one."""
+def blade_marks(probes_s: list[np.ndarray], layout: Layout) -> BladeMarks | None:
+    """None if no probe shows enough revolutions."""
+    blades, turn_mm = layout.blades, layout.turn_mm
     probe, numbers, counted_s = 0, np.empty(0), np.empty(0)
     for n, pulses_s in enumerate(probes_s if blades >= LEAST_BLADES_FOR_MARKS else ()):
         if len((found := _count_pitches(pulses_s))[0]) > len(numbers):
@@ -171,7 +206,8 @@ def blade_marks(probes_s: list[np.ndarray], blades: int, turn_mm: float) -> Blad
     if not len(numbers) or numbers[-1] < LEAST_STARTS * blades:
         return None
     marks_s = _rough_marks(numbers, counted_s, blades)
-    marks_s -= _mean_leads_mm(probes_s, marks_s, blades, turn_mm) / turn_mm * np.gradient(marks_s)
+    leads_mm, weights = _mean_leads_mm(probes_s, marks_s, layout)
+    marks_s -= leads_mm / turn_mm * np.gradient(marks_s)
     usual = np.sort(np.abs(rough := roughness(marks_s)))[len(rough) // 2] / ROUGHNESS_SD
     marks_s = _smoothed(marks_s, max(MOST_DEPARTURE_SD * usual, LEAST_DEPARTURE_MM / turn_mm))
-    return BladeMarks(_extended(marks_s), probe, counted_s[-1])
+    return BladeMarks(_extended(marks_s), probe, counted_s[-1], weights)

@@ -1,6 +1,6 @@
 """From times of arrival to tip deflections, a frame of about a second at a time."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.state import Stage, State
-from dsp.tip_timing.blade_marks import blade_marks
+from dsp.tip_timing.blade_marks import Layout, blade_marks
 from dsp.tip_timing.leads import LEAST_COHERENCE, assign, passing_phasor, trimmed_means
 from dsp.tip_timing.numbering import Numbering
 from dsp.tip_timing.sensor_health import agrees, covers, smooth
@@ -41,7 +41,7 @@ class Frame:
     """Pulses by channel, the once-per-rev first."""
     false: np.ndarray
     from_blades: bool = False
-    """The blades gave the shaft's angle. Their mean lead over all probes then stays as it was, so that
+    """The blades gave the shaft's angle. Their lead, in a weighted mean over the probes, then stays as it was, so that
     whatever moves them all alike at under a tenth of the speed is not in the leads."""
     unconfirmed: bool = False
     """The blades may have one another's numbers."""
@@ -85,6 +85,8 @@ class Shaft(NamedTuple):
     """Turns from a mark to the start of a revolution, as far as the pulses alone tell."""
     by_sensor: bool
     """Whether that is by the once-per-rev sensor."""
+    weights: np.ndarray | float = 1.0
+    """Of the probes, in the blades' mean lead."""
 
 
 class Handover(NamedTuple):
@@ -99,17 +101,19 @@ class Handover(NamedTuple):
 
 class Deflections(Stage):
     """At first, blade 1 is the first to pass the first probe after the once-per-rev pulse, or else in the
-    data. From then on the blades keep their numbers. `silent_blades` count from 1."""
+    data. From then on the blades keep their numbers. `silent_blades` count from 1, and `modes` are
+    those of `Layout`."""
 
     SAVED = {"offsets": "offsets", "static_mm": "static_mm", "handover": "_handover"}
 
     def __init__(
-        self, blades: int, tip_radius_mm: float, probes_deg: list[float], silent_blades: Collection[int] = ()
+        self, blades: int, tip_radius_mm: float, probes_deg: list[float], silent_blades: Collection[int] = (), modes: Sequence[tuple[float, float]] = ()
     ):
         self._blades, self._turn_mm = blades, 2 * np.pi * tip_radius_mm
         self._pitch_mm = self._turn_mm / blades
         behind = [(angle - probes_deg[0]) % 360 / 360 for angle in probes_deg]
         self._order, self._drawn = tuple(np.argsort(behind)), tuple(sorted(behind))
+        self._layout = Layout(blades, self._turn_mm, self._drawn, modes)
         self.numbering = Numbering(blades, self._pitch_mm, [blade - 1 for blade in silent_blades])
         self.offsets = np.full(len(behind), np.nan)
         """Turns from the start of a revolution to blade 1 at each probe, once learnt."""
@@ -142,7 +146,7 @@ class Deflections(Stage):
                 ahead += shift / self._blades
                 frame = self._sorted(shaft, ahead, after_s, until_s)
         if shaft.from_blades or recounted:
-            level_mm = self._level_mm(frame)
+            level_mm = self._level_mm(frame, shaft)
             frame.lead_mm[:] -= level_mm
             frame.means_mm[:] -= level_mm
             ahead -= level_mm / self._turn_mm
@@ -166,7 +170,7 @@ class Deflections(Stage):
         live, turn_mm = covers(sensor_s, probes_s, after_s, until_s), self._turn_mm
         last_period_s = np.nan if np.isnan(last.mark_s) else last.period_s
         trusted = live and not last.from_blades and smooth(sensor_s, last_period_s, turn_mm)
-        found = None if trusted else blade_marks(probes_s, self._blades, turn_mm)
+        found = None if trusted else blade_marks(probes_s, self._layout)
         if found and live and agrees(sensor_s, found.marks_s, turn_mm, suspect=bool(last.from_blades)):
             found = None
         marks_s = found.marks_s if found else sensor_s
@@ -180,7 +184,7 @@ class Deflections(Stage):
             ahead = at[0] + np.median((at - at[0] + 0.5) % 1 - 0.5) + moved
         else:
             ahead = 0.5 - self._drawn[found.probe]
-        return Shaft(marks_s, probes_s, turns, True, end_s, ahead, len(at) > 0)
+        return Shaft(marks_s, probes_s, turns, True, end_s, ahead, len(at) > 0, found.weights)
 
     def _aligned(self, shaft: Shaft, ahead: float) -> float:
         """The angle nearest to `ahead` that puts the pulses where the blades were."""
@@ -193,7 +197,7 @@ class Deflections(Stage):
         known = not np.isnan(self.offsets).all()
         ahead = self._aligned(shaft, shaft.ahead)
         survey = self._sorted(shaft, ahead, -np.inf, np.inf)
-        ahead -= self._level_mm(survey) / self._turn_mm * known
+        ahead -= self._level_mm(survey, shaft) / self._turn_mm * known
         speeds = np.array([survey.speed_hz, 1 / last_period_s]) * self._turn_mm / UNTWIST_MM_PER_S
         most_mm = MOST_SHIFT_MM + MOST_UNTWIST_MM * abs(speeds[0] ** 2 - speeds[1] ** 2)
         most_mm = np.fmin(most_mm, MOST_SHIFT_PITCHES * self._pitch_mm)
@@ -202,11 +206,11 @@ class Deflections(Stage):
         self.numbering.learn(np.roll(survey.means_mm, -shift, axis=0), len(survey.starts_s))
         return (shaft.ahead if unmoved else ahead) + shift / self._blades
 
-    def _level_mm(self, frame: Frame) -> float:
+    def _level_mm(self, frame: Frame, shaft: Shaft) -> float:
         """How far all tips together are ahead of where they were."""
-        away_mm = (frame.means_mm - self.static_mm).ravel()
-        away_mm = away_mm[away_mm == away_mm]
-        return float(away_mm.sum()) / max(len(away_mm), 1)
+        away_mm = frame.means_mm - self.static_mm
+        weights = (met := away_mm == away_mm) * shaft.weights
+        return float(away_mm[met] @ weights[met] / total) if (total := weights.sum()) > 0 else 0.0
 
     def _sorted(self, shaft: Shaft, ahead: float, after_s: float, until_s: float) -> Frame:
         """Give the pulses to the blades, in revolutions that start `ahead` of the marks."""

@@ -23,15 +23,15 @@ def pulse_faults(frame: Frame, complete: bool, numbering: Numbering, has_once_pe
     blades, revolutions, _ = frame.lead_mm.shape
     shared = Fault.UNCONFIRMED_NUMBERS * frame.unconfirmed
     shared |= Fault.ONCE_PER_REV_UNUSED * (frame.from_blades and has_once_per_rev)
-    if not (complete or revolutions > ENOUGH_REVOLUTIONS):
-        return np.full(blades, int(shared))
-    unseen, present = int(Fault.SILENT_PROBE), blades
+    whole = complete or revolutions > ENOUGH_REVOLUTIONS
+    unseen, present = np.array(Fault.SILENT_PROBE * whole), blades
     if not frame.seen.all():
         unseen = np.where(numbering.missing, blade_faults(numbering), unseen)
         present -= np.count_nonzero(numbering.missing & ~frame.seen)
-    if not frame.from_blades and _many(frame.lost[0] + frame.false[0], revolutions):
+    if whole and not frame.from_blades and _many(frame.lost[0] + frame.false[0], revolutions):
         shared |= Fault.BAD_PULSES
-    shared |= _probe_faults(frame.lost[1:].tolist(), frame.false[1:].tolist(), present * revolutions)
+    if whole:
+        shared |= _probe_faults(frame.lost[1:].tolist(), frame.false[1:].tolist(), present * revolutions)
     return np.where(frame.seen, int(shared), unseen)
 
 
