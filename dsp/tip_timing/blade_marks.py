@@ -18,6 +18,7 @@ from dsp.tip_timing.shaft import LEAST_STARTS, angles, roughness
 ALPHA, BETA = 0.4, 0.1  # the gains in time and in pitch: critically damped, and quick enough for a roll-off
 TOLERANCE = 0.35  # of a pitch; farther from where a blade is due, a pulse is false
 MOST_PULL = 0.15  # of a pitch, so that a false pulse in the place of a lost one cannot derail the count
+LAG_GAIN, MOST_LAG = 0.25, 0.12  # of a pitch, in the mean: beyond it the speed changes too fast to follow
 MOST_MISSING_IN_A_ROW = 16  # pitches; across more, the count may slip
 ANCHOR_PULSES = 16  # on each side of the middle, among which the count begins
 LEAST_NUMBERED = 0.7  # of the pulses and of the pitches; chance gives a half
@@ -54,16 +55,17 @@ class Layout(NamedTuple):
 @inner
 def _walk(pulses_s: np.ndarray, anchor: int, pitch_s: float, numbers: np.ndarray) -> None:
     """An alpha-beta filter of when the next blade is due. It runs back in time if `pitch_s` is negative."""
-    way, due_s, number = 1 if pitch_s > 0 else -1, pulses_s[anchor], 0.0
+    way, due_s, number, lag = 1 if pitch_s > 0 else -1, pulses_s[anchor], 0.0, 0.0
     for i in range(anchor + way, len(pulses_s) if way > 0 else -1, way):
         pitches = (pulses_s[i] - due_s) / pitch_s
         ahead = np.rint(pitches)
-        if ahead > MOST_MISSING_IN_A_ROW:
+        if ahead > MOST_MISSING_IN_A_ROW or abs(lag) > MOST_LAG:
             return
         miss = pitches - ahead
         outdone = 0 <= i + way < len(pulses_s) and abs((pulses_s[i + way] - due_s) / pitch_s - ahead) < abs(miss)
         if ahead >= 1 and abs(miss) < TOLERANCE and not outdone:
             pull = min(max(miss, -MOST_PULL), MOST_PULL)
+            lag += LAG_GAIN * (pull - lag)
             numbers[i] = number = number + way * ahead
             due_s += (ahead + ALPHA * pull) * pitch_s
             pitch_s *= 1 + BETA * pull / ahead

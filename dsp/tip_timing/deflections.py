@@ -11,7 +11,7 @@ from dsp.state import Stage, State
 from dsp.tip_timing.blade_marks import Layout, blade_marks
 from dsp.tip_timing.leads import LEAST_COHERENCE, assign, passing_phasor, trimmed_means
 from dsp.tip_timing.numbering import Numbering
-from dsp.tip_timing.sensor_health import agrees, covers, smooth
+from dsp.tip_timing.sensor_health import agrees, covers, crawling, smooth
 from dsp.tip_timing.shaft import angles, revolutions
 
 MOST_ERROR_MM = 0.6  # beyond what jitter gives
@@ -20,6 +20,7 @@ AT_THE_PULSE = 0.01  # of a pitch: a blade this little before the once-per-rev p
 # second. If they seem to have moved by more, or by a quarter of a pitch, the sensor has.
 MOST_SHIFT_MM, MOST_UNTWIST_MM, UNTWIST_MM_PER_S, MOST_SHIFT_PITCHES = 3.0, 20.0, 500e3, 0.25
 LEAST_PITCHES_AT_THE_END = 2  # a revolution may end so long after the last pulse, and yet be whole
+CORNER_REVOLUTIONS = 3  # the blades' marks spread a corner of the speed over so many, whose pulses are not lost
 FRAME_KEYS = ("starts_s", "periods_s", "lead_mm", "times_s", "means_mm", "motion_mm2", "lost", "false")
 FRAME_FLAGS = ("from_blades", "unconfirmed")
 
@@ -131,7 +132,10 @@ class Deflections(Stage):
         """
         last, numbering = Handover(*self._handover.tolist()), self.numbering
         sensor_s, *bad_s = revolutions(pulses_s[0])
-        shaft = self._shaft(sensor_s, [pulses_s[1 + probe] for probe in self._order], after_s, until_s, last)
+        probes_s = [pulses_s[1 + probe] for probe in self._order]
+        if not len(sensor_s) and crawling(pulses_s[0], probes_s, self._blades):
+            probes_s = [each[:0] for each in probes_s]
+        shaft = self._shaft(sensor_s, probes_s, after_s, until_s, last)
         marks_s, ahead = shaft.marks_s, shaft.ahead
         follows = len(marks_s) > 0 and marks_s[0] <= last.mark_s < marks_s[-1]
         recounted = follows and bool(shaft.from_blades or last.from_blades)
@@ -167,7 +171,7 @@ class Deflections(Stage):
         self, sensor_s: np.ndarray, probes_s: list[np.ndarray], after_s: float, until_s: float, last: Handover
     ) -> Shaft:
         """By the sensor's marks if they are sound, or if there are no others."""
-        live, turn_mm = covers(sensor_s, probes_s, after_s, until_s), self._turn_mm
+        live, turn_mm = covers(sensor_s, probes_s, self._blades, after_s, until_s), self._turn_mm
         last_period_s = np.nan if np.isnan(last.mark_s) else last.period_s
         trusted = live and not last.from_blades and smooth(sensor_s, last_period_s, turn_mm)
         found = None if trusted else blade_marks(probes_s, self._layout)
@@ -241,6 +245,10 @@ class Deflections(Stage):
                     lead_mm[:, :, place],
                     times_s[:, :, place],
                 )
+                if shaft.from_blades and known and lost[1 + probe]:
+                    span_s = starts_s[[0, -1]] + (self.offsets[place] + np.arange(2)) * periods_s[[0, -1]]
+                    unplaced = np.isnan(turns[place][slice(*shaft.probes_s[place].searchsorted(span_s))]).sum()
+                    lost[1 + probe] -= min(unplaced, CORNER_REVOLUTIONS * self._blades, lost[1 + probe])
         return Frame(starts_s, periods_s, lead_mm, times_s, *trimmed_means(lead_mm), lost, false, shaft.from_blades)
 
     def _find_blades(self, turns: list[np.ndarray]) -> None:

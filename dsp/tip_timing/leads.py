@@ -10,6 +10,7 @@ SILENT = 0.9  # of its pulses: a probe that has lost so many is silent, and the 
 LEAST_SHARE = 1 / 3  # of the pulses that a probe gives for the mean blade; fewer are strays
 LEAST_TO_RETURN = 3  # pulses, so that in a short frame a stray does not pass for a missing blade
 LEAST_MOTION_MM2 = 1e-4  # bounds the weight of a still blade's frame
+UNKNOWN_MOTION_MM2 = 1.0  # for a single lead, which would otherwise pass for a still blade's exact position
 TRIM_SD = 3  # farther from the mean, a lead is a false pulse
 
 
@@ -85,15 +86,15 @@ def trimmed_means(lead_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     for blade, probe in np.ndindex(blades, probes):
         mean, reach, variance = 0.0, np.inf, 0.0
         for _ in range(2):
-            weight = total = squares = 0.0
+            weight = total = squares = count = 0.0
             for row in range(rows):
                 offset = lead_mm[blade, row, probe] - mean
                 if abs(offset) <= reach:
-                    weight += taper[row]
+                    weight, count = weight + taper[row], count + 1
                     total += taper[row] * offset
                     squares += taper[row] * offset * offset
             variance = max(squares / weight - (total / weight) ** 2, 1e-12)
             mean, reach = mean + total / weight, TRIM_SD * np.sqrt(variance)
         means[blade, probe] = mean
-        variances[blade] += 0.0 if np.isnan(mean) else variance / probes
+        variances[blade] += 0.0 if np.isnan(mean) else (variance if count > 1 else UNKNOWN_MOTION_MM2) / probes
     return means, variances

@@ -2,24 +2,30 @@
 
 import numpy as np
 
-from dsp.tip_timing.shaft import MOST_LOST_IN_A_ROW, angles, roughness
+from dsp.tip_timing.shaft import LEAST_STARTS, angles, roughness
 
-SLACK = MOST_LOST_IN_A_ROW + 1  # revolutions, by which its pulses may begin and end after the probes'
+SLACK = 7  # revolutions at either end of the pulses: those from rest or to it are too uneven to be marked
 OVERHANG = 2  # revolutions: the last that starts in a frame reaches so far beyond it at the last probe
 MOST_JITTER_MM, CURED_JITTER_MM = 0.3, 0.2  # at the tips; two levels, so that the marks do not flap
 MOST_STEP_MM = 2.0  # more than that jitter gives
 MOST_CHANGE = 1.2  # of the period from one frame to the next, beyond which the pulses may be doubled
 
 
-def covers(sensor_s: np.ndarray, probes_s: list[np.ndarray], after_s: float, until_s: float) -> bool:
+def covers(sensor_s: np.ndarray, probes_s: list[np.ndarray], blades: int, after_s: float, until_s: float) -> bool:
     """Whether its marks reach across a span, as far as the probes' pulses do."""
     if not len(sensor_s):
         return False
-    first_s = min((pulses[0] for pulses in probes_s if len(pulses)), default=np.inf)
-    last_s = max((pulses[-1] for pulses in probes_s if len(pulses)), default=-np.inf)
-    early_s, late_s = sensor_s[1] - sensor_s[0], sensor_s[-1] - sensor_s[-2]
-    begun = sensor_s[0] <= max(after_s, first_s + SLACK * early_s)
-    return begun and sensor_s[-1] >= min(until_s + OVERHANG * late_s, last_s - SLACK * late_s)
+    first_s, last_s = sensor_s[0], sensor_s[-1]
+    begun = first_s <= after_s or all(each.searchsorted(first_s) <= SLACK * blades for each in probes_s)
+    return begun and (
+        last_s >= until_s + OVERHANG * (last_s - sensor_s[-2])
+        or all(len(each) - each.searchsorted(last_s) <= SLACK * blades for each in probes_s)
+    )
+
+
+def crawling(pulses_s: np.ndarray, probes_s: list[np.ndarray], blades: int) -> bool:
+    """Whether a sensor that gives pulses but no marks may lack only the revolutions for them."""
+    return len(pulses_s) > 0 and max(map(len, probes_s)) <= (SLACK + LEAST_STARTS) * blades
 
 
 def smooth(sensor_s: np.ndarray, last_period_s: float, turn_mm: float) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.records.faults import Quality
+from monitor.records.faults import Fault, Quality
 from monitor.records.figures import FIGURES, Figure, Figures
 from monitor.records.snapshot import Snapshot
 from monitor.serve.bare import machine_level, point_levels, speed_and_load
@@ -51,6 +51,7 @@ POINT = (
     Register(14, "faults", "uint32", "why the quality is not good, one bit each"),
     Register(16, "id_crc32", "uint32", "CRC-32 of the point's id, to check the address"),
     Register(18, "provisional", "uint16", "1 if the life is too doubtful to plan on"),
+    Register(19, "more_faults", "uint16", "bits 32 to 47 of the faults"),
 )
 
 
@@ -101,7 +102,8 @@ def _point_row(point: Figures, alarm: int) -> tuple[float, ...]:
     whole = {
         "quality": _quality_code(point.quality),
         "alarm": alarm,
-        "faults": int(point.faults),
+        "faults": int(point.faults) % 2**32,
+        "more_faults": int(point.faults) >> 32,
         "id_crc32": id_crc32(point.id),
         "provisional": int(point.provisional),
     }
@@ -115,10 +117,11 @@ def _machine_row(snapshot: Snapshot) -> tuple[float, ...]:
     status, points = snapshot.status, snapshot.points.values()
     state = (status.stale, status.stuck, not status.stored, status.ended)
     speed_rpm, load_mw = speed_and_load(status)
+    qualities = [point.quality for point in points if Fault.SILENT_BLADE not in point.faults]
     most_urgent = min(points, key=lambda point: point.urgency, default=None)
     return (
         snapshot.sequence % 2**16,
-        max((_quality_code(point.quality) for point in points), default=_quality_code(Quality.BAD)),
+        max(map(_quality_code, qualities), default=_quality_code(Quality.BAD)),
         machine_level(snapshot),
         sum(flag << bit for bit, flag in enumerate(state)),
         _float32(speed_rpm),

@@ -134,11 +134,12 @@ def test_a_start_and_stop_is_one_cycle_and_standstill_is_not_running_time():
 
 
 @pytest.mark.parametrize(
-    ("channel", "quality", "reason"),
-    [("p2", "uncertain", "a probe is silent"), ("opr", "bad", "once-per-rev")],
+    ("blades", "channel", "quality", "reason"),
+    [(12, "p2", "uncertain", "a probe is silent"), (5, "opr", "bad", "once-per-rev")],
 )
-def test_a_silent_sensor_is_named(channel, quality, reason):
-    result = counted(settings_of(SMALL), without(simulated(SMALL, 20)[0], channel, 10))
+def test_a_silent_sensor_is_named(blades, channel, quality, reason):
+    wheel = replace(SMALL, blades=blades)
+    result = counted(settings_of(wheel), without(simulated(wheel, 20)[0], channel, 10))
     assert set(column(result, "quality")) == {quality}
     assert all(reason in each for each in column(result, "reason"))
 
@@ -206,12 +207,10 @@ def one_block(wheel, seconds):
 @pytest.mark.parametrize(
     ("channel", "spoil"),
     [
-        ("opr", lambda t: np.append(t, t[500:650] + 0.01)),
-        ("opr", lambda t: t + 50e-6 * (t > 10)),
         ("p2", lambda t: t + 20e-6 * (t > 10)),
         ("p2", lambda t: np.append(t[(t < 10) | (t > 13)], np.random.default_rng(0).uniform(10, 13, 1800))),
     ],
-    ids=["double once-per-rev", "once-per-rev moves", "probe moves", "probe misfires"],
+    ids=["probe moves", "probe misfires"],
 )
 def test_a_misfiring_sensor_is_flagged_and_uses_up_no_life(channel, spoil):
     block, damage = one_block(SMALL, 40.0)

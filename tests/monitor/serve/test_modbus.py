@@ -9,6 +9,8 @@ from dataclasses import replace
 
 import pytest
 
+from monitor.records.faults import Fault, Quality
+
 pytest.importorskip("pymodbus")
 
 
@@ -78,6 +80,14 @@ def test_a_provisional_life_is_marked_in_its_slot_and_for_the_machine_if_it_is_t
     assert [read(address, at, "H")[0] for at in (12, 118, 178)] == [0, 0, 1]
     plant.advance(points=points | {"young": replace(points["young"], residual_life_h=1e-3)})
     assert [read(address, at, "H")[0] for at in (12, 118, 178)] == [1, 0, 1]
+
+
+def test_a_silent_blade_shows_in_its_last_register_and_not_in_the_machines_quality(plant):
+    address, points = plant.serve("modbus"), plant.snapshot.points
+    silent = replace(points["L0/1/1F"], quality=Quality.BAD, faults=Fault.SILENT_BLADE | Fault.GAP)
+    plant.advance(points=points | {silent.id: silent})
+    assert read(address, 154, "2I2H")[::3] == (1 << 18, 1 << 3)
+    assert read(address, 140, "H") + read(address, 1, "H") == (3, 1)
 
 
 def test_a_dead_sensor_and_a_stuck_daemon_show(plant):

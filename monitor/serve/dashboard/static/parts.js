@@ -79,8 +79,9 @@ export function alarmsTable(alarms, points) {
 /** The answer to "are the blades well?". Bad data is never an answer of yes. */
 export function verdict({ points, ranked, alarms, old }) {
   const active = alarms.filter((alarm) => alarm.active).toSorted(byGravity(alarmState));
-  const blind = points.filter((point) => point.quality === "bad");
-  const doubtful = points.filter((point) => point.quality !== "good");
+  const watched = points.filter((point) => !point.faults.includes("silent_blade"));
+  const blind = watched.filter((point) => point.quality === "bad");
+  const doubtful = watched.filter((point) => point.quality !== "good");
   const provisional = ranked.filter((point) => point.provisional);
   const caveat =
     provisional.length > 0 &&
@@ -93,7 +94,7 @@ export function verdict({ points, ranked, alarms, old }) {
   if (active.length) return say("doubt", "The monitoring needs attention", active[0].message + others);
   if (doubtful.length) return say("well", "No alarms", `The figures of ${count(doubtful.length, "point")} are uncertain: see sensor health.`);
   if (provisional.length) return say("well", "No alarms", `Good data for ${count(points.length, "point")}.`);
-  return say("well", "All is well", `No alarms, and good data for ${count(points.length, "point")}.`);
+  return say("well", "All is well", `No alarms, and good data for ${count(watched.length, "point")}.`);
 }
 
 export function sensorHealth({ points, status }) {
