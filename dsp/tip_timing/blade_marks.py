@@ -27,7 +27,9 @@ REACH_SD, LEAST_REACH_MM = 5, 1.0  # farther from a revolution's mean, a lead is
 HUBER_STEPS = 2  # each moves the mean by the reach at most, and the rough marks are seldom out by more
 WORKING = 0.9  # of the best probe's pulses; one that gives fewer is left out of the mean
 LEAST_DETUNING = 0.1  # of 1 − (order's frequency / mode's)², as a configured frequency is only approximate
-RIDGE = 3.0  # against those responses squared: keeps the weights even, and so the noise low, far from resonance
+RIDGE = (
+    3.0  # against those responses squared: keeps the weights even, and so the noise low, far from resonance
+)
 SMOOTHING = 6  # revolutions on each side, which leaves motion above a tenth of the speed in the leads
 MOST_DEPARTURE_SD, LEAST_DEPARTURE_MM = 4, 0.15  # beyond that, smoothing has cut a corner of the speed
 ROUGHNESS_SD = 0.6745 * 20**0.5  # the median size of the third difference of unit white noise
@@ -62,7 +64,9 @@ def _walk(pulses_s: np.ndarray, anchor: int, pitch_s: float, numbers: np.ndarray
         if ahead > MOST_MISSING_IN_A_ROW or abs(lag) > MOST_LAG:
             return
         miss = pitches - ahead
-        outdone = 0 <= i + way < len(pulses_s) and abs((pulses_s[i + way] - due_s) / pitch_s - ahead) < abs(miss)
+        outdone = 0 <= i + way < len(pulses_s) and abs((pulses_s[i + way] - due_s) / pitch_s - ahead) < abs(
+            miss
+        )
         if ahead >= 1 and abs(miss) < TOLERANCE and not outdone:
             pull = min(max(miss, -MOST_PULL), MOST_PULL)
             lag += LAG_GAIN * (pull - lag)
@@ -111,7 +115,9 @@ def _extended(marks_s: np.ndarray) -> np.ndarray:
 def _rough_marks(numbers: np.ndarray, pulses_s: np.ndarray, blades: int) -> np.ndarray:
     """The middle of each whole revolution. Its period is the median of the times that its blades take to
     come round again, in which neither their static positions nor a false pulse play a part."""
-    times_s = np.interp(np.arange((numbers[-1] + 1) // blades * blades), numbers, pulses_s).reshape(-1, blades)
+    times_s = np.interp(np.arange((numbers[-1] + 1) // blades * blades), numbers, pulses_s).reshape(
+        -1, blades
+    )
     middle = slice((blades - 1) // 2, blades // 2 + 1)
     periods_s = np.sort(times_s[1:] - times_s[:-1])[:, middle].mean(axis=1)
     return np.append(times_s[0, middle].mean(), periods_s).cumsum()
@@ -124,14 +130,18 @@ def _weights(layout: Layout, working: np.ndarray, speed_hz: float) -> np.ndarray
     to each of the two orders next to it.
     """
     places = [math.sqrt(at_rest_hz**2 + b * speed_hz**2) / speed_hz for at_rest_hz, b in layout.modes]
-    orders = np.array([(k, place) for place in places for k in (int(place), int(place) + 1) if k]).reshape(-1, 2)
+    orders = np.array([(k, place) for place in places for k in (int(place), int(place) + 1) if k]).reshape(
+        -1, 2
+    )
     responses = 1 / np.hypot(1 - (orders[:, :1] / orders[:, 1:]) ** 2, LEAST_DETUNING)
     seen = responses * np.exp(2j * np.pi * orders[:, :1] * layout.probes_turns) * working
     weights = np.linalg.solve((seen.conj().T @ seen).real + RIDGE * np.eye(len(working)), working * 1.0)
     return weights / weights.sum()
 
 
-def _mean_leads_mm(probes_s: list[np.ndarray], marks_s: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+def _mean_leads_mm(
+    probes_s: list[np.ndarray], marks_s: np.ndarray, layout: Layout
+) -> tuple[np.ndarray, np.ndarray]:
     """Of all blades at all probes over the revolution about each mark, without their static positions;
     and the probes' weights in that."""
     blades, lost = layout.blades, np.empty(len(probes_s))
@@ -155,12 +165,16 @@ def _mean_leads_mm(probes_s: list[np.ndarray], marks_s: np.ndarray, layout: Layo
     means_mm, motion_mm2 = trimmed_means(lead_mm)
     reach_mm = LEAST_REACH_MM + REACH_SD * np.sort(motion_mm2)[blades // 2] ** 0.5
     given = blades * len(marks_s) - lost
-    weights = _weights(layout, given >= WORKING * given.max(), (len(marks_s) - 1) / (marks_s[-1] - marks_s[0]))
+    weights = _weights(
+        layout, given >= WORKING * given.max(), (len(marks_s) - 1) / (marks_s[-1] - marks_s[0])
+    )
     return _revolution_means(lead_mm, means_mm, weights, reach_mm), weights
 
 
 @kernel
-def _revolution_means(lead_mm: np.ndarray, static_mm: np.ndarray, weights: np.ndarray, reach_mm: float) -> np.ndarray:
+def _revolution_means(
+    lead_mm: np.ndarray, static_mm: np.ndarray, weights: np.ndarray, reach_mm: float
+) -> np.ndarray:
     """Huber's mean, in which no lead pulls by more than `reach_mm`; then the mean of those within reach."""
     blades, rows, probes = lead_mm.shape
     means = np.zeros(rows)

@@ -20,7 +20,9 @@ AT_THE_PULSE = 0.01  # of a pitch: a blade this little before the once-per-rev p
 # second. If they seem to have moved by more, or by a quarter of a pitch, the sensor has.
 MOST_SHIFT_MM, MOST_UNTWIST_MM, UNTWIST_MM_PER_S, MOST_SHIFT_PITCHES = 3.0, 20.0, 500e3, 0.25
 LEAST_PITCHES_AT_THE_END = 2  # a revolution may end so long after the last pulse, and yet be whole
-CORNER_REVOLUTIONS = 3  # the blades' marks spread a corner of the speed over so many, whose pulses are not lost
+CORNER_REVOLUTIONS = (
+    3  # the blades' marks spread a corner of the speed over so many, whose pulses are not lost
+)
 FRAME_KEYS = ("starts_s", "periods_s", "lead_mm", "times_s", "means_mm", "motion_mm2", "lost", "false")
 FRAME_FLAGS = ("from_blades", "unconfirmed")
 
@@ -70,7 +72,9 @@ class Frame:
 
     @classmethod
     def of(cls, state: State) -> "Frame":
-        return cls(**{key: state[key] for key in FRAME_KEYS}, **{key: state[key].item() for key in FRAME_FLAGS})
+        return cls(
+            **{key: state[key] for key in FRAME_KEYS}, **{key: state[key].item() for key in FRAME_FLAGS}
+        )
 
 
 class Shaft(NamedTuple):
@@ -108,7 +112,12 @@ class Deflections(Stage):
     SAVED = {"offsets": "offsets", "static_mm": "static_mm", "handover": "_handover"}
 
     def __init__(
-        self, blades: int, tip_radius_mm: float, probes_deg: list[float], silent_blades: Collection[int] = (), modes: Sequence[tuple[float, float]] = ()
+        self,
+        blades: int,
+        tip_radius_mm: float,
+        probes_deg: list[float],
+        silent_blades: Collection[int] = (),
+        modes: Sequence[tuple[float, float]] = (),
     ):
         self._blades, self._turn_mm = blades, 2 * np.pi * tip_radius_mm
         self._pitch_mm = self._turn_mm / blades
@@ -162,7 +171,9 @@ class Deflections(Stage):
                 numbering.moved[0] = ahead - round(ahead)
         else:
             self.break_off()
-        frame.lost[0], frame.false[0] = (times.searchsorted(until_s) - times.searchsorted(after_s) for times in bad_s)
+        frame.lost[0], frame.false[0] = (
+            times.searchsorted(until_s) - times.searchsorted(after_s) for times in bad_s
+        )
         self.static_mm = np.where(np.isnan(frame.means_mm), self.static_mm, frame.means_mm)
         numbering.learn(frame.means_mm, len(frame.starts_s))
         return replace(frame, unconfirmed=True) if numbering.unconfirmed else frame
@@ -184,7 +195,9 @@ class Deflections(Stage):
             return Shaft(marks_s, probes_s, turns, False, np.inf, moved, True)
         end_s = found.last_pulse_s + LEAST_PITCHES_AT_THE_END * (marks_s[-1] - marks_s[-2]) / self._blades
         at = angles(sensor_s, marks_s, np.inf)
-        if len(at := at[~np.isnan(at)]):  # a sensor that jitters, or has just died, still tells the blades apart
+        if len(
+            at := at[~np.isnan(at)]
+        ):  # a sensor that jitters, or has just died, still tells the blades apart
             ahead = at[0] + np.median((at - at[0] + 0.5) % 1 - 0.5) + moved
         else:
             ahead = 0.5 - self._drawn[found.probe]
@@ -194,7 +207,9 @@ class Deflections(Stage):
         """The angle nearest to `ahead` that puts the pulses where the blades were."""
         due = self._blades * (self.offsets + ahead) - self.static_mm.mean(axis=0) / self._pitch_mm
         found = [passing_phasor(turns, self._blades) for turns in shaft.turns]
-        return ahead + float(np.angle(np.nansum(found * np.exp(-2j * np.pi * due)))) / (2 * np.pi * self._blades)
+        return ahead + float(np.angle(np.nansum(found * np.exp(-2j * np.pi * due)))) / (
+            2 * np.pi * self._blades
+        )
 
     def _resumed(self, shaft: Shaft, last_period_s: float) -> float:
         """Turns from a mark to the start of a revolution, by all the pulses after a gap, a stop or none."""
@@ -247,9 +262,13 @@ class Deflections(Stage):
                 )
                 if shaft.from_blades and known and lost[1 + probe]:
                     span_s = starts_s[[0, -1]] + (self.offsets[place] + np.arange(2)) * periods_s[[0, -1]]
-                    unplaced = np.isnan(turns[place][slice(*shaft.probes_s[place].searchsorted(span_s))]).sum()
+                    unplaced = np.isnan(
+                        turns[place][slice(*shaft.probes_s[place].searchsorted(span_s))]
+                    ).sum()
                     lost[1 + probe] -= min(unplaced, CORNER_REVOLUTIONS * self._blades, lost[1 + probe])
-        return Frame(starts_s, periods_s, lead_mm, times_s, *trimmed_means(lead_mm), lost, false, shaft.from_blades)
+        return Frame(
+            starts_s, periods_s, lead_mm, times_s, *trimmed_means(lead_mm), lost, false, shaft.from_blades
+        )
 
     def _find_blades(self, turns: list[np.ndarray]) -> None:
         """The blade-passing phase gives a probe's angle within a pitch, and the drawing gives the pitch."""

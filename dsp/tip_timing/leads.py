@@ -96,5 +96,7 @@ def trimmed_means(lead_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             variance = max(squares / weight - (total / weight) ** 2, 1e-12)
             mean, reach = mean + total / weight, TRIM_SD * np.sqrt(variance)
         means[blade, probe] = mean
-        variances[blade] += 0.0 if np.isnan(mean) else (variance if count > 1 else UNKNOWN_MOTION_MM2) / probes
+        variances[blade] += (
+            0.0 if np.isnan(mean) else (variance if count > 1 else UNKNOWN_MOTION_MM2) / probes
+        )
     return means, variances

@@ -11,7 +11,9 @@ MOST_STEP_MM = 2.0  # more than that jitter gives
 MOST_CHANGE = 1.2  # of the period from one frame to the next, beyond which the pulses may be doubled
 
 
-def covers(sensor_s: np.ndarray, probes_s: list[np.ndarray], blades: int, after_s: float, until_s: float) -> bool:
+def covers(
+    sensor_s: np.ndarray, probes_s: list[np.ndarray], blades: int, after_s: float, until_s: float
+) -> bool:
     """Whether its marks reach across a span, as far as the probes' pulses do."""
     if not len(sensor_s):
         return False

@@ -66,9 +66,16 @@ class ShaftSpeed:
         times_ns, rpm = new_ns[:0], np.empty(0)
         if len(marks_ns) > REVOLUTIONS:
             periods = np.lib.stride_tricks.sliding_window_view(periods_ns, REVOLUTIONS)
-            times_ns, rpm = marks_ns[REVOLUTIONS:], 60e9 / np.maximum(np.sort(periods)[:, REVOLUTIONS // 2], 1)
+            times_ns, rpm = (
+                marks_ns[REVOLUTIONS:],
+                60e9 / np.maximum(np.sort(periods)[:, REVOLUTIONS // 2], 1),
+            )
         start_ns, end_ns = block.time_ns(block.start_s), block.time_ns(block.end_s)
-        brisk = len(periods_ns) and marks_ns[0] < start_ns and max(periods_ns.max(), end_ns - marks_ns[-1]) <= TICK_NS
+        brisk = (
+            len(periods_ns)
+            and marks_ns[0] < start_ns
+            and max(periods_ns.max(), end_ns - marks_ns[-1]) <= TICK_NS
+        )
         probes_ns = [
             _following(held_ns, self._pulses_ns(block, name, -PITCHES - 1 if brisk else 0))
             for held_ns, name in zip(self._passings_ns, self._wheel.probe_channels, strict=True)
@@ -110,10 +117,19 @@ class ShaftSpeed:
 
     def state(self) -> State:
         passings = {f"passings {n}": pulses_ns for n, pulses_ns in enumerate(self._passings_ns)}
-        return {"pulses": self._marks_ns, "stood in ns": self._stood_in_ns, "stood in rpm": self._stood_in_rpm, **passings}
+        return {
+            "pulses": self._marks_ns,
+            "stood in ns": self._stood_in_ns,
+            "stood in rpm": self._stood_in_rpm,
+            **passings,
+        }
 
     def restore(self, state: State) -> None:
         """The wheel, or some of its probes, may be newly configured."""
         state = {**self.state(), **state}
-        self._marks_ns, self._stood_in_ns, self._stood_in_rpm = state["pulses"], state["stood in ns"], state["stood in rpm"]
+        self._marks_ns, self._stood_in_ns, self._stood_in_rpm = (
+            state["pulses"],
+            state["stood in ns"],
+            state["stood in rpm"],
+        )
         self._passings_ns = [state[f"passings {n}"] for n in range(len(self._passings_ns))]

@@ -118,7 +118,9 @@ def test_the_blades_stand_in_for_the_once_per_rev(change):
 )
 def test_a_failing_once_per_rev_changes_no_blades_figures_and_gives_notice(spoil):
     pulses, _ = recorded()
-    expected, result = (counted(configured(), [block(pulses, opr=opr)]) for opr in (pulses["opr"], spoil(pulses["opr"])))
+    expected, result = (
+        counted(configured(), [block(pulses, opr=opr)]) for opr in (pulses["opr"], spoil(pulses["opr"]))
+    )
     assert alike(column(result, "damage"), column(expected, "damage"), 1.2)
     assert column(result, "static_shift_mm") == approx(0, abs=0.1)
     assert column(result, "observed_s") == approx(SECONDS)
@@ -157,7 +159,10 @@ def test_a_fresh_meter_keeps_the_numbers(how):
     def fed(sensor):
         early, _, late = cut(block(recorded()[0]), [9.0, 10.011])
         first, second = (late, early) if how == "older data" else (early, late)
-        pipeline, after = Pipeline(configured()), Pipeline(configured(sensor=sensor, hz=127.0 + (first is early)))
+        pipeline, after = (
+            Pipeline(configured()),
+            Pipeline(configured(sensor=sensor, hz=127.0 + (first is early))),
+        )
         pipeline.feed(first)
         pipeline.finish()
         after.restore(pipeline.checkpoint())
@@ -209,7 +214,9 @@ def test_a_last_frame_of_one_revolution_is_not_taken_for_a_still_wheel():
 
 
 def test_a_sound_once_per_rev_is_used_from_rest_to_rest():
-    wheel = replace(WHEEL, blades=60, modes=(SimulatedMode(rms_mm=0.01),), speed_rpm=((1, 0.0), (11, 1500.0), (21, 0.0)))
+    wheel = replace(
+        WHEEL, blades=60, modes=(SimulatedMode(rms_mm=0.01),), speed_rpm=((1, 0.0), (11, 1500.0), (21, 0.0))
+    )
     reasons = str(column(counted(configured(wheel), [block(recorded(wheel, 23.0)[0], 23.0)]), "reason"))
     assert STOOD_IN not in reasons and "which blade" not in reasons
 
@@ -259,7 +266,11 @@ def test_silent_blades_fix_the_numbers_and_raise_nothing(sensor):
     assert set(column(result, "quality")[~silent]) == {"good"} and column(result, "lost_pulses")[0] < 100
     for blade in np.flatnonzero(silent):
         found = result.points[blade].figures.json
-        assert (found["quality"], found["faults"], found["life_state"]) == ("bad", ["silent_blade"], "unknown")
+        assert (found["quality"], found["faults"], found["life_state"]) == (
+            "bad",
+            ["silent_blade"],
+            "unknown",
+        )
         assert (found["observed_s"], found["unobserved_s"]) == approx((0, SECONDS), abs=0.1)
         assert found["reason"] == "this blade is listed in silent_blades, and gives no pulse"
 

@@ -71,10 +71,15 @@ class WheelMeter(Meter):
         """For each frame: its `INTERVAL` of each point, and its cycles by point."""
         self._inputs = {name: VoltageInput() for name in (wheel.once_per_rev or "", *wheel.probe_channels)}
         campbell = [
-            (mode.frequency_at_rest_hz or mode.frequency_hz, mode.stiffening(settings.machine.rated_speed_rpm))
+            (
+                mode.frequency_at_rest_hz or mode.frequency_hz,
+                mode.stiffening(settings.machine.rated_speed_rpm),
+            )
             for mode in wheel.modes
         ]
-        self._deflections = Deflections(wheel.blades, wheel.tip_radius_mm, probes_deg, wheel.silent_blades, campbell)
+        self._deflections = Deflections(
+            wheel.blades, wheel.tip_radius_mm, probes_deg, wheel.silent_blades, campbell
+        )
         self._numbering = self._deflections.numbering
         self._framer = Framer(self._deflections, len(self._inputs))
         self._analysis = Analysis(
