@@ -5,7 +5,7 @@ vibration, so it is smoothed over the revolutions nearby. Where on the wheel the
 """
 
 import math
-from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,9 +27,7 @@ REACH_SD, LEAST_REACH_MM = 5, 1.0  # farther from a revolution's mean, a lead is
 HUBER_STEPS = 2  # each moves the mean by the reach at most, and the rough marks are seldom out by more
 WORKING = 0.9  # of the best probe's pulses; one that gives fewer is left out of the mean
 LEAST_DETUNING = 0.1  # of 1 − (order's frequency / mode's)², as a configured frequency is only approximate
-RIDGE = (
-    3.0  # against those responses squared: keeps the weights even, and so the noise low, far from resonance
-)
+RIDGE = 3.0  # keeps the weights even, and so the noise low, far from resonance
 SMOOTHING = 6  # revolutions on each side, which leaves motion above a tenth of the speed in the leads
 MOST_DEPARTURE_SD, LEAST_DEPARTURE_MM = 4, 0.15  # beyond that, smoothing has cut a corner of the speed
 ROUGHNESS_SD = 0.6745 * 20**0.5  # the median size of the third difference of unit white noise
@@ -49,8 +47,8 @@ class Layout(NamedTuple):
     blades: int
     turn_mm: float
     """The way of a tip in one revolution."""
-    probes_turns: Sequence[float]
-    modes: Sequence[tuple[float, float]]
+    probes_turns: tuple[float, ...]
+    modes: tuple[tuple[float, float], ...]
     """f₀ and B of each, in f² = f₀² + B (rev/s)²."""
 
 
@@ -123,19 +121,21 @@ def _rough_marks(numbers: np.ndarray, pulses_s: np.ndarray, blades: int) -> np.n
     return np.append(times_s[0, middle].mean(), periods_s).cumsum()
 
 
-def _weights(layout: Layout, working: np.ndarray, speed_hz: float) -> np.ndarray:
-    """An engine order k moves all blades alike as they pass one probe, which would pass for the shaft's angle.
+@lru_cache(maxsize=256)
+def _weights(layout: Layout, working: tuple[bool, ...], speed_hz: float) -> np.ndarray:
+    """An engine order k moves all blades alike at any one probe, which would pass for the shaft's angle.
 
     So the weights w, with Σw = 1, minimise Σₖ |Hₖ Σ w exp(ikθ)|² + ridge Σw², where Hₖ is a mode's response
     to each of the two orders next to it.
     """
-    places = [math.sqrt(at_rest_hz**2 + b * speed_hz**2) / speed_hz for at_rest_hz, b in layout.modes]
-    orders = np.array([(k, place) for place in places for k in (int(place), int(place) + 1) if k]).reshape(
-        -1, 2
-    )
-    responses = 1 / np.hypot(1 - (orders[:, :1] / orders[:, 1:]) ** 2, LEAST_DETUNING)
-    seen = responses * np.exp(2j * np.pi * orders[:, :1] * layout.probes_turns) * working
-    weights = np.linalg.solve((seen.conj().T @ seen).real + RIDGE * np.eye(len(working)), working * 1.0)
+    used, normal = np.array(working, float), RIDGE * np.eye(len(working))
+    apart = np.subtract.outer(layout.probes_turns, layout.probes_turns)
+    for at_rest_hz, stiffening in layout.modes:
+        resonant = math.sqrt(at_rest_hz**2 + stiffening * speed_hz**2) / speed_hz
+        for order in {max(math.floor(resonant), 1), math.ceil(resonant)}:
+            response2 = 1 / ((1 - (order / resonant) ** 2) ** 2 + LEAST_DETUNING**2)
+            normal += response2 * np.cos(2 * np.pi * order * apart) * np.outer(used, used)
+    weights = np.linalg.solve(normal, used)
     return weights / weights.sum()
 
 
@@ -165,9 +165,8 @@ def _mean_leads_mm(
     means_mm, motion_mm2 = trimmed_means(lead_mm)
     reach_mm = LEAST_REACH_MM + REACH_SD * np.sort(motion_mm2)[blades // 2] ** 0.5
     given = blades * len(marks_s) - lost
-    weights = _weights(
-        layout, given >= WORKING * given.max(), (len(marks_s) - 1) / (marks_s[-1] - marks_s[0])
-    )
+    speed_hz = float(f"{(len(marks_s) - 1) / (marks_s[-1] - marks_s[0]):.3g}")  # so that the cache is of use
+    weights = _weights(layout, tuple((given >= WORKING * given.max()).tolist()), speed_hz)
     return _revolution_means(lead_mm, means_mm, weights, reach_mm), weights
 
 

@@ -20,9 +20,7 @@ AT_THE_PULSE = 0.01  # of a pitch: a blade this little before the once-per-rev p
 # second. If they seem to have moved by more, or by a quarter of a pitch, the sensor has.
 MOST_SHIFT_MM, MOST_UNTWIST_MM, UNTWIST_MM_PER_S, MOST_SHIFT_PITCHES = 3.0, 20.0, 500e3, 0.25
 LEAST_PITCHES_AT_THE_END = 2  # a revolution may end so long after the last pulse, and yet be whole
-CORNER_REVOLUTIONS = (
-    3  # the blades' marks spread a corner of the speed over so many, whose pulses are not lost
-)
+CORNER_REVOLUTIONS = 3  # about a corner of the speed, so many may have no angle; their pulses are not lost
 FRAME_KEYS = ("starts_s", "periods_s", "lead_mm", "times_s", "means_mm", "motion_mm2", "lost", "false")
 FRAME_FLAGS = ("from_blades", "unconfirmed")
 
@@ -44,8 +42,8 @@ class Frame:
     """Pulses by channel, the once-per-rev first."""
     false: np.ndarray
     from_blades: bool = False
-    """The blades gave the shaft's angle. Their lead, in a weighted mean over the probes, then stays as it was, so that
-    whatever moves them all alike at under a tenth of the speed is not in the leads."""
+    """The blades gave the shaft's angle. Their lead, in a weighted mean over the probes, then stays as it
+    was, so that whatever moves them all alike at under a tenth of the speed is not in the leads."""
     unconfirmed: bool = False
     """The blades may have one another's numbers."""
 
@@ -63,8 +61,9 @@ class Frame:
         return ~np.isnan(self.means_mm).all(axis=1)
 
     def rows(self, kept: slice) -> "Frame":
-        tables = {"lead_mm": self.lead_mm[:, kept], "times_s": self.times_s[:, kept]}
-        return replace(self, starts_s=self.starts_s[kept], periods_s=self.periods_s[kept], **tables)
+        starts_s, periods_s = self.starts_s[kept], self.periods_s[kept]
+        lead_mm, times_s = self.lead_mm[:, kept], self.times_s[:, kept]
+        return replace(self, starts_s=starts_s, periods_s=periods_s, lead_mm=lead_mm, times_s=times_s)
 
     def state(self) -> State:
         flags = {key: np.array([getattr(self, key)]) for key in FRAME_FLAGS}
@@ -72,9 +71,7 @@ class Frame:
 
     @classmethod
     def of(cls, state: State) -> "Frame":
-        return cls(
-            **{key: state[key] for key in FRAME_KEYS}, **{key: state[key].item() for key in FRAME_FLAGS}
-        )
+        return cls(*[state[key] for key in FRAME_KEYS] + [state[key].item() for key in FRAME_FLAGS])
 
 
 class Shaft(NamedTuple):
@@ -123,7 +120,7 @@ class Deflections(Stage):
         self._pitch_mm = self._turn_mm / blades
         behind = [(angle - probes_deg[0]) % 360 / 360 for angle in probes_deg]
         self._order, self._drawn = tuple(np.argsort(behind)), tuple(sorted(behind))
-        self._layout = Layout(blades, self._turn_mm, self._drawn, modes)
+        self._layout = Layout(blades, self._turn_mm, self._drawn, tuple(modes))
         self.numbering = Numbering(blades, self._pitch_mm, [blade - 1 for blade in silent_blades])
         self.offsets = np.full(len(behind), np.nan)
         """Turns from the start of a revolution to blade 1 at each probe, once learnt."""
@@ -149,7 +146,9 @@ class Deflections(Stage):
         follows = len(marks_s) > 0 and marks_s[0] <= last.mark_s < marks_s[-1]
         recounted = follows and bool(shaft.from_blades or last.from_blades)
         if recounted:
-            ahead = self._aligned(shaft, angles(np.array([last.mark_s]), marks_s, np.inf)[0] + last.ahead)
+            ahead = angles(np.array([last.mark_s]), marks_s, np.inf)[0] + last.ahead
+            if shaft.from_blades != last.from_blades:  # the sensor's last mark may have been far out
+                ahead = self._aligned(shaft, ahead)
         elif len(marks_s) and not follows:
             ahead = self._resumed(shaft, last.period_s)
         frame = self._sorted(shaft, ahead, after_s, until_s)
@@ -260,14 +259,15 @@ class Deflections(Stage):
                     lead_mm[:, :, place],
                     times_s[:, :, place],
                 )
-                if shaft.from_blades and known and lost[1 + probe]:
+                if known and lost[1 + probe] >= self._blades:
                     span_s = starts_s[[0, -1]] + (self.offsets[place] + np.arange(2)) * periods_s[[0, -1]]
                     unplaced = np.isnan(
                         turns[place][slice(*shaft.probes_s[place].searchsorted(span_s))]
                     ).sum()
                     lost[1 + probe] -= min(unplaced, CORNER_REVOLUTIONS * self._blades, lost[1 + probe])
+        means_mm, motion_mm2 = trimmed_means(lead_mm)
         return Frame(
-            starts_s, periods_s, lead_mm, times_s, *trimmed_means(lead_mm), lost, false, shaft.from_blades
+            starts_s, periods_s, lead_mm, times_s, means_mm, motion_mm2, lost, false, shaft.from_blades
         )
 
     def _find_blades(self, turns: list[np.ndarray]) -> None:

@@ -9,6 +9,7 @@ PHASE_REVOLUTIONS = 2  # enough to place a probe's pulses well within a pitch
 SILENT = 0.9  # of its pulses: a probe that has lost so many is silent, and the rest are not believed
 LEAST_SHARE = 1 / 3  # of the pulses that a probe gives for the mean blade; fewer are strays
 LEAST_TO_RETURN = 3  # pulses, so that in a short frame a stray does not pass for a missing blade
+CENTRE_STEP = 0.25  # of a pitch: the blades' places follow a large common lead, but not a misfiring probe
 LEAST_MOTION_MM2 = 1e-4  # bounds the weight of a still blade's frame
 UNKNOWN_MOTION_MM2 = 1.0  # for a single lead, which would otherwise pass for a still blade's exact position
 TRIM_SD = 3  # farther from the mean, a lead is a false pulse
@@ -50,7 +51,8 @@ def assign(
         for row in range(rows):
             lead_mm[blade, row] = np.nan
             times_s[blade, row] = starts_s[row] + (offset + blade / blades) * periods_s[row]
-    counts, false, centre = np.zeros(blades, np.int64), 0, static_mm.mean() / pitch_mm
+    counts, false = np.zeros(blades, np.int64), 0
+    centre = np.rint(static_mm.mean() / pitch_mm / CENTRE_STEP) * CENTRE_STEP
     for i in range(len(turns)):
         pitches = (turns[i] - offset) * blades
         if not -0.5 < pitches + centre < blades * rows - 0.5:

@@ -97,7 +97,7 @@ class Numbering(Stage):
         return self.silent | (self.unseen & ~np.isnan(self.pattern_mm))
 
     def shift(self, means_mm: np.ndarray, *, vouched: bool, by_sensor: bool) -> int:
-        """The row of the table that is blade 0. A live sensor or an unbroken count has `vouched` for row 0."""
+        """The row that is blade 0. A sensor or an unbroken count may have `vouched` for row 0."""
         found_mm = _pattern(means_mm)
         if np.isnan(found_mm).all():
             self._doubt |= not (vouched or np.isnan(self.pattern_mm).all())

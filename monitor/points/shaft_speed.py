@@ -1,4 +1,4 @@
-"""The shaft's speed from a wheel's pulses as they come: by its once-per-rev or, failing that, by its blades."""
+"""The shaft's speed as the pulses come: by a wheel's once-per-rev or, failing that, by its blades."""
 
 import numpy as np
 
@@ -95,7 +95,7 @@ class ShaftSpeed:
     def _by_blades(
         self, probes_ns: list[np.ndarray], marks_ns: np.ndarray, start_ns: int, end_ns: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Readings where the once-per-rev has lapsed. The fastest probe counts, as a weak one skips blades."""
+        """Readings where the once-per-rev has lapsed. The fastest probe counts: a weak one skips blades."""
         end_ns = min(end_ns, max((int(each[-1]) for each in probes_ns if len(each)), default=0) + TICK_NS + 1)
         ticks_ns = np.arange(-(-start_ns // TICK_NS), -(-end_ns // TICK_NS)) * TICK_NS
         rates = [_pitches_per_s(each, ticks_ns, each.searchsorted(ticks_ns)) for each in probes_ns]

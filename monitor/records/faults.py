@@ -102,11 +102,11 @@ REASONS = {
         "another mode is so close that it takes part of this one's stress: enter a family as one mode, "
         "or name a critical_point for both"
     ),
-    Fault.ONCE_PER_REV_UNUSED: "the once-per-rev sensor is silent or unsteady, and the blades stand in for it",
+    Fault.ONCE_PER_REV_UNUSED: "the once-per-rev sensor is silent or unsteady, and the blades stand in",
     Fault.PROBE_UNUSED: "a probe is silent or loses pulses, and enough others work",
     Fault.UNCONFIRMED_NUMBERS: (
-        "the wheel's static pattern does not confirm which blade is which: check `blades`, and whether blades "
-        "were replaced"
+        "the wheel's static pattern does not confirm which blade is which: check `blades`, and whether "
+        "blades were replaced"
     ),
     Fault.SILENT_BLADE: "this blade is listed in silent_blades, and gives no pulse",
     Fault.VANISHED_BLADE: "this blade no longer meets any probe, though the others do: it may have broken",

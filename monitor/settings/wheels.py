@@ -71,8 +71,8 @@ class WheelSettings(Section):
             raise ValueError("silent_blades names every blade: list only those that give no pulse")
         if self.once_per_rev is None and self.blades - len(silent) < LEAST_BLADES_FOR_MARKS:
             raise ValueError(
-                f"with fewer than {LEAST_BLADES_FOR_MARKS} blades that give pulses, their vibration cannot be "
-                "told from the shaft's turning: add once_per_rev"
+                f"with fewer than {LEAST_BLADES_FOR_MARKS} blades that give pulses, their vibration cannot "
+                "be told from the shaft's turning: add once_per_rev"
             )
         return self
 

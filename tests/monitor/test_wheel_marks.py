@@ -21,7 +21,8 @@ from monitor.settings.alarms import AlarmSettings
 from monitor.settings.root import Settings
 from monitor.sources.simulation import turbine_for
 from testkit.hard_wheels import Scenario, line, simulate
-from testkit.wheel_scores import score
+from testkit.wheel_scenarios import measured_like
+from testkit.wheel_scores import replayed, score
 from testkit.wheels import MACHINE, ORIGIN_NS, column, counted, cut, simulated, wheel_toml
 
 WHEEL = SimulatedWheel(blades=16)
@@ -273,6 +274,35 @@ def test_silent_blades_fix_the_numbers_and_raise_nothing(sensor):
         )
         assert (found["observed_s"], found["unobserved_s"]) == approx((0, SECONDS), abs=0.1)
         assert found["reason"] == "this blade is listed in silent_blades, and gives no pulse"
+
+
+@pytest.mark.parametrize("sensor", [True, False])
+def test_a_wheel_like_a_measured_one_has_no_fault_of_its_pulses_but_a_notice(sensor):
+    result = replayed(measured_like(once_per_rev=sensor, silent_declared=True))
+    reasons = column(result, "reason")
+    assert [n for n, reason in enumerate(reasons, 1) if "listed" in reason] == [34, 71, 72]
+    assert not any("lost or false" in reason or "which blade" in reason for reason in reasons)
+    assert "probe_unused" in result.points[0].figures.json["faults"]
+
+
+def test_the_sensor_may_be_moved_during_a_stop():
+    profile = (0, 3000.0), (7, 3000.0), (27, 0.0), (33, 0.0), (53, 3000.0)
+    wheel = replace(WHEEL, speed_rpm=profile, untwist_mm=1.0)
+    pulses, _ = recorded(wheel, 60.0)
+    sensor_s = pulses["opr"]
+    later_s = sensor_s[sensor_s > 30]
+    moved_s = 33 + np.sqrt((later_s - 33) ** 2 + 2 * 0.41 / 2.5)  # by 0.41 turns, at 2.5 turns/s² from rest
+    moved_s = np.where(moved_s < 53, moved_s, np.maximum(later_s, 53) + 0.41 / 50 - (53 - later_s).clip(0))
+    expected, *results = (
+        counted(configured(sensor=opr is not None), [block(pulses, 60.0, opr=opr)])
+        for opr in (sensor_s, np.append(sensor_s[sensor_s < 30], moved_s), None)
+    )
+    for result in results:
+        assert column(result, "current_frequency_hz") == approx(
+            column(expected, "current_frequency_hz"), abs=0.2
+        )
+        assert column(result, "static_shift_mm") == approx(0, abs=0.15)
+        assert "which blade" not in str(column(result, "reason"))
 
 
 def test_a_listed_blade_that_gives_pulses_is_measured_and_an_unlisted_silent_one_is_a_sensors_fault():

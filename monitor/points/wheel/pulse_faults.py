@@ -40,7 +40,7 @@ def _many(bad: int, due: int) -> bool:
 
 
 def _probe_faults(lost: list[int], false: list[int], due: int) -> Fault:
-    """A probe that only loses pulses, as in the second in which it dies, misleads no more than a silent one."""
+    """A probe that only loses pulses, as one that is dying does, misleads no more than a silent one."""
     faults, sound, misleading = Fault(0), 0, False
     for own_lost, own_false in zip(lost, false, strict=True):
         if own_lost >= SILENT * due:
