@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -71,7 +71,8 @@ class Frame:
 
     @classmethod
     def of(cls, state: State) -> "Frame":
-        return cls(*[state[key] for key in FRAME_KEYS] + [state[key].item() for key in FRAME_FLAGS])
+        fields: list[Any] = [state[key] for key in FRAME_KEYS] + [state[key].item() for key in FRAME_FLAGS]
+        return cls(*fields)
 
 
 class Shaft(NamedTuple):
