@@ -31,6 +31,7 @@ RAMP_HZ_PER_S = 0.25  # how fast an engine order sweeps past the lowest mode
 LONGEST_PAUSE_S = 10_000.0  # after which the positions have wandered as far as they do
 # How far the frequency that an order meets may lie from that taken for it.
 LAG_ON_A_RAMP, UNKNOWN_FREQUENCY, FAMILY = 0.015, 0.03, 0.06
+PULLED_HZ = 1.5  # so near an order, part of a blade's motion is missing and its frequency reads wrong
 MOST_MISTUNING = 0.06  # further from the wheel's median, a tracker may well have locked on an alias
 
 
@@ -153,9 +154,7 @@ class Analysis:
 
     def _motion(self, tracker: Tracker, window: Window, margin: int, seen: np.ndarray) -> Motion:
         of_disc = self.whole.motion(window)
-        import os
-
-        if of_disc and self.whole.disc.coupled.all() and not os.environ.get("FORCE"):
+        if of_disc and self.whole.disc.coupled.all():
             tracker.rest(window.speed_hz)
             return of_disc
         of_blades = tracker.measure(window.within(margin))
@@ -174,6 +173,11 @@ class Analysis:
     def own_frequency(self) -> np.ndarray:
         """By blade and mode: whether it has one, which is known."""
         return self.estimator.locked & ~self.whole.disc.coupled
+
+    def latest_hz(self, speed_hz: float) -> tuple[np.ndarray, np.ndarray]:
+        """The blades' own frequencies in the frame released last, and their standard errors."""
+        hz, error_hz = self.estimator.latest_hz
+        return np.where(self.own_frequency & (off_order_hz(hz, speed_hz) > PULLED_HZ), hz, np.nan), error_hz
 
     def tuning(self, speed_hz: float, ramping: bool) -> Tuning:
         coupled, estimator = self.whole.disc.coupled, self.estimator
@@ -197,9 +201,7 @@ class Analysis:
         before = self.tuning(float(statics.speed_hz[0]), ramping) if statics.speed_hz[0] > 0 else now
         statics.follow(frame, frame.means_mm, behind, elapsed_s, before, now)
         response = statics.response(now)
-        import os
-
-        if not os.environ.get("NOFIT") and not ramping and isinstance(self.estimator, Tracker):
+        if not ramping and isinstance(self.estimator, Tracker):
             own_hz, damping = (
                 np.where(self.own_frequency & (now.doubt_hz == 0), now.hz, np.nan),
                 self.estimator.damping(),

@@ -148,7 +148,14 @@ class Lines(Stage):
                 diameters[reading] * int(np.sign(hz)) + self._blades // 2
             ) % self._blades - self._blades // 2
             amplitude_mm = 2 * np.sqrt(shape.sum() / weight) * weight / seen
-            found.append(Line(int(diameter), abs(hz), amplitude_mm, max(np.log(early / late) / cycles, 0.0)))
+            found.append(
+                Line(
+                    int(diameter),
+                    float(abs(hz)),
+                    float(amplitude_mm),
+                    max(float(np.log(early / late) / cycles), 0.0),
+                )
+            )
         return sorted(found, key=lambda line: -line.amplitude_mm)
 
 

@@ -11,7 +11,7 @@ from dsp.tip_timing.statics import FAR, USUAL_FORCE, Response
 LEAST_BLADES = 6  # with frequencies of their own
 LEAST_SCATTER_MM = 0.01  # of a blade's position from probe to probe
 FREQUENCY_ERROR = 5e-4
-MOST_GAIN = 100.0
+MOST_GAIN = 50.0
 CAUTION = 0.5  # standard errors added to a force, as a life that reads too long is the worse mistake
 ROUNDS = 3
 SIGNIFICANT = 8.0  # times its variance: the square of a force that is believed

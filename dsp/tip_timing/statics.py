@@ -141,7 +141,7 @@ class Statics(Stage):
         # Marks that are taken from the blades move with whatever all blades share.
         lean = np.full(
             len(rows),
-            max(self._limit_mm) ** 2 if getattr(frame, "from_blades", False) else LEAN_MM**2 * elapsed_s,
+            max(self._limit_mm) ** 2 if frame.from_blades else LEAN_MM**2 * elapsed_s,
         )
         covariances, spread = spread_with(wander, lean)
         if (misfit := _misfit(innovation, spread)).mean() > CALM or misfit.max() > JUMP:

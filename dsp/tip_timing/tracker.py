@@ -37,6 +37,7 @@ LEAST_DAMPING, USUAL_DAMPING, MOST_DAMPING = 1e-5, 1e-3, 0.01
 CLEAR_OF_VARIANCE = 4  # its envelope stands two standard deviations from zero
 LOCKED_SIGNAL_TO_NOISE = 3  # at most a third of the blade's power is left as noise
 ONE_SIDED = 0.9  # beyond this the probes see only one of its quadratures
+CANCELLING = 6  # a mode with this many times the power seen has hidden behind another
 LOWEST_OF_EXPECTED = 0.3  # a crack may lower a frequency far more than anything raises it
 MOST_FALL_OF_HZ2 = 100  # keeps f² positive when an overestimated stiffening meets a run-down
 
@@ -82,6 +83,12 @@ def _typical_power(x: np.ndarray) -> np.ndarray:
                 total, count = total + abs(value), count + 1
         power[blade] = (total / max(count, 1)) ** 2 + LEAST_NOISE_MM2
     return power
+
+
+@kernel
+def _mean_square(x: np.ndarray, first: int, stop: int) -> np.ndarray:
+    """Of each blade's deflections between these arrivals."""
+    return np.array([np.nanmean(row[first:stop] ** 2) + LEAST_NOISE_MM2 for row in x])
 
 
 @kernel
@@ -162,7 +169,7 @@ class Tracker(Stage):
         self.hz = np.broadcast_to(self._expected_hz(), self.hz.shape).copy()
         self.explained_mm2, self.latest_hz = 0 * self.explained_mm2, np.nan * self.latest_hz
 
-    def modes_hz(self, speed_hz: float) -> np.ndarray:
+    def modes_hz(self, speed_hz: np.ndarray | float) -> np.ndarray:
         """As configured."""
         return np.sqrt(self._at_rest_hz2 + np.multiply(self._given, speed_hz**2))
 
@@ -260,12 +267,16 @@ class Tracker(Stage):
         # Motion that is left as noise, or a mode that is no longer narrow, has lost its model.
         wandering = self.process_noise / window.speed_hz > power / 2
         self.locked = clear & ~wandering & (noise <= typical[:, None] / LOCKED_SIGNAL_TO_NOISE)
+        seen_mm2 = _mean_square(
+            window.deflections_mm, window.own[0] * window.probes, window.own[1] * window.probes
+        )
         motion = Motion(
             tips,
             variance,
             hz=self.hz + turning_hz * clear,
             clear=self.locked,
-            blind=scores[..., smoother.ONE_SIDED] > ONE_SIDED,
+            blind=(scores[..., smoother.ONE_SIDED] > ONE_SIDED)
+            | (power + mean_variance > CANCELLING * seen_mm2[:, None]),
             misfit_mm=np.sqrt(np.maximum(2 * noise, power * wandering)),
             assumed_mm=np.zeros(power.shape),
         )

@@ -63,21 +63,4 @@ class WholeWheel:
         apart = (np.abs(of_disc.tips_mm - of_blades.tips_mm)[seen] ** 2).mean(axis=(0, 2))
         doubt = (of_blades.variance_mm2.mean(axis=2) + of_blades.misfit_mm**2)[seen].mean(axis=0)
         better = (apart > DISAGREEMENT * of_disc.variance_mm2[0, :, 0]) & (doubt > ADMITTED * apart)
-        import os
-
-        if os.environ.get("DBG"):
-            print(
-                "apart",
-                apart.round(4),
-                "disc",
-                of_disc.variance_mm2[0, :, 0].round(4),
-                of_disc.misfit_mm[0, 0].round(3),
-                "doubt",
-                doubt.round(4),
-                better,
-                self.disc.coherence.round(2),
-                self.disc.coupled,
-            )
-        if force := os.environ.get("FORCE"):
-            return of_blades.or_else(of_disc, np.full(len(better), force == "d"))
         return of_blades.or_else(of_disc, better | self.disc.coupled)

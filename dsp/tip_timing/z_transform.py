@@ -12,6 +12,7 @@ from dsp.tip_timing.window import Vibration, Window
 
 LEAST_SINE = 0.15  # of Ω: the amplitude is divided by it, so below this noise takes over
 LEAST_SAMPLES = 3  # x₋, x₀ and x₊
+FREQUENCY_ERROR = 1e-3  # presumed, as the method gives none
 OUTLIER = 10.0  # times the mean deflection: a false pulse in the place of a lost one
 EVEN_WITHIN_DEG = 0.5
 MODULATION = 0.1  # of amplitude, between the halves of a sub-interval
@@ -85,8 +86,13 @@ class ZTransform(Stage):
     def forget(self, blade: int) -> None:
         self.halves[..., blade], self.modulation[:, blade], self.locked[blade] = 0, 0, False
 
-    def modes_hz(self, speed_hz: float) -> np.ndarray:
+    def modes_hz(self, speed_hz: np.ndarray | float) -> np.ndarray:
         return np.array([np.sqrt(self._at_rest_hz**2 + self._stiffening * speed_hz**2)])
+
+    @property
+    def latest_hz(self) -> np.ndarray:
+        """The frequencies, where known, and their standard errors."""
+        return np.array([np.where(self.locked, self.hz, np.nan), FREQUENCY_ERROR * self.hz])
 
     def hz_at(self, speed_hz: float) -> np.ndarray:
         return np.where(self.locked, self.hz, self.modes_hz(speed_hz))

@@ -108,6 +108,18 @@ class Figures:
     frequency_drift_percent: float | None = figure("Drift against the wheel", "%", 15, Kind.BLADE, live=True)
     static_shift_mm: float | None = figure("Shift of the tip", "mm", 16, Kind.BLADE, live=True)
     nodal_diameter: int | None = figure("Nodal diameter", "", 17, Kind.BLADE, live=True)
+    frequency_drift_error_percent: float | None = figure(
+        "Standard error of the drift", "%", 30, Kind.BLADE, live=True
+    )
+    static_shift_error_mm: float | None = figure(
+        "Standard error of the shift", "mm", 31, Kind.BLADE, live=True
+    )
+    found_frequency_hz: float | None = figure("Frequency found instead", "Hz", 32, Kind.BLADE, live=True)
+    flutter_mpa: float | None = figure("Amplitude of a wave that has grown", "MPa", 33, Kind.BLADE, live=True)
+    torsion_deg: float | None = figure("The shaft's strongest torsion", "°", 34, Kind.BLADE, live=True)
+    torsion_hz: float | None = figure("Frequency of that torsion", "Hz", 35, Kind.BLADE, live=True)
+    waves: list[Json] | None = figure("The wheel's waves", "", None, Kind.BLADE, optional=True)
+    torsion: list[Json] | None = figure("The wheel's lines of torsion", "", None, Kind.BLADE, optional=True)
     lost_pulses: int | None = figure("The wheel's lost pulses", "", 18, Kind.BLADE)
     false_pulses: int | None = figure("The wheel's false pulses", "", 19, Kind.BLADE)
 

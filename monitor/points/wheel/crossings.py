@@ -1,6 +1,7 @@
 """Synchronous resonances: an engine order passing through a blade's frequency."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,12 +18,19 @@ PASSAGE = np.dtype(
 )
 
 
+class Crossing(NamedTuple):
+    passage: np.void
+    direction: str
+    decrement: float | None
+
+
 class Crossings(Stage):
     """A passage lasts while an order is near a blade's frequency. It is a crossing if it ends on the other
     side, after a peak that stood out from the blade's usual vibration."""
 
     SAVED = {
         "passages": "passages",
+        "sums": "sums",
         "usual_mm": "usual_mm",
         "usual_frames": "usual_frames",
         "last_speed_hz": "last_speed_hz",
@@ -32,10 +40,12 @@ class Crossings(Stage):
         self.passages = np.zeros((blades, modes), PASSAGE)
         self.usual_mm, self.usual_frames = np.zeros((2, blades, modes))
         self.last_speed_hz = np.zeros(1)
+        self.sums = np.zeros((5, blades, modes), complex)
+        """Of 1, x, y, |x|² and x̄y in each passage, for the fit of `ring`."""
 
     def enter(
         self, hz: np.ndarray, speed_hz: float, noise_mm: np.ndarray
-    ) -> Iterator[tuple[int, int, np.void, str]]:
+    ) -> Iterator[tuple[int, int, Crossing]]:
         """Yield the crossings that end at this speed, which is NaN once the data does."""
         orders, last_hz = np.round(hz / speed_hz), self.last_speed_hz[0]
         orders = np.where(np.abs(orders * speed_hz - hz) < ZONE * hz, orders, 0)
@@ -50,8 +60,9 @@ class Crossings(Stage):
             least_mm = max(ABOVE_NOISE * noise_mm[blade], ABOVE_USUAL * passage["usual_mm"])
             passed = min(entry, leaving) < -PAST and max(entry, leaving) > PAST
             if passed and abs(peak) < CORE and passage["amplitude_mm"] > least_mm:
-                yield blade, mode, passage, "up" if leaving > 0 else "down"
-        self.passages[changed] = 0
+                decrement = _decrement(self.sums[:, blade, mode], passage["order"])
+                yield blade, mode, Crossing(passage, "up" if leaving > 0 else "down", decrement)
+        self.passages[changed], self.sums[:, changed] = 0, 0
         self.passages["order"][changed] = orders[changed]
         self.passages["entered_hz"][changed] = last_hz if last_hz > 0 else speed_hz
 
@@ -78,9 +89,31 @@ class Crossings(Stage):
             self.passages["speed_hz"][higher] = 1 / periods_s[row]
             self.passages["time_ns"][higher] = times_ns[row]
 
+    def ring(
+        self, tips_mm: np.ndarray, periods_s: np.ndarray, modes_hz: Callable[[np.ndarray], np.ndarray]
+    ) -> None:
+        """Gather the fit y = a x + force, of a blade's complex motion in each revolution on that before.
 
-def crossing_event(point: str, mpa_per_mm: float, passage: np.void, direction: str) -> Event:
-    order, _, amplitude_mm, _, speed_hz, damage, time_ns = passage.item()
+        Both are turned by the detuning from the order. This holds in a sweep of any speed, which widens a
+        resonance and lowers its peak, and |a| is the share of the motion that a revolution's damping leaves.
+        """
+        blades, modes = np.nonzero(self.passages["order"])
+        if len(blades):
+            turns = (modes_hz(1 / periods_s[:-1, None]) * periods_s[:-1, None]).T[modes]
+            half = np.exp(1j * np.pi * (turns - self.passages["order"][blades, modes, None]))
+            x, y = tips_mm[blades, modes, :-1] * half, tips_mm[blades, modes, 1:] / half
+            self.sums[:, blades, modes] += np.sum([x**0, x, y, x.conj() * x, x.conj() * y], axis=2)
+
+
+def _decrement(sums: np.ndarray, order: float) -> float | None:
+    count, x, y, xx, xy = sums
+    if not (spread := (count * xx - x.conj() * x).real) > 0:
+        return None
+    return max(-float(np.log(abs(count * xy - x.conj() * y) / spread) / order), 0.0)
+
+
+def crossing_event(point: str, mpa_per_mm: float, crossing: Crossing) -> Event:
+    order, _, amplitude_mm, _, speed_hz, damage, time_ns = crossing.passage.item()
     detail = {
         "engine_order": int(order),
         "speed_rpm": 60 * speed_hz,
@@ -88,7 +121,8 @@ def crossing_event(point: str, mpa_per_mm: float, passage: np.void, direction: s
         "amplitude_mm": amplitude_mm,
         "amplitude_mpa": amplitude_mm * mpa_per_mm,
         "damage": damage,
-        "direction": direction,
+        "direction": crossing.direction,
+        "decrement": crossing.decrement,
     }
     message = f"engine order {order:.0f} at {60 * speed_hz:.0f} rpm: {amplitude_mm:.3g} mm"
     return Event(time_ns, EventKind.CROSSING, point, message, detail)

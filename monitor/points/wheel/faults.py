@@ -1,68 +1,81 @@
-"""What may be wrong with a frame of a wheel."""
+"""What may be wrong with a wheel's vibration, as it was measured."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
+from dsp.state import Stage
 from dsp.tip_timing.analysis import Measured
-from dsp.tip_timing.deflections import Frame
 from dsp.tip_timing.statics import WATCHED, off_order_hz
 from dsp.tip_timing.window import Vibration
 from monitor.records.faults import Fault
 
-MANY_BAD_PULSES = 0.05
-SILENT = 0.9
 IMPRECISE, NOTABLE, GARBLED = 0.1, 0.25, 0.5  # of the fatigue limit
 MOST_SPREAD, MOST_BIAS = 0.15, 0.07  # of a frame's largest amplitude
 WHOLE_WHEEL = 0.25
-SYNCHRONOUS_HZ, RESONANCE = 0.5, 0.015  # the second of the frequency
-UNTOLD, UNTOLD_ON_A_RAMP = 0.15, 0.3  # of the fatigue limit
 FEW_REVOLUTIONS = 8
+SYNCHRONOUS_HZ, RESONANCE = 0.5, 0.015  # the second of the frequency
+UNTOLD, UNTOLD_ON_A_RAMP = 0.15, 0.3  # the error of a response, over the fatigue limit
+PASSING_S = 10.0  # a doubt about an order that is over sooner is not remembered
+# A frame counts as its damage does on a mild S-N curve, and fades in about a day.
+EXPONENT, MEMORY, MUCH_IMPRECISE = 8, 1 - 1e-5, 0.3
 
 
-def pulse_faults(frame: Frame, complete: bool) -> np.ndarray:
-    """By blade. A frame that is not `complete` ends with the data, so its last pulses were never due."""
-    blades, revolutions, _ = frame.lead_mm.shape
-    due = np.append(1, np.full(len(frame.lost) - 1, blades)) * revolutions
-    silent = frame.lost >= SILENT * due
-    spoilt = (frame.lost + frame.false > MANY_BAD_PULSES * due + 3) & ~silent
-    shared = Fault.FEWER_PROBES * bool(silent[1:].any()) | Fault.BAD_PULSES * bool(spoilt.any())
-    return np.where(frame.seen, int(shared), int(Fault.SILENT_PROBE)) * (complete or revolutions > 40)
+class ModelFaults(Stage):
+    """Tables are by blade and mode. `limit_mm` is each mode's amplitude at the fatigue limit."""
+
+    SAVED = {"untold_s": "untold_s", "harm": "harm", "found_instead_hz": "found_instead_hz"}
+
+    def __init__(self, blades: int, limit_mm: Sequence[float], tracked: bool):
+        self._limit_mm, self._tracked = tuple(limit_mm), tracked
+        self.untold_s = np.zeros((blades, len(limit_mm)))
+        """For how long the response to an order nearby could not be told from a static position."""
+        self.harm = np.zeros((2, blades, len(limit_mm)))
+        """Done in all frames, and in the imprecise ones."""
+        self.found_instead_hz = np.full(len(limit_mm), np.nan)
+
+    def forget(self, blade: int) -> None:
+        self.harm[:, blade] = 0
+
+    @property
+    def standing(self) -> np.ndarray:
+        """Those that hold now, and are forgotten once they no longer do."""
+        imprecise = self.harm[1] > MUCH_IMPRECISE * self.harm[0]
+        return imprecise * int(Fault.IMPRECISE) | (self.untold_s > 0) * int(Fault.SYNCHRONOUS)
+
+    def of_frame(self, measured: Measured, pulses: np.ndarray) -> np.ndarray:
+        """`pulses` are the faults of its pulses."""
+        window, vibration, limit_mm = measured.window, measured.vibration, np.array(self._limit_mm)
+        doubt, peak_mm = vibration.misfit_mm / limit_mm, vibration.amplitude_mm.max(axis=2)
+        if self._tracked:
+            blind = vibration.blind & (len(window.periods_s) > FEW_REVOLUTIONS)
+            # However large real vibration is, it stays narrow in band and so keeps its lock.
+            garbled, doubtful = (doubt > GARBLED) & np.isnan(vibration.frequency_hz), Fault.POOR_FIT
+            garbled |= garbled.mean() > WHOLE_WHEEL  # a sensor is at fault, and other blades fit by luck
+        else:
+            blind, doubtful = vibration.blind, Fault.LONG_SUB_INTERVAL
+            garbled = (pulses & Fault.BAD_PULSES > 0) & (peak_mm > limit_mm)
+        harm = np.nan_to_num(peak_mm / limit_mm * ~(blind | garbled)) ** EXPONENT
+        self.harm = MEMORY * self.harm + [harm, harm * _imprecise(vibration, peak_mm, limit_mm)]
+        self.found_instead_hz = np.where(window.ramping, self.found_instead_hz, measured.found_instead_hz)
+        return (
+            blind * int(Fault.BLIND)
+            | np.where(garbled, int(Fault.GARBLED), (doubt > NOTABLE) * int(doubtful))
+            | self._synchronous(measured, limit_mm) * int(Fault.SYNCHRONOUS)
+            | (measured.found_instead_hz > 0) * int(Fault.WRONG_FREQUENCY)
+        )
+
+    def _synchronous(self, measured: Measured, limit_mm: np.ndarray) -> np.ndarray:
+        window, error = measured.window, np.sqrt(measured.response.variance_mm2) / limit_mm
+        untold, resonant = (measured.off_order < WATCHED) & (error > UNTOLD), measured.off_order < RESONANCE
+        if window.ramping:
+            self.untold_s = self.untold_s * untold
+            return resonant & (error > UNTOLD_ON_A_RAMP)
+        self.untold_s = (self.untold_s + window.periods_s.sum()) * untold
+        dwelling = off_order_hz(measured.own_hz, window.speed_hz) < SYNCHRONOUS_HZ
+        return dwelling | (resonant & untold) | (self.untold_s > PASSING_S)
 
 
-def model_faults(measured: Measured, tracked: bool, limit_mm: np.ndarray, pulses: np.ndarray) -> np.ndarray:
-    """By blade and mode. `limit_mm` is the amplitude at the fatigue limit, and `pulses` their faults."""
-    window, vibration = measured.window, measured.vibration
-    doubt = vibration.misfit_mm / limit_mm
-    if tracked:
-        blind = vibration.blind & (len(window.periods_s) > FEW_REVOLUTIONS)
-        # However large real vibration is, it stays narrow in band and so keeps its lock.
-        garbled, doubtful = (doubt > GARBLED) & np.isnan(vibration.frequency_hz), Fault.POOR_FIT
-        garbled |= garbled.mean() > WHOLE_WHEEL  # then a sensor is at fault, and the other blades fit by luck
-    else:
-        blind, doubtful = vibration.blind, Fault.LONG_SUB_INTERVAL
-        garbled = (pulses & Fault.BAD_PULSES > 0) & (vibration.amplitude_mm.max(axis=2) > limit_mm)
-    return (
-        blind * int(Fault.BLIND)
-        | _imprecise(vibration, limit_mm) * int(Fault.IMPRECISE)
-        | np.where(garbled, int(Fault.GARBLED), (doubt > NOTABLE) * int(doubtful))
-        | _on_an_order(measured, limit_mm) * int(Fault.SYNCHRONOUS)
-        | (measured.found_instead_hz > 0) * int(Fault.WRONG_FREQUENCY)
-    )
-
-
-def _imprecise(vibration: Vibration, limit_mm: np.ndarray) -> np.ndarray:
-    peak_mm = vibration.amplitude_mm.max(axis=2)
+def _imprecise(vibration: Vibration, peak_mm: np.ndarray, limit_mm: np.ndarray) -> np.ndarray:
     scattered = vibration.spread_mm > np.maximum(IMPRECISE * limit_mm, MOST_SPREAD * peak_mm)
     return scattered | ((vibration.bias_mm > MOST_BIAS * peak_mm) & (peak_mm > NOTABLE * limit_mm))
-
-
-def untold(measured: Measured, limit_mm: np.ndarray) -> np.ndarray:
-    """Where an engine order is near a mode, and its response cannot be told from a static position."""
-    return (measured.off_order < WATCHED) & (measured.response.variance_mm2 > (UNTOLD * limit_mm) ** 2)
-
-
-def _on_an_order(measured: Measured, limit_mm: np.ndarray) -> np.ndarray:
-    window, variance_mm2 = measured.window, measured.response.variance_mm2
-    if window.ramping:
-        return (measured.off_order < RESONANCE) & (variance_mm2 > (UNTOLD_ON_A_RAMP * limit_mm) ** 2)
-    dwelling = off_order_hz(measured.own_hz, window.speed_hz) < SYNCHRONOUS_HZ
-    return dwelling | ((measured.off_order < RESONANCE) & untold(measured, limit_mm))

@@ -8,29 +8,30 @@ import numpy as np
 
 from acquisition.block import Block
 from damage.histogram import Cycles
-from damage.spectrum import as_spectrum
 from dsp.state import Stage, State, nested, under
 from dsp.tip_timing.analysis import Analysis, Held, Measured
 from dsp.tip_timing.crack_signs import CrackSigns
 from dsp.tip_timing.deflections import Deflections, Frame
 from dsp.tip_timing.framing import FRAME_NS, Framer
-from dsp.tip_timing.statics import Statics, off_order_hz
+from dsp.tip_timing.statics import Statics
 from dsp.tip_timing.tracker import Tracker
 from dsp.tip_timing.whole_wheel import WholeWheel
 from dsp.tip_timing.z_transform import ZTransform
-from monitor.gil import yielding_gil
 from monitor.points.conditions import Conditions
 from monitor.points.meter import Meter, Piece
 from monitor.points.point import Point
 from monitor.points.tally import Pending
+from monitor.points.wheel.booking import book
 from monitor.points.wheel.crossings import Crossings, crossing_event
-from monitor.points.wheel.faults import model_faults, pulse_faults, untold
+from monitor.points.wheel.faults import ModelFaults
+from monitor.points.wheel.format_1 import with_numbering
 from monitor.points.wheel.inputs import VoltageInput, pulses_ns, span_ns
-from monitor.records.faults import Fault
+from monitor.points.wheel.pulse_faults import blade_faults, pulse_faults
+from monitor.points.wheel.signs import blade_figures
+from monitor.records.faults import ABSENT, REASONS, Fault
 from monitor.records.figures import Figures, Kind
-from monitor.records.intervals import joined
 from monitor.records.spans import Spans
-from monitor.records.values import number
+from monitor.records.values import Json
 from monitor.settings.wheels import WheelSettings
 
 if TYPE_CHECKING:
@@ -68,17 +69,27 @@ class WheelMeter(Meter):
         self._capturing = settings.captures is not None
         self._unbooked: list[tuple[np.ndarray, np.ndarray]] = []
         """For each frame: its `INTERVAL` of each point, and its cycles by point."""
-        self._inputs = {name: VoltageInput() for name in wheel.channels}
-        self._deflections = Deflections(wheel.blades, wheel.tip_radius_mm, probes_deg)
-        self._framer = Framer(self._deflections, len(wheel.channels))
+        self._inputs = {name: VoltageInput() for name in (wheel.once_per_rev or "", *wheel.probe_channels)}
+        campbell = [
+            (
+                mode.frequency_at_rest_hz or mode.frequency_hz,
+                mode.stiffening(settings.machine.rated_speed_rpm),
+            )
+            for mode in wheel.modes
+        ]
+        self._deflections = Deflections(
+            wheel.blades, wheel.tip_radius_mm, probes_deg, wheel.silent_blades, campbell
+        )
+        self._numbering = self._deflections.numbering
+        self._framer = Framer(self._deflections, len(self._inputs))
         self._analysis = Analysis(
             _estimator(wheel, settings.machine.rated_speed_rpm),
             Statics(wheel.blades, len(probes_deg), self._limit_mm, settings.machine.rated_speed_rpm / 60),
             WholeWheel(wheel.blades, self._limit_mm),
             self._limit_mm,
         )
-        self._untold_s = np.zeros((wheel.blades, len(wheel.modes)))
-        self._found_instead_hz = np.full(len(wheel.modes), np.nan)
+        self._faults = ModelFaults(wheel.blades, self._limit_mm.tolist(), wheel.estimator == "tracker")
+        self._split = np.array([Fault.SPLIT_FAMILY * bool(wheel.family_of(mode)) for mode in wheel.modes])
         self._signs = CrackSigns(wheel.blades, len(wheel.modes))
         self._crossings = Crossings(wheel.blades, len(wheel.modes))
         self._bad_pulses, self._noise_mm = np.zeros(2, np.int64), np.zeros(wheel.blades)
@@ -131,7 +142,8 @@ class WheelMeter(Meter):
             else:
                 self._note_crossings(np.nan)
                 rows["unobserved_s"], rows["observed_s"] = row["observed_s"], 0
-                rows["faults"] = Fault.NO_ONCE_PER_REV if row["observed_s"] else 0
+                silence = Fault.NO_ONCE_PER_REV if self._wheel.once_per_rev else Fault.SILENT_PROBE
+                rows["faults"] = silence if row["observed_s"] else 0
                 cycles = np.empty((3, *rows.shape, 0))
             self._unbooked.append((rows.ravel(), cycles.reshape(3, rows.size, cycles.shape[3])))
             if len(self._unbooked) >= MOST_FRAMES_AT_ONCE:
@@ -140,14 +152,8 @@ class WheelMeter(Meter):
     def _judge(self, frame: Frame, measured: Measured, centrifugal: float, rows: np.ndarray) -> np.ndarray:
         """Fill in the frame's `rows`, and give its cycles by blade, mode and revolution."""
         running_s, complete = float(rows["observed_s"][0, 0]), rows["duration_s"][0, 0] >= 1
-        faults = pulse_faults(frame, complete)[:, None]
-        vibration, tracked = measured.vibration, self._wheel.estimator == "tracker"
-        faults = faults | model_faults(measured, tracked, self._limit_mm, faults)
-        self._untold_s = (self._untold_s + running_s * (not measured.window.ramping)) * untold(
-            measured, self._limit_mm
-        )
-        faults |= (self._untold_s > 10) * int(Fault.SYNCHRONOUS)
-        self._found_instead_hz = measured.found_instead_hz
+        faults = pulse_faults(frame, complete, self._numbering, bool(self._wheel.once_per_rev))[:, None]
+        faults, vibration = faults | self._faults.of_frame(measured, faults), measured.vibration
         seen = frame.seen[:, None] & (faults & self._useless == 0)
         cycles = np.empty((3, *vibration.cycles.shape))
         cycles[0] = vibration.amplitude_mm * (self._mpa_per_mm * seen)[..., None]
@@ -156,101 +162,78 @@ class WheelMeter(Meter):
         rows["observed_s"], rows["unobserved_s"] = running_s * seen, running_s * ~seen
         rows["amplitude_mpa"] = np.where(seen, cycles[0].max(axis=2), np.nan)
         rows["frequency_hz"] = np.where(seen, vibration.frequency_hz, np.nan)
-        rows["faults"] |= faults
+        rows["faults"] |= np.where(faults & int(ABSENT), faults & int(ABSENT), faults)
         self._bad_pulses += frame.lost.sum(), frame.false.sum()
         self._noise_mm = vibration.noise_mm
         return cycles
 
     def _watch(self, held: Held, measured: Measured, cycles: np.ndarray) -> None:
-        estimator, frame, window = self._analysis.estimator, held.frame, measured.window
+        analysis, frame, window = self._analysis, held.frame, measured.window
         if not window.ramping:
-            hz, error_hz = estimator.latest_hz
-            hz = np.where(
-                self._analysis.own_frequency & (off_order_hz(hz, window.speed_hz) > 1.5), hz, np.nan
-            )
             share = 60 * window.speed_hz / self._machine.rated_speed_rpm
-            self._signs.when_steady(hz, error_hz, self._analysis.statics.position_mm, share)
+            self._signs.when_steady(*analysis.latest_hz(window.speed_hz), analysis.statics.position_mm, share)
         self._note_crossings(window.speed_hz)
-        damage = np.zeros(estimator.hz.shape)
+        damage = np.zeros(measured.own_hz.shape)
         for m in np.flatnonzero(self._crossings.passages["order"].any(axis=0)):
             each = self._curves[m].damage(Cycles(*cycles[:, :, m].reshape(3, -1).copy()))
             damage[:, m] = each.reshape(len(damage), -1).sum(axis=1)
         times_ns = held.row["start_ns"] + (frame.starts_s * 1e9).astype(np.int64)
-        detuning = measured.off_order
-        self._crossings.add(
-            cycles[0] / self._mpa_per_mm[:, None], detuning, damage, frame.periods_s, times_ns
-        )
+        amplitude_mm = cycles[0] / self._mpa_per_mm[:, None]
+        self._crossings.add(amplitude_mm, measured.off_order, damage, frame.periods_s, times_ns)
+        if (tips_mm := measured.vibration.tips_mm) is not None:
+            self._crossings.ring(tips_mm, frame.periods_s, analysis.estimator.modes_hz)
 
     def _note_crossings(self, speed_hz: float) -> None:
         hz = self._analysis.estimator.hz
-        for blade, m, passage, direction in self._crossings.enter(hz, speed_hz, self._noise_mm):
+        for blade, m, crossing in self._crossings.enter(hz, speed_hz, self._noise_mm):
             point = self.points[blade * len(self._curves) + m]
-            self.events.append(crossing_event(point.id, self._wheel.modes[m].mpa_per_mm, passage, direction))
+            self.events.append(crossing_event(point.id, self._wheel.modes[m].mpa_per_mm, crossing))
 
     def _book(self) -> None:
-        """Many frames go to a point in one call, which matters to a replay."""
         frames, self._unbooked = self._unbooked, []
-        if not frames:
-            return
-        rows = joined([each for each, _ in frames]).reshape(len(frames), -1)
-        cycles = np.concatenate([each for _, each in frames], axis=2)
-        ends = np.cumsum([each.shape[2] for _, each in frames])
-        unusable = (rows["observed_s"] == 0).all(axis=1)
-        self.lose(rows[unusable, 0])
-        for point, own, *columns in yielding_gil(zip(self.points, rows.T.copy(), *cycles, strict=True)):
-            counted = Cycles(*columns)
-            point.count(self.lane, counted, ends, own)
-            point.book(own, unusable)
-            if point.epoch is not None and point.curve:
-                spectrum = as_spectrum(counted, counted.mean_mpa)
-                point.log(
-                    point.tallies[self.lane].of_cycles(
-                        point.ledger_rows(own, unusable), point.curve, spectrum, ends
-                    )
-                )
+        if frames:
+            self.lose(book(frames, self.points, self.lane))
 
     def settle(self) -> None:
         self._book()
         unmeasured = np.isnan(self._analysis.statics.position_mm).all()
-        learning = Pending(faults=Fault.LEARNING * bool(unmeasured and len(self.held())))
-        for point, untold_s in zip(self.points, self._untold_s.ravel().tolist(), strict=True):
-            point.tallies[self.lane].pending = Pending(faults=Fault.SYNCHRONOUS) if untold_s else learning
+        faults = blade_faults(self._numbering)[:, None] | Fault.LEARNING * bool(
+            unmeasured and len(self.held())
+        )
+        faults = faults | np.where(faults & int(ABSENT), 0, self._faults.standing | self._split)
+        pending = {bits: Pending(faults=bits) for bits in set(faults.ravel().tolist())}
+        for point, bits in zip(self.points, faults.ravel().tolist(), strict=True):
+            point.tallies[self.lane].pending = pending[bits]
 
     def own_figures(self, common: list[Figures]) -> list[Figures]:
-        signs, estimator, modes = self._signs, self._analysis.estimator, self._wheel.modes
-        hz = np.where(estimator.locked, estimator.hz, np.nan).tolist()
-        drift, shift, waves = signs.drift_percent.tolist(), signs.shift_mm.tolist(), [None] * 9
         lost, false = self._bad_pulses.tolist()
+        own = blade_figures(self._wheel, self._analysis, self._signs)
+        found_hz = self._faults.found_instead_hz.tolist() * self._wheel.blades
         return [
             replace(
-                figures,
-                wheel=self.name,
-                blade=blade + 1,
-                mode=modes[m].name,
-                current_frequency_hz=number(hz[blade][m]),
-                frequency_drift_percent=number(drift[blade][m]),
-                static_shift_mm=number(shift[blade]),
-                nodal_diameter=waves[m],
-                lost_pulses=lost,
-                false_pulses=false,
+                figures, wheel=self.name, lost_pulses=lost, false_pulses=false, **each, **_found(figures, hz)
             )
-            for figures, (blade, m) in zip(common, np.ndindex(len(hz), len(modes)), strict=True)
+            for figures, each, hz in zip(common, own, found_hz, strict=True)
         ]
 
     def forget(self, point: Point) -> None:
         blade = self.points.index(point) // len(self._curves)
         self._analysis.estimator.forget(blade)
         self._signs.forget(blade)
+        self._faults.forget(blade)
+        self._numbering.forget(blade)
         self._analysis.statics.forget(blade)
 
     def _stages(self) -> dict[str, Stage]:
         analysis = self._analysis
         return {
             "deflections": self._deflections,
+            "numbering": self._numbering,
             "framer": self._framer,
             "statics": analysis.statics,
             "estimator": analysis.estimator,
             "signs": self._signs,
+            "faults": self._faults,
             **analysis.whole.stages,
             "crossings": self._crossings,
             **{f"input {n}": voltage for n, voltage in enumerate(self._inputs.values())},
@@ -276,12 +259,31 @@ class WheelMeter(Meter):
             state |= nested(name, stage.state())
         return state
 
+    def upgraded(self, state: State) -> State:
+        signs = nested("signs", self._signs.upgraded(under("signs", state)))
+        return {**self.kernel_state(), **with_numbering(state), **signs}
+
+    def inherit(self, state: State) -> None:
+        if len(state.get("numbering/pattern_mm", ())) == self._wheel.blades:
+            self._numbering.restore(under("numbering", state))
+
     def restore_kernels(self, state: State) -> None:
         self._bad_pulses, self._noise_mm = state["bad_pulses"], state["noise_mm"]
         self._framer.pulses_ns = [state[f"pulses {n}"] for n in range(len(self._inputs))]
         for name, stage in self._stages().items():
             stage.restore(under(name, state))
         self._analysis.restore(state)
+
+
+def _found(figures: Figures, hz: float) -> Json:
+    """The frequency at which the wheel moves instead, also in the words of the reason."""
+    wrong = REASONS[Fault.WRONG_FREQUENCY]
+    if not (hz > 0 and figures.reason):
+        return {}
+    return {
+        "found_frequency_hz": hz,
+        "reason": figures.reason.replace(wrong, f"{wrong} of motion near {hz:.0f} Hz"),
+    }
 
 
 def _estimator(wheel: WheelSettings, rated_speed_rpm: float) -> Tracker | ZTransform:

@@ -1,0 +1,72 @@
+"""A wheel's own figures: the signs of a crack in each blade, and the waves of the whole."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from dsp.tip_timing.analysis import Analysis
+from dsp.tip_timing.crack_signs import CrackSigns
+from dsp.tip_timing.disc import BAND
+from dsp.tip_timing.lines import NEAR, Line
+from monitor.records.values import Json, number
+from monitor.settings.wheels import WheelSettings
+
+
+def blade_figures(wheel: WheelSettings, analysis: Analysis, signs: CrackSigns) -> Iterator[Json]:
+    """By blade and mode. What is the whole wheel's and no single number stands with its first point."""
+    whole, own = analysis.whole, analysis.own_frequency
+    coupled = np.where(whole.disc.coupled, np.nan, 0)
+    hz = np.where(own, analysis.estimator.hz, np.nan).tolist()
+    drift, error = (signs.drift_percent + coupled).tolist(), (signs.drift_error_percent + coupled).tolist()
+    modes_hz = analysis.estimator.modes_hz(float(whole.lines.speed_hz[0]))
+    lines = whole.lines.lines(modes_hz)
+    twists = [line for line in lines if line.nodal_diameter == 0 and _off(line, modes_hz).min() > NEAR]
+    waves = [line for line in lines if line not in twists]
+    of_modes = [
+        {
+            "mode": mode.name,
+            "nodal_diameter": _strongest(waves, modes_hz, m),
+            "flutter_mpa": number(whole.flutter.amplitude_mm[m] * mode.mpa_per_mm),
+            "torsion_deg": _degrees(twists[0], wheel) if twists else None,
+            "torsion_hz": twists[0].frequency_hz if twists else None,
+        }
+        for m, mode in enumerate(wheel.modes)
+    ]
+    of_wheel = {
+        "waves": [{**_amplitude(line), "nodal_diameter": line.nodal_diameter} for line in waves],
+        "torsion": [{**_amplitude(line), "amplitude_deg": _degrees(line, wheel)} for line in twists],
+    }
+    shift_error = number(signs.shift_error_mm)
+    for blade, shift in enumerate(map(number, signs.shift_mm.tolist())):
+        for m, of_mode in enumerate(of_modes):
+            yield {
+                "blade": blade + 1,
+                "current_frequency_hz": number(hz[blade][m]),
+                "frequency_drift_percent": number(drift[blade][m]),
+                "frequency_drift_error_percent": number(error[blade][m]),
+                "static_shift_mm": shift,
+                "static_shift_error_mm": None if shift is None else shift_error,
+                **of_mode,
+                **(of_wheel if blade == m == 0 else {}),
+            }
+
+
+def _off(line: Line, modes_hz: np.ndarray) -> np.ndarray:
+    return np.abs(line.frequency_hz / modes_hz - 1)
+
+
+def _strongest(waves: Sequence[Line], modes_hz: np.ndarray, mode: int) -> int | None:
+    own = (wave for wave in waves if _off(wave, modes_hz)[mode] <= min(_off(wave, modes_hz).min(), BAND))
+    return next((wave.nodal_diameter for wave in own), None)
+
+
+def _amplitude(line: Line) -> Json:
+    return {
+        "frequency_hz": line.frequency_hz,
+        "amplitude_um": 1000 * line.amplitude_mm,
+        "decrement": line.decrement,
+    }
+
+
+def _degrees(line: Line, wheel: WheelSettings) -> float:
+    return float(np.degrees(line.amplitude_mm / wheel.tip_radius_mm))
