@@ -174,10 +174,18 @@ class Analysis:
         """By blade and mode: whether it has one, which is known."""
         return self.estimator.locked & ~self.whole.disc.coupled
 
-    def latest_hz(self, speed_hz: float) -> tuple[np.ndarray, np.ndarray]:
-        """The blades' own frequencies in the frame released last, and their standard errors."""
-        hz, error_hz = self.estimator.latest_hz
-        return np.where(self.own_frequency & (off_order_hz(hz, speed_hz) > PULLED_HZ), hz, np.nan), error_hz
+    def latest_hz(self, frame: Frame) -> np.ndarray:
+        """In the frame released last: the blades' own frequencies, their standard errors, and what else
+        they may be. One probe cannot tell a frequency from its mirror image about half an order.
+        """
+        (hz, error_hz), alone = (
+            self.estimator.latest_hz,
+            np.isfinite(frame.means_mm).sum(axis=1, keepdims=True) < 2,
+        )
+        step_hz = frame.speed_hz / (1 + alone)
+        nearest_hz = np.round(hz / step_hz) * step_hz
+        hz = np.where(self.own_frequency & (np.abs(hz - nearest_hz) > PULLED_HZ), hz, np.nan)
+        return np.array([hz, error_hz, np.where(alone, 2 * nearest_hz - hz, hz)])
 
     def tuning(self, speed_hz: float, ramping: bool) -> Tuning:
         coupled, estimator = self.whole.disc.coupled, self.estimator

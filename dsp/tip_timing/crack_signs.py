@@ -44,7 +44,7 @@ class CrackSigns(Stage):
         self.shift_mm = np.full(blades, np.nan)
 
     def upgraded(self, state: State) -> State:
-        """Format 1 had one baseline of frequencies. It is that of the highest speed at which it was steady."""
+        """Format 1 had one baseline of frequencies, which is taken for its highest steady speed."""
         baselines, frames = np.zeros_like(self.baselines), state["ratio_frames"]
         steady = np.flatnonzero(np.isfinite(state["first_places_mm"]).any(axis=1)).max(initial=0)
         weight = 1 / BASELINE_FRAMES / WANTED_ERROR**2
@@ -56,17 +56,18 @@ class CrackSigns(Stage):
         self.first_places_mm[:, blade] = self.shift_mm[blade] = np.nan
         self.drift_percent[blade] = self.drift_error_percent[blade] = np.nan
 
-    def when_steady(
-        self, hz: np.ndarray, error_hz: np.ndarray, static_mm: np.ndarray, speed_share: float
-    ) -> None:
-        """`hz` is this frame's, and NaN for a blade whose frequency cannot be seen; it keeps its last drift."""
-        if len(hz) < LEAST_BLADES:
+    def when_steady(self, latest_hz: np.ndarray, static_mm: np.ndarray, speed_share: float) -> None:
+        """`latest_hz` are a frame's frequencies, their standard errors, and what else they may be.
+
+        A blade whose frequency is NaN keeps its last drift.
+        """
+        if len(static_mm) < LEAST_BLADES:
             return
         speed_class = min(round(speed_share * CLASSES_TO_RATED), SPEED_CLASSES - 1)
         if speed_class != self.speed_class[0]:
             self.speed_class, self.recent = np.array([speed_class]), np.zeros_like(self.recent)
         with np.errstate(invalid="ignore", divide="ignore"):
-            self._follow_frequencies(hz, error_hz, self.baselines[speed_class])
+            self._follow_frequencies(latest_hz, self.baselines[speed_class])
         working = np.isfinite(static_mm).any(axis=0)
         if working.any():
             places_mm, first_mm = static_mm[:, working].mean(axis=1), self.first_places_mm[speed_class]
@@ -74,11 +75,13 @@ class CrackSigns(Stage):
             first_mm[:] = np.where(np.isnan(first_mm), places_mm - np.nan_to_num(self.shift_mm), first_mm)
             self.shift_mm = places_mm - first_mm - _median(places_mm - first_mm)
 
-    def _follow_frequencies(self, hz: np.ndarray, error_hz: np.ndarray, baseline: np.ndarray) -> None:
+    def _follow_frequencies(self, latest_hz: np.ndarray, baseline: np.ndarray) -> None:
+        (hz, error_hz, other_hz), usual = latest_hz, 1 + baseline[SUM] / baseline[WEIGHT]
         # Against each blade's own baseline, so that the median does not depend on which blades are seen.
-        wheel = np.array([_median(mode) for mode in (hz / (1 + baseline[SUM] / baseline[WEIGHT])).T])
+        wheel = np.array([_median(mode) for mode in (hz / usual).T])
         if np.isnan(wheel).any():
             wheel = np.where(np.isnan(wheel), [_median(mode) for mode in hz.T], wheel)
+        hz = np.where(np.abs(other_hz - usual * wheel) < np.abs(hz - usual * wheel), other_hz, hz)
         seen, ratio = ~np.isnan(hz), np.nan_to_num(hz / wheel - 1)
         weight = np.where(seen, 1 / ((error_hz / hz) ** 2 + LEAST_FRAME_ERROR**2), 0)
         learning = seen & ((baseline[THIRD] < BASELINE_FRAMES) | (baseline[WEIGHT] < WANTED_ERROR**-2))

@@ -1,8 +1,8 @@
 """The wheel as one disc: every blade's motion, rebuilt from travelling waves.
 
 Each bin of the all-blade spectrum may hold several waves, whose frequencies differ by whole engine orders. A
-Wiener filter parts them by the phases at the probes. Their powers, by frequency and nodal diameter, are learnt
-from the data (Tipping, "Sparse Bayesian learning and the relevance vector machine").
+Wiener filter parts them by the phases at the probes. Their powers, by frequency and nodal diameter, are
+learnt from the data (Tipping, "Sparse Bayesian learning and the relevance vector machine").
 """
 
 from dataclasses import dataclass, replace
@@ -24,6 +24,7 @@ FAR_OFF, MOST_PASSES = 2.0, 8  # powers that are wrong by this factor are learnt
 FLOOR = 0.01  # of the noise: a power is only ever scaled, so it must not reach zero
 SHOWN = 10.0  # times the noise
 LEAST_NOISE = 0.05  # of the spectrum's floor
+MOST_IN_SKIRTS = 0.07  # of the power
 GUESSES = 2  # rounds in which lost pulses are filled in
 PARTICIPATION = 1.5  # of a cantilever's first mode in a motion of its root, which is 1.57 at the most
 LOWEST_IN_PHASE = 0.8  # of a family's frequency
@@ -288,13 +289,15 @@ class Disc(Stage):
         by_line = waves.powers_mm2.sum(axis=1) + 1e-300
         hz = (by_line * waves.orders).sum(axis=1) / by_line.sum(axis=1) * block.speed_hz
         tips_mm = series[:, first:stop].transpose(2, 0, 1)
-        variances = 4 * waves.variances_mm2.sum(axis=(1, 2))
+        powers, variances = 4 * by_line.sum(axis=1), 4 * waves.variances_mm2.sum(axis=(1, 2))
+        # The far skirts of a well-damped mode cannot be told from noise, and are counted to be safe.
+        variances += powers * min(waves.misfit_mm**2 / powers.sum(), MOST_IN_SKIRTS)
         shape = tips_mm.shape[:2]
         return Motion(
             tips_mm,
             np.broadcast_to(variances[:, None], tips_mm.shape),
             np.broadcast_to(hz, shape),
-            clear=np.broadcast_to(4 * by_line.sum(axis=1) > 4 * variances + waves.misfit_mm**2, shape),
+            clear=np.broadcast_to(powers > 4 * variances + waves.misfit_mm**2, shape),
             blind=np.zeros(shape, bool),
             misfit_mm=np.full(shape, waves.misfit_mm),
             assumed_mm=np.broadcast_to(twist_mm, shape),

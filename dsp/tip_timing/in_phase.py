@@ -1,6 +1,6 @@
-"""Ringing in phase at twice the grid's frequency, which is an engine order and so stands still before a probe.
+"""Ringing in phase at twice the grid's frequency, an engine order, which stands still before a probe.
 
-Such motion makes the blades' mean positions swing twice, or on a half-speed shaft four times, around the wheel.
+It makes the blades' mean positions swing twice around the wheel, or on a half-speed shaft four times.
 The blades' uneven seats do so too, but alike at every probe.
 """
 

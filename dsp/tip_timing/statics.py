@@ -145,9 +145,7 @@ class Statics(Stage):
         )
         covariances, spread = spread_with(wander, lean)
         if (misfit := _misfit(innovation, spread)).mean() > CALM or misfit.max() > JUMP:
-            stirred, leaning = self._stirred(innovation, spread, rows, now)
-            wander[:, probes + 1 :] += stirred
-            lean += leaning
+            wander[:, probes + 1 :] += self._stirred(innovation, spread, rows, now)
             # What still moves far more than it should has jumped: the lean if that explains it, or else all.
             misfit = _misfit(innovation, spread_with(wander, lean)[1])
             leant = _misfit(innovation, spread_with(wander, lean + UNKNOWN_MM2)[1]) < (1 - MOSTLY) * misfit
@@ -214,19 +212,15 @@ class Statics(Stage):
 
     def _stirred(
         self, innovation: np.ndarray, spread: np.ndarray, rows: np.ndarray, now: Tuning
-    ) -> tuple[np.ndarray, float]:
-        """The variances that this frame shows on top of the usual: of each quadrature, and of the lean."""
+    ) -> np.ndarray:
+        """The variance of each quadrature that this frame shows on top of the usual."""
         blades, probes = innovation.shape
         off_hz = np.abs(self.orders * self.speed_hz[0] - now.hz[..., None]) - now.doubt_hz[..., None]
         nearness = (1 / (1 + (np.maximum(off_hz, 0) / NEAR_HZ) ** 2)).reshape(blades, -1)
         patterns = rows[..., probes + 1 :].reshape(blades, probes, -1, 2).transpose(0, 2, 1, 3)
-        alike = rows[:, None, :, :probes].sum(axis=3, keepdims=True)
-        shapes = np.hstack(
-            [nearness[..., None, None] * patterns @ patterns.swapaxes(2, 3), alike * alike.swapaxes(2, 3)]
-        )
-        limit_mm = np.append(np.repeat(self._limit_mm, 2), max(self._limit_mm))
-        sizes = _stirs(innovation, spread, shapes, limit_mm**2)
-        return ((1 + GENEROUS * nearness) * nearness * sizes[:-1]).repeat(2, axis=1), float(sizes[-1])
+        shapes = nearness[..., None, None] * patterns @ patterns.swapaxes(2, 3)
+        sizes = _stirs(innovation, spread, shapes, np.repeat(self._limit_mm, 2) ** 2)
+        return ((1 + GENEROUS * nearness) * nearness * sizes).repeat(2, axis=1)
 
     def response(self, tuning: Tuning) -> Response:
         speed_hz, (blades, modes) = self.speed_hz[0], tuning.hz.shape

@@ -53,7 +53,7 @@ TINY = 1e-300  # keeps 0 / 0 out
 def _summarise(
     envelope: np.ndarray, hz: np.ndarray, times_s: np.ndarray, period_s: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The complex motion at `times_s`; and by blade and mode, the envelope's power, turning and coherent power."""
+    """The complex motion at `times_s`; and the envelope's power, turning and coherent power."""
     blades, modes, rows, _ = envelope.shape
     tips, sums = np.empty((blades, modes, rows), np.complex128), np.zeros((3, blades, modes))
     for blade, m in np.ndindex(blades, modes):

@@ -39,6 +39,9 @@ def _cycles(
 def vibration_of(motion: Motion, forced_mm: np.ndarray, response: Response, window: Window) -> Vibration:
     """`forced_mm` is the `response` in the form of the motion's `tips_mm`."""
     free_mm, variance_mm2, hz = map(np.array, (motion.tips_mm, motion.variance_mm2, motion.hz))
+    if window.ramping:  # where the probes miss a quadrature of a resonance, it is taken to be like the other
+        power_mm2 = np.abs(forced_mm) ** 2 + 1e-300
+        variance_mm2 += np.minimum(response.variance_mm2[..., None], power_mm2) ** 2 / power_mm2
     amplitude_mm, hz = _cycles(
         np.ascontiguousarray(free_mm),
         forced_mm,

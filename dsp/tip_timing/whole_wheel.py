@@ -46,7 +46,9 @@ class WholeWheel:
     def off_order(self) -> np.ndarray:
         """By mode of a coupled disc: how far the nearest order lies from the one diameter that it drives."""
         shares, waves = np.full(len(self._limit_mm), np.nan), self._waves
-        for mode in np.flatnonzero(self.disc.coupled).tolist() if waves else ():
+        if not waves:
+            return shares
+        for mode in np.flatnonzero(self.disc.coupled).tolist():
             order = round(waves.orders[mode].mean())
             shares[mode] = abs(order / self.disc.diameter_order(waves, mode, order) - 1) + SURER
         return shares

@@ -171,7 +171,7 @@ class WheelMeter(Meter):
         analysis, frame, window = self._analysis, held.frame, measured.window
         if not window.ramping:
             share = 60 * window.speed_hz / self._machine.rated_speed_rpm
-            self._signs.when_steady(*analysis.latest_hz(window.speed_hz), analysis.statics.position_mm, share)
+            self._signs.when_steady(analysis.latest_hz(frame), analysis.statics.position_mm, share)
         self._note_crossings(window.speed_hz)
         damage = np.zeros(measured.own_hz.shape)
         for m in np.flatnonzero(self._crossings.passages["order"].any(axis=0)):
