@@ -2,21 +2,26 @@
 
 from collections import defaultdict
 from collections.abc import Container, Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
+from dsp.tip_timing.flutter import LEAST_OF_LIMIT
 from monitor.records.alarm import AlarmClass, Cause, Level
 from monitor.records.faults import ABSENT, REASONS, SENSOR, Fault, Quality
 from monitor.records.figures import Figures, Kind
 from monitor.records.status import SourceState, Status
+from monitor.records.wheels import wheels_of
 from monitor.records.wording import duration_text
 from monitor.settings.alarms import AlarmSettings, Levels
 
-AMPLITUDE_ALERT = 0.8  # of the fatigue limit
+# Alert and danger as shares of the fatigue limit. Flutter grows fast, so the least that is told is an alert.
+DEFAULT_LEVELS = {"amplitude_mpa": (0.8, 1.0), "flutter_mpa": (LEAST_OF_LIMIT, 0.5)}
 OPTIMISTIC_SHARE = 0.9  # of the lives end before the optimistic end of the range
 
 # The key of the settings and of a point's figures, the quantity's name, and how its value is said.
 QUANTITIES = {
     "amplitude_mpa": ("amplitude", "stress amplitude {:.0f} MPa"),
+    "flutter_mpa": ("flutter", "a wave has grown to {:.0f} MPa"),
     "life_used": ("damage", "{:.0%} of life used"),
     "damage_rate_per_h": ("damage_rate", "damage of {:.2g} an hour"),
     "residual_life_h": ("residual_life", "{} of life left"),
@@ -41,7 +46,7 @@ class _Beyond(NamedTuple):
 
 
 class Limits:
-    """The levels in force. `fatigue_limits_mpa` give each point's default levels of amplitude."""
+    """The levels in force. `fatigue_limits_mpa` give each point's default levels of stress."""
 
     def __init__(self, settings: AlarmSettings, fatigue_limits_mpa: Mapping[str, float]):
         self._settings, self._fatigue_limits_mpa = settings, fatigue_limits_mpa
@@ -53,8 +58,8 @@ class Limits:
         levels: Levels | None = getattr(self._settings, key)
         if levels:
             return levels.alert, levels.danger
-        limit_mpa = self._fatigue_limits_mpa.get(id, 0.0)
-        return AMPLITUDE_ALERT * limit_mpa, limit_mpa
+        (alert, danger), limit_mpa = DEFAULT_LEVELS[key], self._fatigue_limits_mpa.get(id, 0.0)
+        return alert * limit_mpa, danger * limit_mpa
 
 
 def machine_cause(
@@ -102,7 +107,19 @@ def figure_causes(
         for group, values in groups.items():
             up = raised.get(f"{group}:{quantity}", 0)
             if cause := machine_cause(key, group, values, limits, up, provisional):
-                yield cause
+                yield _of_the_wave(cause, points) if key == "flutter_mpa" else cause
+
+
+def _of_the_wave(cause: Cause, points: Mapping[str, Figures]) -> Cause:
+    """Flutter is the whole wheel's, so its message names the wave and not a blade. One probe cannot."""
+    mode = points[cause.points[0]].mode
+    waves = (
+        wave for each in wheels_of(points.values()) if each["name"] == cause.subject for wave in each["waves"]
+    )
+    wave = next((wave for wave in waves if wave["flutter"] and wave["mode"] == mode), None)
+    which = f" of nodal diameter {wave['nodal_diameter']} at {wave['frequency_hz']:.1f} Hz" if wave else ""
+    message = f"{cause.subject}: flutter in mode {mode}: a wave{which} has grown to {cause.value:.0f} MPa"
+    return replace(cause, message=message)
 
 
 def _judged(point: Figures, key: str) -> float | None:

@@ -196,7 +196,7 @@ class Judge:
                 if cause:
                     self._annunciator.refresh(cause)
             elif (
-                (system and delay.rising)
+                ((system or quantity == "flutter") and delay.rising)  # flutter grows within seconds
                 or delay.served(self._delay_s)
                 or self._clock_s - delay.heard_s >= patience_s
             ):

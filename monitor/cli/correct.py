@@ -64,7 +64,7 @@ def correct(
         settings.store.location, "corrections" if listing else "life", machine=settings.machine.name
     )
     if not listing:
-        result = {"machine": result["machine"], "points": result["points"]}
+        result = {key: result[key] for key in ("machine", "points", "wheels")}
     if as_json:
         print_json(result)
     elif not listing:

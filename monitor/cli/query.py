@@ -9,7 +9,7 @@ from monitor.cli.console import AsJson, out, print_json
 from monitor.errors import UserError
 
 METHOD_HELP = (
-    "life, status, alarms, figures, history, histogram, events, crossings, operating_map, fleet, "
+    "life, status, alarms, figures, history, histogram, events, crossings, waves, operating_map, fleet, "
     "forecast, corrections, coverage, updates or acknowledge."
 )
 
@@ -48,7 +48,7 @@ def query(
 def _key_and_value(parameter: str, method: str) -> tuple[str, str]:
     key, equals, value = parameter.partition("=")
     if not equals:
-        key = "alarm" if method == "acknowledge" else "point"
+        key = {"acknowledge": "alarm", "crossings": "wheel", "waves": "wheel"}.get(method, "point")
         raise UserError(f"{parameter}: write a parameter as KEY=VALUE, such as {key}={parameter}")
     return key, value
 
@@ -57,6 +57,7 @@ def _readable(method: str, result: dict[str, Any]) -> Any:
     from rich.console import Group
 
     from monitor.cli.tables import (
+        STALE_NOTE,
         corrections_table,
         coverage_tables,
         fields_table,
@@ -65,6 +66,7 @@ def _readable(method: str, result: dict[str, Any]) -> Any:
         forecast_table,
         life_table,
         rows_table,
+        wave_tables,
     )
     from monitor.records.figures import Figures
 
@@ -91,8 +93,11 @@ def _readable(method: str, result: dict[str, Any]) -> Any:
             keys = "amplitude_mpa mean_mpa count damage"
             return table(_rows(result, keys), keys, "No cycles yet.")
         case "crossings":
-            keys = "time point engine_order speed_rpm amplitude_mpa damage"
+            keys = "time point engine_order speed_rpm amplitude_mpa decrement damage"
             return table(result["crossings"], keys, "No crossings.")
+        case "waves":
+            tables = wave_tables(result["wheels"]) or ["No wave stands out."]
+            return Group(*tables, *[STALE_NOTE] * result["stale"])
         case "operating_map":
             return table(result["cells"], "speed_rpm load_mw observed_s damage", "No running time yet.")
         case "corrections":

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from itertools import product
 from typing import Any
 
 from rich import box
@@ -23,7 +24,8 @@ from monitor.records.wording import (
 )
 from monitor.settings.plan import Plan
 
-BLADES_SHOWN = 8
+BLADES_SHOWN, WAVES_SHOWN = 8, 4
+STALE_NOTE = "No fresh data is coming: these are the last figures."
 PROVISIONAL_KEY = "* provisional: too little has been seen to plan on."
 QUALITY_STYLES = {Quality.GOOD: "", Quality.UNCERTAIN: "yellow", Quality.BAD: "bold red"}
 
@@ -50,7 +52,26 @@ def life_table(result: Json, *, every_blade: bool = False) -> Group:
         )
     ranged = [point for point in shown if point.life_range_h]
     ahead: list[Table | str] = ["", _lives_ahead(ranged, None)] if ranged else []
-    return Group(table, *ahead, *map(Text, _notes(result, shown, hidden)))
+    waves = wave_tables(result.get("wheels", []), WAVES_SHOWN)
+    return Group(table, *ahead, *map(Text, _notes(result, shown, hidden)), *waves)
+
+
+def wave_tables(wheels: Sequence[Json], most: int | None = None) -> list[Table | str]:
+    """Each wheel's waves and torsion, or the `most` strongest of them."""
+    tables: list[Table | str] = []
+    for wheel, key in product(wheels, ("waves", "torsion")):
+        if lines := wheel[key][:most]:
+            part = f", the strongest {most} of {len(wheel[key])}" if len(lines) < len(wheel[key]) else ""
+            rows = [{name: _rounded(name, value) for name, value in line.items()} for line in lines]
+            tables += ["", rows_table(rows, f"{wheel['name']}: {key}{part}")]
+    return tables
+
+
+def _rounded(key: str, value: Any) -> Any:
+    """To the digits that a spectrum of some seconds bears out."""
+    if not isinstance(value, float):
+        return value
+    return round(value, 1) if key == "frequency_hz" else float(f"{value:.3g}")
 
 
 def forecast_table(result: Json) -> Group:
@@ -227,7 +248,7 @@ def _notes(result: Json, shown: list[Figures], hidden: list[Figures]) -> Iterabl
             by_note.setdefault(point.life_range_note, []).append(point.id)
     yield from (f"{points_text(ids)}: {note}" for note, ids in by_note.items())
     if result.get("stale"):
-        yield "No fresh data is coming: these are the last figures."
+        yield STALE_NOTE
 
 
 def _number(value: float | None, form: str) -> str:

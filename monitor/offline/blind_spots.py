@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from monitor.settings.root import Settings
+from monitor.settings.wheels import WheelSettings
 
 
 def blind_spots(settings: Settings) -> Iterator[str]:
@@ -27,4 +28,21 @@ def blind_spots(settings: Settings) -> Iterator[str]:
         from monitor.offline.probe_layout import layout_warnings
 
         for wheel in settings.wheels:
+            yield from _unsummed(wheel)
             yield from layout_warnings(wheel, settings.machine.rated_speed_rpm)
+
+
+def _unsummed(wheel: WheelSettings) -> Iterator[str]:
+    for mode in wheel.modes:
+        if others := wheel.split_from(mode):
+            yield (
+                f"{wheel.name}/{mode.name}: it is so close to {', '.join(others)} that they share out one "
+                "stress, and each life reads far too long: enter a family as one mode, or name one "
+                "critical_point for all"
+            )
+    for name, (first, *rest) in wheel.critical_points.items():
+        if not rest:
+            yield (
+                f"{wheel.name}/{first.name}: no other mode names the critical_point {name!r}, so nothing is "
+                "summed there: name it in each mode that stresses that place"
+            )

@@ -5,6 +5,7 @@ from monitor.pipeline.forecast.life import with_forecasts
 from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.reconcile import resume
 from monitor.records.values import Json
+from monitor.records.wheels import life_result
 from monitor.settings.plan import Plan
 from monitor.settings.root import Settings
 from monitor.store.reader import StoreReader
@@ -16,4 +17,4 @@ def forecast_store(settings: Settings, plan: Plan) -> Json:
     pipeline = Pipeline(settings)
     resume(pipeline, StoreReader(settings.store.location, settings.machine.name).record())
     points = with_forecasts(pipeline.checkpoint(), settings, plan).points
-    return {"machine": settings.machine.name, "points": [point.figures.json for point in points]}
+    return life_result(settings.machine.name, [point.figures for point in points])

@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from dsp.tip_timing.layout import best_angles, likeness
+from dsp.tip_timing.statics import WATCHED
 from dsp.tip_timing.z_transform import evenly_spaced
 from monitor.settings.wheels import WheelMode, WheelSettings
 
@@ -28,12 +29,12 @@ def layout_warnings(wheel: WheelSettings, rated_speed_rpm: float) -> Iterator[st
 
     for mode in wheel.modes:
         name, hz = f"{wheel.name}/{mode.name}", mode.frequency_hz
+        if abs((order := max(round(hz / speed_hz), 1)) * speed_hz - hz) <= WATCHED * hz:
+            yield (
+                f"{name}: engine order {order} lies within {WATCHED:.0%} of it at rated speed, where steady "
+                "vibration looks like a static position: record a run-up, which tells them apart"
+            )
         for k in _multiples(2 * hz, 2 * hz, speed_hz):
-            if k % 2 == 0:
-                yield (
-                    f"{name}: engine order {k // 2} lies within {MISTUNING:.0%} of it at rated speed, where "
-                    "steady vibration looks like a static position"
-                )
             if alike(k) or (wheel.estimator == "z-transform" and not evenly_spaced(probes_deg.tolist())):
                 blind.append(
                     f"{name}: the probes are blind to a blade near {k * speed_hz / 2:.4g} Hz at rated speed"
@@ -41,6 +42,12 @@ def layout_warnings(wheel: WheelSettings, rated_speed_rpm: float) -> Iterator[st
         if orders := [str(n) for n in _orders(mode, rated_speed_rpm) if alike(n, 2 * n)]:
             blind.append(f"{name}: the probes cannot measure resonance with engine order {', '.join(orders)}")
     for one, other in combinations(wheel.modes, 2):
+        if (
+            one.critical_point
+            and one.critical_point == other.critical_point
+            and other.name in wheel.family_of(one)
+        ):
+            continue  # however their stress is shared out, it is summed again
         total, apart = one.frequency_hz + other.frequency_hz, abs(one.frequency_hz - other.frequency_hz)
         if alike(*_multiples(total, total, speed_hz), *_multiples(apart, total, speed_hz), above=CONFUSING):
             blind.append(f"{wheel.name}: the probes can confuse modes {one.name} and {other.name}")

@@ -19,6 +19,7 @@ from monitor.pipeline.reconcile import resume
 from monitor.records.checkpoint import Checkpoint
 from monitor.records.events import Event, EventKind
 from monitor.records.values import Json
+from monitor.records.wheels import life_result
 from monitor.settings.root import Settings
 from monitor.sources.files import open_recordings
 
@@ -78,7 +79,7 @@ def replay_files(
         notes.show(last.events)
         if counted_ns and counted_ns == _counted_ns(pipeline):
             log.warning("nothing was added: the store has already counted the time that these files cover")
-    return {"machine": settings.machine.name, "points": [point.figures.json for point in last.points]}
+    return life_result(settings.machine.name, [point.figures for point in last.points])
 
 
 def _discard(checkpoint: Checkpoint) -> None:

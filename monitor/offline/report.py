@@ -13,6 +13,7 @@ from monitor.records.events import EventKind
 from monitor.records.faults import Quality
 from monitor.records.figures import FIGURES_OF, Figures, Kind
 from monitor.records.values import Json
+from monitor.records.wheels import wheels_of
 from monitor.records.wording import (
     duration_text,
     figure_text,
@@ -71,6 +72,7 @@ def report_html(reader: StoreReader) -> str:
         others=vibrating[RANKED:],
         lacking=what_is_lacking([*vibrating[:RANKED], *by_kind[Kind.ROTOR], *by_kind[Kind.CRACK]]),
         drifting=_drifting(points),
+        wheels=wheels_of(points),
         by_kind=by_kind,
         coverage=list(_coverage(points)),
         coverages=coverages,

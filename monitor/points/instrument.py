@@ -273,7 +273,10 @@ class Instrument:
         if ids := json.loads(as_text(state["takers"])):
             lives, past = {life.id: life for life in self.lives}, under("past meter", state)
             if self.meter.fits(past) and all(id in lives for id in filter(None, ids)):
-                self._open_past(tuple(lives.get(id) for id in ids)).restore(past)
+                # Points may have been added since, which take none of this data.
+                places = {point: place for place, point in enumerate(self.points)} | self.former
+                takers = {places[lives[id]]: lives[id] for id in filter(None, ids)}
+                self._open_past(tuple(map(takers.get, range(len(self.points))))).restore(past)
             else:
                 for life in self.lives:
                     life.coverage.counted -= Spans(past["held"])

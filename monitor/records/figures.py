@@ -106,20 +106,18 @@ class Figures:
     mode: str | None = figure("Mode", "", None, Kind.BLADE)
     current_frequency_hz: float | None = figure("Present frequency", "Hz", 14, Kind.BLADE, live=True)
     frequency_drift_percent: float | None = figure("Drift against the wheel", "%", 15, Kind.BLADE, live=True)
-    static_shift_mm: float | None = figure("Shift of the tip", "mm", 16, Kind.BLADE, live=True)
-    nodal_diameter: int | None = figure("Nodal diameter", "", 17, Kind.BLADE, live=True)
     frequency_drift_error_percent: float | None = figure(
         "Standard error of the drift", "%", 30, Kind.BLADE, live=True
     )
+    static_shift_mm: float | None = figure("Shift of the tip", "mm", 16, Kind.BLADE, live=True)
     static_shift_error_mm: float | None = figure(
         "Standard error of the shift", "mm", 31, Kind.BLADE, live=True
     )
+    nodal_diameter: int | None = figure("Nodal diameter", "", 17, Kind.BLADE, live=True)
     found_frequency_hz: float | None = figure("Frequency found instead", "Hz", 32, Kind.BLADE, live=True)
     flutter_mpa: float | None = figure("Amplitude of a wave that has grown", "MPa", 33, Kind.BLADE, live=True)
     torsion_deg: float | None = figure("The shaft's strongest torsion", "°", 34, Kind.BLADE, live=True)
     torsion_hz: float | None = figure("Frequency of that torsion", "Hz", 35, Kind.BLADE, live=True)
-    waves: list[Json] | None = figure("The wheel's waves", "", None, Kind.BLADE, optional=True)
-    torsion: list[Json] | None = figure("The wheel's lines of torsion", "", None, Kind.BLADE, optional=True)
     lost_pulses: int | None = figure("The wheel's lost pulses", "", 18, Kind.BLADE)
     false_pulses: int | None = figure("The wheel's false pulses", "", 19, Kind.BLADE)
 
@@ -133,6 +131,10 @@ class Figures:
     critical_depth_mm: float | None = figure("Critical depth", "mm", 26, Kind.CRACK)
     hot_h: float | None = figure("Time hot", "h", 27, Kind.CRACK)
     next_inspection: str | None = figure("Inspect by", "", None, Kind.CRACK)
+
+    waves: list[Json] | None = None
+    torsion: list[Json] | None = None
+    """These two are no figures. They are the whole wheel's, and are stored with its first point."""
 
     def __post_init__(self) -> None:
         # Seeing no damage is worth nothing where nothing is seen.
@@ -181,10 +183,18 @@ class Figures:
             "faults": self.faults.names(),
         }
 
+    @property
+    def of_wheel(self) -> Json:
+        return {} if self.waves is None else {"waves": self.waves, "torsion": self.torsion}
+
+    @property
+    def stored(self) -> Json:
+        return self.json | self.of_wheel
+
     @classmethod
     def from_json(cls, entry: Json) -> Self:
-        """The inverse of `json`, also for what earlier versions stored."""
-        values = {key: value for key, value in entry.items() if key in FIGURES}
+        """The inverse of `json` and `stored`, also for what earlier versions stored."""
+        values = {key: value for key, value in entry.items() if key in FIGURES or key in ("waves", "torsion")}
         values |= {"kind": Kind(entry["kind"]), "quality": Quality(entry["quality"])}
         values["faults"] = Fault.named(entry["faults"])
         if spread := entry.get("life_range_h"):
@@ -207,6 +217,6 @@ class Figures:
         return cls(**values)
 
 
-FIGURES = {each.name: Figure(each.name, **each.metadata) for each in fields(Figures)}
+FIGURES = {each.name: Figure(each.name, **each.metadata) for each in fields(Figures) if each.metadata}
 FIGURES_OF = {kind: [figure for figure in FIGURES.values() if kind in figure.kinds] for kind in Kind}
 LIVES = ("residual_life_h", "measured_life_h", "recent_life_h")

@@ -21,6 +21,7 @@ from monitor.records.figures import FIGURES, Figures, Kind
 from monitor.records.histogram import stored_histogram
 from monitor.records.snapshot import Snapshot
 from monitor.records.values import Json, time_ns
+from monitor.records.wheels import wheels_of
 from monitor.rpc import Code, QueryError
 from monitor.serve.latest import LatestSnapshot
 from monitor.settings.load import validate
@@ -99,6 +100,15 @@ class Queries:
     @method()
     def alarms(self) -> Json:
         return {"alarms": [alarm.json() for alarm in self.latest.snapshot().alarms]}
+
+    @method()
+    def waves(self, wheel: str | None = None) -> Json:
+        snapshot = self.latest.snapshot()
+        wheels = {each["name"]: each for each in wheels_of(snapshot.points.values())}
+        if wheel is not None and wheel not in wheels:
+            raise QueryError(Code.BAD_PARAMETERS, _unknown("wheel", wheel, wheels))
+        chosen = list(wheels.values()) if wheel is None else [wheels[wheel]]
+        return {"stale": snapshot.status.stale, "wheels": chosen}
 
     @method()
     def figures(self) -> Json:
@@ -199,7 +209,7 @@ class Queries:
             served = snapshot.points[figures.id]
             points[figures.id] = replace(figures, quality=served.quality, reason=served.reason)
         ranked = sorted(points.values(), key=lambda each: each.urgency)
-        return _life(replace(snapshot, points=points)) | {"ranking": [each.id for each in ranked]}
+        return _life(replace(snapshot, points=points), point) | {"ranking": [each.id for each in ranked]}
 
     @method(slow=True)
     def corrections(self) -> Json:
@@ -280,6 +290,7 @@ def _life(snapshot: Snapshot, point: str | None = None) -> Json:
         "stored": snapshot.status.stored,
         "stale": snapshot.status.stale,
         "points": [each.json for each in points],
+        **({} if point else {"wheels": wheels_of(points)}),
     }
 
 

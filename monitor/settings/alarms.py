@@ -33,6 +33,8 @@ class AlarmSettings(Section):
     latching: bool = True
     amplitude_mpa: Levels | None = None
     """By default, 80% and 100% of each point's fatigue limit."""
+    flutter_mpa: Levels | None = None
+    """By default, any flutter and half of the mode's fatigue limit."""
     life_used: Levels = Levels(alert=0.5, danger=0.8)
     damage_rate_per_h: Levels = Levels(alert=1e-4, danger=1e-3)
     residual_life_h: Levels = Levels(alert=8760.0, danger=720.0)

@@ -105,9 +105,8 @@ class Settings(Section):
         """Those that are not simply a name."""
         yield from (f"{gauge.name}/{mode.name}" for gauge in self.gauges for mode in gauge.modes)
         for wheel in self.wheels:
-            yield from (
-                f"{wheel.name}/{n + 1}/{mode.name}" for n in range(wheel.blades) for mode in wheel.modes
-            )
+            places = [*(mode.name for mode in wheel.modes), *wheel.critical_points]
+            yield from (f"{wheel.name}/{n + 1}/{place}" for n in range(wheel.blades) for place in places)
 
     def critical_points(self) -> Iterator[tuple[str, CriticalPoint]]:
         for gauge in self.gauges:

@@ -1,5 +1,6 @@
 """`[[wheels]]` and their `[[wheels.modes]]`."""
 
+from itertools import product
 from math import log
 from typing import Annotated, Literal, Self
 
@@ -10,6 +11,7 @@ from monitor.settings.materials import CriticalPoint
 from monitor.settings.section import Name, Positive, Section
 
 SAME_FAMILY = 0.12  # of the frequency
+OF_THE_PLACE = [key for key in CriticalPoint.model_fields if key != "earlier_damage"]
 
 
 class ProbeSettings(Section):
@@ -23,6 +25,8 @@ class WheelMode(CriticalPoint):
     """Approximate, at rated speed."""
     frequency_at_rest_hz: Positive | None = None
     mpa_per_mm: Positive
+    critical_point: Name | None = None
+    """Modes that name the same one add a point of that name, of their summed stress."""
 
     @model_validator(mode="after")
     def _speed_stiffens(self) -> Self:
@@ -78,6 +82,36 @@ class WheelSettings(Section):
                 "be told from the shaft's turning: add once_per_rev"
             )
         return self
+
+    @model_validator(mode="after")
+    def _critical_points_fit(self) -> Self:
+        for name, (first, *others) in self.critical_points.items():
+            if name in (mode.name for mode in self.modes):
+                raise ValueError(f"critical_point {name!r} is also the name of a mode: give it its own")
+            if self.estimator == "z-transform":
+                raise ValueError('the z-transform gives no phase: critical_point needs estimator = "tracker"')
+            for other, key in product(others, OF_THE_PLACE):
+                if getattr(first, key) != getattr(other, key):
+                    cure = ", and put what differs between modes into mpa_per_mm" * key.endswith("_factor")
+                    raise ValueError(
+                        f"modes {first.name} and {other.name} name the critical_point {name!r} but differ in "
+                        f"{key}: it is one place, so give both the same{cure}"
+                    )
+        return self
+
+    @property
+    def critical_points(self) -> dict[str, list[WheelMode]]:
+        """The modes that name each."""
+        found: dict[str, list[WheelMode]] = {}
+        for mode in self.modes:
+            if mode.critical_point:
+                found.setdefault(mode.critical_point, []).append(mode)
+        return found
+
+    def split_from(self, mode: WheelMode) -> list[str]:
+        """The modes of its family with whose stress its own is not summed."""
+        summed = [each.name for each in self.critical_points.get(mode.critical_point or "", [])]
+        return [name for name in self.family_of(mode) if name not in summed]
 
     def family_of(self, mode: WheelMode) -> list[str]:
         """The other modes that lie so near it that they may be the same one, at other nodal diameters."""

@@ -88,7 +88,7 @@ def save_points(connection: Connection, keys: Mapping[str, int], saved: Sequence
     """Returns the bytes written."""
     rows, size = [], 0
     for point in yielding_gil(saved):
-        state, figures, constants = pack(point.state), to_json(point.figures.json), to_json(point.constants)
+        state, figures, constants = pack(point.state), to_json(point.figures.stored), to_json(point.constants)
         rank = number(point.figures.residual_life_h), number(point.figures.life_used)
         rows.append((keys[point.id], *rank, checksum(state, figures, constants), figures, constants, state))
         size += len(state) + len(figures) + len(constants)

@@ -161,6 +161,20 @@ def test_a_click_on_a_blade_opens_its_charts(page, daemon):
         page.get_by_role("button", name="10 min").click()
 
 
+def test_the_wheel_view_lists_waves_and_torsion_and_the_errors_of_the_signs(page, daemon):
+    update, line = daemon.call("updates"), {"frequency_hz": 171.64, "amplitude_um": 19.2, "decrement": 0.005}
+    update["wheels"][0]["waves"] = [{"nodal_diameter": -3, "mode": ODD, "flutter": True, **line}]
+    update["wheels"][0]["torsion"] = [{"amplitude_deg": 0.0012, **line}]
+    for point in update["points"]:
+        point |= {"frequency_drift_percent": -0.7, "frequency_drift_error_percent": 0.05}
+        point |= {"static_shift_mm": 0.3, "static_shift_error_mm": 0.02}
+    page.route("**/api/updates*", lambda route: route.fulfill(json=update))
+    page.goto(daemon.address("http") + "/#wheels")
+    page.get_by_role("button", name="Frequency drift").click()
+    for text in (f"-3171.6 Hz19 µm0.005{ODD}: flutter", "0.0012°", "-0.70% ± 0.05%", "0.30 mm ± 0.02 mm"):
+        expect(page.locator("main")).to_contain_text(text)
+
+
 @pytest.mark.parametrize("kind", Kind)
 def test_a_points_page_lists_every_figure_of_its_kind(page, daemon, kind):
     point = next(point for point in daemon.call("life")["points"] if point["kind"] == kind)

@@ -40,6 +40,22 @@ def test_the_demo_runs_up_through_a_resonance_and_singles_out_a_cracking_blade()
     assert {crossing["engine_order"] for crossing in crossings} == {3}
 
 
+@pytest.mark.slow
+def test_the_fluttering_demo_raises_the_alarm_and_serves_the_wave():
+    command = [*BLADELIFE, "demo", "--free-ports", "--flutter", "--seconds", "90"]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as demo:
+        try:
+            endpoint = re.fullmatch(r"query: (\S+)\n", demo.stderr.readline())[1]
+            with Client(endpoint, timeout_s=60) as client:
+                while not (found := [a for a in client.call("alarms")["alarms"] if a["id"] == "L0:flutter"]):
+                    time.sleep(0.2)
+            printed = bladelife("query", "waves", "wheel=L0", "--endpoint", endpoint).stdout
+        finally:
+            demo.terminate()
+    assert found[0]["class"] == "machine" and "nodal diameter 12 at" in found[0]["message"]
+    assert re.search(r"^ +12 .* 1F +yes", printed, re.MULTILINE)
+
+
 def test_a_simulated_shrouded_wheel_flutters_only_if_asked(tmp_path):
     config = write(tmp_path / "plant.toml", MACHINE + wheel_toml(20, [0], [127.0]))
     amplitudes_mm = []

@@ -1,4 +1,4 @@
-"""The meter of a bladed wheel: a point for each blade and mode."""
+"""The meter of a bladed wheel: a point for each blade and mode, and then those of summed stress."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,8 +20,9 @@ from dsp.tip_timing.z_transform import ZTransform
 from monitor.points.conditions import Conditions
 from monitor.points.meter import Meter, Piece
 from monitor.points.point import Point
-from monitor.points.tally import Pending
-from monitor.points.wheel.booking import book
+from monitor.points.tally import PRESENT, Pending
+from monitor.points.wheel.booking import Unbooked, book
+from monitor.points.wheel.critical_points import CriticalPoints
 from monitor.points.wheel.crossings import Crossings, crossing_event
 from monitor.points.wheel.faults import ModelFaults
 from monitor.points.wheel.format_1 import with_numbering
@@ -56,6 +57,8 @@ class WheelMeter(Meter):
             for blade in range(wheel.blades)
             for mode in wheel.modes
         ]
+        self._sums = [CriticalPoints(name, wheel, settings) for name in wheel.critical_points]
+        points += [point for each in self._sums for point in each.points]
         layout = wheel.model_dump(include={"blades", "tip_radius_mm", "estimator", "sub_interval_s"})
         layout["probes_deg"] = probes_deg = [probe.angle_deg for probe in wheel.probes]
         layout["modes"] = [mode.model_dump(include=MODE_LAYOUT) for mode in wheel.modes]
@@ -67,8 +70,7 @@ class WheelMeter(Meter):
         self._limit_mm = np.array([curve.fatigue_limit_mpa for curve in self._curves]) / self._mpa_per_mm
         self._useless = int(Fault.GARBLED | Fault.BLIND)
         self._capturing = settings.captures is not None
-        self._unbooked: list[tuple[np.ndarray, np.ndarray]] = []
-        """For each frame: its `INTERVAL` of each point, and its cycles by point."""
+        self._unbooked: list[Unbooked] = []
         self._inputs = {name: VoltageInput() for name in (wheel.once_per_rev or "", *wheel.probe_channels)}
         campbell = [
             (
@@ -93,6 +95,8 @@ class WheelMeter(Meter):
         self._signs = CrackSigns(wheel.blades, len(wheel.modes))
         self._crossings = Crossings(wheel.blades, len(wheel.modes))
         self._bad_pulses, self._noise_mm = np.zeros(2, np.int64), np.zeros(wheel.blades)
+        self._standing = np.zeros(1, bool)
+        """In the frame released last."""
 
     def span(self, block: Block) -> Piece:
         return Piece(*span_ns(block, self._wheel.channels))
@@ -134,18 +138,22 @@ class WheelMeter(Meter):
     def _release(self, *, last: bool = False) -> None:
         for held, measured in self._analysis.release(self._deflections.places, last=last):
             row = held.row[0]
-            rows = held.row.repeat(len(self.points)).reshape(self._wheel.blades, -1)
+            rows = held.row.repeat(self._wheel.blades * len(self._curves)).reshape(self._wheel.blades, -1)
+            self._standing = held.row["observed_s"] == 0
             if measured:
                 centrifugal = (row["speed_rpm"] / self._machine.rated_speed_rpm) ** 2
                 cycles = self._judge(held.frame, measured, centrifugal, rows)
                 self._watch(held, measured, cycles)
+                frame = measured.vibration, centrifugal, float(held.frame.periods_s.sum())
+                sums = [one for each in self._sums for one in each.measured(rows, *frame)]
             else:
                 self._note_crossings(np.nan)
                 rows["unobserved_s"], rows["observed_s"] = row["observed_s"], 0
                 silence = Fault.NO_ONCE_PER_REV if self._wheel.once_per_rev else Fault.SILENT_PROBE
                 rows["faults"] = silence if row["observed_s"] else 0
                 cycles = np.empty((3, *rows.shape, 0))
-            self._unbooked.append((rows.ravel(), cycles.reshape(3, rows.size, cycles.shape[3])))
+                sums = [one for each in self._sums for one in each.unmeasured(rows)]
+            self._unbooked.append(Unbooked(rows.ravel(), cycles.reshape(3, rows.size, cycles.shape[3]), sums))
             if len(self._unbooked) >= MOST_FRAMES_AT_ONCE:
                 self._book()
 
@@ -201,14 +209,17 @@ class WheelMeter(Meter):
             unmeasured and len(self.held())
         )
         faults = faults | np.where(faults & int(ABSENT), 0, self._faults.standing | self._split)
-        pending = {bits: Pending(faults=bits) for bits in set(faults.ravel().tolist())}
-        for point, bits in zip(self.points, faults.ravel().tolist(), strict=True):
+        by_point = np.concatenate([faults.ravel(), *(each.faults(faults) for each in self._sums)]).tolist()
+        pending = {bits: Pending(faults=bits) for bits in set(by_point)}
+        for point, bits in zip(self.points, by_point, strict=True):
             point.tallies[self.lane].pending = pending[bits]
 
     def own_figures(self, common: list[Figures]) -> list[Figures]:
         lost, false = self._bad_pulses.tolist()
-        own = blade_figures(self._wheel, self._analysis, self._signs)
+        own = list(blade_figures(self._wheel, self._analysis, self._signs, bool(self._standing[0])))
+        own += [{"blade": n + 1, "mode": each.name} for each in self._sums for n in range(self._wheel.blades)]
         found_hz = self._faults.found_instead_hz.tolist() * self._wheel.blades
+        found_hz += [np.nan] * (len(own) - len(found_hz))
         return [
             replace(
                 figures, wheel=self.name, lost_pulses=lost, false_pulses=false, **each, **_found(figures, hz)
@@ -218,6 +229,8 @@ class WheelMeter(Meter):
 
     def forget(self, point: Point) -> None:
         blade = self.points.index(point) // len(self._curves)
+        if blade >= self._wheel.blades:
+            return  # nothing is learnt of a sum
         self._analysis.estimator.forget(blade)
         self._signs.forget(blade)
         self._faults.forget(blade)
@@ -252,6 +265,7 @@ class WheelMeter(Meter):
         state = {
             "bad_pulses": self._bad_pulses.copy(),
             "noise_mm": self._noise_mm.copy(),
+            "standing": self._standing.copy(),
             **{f"pulses {n}": pulses.copy() for n, pulses in enumerate(self._framer.pulses_ns)},
             **self._analysis.state(),
         }
@@ -269,10 +283,21 @@ class WheelMeter(Meter):
 
     def restore_kernels(self, state: State) -> None:
         self._bad_pulses, self._noise_mm = state["bad_pulses"], state["noise_mm"]
+        self._standing = state["standing"]
         self._framer.pulses_ns = [state[f"pulses {n}"] for n in range(len(self._inputs))]
         for name, stage in self._stages().items():
             stage.restore(under(name, state))
         self._analysis.restore(state)
+        if self.lane == PRESENT:
+            self._claim_held()
+
+    def _claim_held(self) -> None:
+        """The frames that were held back go to a critical point that has been added since, too."""
+        first = self.points[0].coverage
+        for coverage in {point.coverage for each in self._sums for point in each.points}:
+            added = (self.held() & first.counted & coverage.life) - coverage.counted
+            coverage.counted |= added
+            coverage.undated |= added & first.undated
 
 
 def _found(figures: Figures, hz: float) -> Json:

@@ -1,7 +1,7 @@
 // The pieces that views are made of.
 
 import { card, h } from "./dom.js";
-import { amount, chance, count, duration, figureText, groupBy, known, lacking, life, lifeRange, percent, SIGNS, small, when } from "./text.js";
+import { amount, chance, count, drift, duration, figureText, groupBy, known, lacking, life, lifeRange, percent, shift, SIGNS, small, when } from "./text.js";
 
 const STATE_NAMES = { danger: "Danger", alert: "Alert", doubt: "Doubtful", well: "Well" };
 const SENSOR_FAULTS_SHOWN = 6;
@@ -53,7 +53,7 @@ export function pointsTable(points, stateOf, wide = false) {
     ...(wide
       ? [
           whole(amount(point.current_frequency_hz ?? point.frequency_hz, "Hz", 1)),
-          amount(point.frequency_drift_percent, "%", 2),
+          whole(drift(point)),
           whole(lifeRange(point) ?? "–"),
           whole(chance(point.failure_probability)),
         ]
@@ -61,6 +61,18 @@ export function pointsTable(points, stateOf, wide = false) {
     tag(stateOf(point)),
   ]);
   return h(wide ? "div.wide" : "div", table(headings, rows, "No point matches."));
+}
+
+/** `wheel` is an entry of `wheels` in the `life` result. */
+export function wheelMotion({ name, waves, torsion }) {
+  const cells = (line) => [amount(line.frequency_hz, "Hz", 1), amount(line.amplitude_um, "µm"), amount(line.decrement, "", 3)].map(whole);
+  const ofWaves = waves.map((wave) => [String(wave.nodal_diameter), ...cells(wave), [wave.mode ?? "–", wave.flutter && ": flutter"]]);
+  const ofTorsion = torsion.map((line) => [amount(line.amplitude_deg, "°", 4), ...cells(line)]);
+  return h(
+    "div.columns",
+    card(`Waves of ${name}`, null, table(["Nodal diameter", "Frequency", "Amplitude", "Decrement", "Mode"], ofWaves, "No wave stands out.")),
+    card(`Torsion of the shaft at ${name}`, null, table(["Twist", "Frequency", "At the tips", "Decrement"], ofTorsion, "No torsion stands out.")),
+  );
 }
 
 export function alarmsTable(alarms, points) {
@@ -133,8 +145,8 @@ export function pointTiles(point) {
   }[point.kind];
   const frequency = [
     amount(point.current_frequency_hz ?? point.frequency_hz, "Hz", 1),
-    known(point.frequency_drift_percent) && `, drift ${amount(point.frequency_drift_percent, "%", 2)}`,
-    known(point.static_shift_mm) && `, shift ${amount(point.static_shift_mm, "mm", 2)}`,
+    known(point.frequency_drift_percent) && `, drift ${drift(point)}`,
+    known(point.static_shift_mm) && `, shift ${shift(point)}`,
   ];
   return h(
     "div.tiles",

@@ -17,8 +17,12 @@ export const small = (value) => (value && value < 1e-3 ? value.toExponential(2) 
 export function amount(value, unit, decimals = 0) {
   if (!known(value)) return "–";
   const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals, signDisplay: "negative" };
-  return value.toLocaleString("en-GB", digits) + (unit === "%" ? "%" : ` ${unit}`);
+  return value.toLocaleString("en-GB", digits) + (["%", "°", ""].includes(unit) ? unit : ` ${unit}`);
 }
+
+const withError = (value, error, unit) => amount(value, unit, 2) + (known(value) && known(error) ? ` ± ${amount(error, unit, 2)}` : "");
+export const drift = (point) => withError(point.frequency_drift_percent, point.frequency_drift_error_percent, "%");
+export const shift = (point) => withError(point.static_shift_mm, point.static_shift_error_mm, "mm");
 
 export function percent(share) {
   if (!known(share)) return "–";

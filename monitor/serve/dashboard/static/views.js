@@ -5,9 +5,9 @@ import { asked } from "./api.js";
 import { campbellChart, forecastChart, histogramChart, operatingChart, trendChart } from "./charts.js";
 import { correctionsTable, coverageStrips, resolutionTable } from "./coverage.js";
 import { card, h } from "./dom.js";
-import { alarmsTable, byGravity, choices, figureList, lifeTile, markedLife, pointAddress, pointLink, pointsTable, pointTiles, probabilityTile, quiet, sensorHealth, table, tag, tile, verdict, whole } from "./parts.js";
+import { alarmsTable, byGravity, choices, figureList, lifeTile, markedLife, pointAddress, pointLink, pointsTable, pointTiles, probabilityTile, quiet, sensorHealth, table, tag, tile, verdict, wheelMotion, whole } from "./parts.js";
 import { chart } from "./plots.js";
-import { amount, CALENDAR_FROM, count, dated, HOURS_A_YEAR, known, when } from "./text.js";
+import { amount, CALENDAR_FROM, count, dated, drift, HOURS_A_YEAR, known, shift, when } from "./text.js";
 import { MEASURES, wheelMap, wheelsOf } from "./wheel.js";
 import { whatIfView } from "./what-if.js";
 
@@ -51,16 +51,19 @@ function overview(latest, chosen) {
   ];
 }
 
-function wheelsView({ points, stateOf }, chosen) {
+function wheelsView({ points, wheels, stateOf }, chosen) {
   const measure = MEASURES[chosen.measure];
   return [...wheelsOf(points)].map(([name, blades]) => {
     const worst = blades.toSorted((a, b) => Math.abs(measure.of(b) ?? 0) - Math.abs(measure.of(a) ?? 0)).toSorted(byGravity(stateOf)).slice(0, 16);
-    const rows = worst.map((point) => [pointLink(point), measure.text(measure.of(point)), markedLife(point), tag(stateOf(point))]);
-    return h(
+    const measured = (point) => (measure === MEASURES.drift ? [drift(point), shift(point)] : [measure.text(measure.of(point))]);
+    const headings = measure === MEASURES.drift ? [measure.name, "Shift"] : [measure.name];
+    const rows = worst.map((point) => [pointLink(point), ...measured(point).map(whole), markedLife(point), tag(stateOf(point))]);
+    const map = h(
       "div.columns.large",
       card(`Wheel ${name}`, measureChoices(chosen), wheelMap(blades, measure, stateOf, pointAddress)),
-      card("Worst blades", null, table(["Point", measure.name, "Residual life", "State"], rows)),
+      card("Worst blades", null, table(["Point", ...headings, "Residual life", "State"], rows)),
     );
+    return [map, wheels.filter((wheel) => wheel.name === name).map(wheelMotion)];
   });
 }
 
