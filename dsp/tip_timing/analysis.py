@@ -31,6 +31,7 @@ RAMP_HZ_PER_S = 0.25  # how fast an engine order sweeps past the lowest mode
 LONGEST_PAUSE_S = 10_000.0  # after which the positions have wandered as far as they do
 # How far the frequency that an order meets may lie from that taken for it.
 LAG_ON_A_RAMP, UNKNOWN_FREQUENCY, FAMILY = 0.015, 0.03, 0.06
+SHORT = 0.4  # of the revolutions of the frame beside it
 PULLED_HZ = 1.5  # so near an order, part of a blade's motion is missing and its frequency reads wrong
 MOST_MISTUNING = 0.06  # further from the wheel's median, a tracker may well have locked on an alias
 
@@ -129,6 +130,8 @@ class Analysis:
 
     def _measure(self, run: list[Held], behind: np.ndarray) -> Measured:
         estimator, speed_hz, ramping = self.estimator, run[0].frame.speed_hz, self._ramping(run)
+        if len(run) > 1:
+            run[:2] = _steadied(run[0], self._previous or run[1]), _steadied(run[1], run[0])
         if self.learning:
             estimator.learn([_window(None, each, None, behind, ramping) for each in run])
         window = _window(self._previous, run[0], run[1] if len(run) > 1 else None, behind, ramping)
@@ -232,6 +235,15 @@ class Analysis:
         self._previous = Held.of(under("previous", state)) if "previous" in names else None
         waiting = sum(name.startswith("waiting ") for name in names)
         self.waiting = [Held.of(under(f"waiting {n}", state)) for n in range(waiting)]
+
+
+def _steadied(held: Held, beside: Held) -> Held:
+    """The first or last frame of the data may be too short for its vibration to average out."""
+    frame, other = held.frame, beside.frame
+    if len(frame.starts_s) > SHORT * len(other.starts_s):
+        return held
+    means_mm = np.where(np.isnan(frame.means_mm + other.means_mm), frame.means_mm, other.means_mm)
+    return replace(held, frame=replace(frame, means_mm=means_mm))
 
 
 def _offset_s(held: Held, origin: Held) -> float:

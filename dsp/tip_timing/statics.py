@@ -128,9 +128,8 @@ class Statics(Stage):
         rows[..., probes + 1 :: 2], rows[..., probes + 2 :: 2] = np.cos(phases), -np.sin(phases)
         rows[np.isnan(means_mm)] = 0
         innovation = np.nan_to_num(means_mm - (rows @ self.means[..., None])[..., 0])
-        noise = (MEAN_ERROR_MM**2 + MEAN_ERROR_OF_MOTION**2 * frame.motion_mm2)[:, None, None] * np.eye(
-            probes
-        )
+        leak = MEAN_ERROR_OF_MOTION**2 + len(frame.starts_s) ** -2.0
+        noise = (MEAN_ERROR_MM**2 + leak * frame.motion_mm2)[:, None, None] * np.eye(probes)
 
         def spread_with(wander: np.ndarray, lean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             """The covariances of the state and of the innovation."""
