@@ -18,6 +18,7 @@ SPAN_S = 1.75  # at the least: a frame, and on each side a margin in which the t
 SHORTEST = 64  # revolutions
 NEIGHBOURS, ABOVE_NEIGHBOURS = 4, 8.0  # an arrival so far beyond the mean size of those around it is false
 LEAST_SEEN = 0.5  # of a probe's or a blade's arrivals; with fewer it is left out
+UNEVEN, LEAST_UNEVEN_MM2 = 2.5, 0.01  # one probe's power over the next's, and beyond it
 QUIET_SHARE = 0.1  # of the spectrum, which is taken to hold only noise
 LEAST_NOISE_MM2 = 1e-8
 
@@ -79,7 +80,7 @@ class AllBlade:
 
     @classmethod
     def of(cls, window: Window) -> "AllBlade | None":
-        """None if no probe works."""
+        """None if no probe works, or one sees far more motion than the others, which no wave gives."""
         blades, length = len(window.deflections_mm), length_at(window.speed_hz)
         if window.deflections_mm.shape[1] > length * window.probes:
             return None
@@ -91,6 +92,12 @@ class AllBlade:
         visible = shares.max(axis=0) > LEAST_SEEN
         working = shares[:, visible].sum(axis=1) > LEAST_SEEN * visible.sum()
         if not working.any():
+            return None
+        powers = (series[working] ** 2).sum(axis=1)
+        if (
+            len(powers) > 1
+            and powers.max() > UNEVEN * np.sort(powers)[-2] + LEAST_UNEVEN_MM2 * series.shape[1]
+        ):
             return None
         missing = (
             np.nonzero(lost[working] & np.tile(visible, length)) if lost.any() else (np.empty(0, int),) * 2

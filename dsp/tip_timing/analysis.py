@@ -15,23 +15,25 @@ from dsp.jit import kernel
 from dsp.state import State, nested, under
 from dsp.tip_timing.all_blade import length_at
 from dsp.tip_timing.deflections import Frame
+from dsp.tip_timing.engine_orders import Response, Tuning, off_order_hz
 from dsp.tip_timing.in_phase import without_ringing
 from dsp.tip_timing.mistuning import with_mistuning
-from dsp.tip_timing.statics import Response, Statics, Tuning, off_order_hz
+from dsp.tip_timing.statics import Statics
 from dsp.tip_timing.tracker import Tracker
 from dsp.tip_timing.vibration import vibration_of
 from dsp.tip_timing.whole_wheel import WholeWheel
 from dsp.tip_timing.window import Motion, Vibration, Window
 from dsp.tip_timing.z_transform import ZTransform
 
-FIRST_FRAMES = 6  # in which the frequencies are looked for
-STEADY_FRAMES = 2  # afterwards: the frame itself, and the next for its margin
+LOOK_AHEAD_FRAMES = 6  # at a start or on a ramp, so that positions beyond a resonance are known
+STEADY_FRAMES = 2  # otherwise: the frame itself, and the next for its margin
 MARGIN_ARRIVALS = 24  # on each side of a frame, in which the smoother settles
 RAMP_HZ_PER_S = 0.25  # how fast an engine order sweeps past the lowest mode
 LONGEST_PAUSE_S = 10_000.0  # after which the positions have wandered as far as they do
 # How far the frequency that an order meets may lie from that taken for it.
 LAG_ON_A_RAMP, UNKNOWN_FREQUENCY, FAMILY = 0.015, 0.03, 0.06
 SHORT = 0.4  # of the revolutions of the frame beside it
+WILD = 100.0  # times a frame's motion: the mean positions of one beside it that has more are of no use
 PULLED_HZ = 1.5  # so near an order, part of a blade's motion is missing and its frequency reads wrong
 MOST_MISTUNING = 0.06  # further from the wheel's median, a tracker may well have locked on an alias
 
@@ -119,7 +121,7 @@ class Analysis:
                 self._previous = None
                 yield self.waiting.pop(0), None
                 continue
-            needed = FIRST_FRAMES if self.learning else STEADY_FRAMES
+            needed = LOOK_AHEAD_FRAMES if self.learning or self._ramping(run) else STEADY_FRAMES
             if len(self.waiting) == len(run) < needed and not last:
                 return
             measured = self._measure(run[:needed], offsets - offsets[0])
@@ -131,12 +133,16 @@ class Analysis:
     def _measure(self, run: list[Held], behind: np.ndarray) -> Measured:
         estimator, speed_hz, ramping = self.estimator, run[0].frame.speed_hz, self._ramping(run)
         if len(run) > 1:
-            run[:2] = _steadied(run[0], self._previous or run[1]), _steadied(run[1], run[0])
+            run = [_steadied(*pair) for pair in zip(run, [self._previous or run[1], *run], strict=False)]
         if self.learning:
             estimator.learn([_window(None, each, None, behind, ramping) for each in run])
         window = _window(self._previous, run[0], run[1] if len(run) > 1 else None, behind, ramping)
         found_instead_hz = self.whole.look_at(window, estimator.modes_hz(speed_hz))
-        self.waiting[: len(run[:2])] = frames = [self._followed(each, behind, ramping) for each in run[:2]]
+        for each in [each for each in run if not each.response][len(self.statics.queue) :]:
+            self._follow(each, behind, ramping)
+        self.waiting[: len(run[:2])] = frames = [
+            self._with_response(each, behind, ramping) for each in run[:2]
+        ]
         response = frames[0].response
         assert response is not None
         around = self._previous, frames[0], frames[1] if len(frames) > 1 else None
@@ -198,21 +204,22 @@ class Analysis:
         own = estimator.locked & (np.abs(hz / middle_hz - 1) < MOST_MISTUNING)
         doubt = np.where(coupled, FAMILY, np.where(own, LAG_ON_A_RAMP * ramping, UNKNOWN_FREQUENCY))
         hz = np.where(own, hz, middle_hz)
-        return Tuning(hz, hz * doubt)
+        return Tuning(speed_hz, hz, hz * doubt)
 
-    def _followed(self, held: Held, behind: np.ndarray, ramping: bool) -> Held:
+    def _follow(self, held: Held, behind: np.ndarray, ramping: bool) -> None:
+        start_ns, before_hz = held.row["start_ns"].copy(), float(self.statics.speed_hz[0])
+        elapsed_s = min(abs(int(start_ns[0] - self._followed_ns[0])) / 1e9, LONGEST_PAUSE_S)
+        self._followed_ns, now = start_ns, self.tuning(held.frame.speed_hz, ramping)
+        self.statics.follow(
+            held.frame, behind, elapsed_s, self.tuning(before_hz, ramping) if before_hz > 0 else now, now
+        )
+
+    def _with_response(self, held: Held, behind: np.ndarray, ramping: bool) -> Held:
         if held.response:
             return held
-        frame, statics, start_ns = held.frame, self.statics, held.row["start_ns"].copy()
-        elapsed_s, self._followed_ns = (
-            min(abs(int(start_ns[0] - self._followed_ns[0])) / 1e9, LONGEST_PAUSE_S),
-            start_ns,
-        )
-        now = self.tuning(frame.speed_hz, ramping)
-        before = self.tuning(float(statics.speed_hz[0]), ramping) if statics.speed_hz[0] > 0 else now
-        statics.follow(frame, frame.means_mm, behind, elapsed_s, before, now)
-        response = statics.response(now)
+        frame, response = held.frame, self.statics.take()
         if not ramping and isinstance(self.estimator, Tracker):
+            now = self.tuning(frame.speed_hz, ramping)
             own_hz, damping = (
                 np.where(self.own_frequency & (now.doubt_hz == 0), now.hz, np.nan),
                 self.estimator.damping(),
@@ -289,7 +296,8 @@ def _window(
         still_mm -= [
             (_response_beside(each, response)[..., None] * pattern).real.sum(axis=1) for each in around
         ]
-    still_mm = np.where(np.isnan(still_mm), still_mm[1], still_mm)
+    wild = np.array([(each or held).frame.motion_mm2 for each in around]) > WILD * frame.motion_mm2
+    still_mm = np.where(np.isnan(still_mm) | wild[..., None], still_mm[1], still_mm)
     margin = max(length_at(frame.speed_hz) - len(frame.starts_s), 0) // 2
     kept = (
         slice(

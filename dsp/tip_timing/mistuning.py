@@ -6,7 +6,7 @@ probes see differ from blade to blade in step with the blades' frequencies, whic
 
 import numpy as np
 
-from dsp.tip_timing.statics import FAR, USUAL_FORCE, Response
+from dsp.tip_timing.engine_orders import FAR, USUAL_FORCE, Response
 
 LEAST_BLADES = 6  # with frequencies of their own
 LEAST_SCATTER_MM = 0.01  # of a blade's position from probe to probe
@@ -31,10 +31,14 @@ def with_mistuning(
     seen = np.isfinite(means_mm[:, working]).all(axis=1)
     known = np.isfinite(own_hz) & seen[:, None]
     near = known & (np.abs(response.orders * speed_hz / own_hz - 1) < FAR)
-    modes = np.flatnonzero(near.sum(axis=0) >= LEAST_BLADES)
-    if working.sum() < 2 or not len(modes):
+    nearest = {
+        (mode, order)
+        for mode in np.flatnonzero(near.sum(axis=0) >= LEAST_BLADES).tolist()
+        for order in set(response.orders[near[:, mode], mode].tolist())
+    }
+    if working.sum() < 2 or not nearest:
         return response
-    orders = np.array([np.bincount(response.orders[near[:, m], m]).argmax() for m in modes])
+    modes, orders = np.array(sorted(nearest)).T
     known, hz = known[seen][:, modes], own_hz[seen][:, modes]
     hz = np.where(known, hz, np.nanmedian(hz, axis=0))
     gain = (np.median(hz, axis=0) / hz) ** 2 / (1 - (orders * speed_hz / hz) ** 2 + 2j * damping[modes])
@@ -46,13 +50,13 @@ def with_mistuning(
         means_mm[seen][:, working], behind[working], orders, gain, error, limit_mm[modes]
     )
 
-    place = np.ix_(seen, modes)
-    before, weight = response.tips_mm[place], response.variance_mm2[place]
-    weight = weight / (weight + variance) * (response.orders[place] == orders)
-    response = Response(response.orders, response.tips_mm.copy(), response.variance_mm2.copy())
-    response.tips_mm[place] = before + weight * (tips_mm - before)
-    response.variance_mm2[place] *= 1 - weight
-    return response
+    tips, variances = response.tips_mm.copy(), response.variance_mm2.copy()
+    for column, (mode, order) in enumerate(zip(modes, orders, strict=True)):
+        before = variances[seen, mode]
+        weight = before / (before + variance[:, column]) * (response.orders[seen, mode] == order)
+        tips[seen, mode] += weight * (tips_mm[:, column] - tips[seen, mode])
+        variances[seen, mode] *= 1 - weight
+    return Response(response.orders, tips, variances)
 
 
 def _fit(

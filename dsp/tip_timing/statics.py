@@ -1,63 +1,33 @@
 """Each blade's static position at each probe, told apart from its steady response to engine orders.
 
 Both stand still before a probe. But the response leaves its order's pattern on the probes, and grows as the
-order nears a mode, while a position moves with the square of the speed, and alike at all probes. A Kalman
-filter for each blade follows both through the frames' mean positions, and knows how well it has parted them.
+order nears a mode, while a position moves with the square of the speed, and nearly alike at all probes. A
+Kalman filter for each blade follows both through the frames' mean positions, and knows how well it has.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from dsp.state import Stage
 from dsp.tip_timing.deflections import Frame
+from dsp.tip_timing.engine_orders import FAR, WATCHED, Response, Tuning, expected_change
 
 UNKNOWN_MM2 = 1e6
 MEAN_ERROR_MM, MEAN_ERROR_OF_MOTION = 0.01, 0.03  # of a frame's mean position
 
-# How a position wanders: in the root of a second, and of the change of (speed / rated speed)².
-LEAN_MM, PROBE_MM = 0.02, 0.003  # alike at all probes, as twist under load is; and at each on its own
-PROBE_WITH_SPEED_MM = 0.03
-UNTWIST_MM, UNTWIST_WITH_SPEED_MM = 10.0, 2.0  # the lean at rated speed before it is known, and its wander
-JUMP, MOSTLY = 25.0, 0.8  # a misfit, in variances; and the share of it that shows a jump to be a lean
+# How positions move: by the first alike at all probes, as a twist does, and by the second at each on its own.
+WITH_TIME_MM = 0.02, 0.003  # in the root of a second
+WITH_SPEED_MM = 10.0, 0.05  # from rest: to rated speed, and to that at which they are first seen
+CURVING_MM = 2.0, 0.05  # how those slopes wander while the square of the speed grows by as much again
 
-# An order's force at rated speed, as its static deflection over the amplitude at the fatigue limit.
-USUAL_FORCE, FORCE_WANDER = 0.1, 5e-4
-FORCE_WITH_SPEED = 4  # its power: a machine far below its speed carries no load
-CURVE_ERROR = 0.3  # of a response that the resonance curve has changed by a factor of e
-NEAR_HZ = 1.0  # so near an order, a blade's own ringing stands still for a frame too
-SWEEPING_HZ, SWEPT_RESPONSE = 0.25, 0.25  # a frame; and over the amplitude at the fatigue limit
-STIR_ROUNDS, FIRST_STIR = 6, 0.1  # the second of the most, which is the square of that amplitude
+CALM, JUMP = 1.5, 25.0  # misfits, in variances: the wheel's that needs no stir, and a blade's that is a jump
+MOSTLY = 0.8  # the share of a jump that shows it to be a lean
+STIR_ROUNDS, FIRST_STIR = (
+    6,
+    0.1,
+)  # the second of the most, which is the amplitude at the fatigue limit, squared
 GENEROUS = 30.0  # the blades nearest to an order are stirred far more than the wheel's mean
-CALM = 1.5  # a mean misfit, in variances, that needs no stir
-WATCHED, FAR = 0.1, 0.15  # of the frequency: from the one to the other, a response ceases to be believed
-HELD_S = 10_000.0  # a response that no change of speed confirms fades in this time
 
-
-class Tuning(NamedTuple):
-    """The modes' frequencies, by blade and mode."""
-
-    hz: np.ndarray
-    doubt_hz: np.ndarray
-
-
-class Response(NamedTuple):
-    """To the engine order nearest to each mode, by blade and mode."""
-
-    orders: np.ndarray
-    tips_mm: np.ndarray
-    """Complex, as the blade passes the first probe."""
-    variance_mm2: np.ndarray
-
-
-def off_order_hz(hz: np.ndarray, speed_hz: float) -> np.ndarray:
-    """The distance of each frequency from the nearest engine order."""
-    return np.abs(hz - np.maximum(np.round(hz / speed_hz), 1) * speed_hz)
-
-
-def _gain(order_hz: np.ndarray, hz: np.ndarray, doubt_hz: np.ndarray) -> np.ndarray:
-    """The response over the static deflection."""
-    return 1 / np.hypot(1 - (order_hz / hz) ** 2, 2 * np.maximum(doubt_hz, NEAR_HZ) / hz)
+QUEUED = np.dtype([("order", "i8"), ("off", "f8"), ("quadratures_mm", "f8", 2), ("variances", "f8", 2)])
 
 
 def _misfit(innovation: np.ndarray, covariance: np.ndarray) -> np.ndarray:
@@ -68,9 +38,9 @@ def _misfit(innovation: np.ndarray, covariance: np.ndarray) -> np.ndarray:
 def _stirs(
     innovation: np.ndarray, covariance: np.ndarray, shapes: np.ndarray, most: np.ndarray
 ) -> np.ndarray:
-    """How much of each of these covariances, by blade and cause, the whole wheel's innovations hold.
+    """How much of each of these covariances, by blade and order, the whole wheel's innovations hold.
 
-    Few causes are at work at once, and the likeliest variances of the others are zero.
+    Few orders are at work at once, and the likeliest variances of the others are zero.
     """
     sizes, flat = FIRST_STIR * most, shapes.reshape(*shapes.shape[:2], -1)
     for _ in range(STIR_ROUNDS):
@@ -82,152 +52,156 @@ def _stirs(
     return sizes
 
 
-class Statics(Stage):
-    """A blade's state is its position at each probe; its untwist; and for each mode the two quadratures of
-    its response to the even, and then the odd, of the two orders beside it."""
+def _by_quadrature(by_order: np.ndarray) -> np.ndarray:
+    return by_order.reshape(len(by_order), -1).repeat(2, axis=1)
 
-    SAVED = {"means": "means", "covariances": "covariances", "orders": "orders", "speed_hz": "speed_hz"}
+
+class Statics(Stage):
+    """A blade's state is its position at each probe; their slopes against (speed / rated speed)²; and the two
+    quadratures of its response to each order of `engine_orders`."""
+
+    SAVED = {name: name for name in ("means", "covariances", "orders", "speed_hz", "queue", "ties")}
 
     def __init__(self, blades: int, probes: int, limit_mm: np.ndarray, rated_hz: float):
         self._probes, self._limit_mm, self._rated_hz = probes, tuple(limit_mm), rated_hz
-        size = probes + 1 + 4 * len(limit_mm)
+        self._places, self._slopes, self._forced = (
+            slice(probes),
+            slice(probes, 2 * probes),
+            slice(2 * probes, None),
+        )
+        size = 2 * probes + 4 * len(limit_mm)
         self.means, self.covariances = np.zeros((blades, size)), np.zeros((blades, size, size))
         self.orders, self.speed_hz = np.zeros((blades, len(limit_mm), 2), np.int64), np.full(1, np.nan)
+        self.queue = np.zeros((0, blades, len(limit_mm), 2), QUEUED)
+        """The responses that have not been taken yet. Each later frame betters them."""
+        self.ties = np.zeros((0, blades, 4 * len(limit_mm), size))
+        """The covariances of their quadratures with the state."""
         self.forget(slice(None))
 
     def forget(self, blades: slice | int) -> None:
-        variances = np.zeros(self.means.shape[1])
-        variances[: self._probes], variances[self._probes] = UNKNOWN_MM2, UNTWIST_MM**2
-        self.means[blades], self.covariances[blades], self.orders[blades] = 0, np.diag(variances), 0
+        self.means[blades] = self.covariances[blades] = self.orders[blades] = self.ties[:, blades] = 0
+        self.covariances[blades, self._places, self._places] = UNKNOWN_MM2 * np.eye(self._probes)
 
     @property
     def position_mm(self) -> np.ndarray:
         """By blade and probe. NaN where it has never been seen."""
-        known = self.covariances.diagonal(axis1=1, axis2=2)[:, : self._probes] < UNKNOWN_MM2
-        return np.where(known, self.means[:, : self._probes], np.nan)
+        known = self.covariances.diagonal(axis1=1, axis2=2)[:, self._places] < UNKNOWN_MM2
+        return np.where(known, self.means[:, self._places], np.nan)
 
-    def follow(
-        self,
-        frame: Frame,
-        means_mm: np.ndarray,
-        behind: np.ndarray,
-        elapsed_s: float,
-        before: Tuning,
-        now: Tuning,
-    ) -> None:
-        """Move on to a frame, whose mean positions are given. `before` is at the speed of the one before."""
-        before_hz = frame.speed_hz if np.isnan(self.speed_hz[0]) else float(self.speed_hz[0])
-        self.speed_hz, probes = np.array([frame.speed_hz]), self._probes
-        wander = np.hstack([self._lean(before_hz, elapsed_s), self._grow(before_hz, elapsed_s, before, now)])
-        first_sight = np.isnan(self.position_mm) & np.isfinite(means_mm)
-        self.means[:, :probes][first_sight] = means_mm[first_sight]
+    def follow(self, frame: Frame, behind: np.ndarray, elapsed_s: float, before: Tuning, now: Tuning) -> None:
+        """Move on to a frame. `before` is at the speed of the one before."""
+        wander = self._predict(before, now, elapsed_s)
+        if frame.from_blades:  # such marks move with whatever all blades share
+            wander[:, self._places, self._places] += max(self._limit_mm) ** 2
+        first_sight = np.isnan(self.position_mm) & np.isfinite(frame.means_mm)
+        self.means[:, self._places][first_sight] = frame.means_mm[first_sight]
+        rows = self._rows(behind, np.isfinite(frame.means_mm))
+        innovation = np.nan_to_num(frame.means_mm - (rows @ self.means[..., None])[..., 0])
 
-        rows = np.zeros((*means_mm.shape, self.means.shape[1]))
-        phases = 2 * np.pi * self.orders.reshape(len(rows), 1, -1) * behind[:, None]
-        rows[..., :probes] = np.eye(probes)
-        rows[..., probes + 1 :: 2], rows[..., probes + 2 :: 2] = np.cos(phases), -np.sin(phases)
-        rows[np.isnan(means_mm)] = 0
-        innovation = np.nan_to_num(means_mm - (rows @ self.means[..., None])[..., 0])
+        # Near an order, a blade's random vibration passes into the mean too. That is gone by the next frame.
+        patterns, nearness = rows[..., self._forced], now.nearness(self.orders)
+        ringing = _by_quadrature(frame.motion_mm2[:, None, None] * nearness**2)
         leak = MEAN_ERROR_OF_MOTION**2 + len(frame.starts_s) ** -2.0
-        noise = (MEAN_ERROR_MM**2 + leak * frame.motion_mm2)[:, None, None] * np.eye(probes)
+        noise = (MEAN_ERROR_MM**2 + leak * frame.motion_mm2)[:, None, None] * np.eye(self._probes)
+        noise += patterns * ringing[:, None] @ patterns.swapaxes(1, 2)
 
-        def spread_with(wander: np.ndarray, lean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            """The covariances of the state and of the innovation."""
-            covariances = self.covariances + wander[:, None] * np.eye(wander.shape[1])
-            covariances[:, :probes, :probes] += lean[:, None, None]
-            return covariances, rows @ covariances @ rows.transpose(0, 2, 1) + noise
-
-        # Marks that are taken from the blades move with whatever all blades share.
-        lean = np.full(
-            len(rows),
-            max(self._limit_mm) ** 2 if frame.from_blades else LEAN_MM**2 * elapsed_s,
-        )
-        covariances, spread = spread_with(wander, lean)
+        covariances = self.covariances + wander
+        spread = (seen := rows @ covariances) @ rows.swapaxes(1, 2) + noise
         if (misfit := _misfit(innovation, spread)).mean() > CALM or misfit.max() > JUMP:
-            wander[:, probes + 1 :] += self._stirred(innovation, spread, rows, now)
-            # What still moves far more than it should has jumped: the lean if that explains it, or else all.
-            misfit = _misfit(innovation, spread_with(wander, lean)[1])
-            leant = _misfit(innovation, spread_with(wander, lean + UNKNOWN_MM2)[1]) < (1 - MOSTLY) * misfit
-            times = np.where((misfit > JUMP) & ~leant, misfit, 1)
-            covariances, spread = spread_with(
-                wander * times[:, None], np.where((misfit > JUMP) & leant, UNKNOWN_MM2, lean * times)
-            )
-        seen = rows @ covariances
-        gain = np.linalg.solve(spread, seen).transpose(0, 2, 1)
-        self.means = self.means + (gain @ innovation[..., None])[..., 0]
-        covariances -= gain @ seen
-        self.covariances = (covariances + covariances.transpose(0, 2, 1)) / 2
+            covariances += self._surprise(innovation, spread, rows, wander, nearness.reshape(len(rows), -1))
+            spread = (seen := rows @ covariances) @ rows.swapaxes(1, 2) + noise
 
-    def _lean(self, before_hz: float, elapsed_s: float) -> np.ndarray:
-        """Untwist the blades for the new speed. Gives by how much the positions and the untwist wander."""
-        probes, change = self._probes, (self.speed_hz[0] ** 2 - before_hz**2) / self._rated_hz**2
-        self.means[:, :probes] += change * self.means[:, probes, None]
-        self.covariances[:, :probes] += change * self.covariances[:, None, probes]
-        self.covariances[:, :, :probes] += change * self.covariances[:, :, probes, None]
-        wander = np.full((len(self.means), probes + 1), UNTWIST_WITH_SPEED_MM**2 * abs(change))
-        wander[:, :probes] = PROBE_MM**2 * elapsed_s + PROBE_WITH_SPEED_MM**2 * abs(change)
+        # The response in this frame is the lasting one and the ringing together.
+        self._enqueue(now, covariances, ringing)
+        shown = self.ties @ rows.swapaxes(1, 2)
+        shown[-1] += (patterns * ringing[:, None]).swapaxes(1, 2)
+        inverse, shape = np.linalg.inv(spread), self.queue["variances"].shape
+        gain, weights = seen.swapaxes(1, 2) @ inverse, shown @ inverse
+        self.queue["quadratures_mm"] += (weights @ innovation[..., None]).reshape(shape)
+        self.queue["variances"] -= (weights * shown).sum(axis=3).reshape(shape)
+        self.ties = self.ties - weights @ seen
+        self.means, covariances = (
+            self.means + (gain @ innovation[..., None])[..., 0],
+            covariances - gain @ seen,
+        )
+        self.covariances = (covariances + covariances.swapaxes(1, 2)) / 2
+
+    def _enqueue(self, now: Tuning, covariances: np.ndarray, ringing: np.ndarray) -> None:
+        entry = np.zeros((1, *self.orders.shape), QUEUED)
+        entry["order"], entry["off"] = self.orders, np.abs(now.off_hz(self.orders)) / now.hz[..., None]
+        entry["quadratures_mm"].flat = self.means[:, self._forced]
+        entry["variances"].flat = covariances.diagonal(axis1=1, axis2=2)[:, self._forced] + ringing
+        self.queue = np.concatenate([self.queue, entry]) if len(self.queue) else entry
+        self.ties = np.concatenate([self.ties, covariances[None, :, self._forced]])
+
+    def take(self) -> Response:
+        """That of the earliest frame followed whose response has not been taken."""
+        both, self.queue, self.ties = self.queue[0], self.queue[1:], self.ties[1:]
+        nearest = np.where(both["off"][..., 0] < both["off"][..., 1], both[..., 0], both[..., 1])
+        believed = np.clip((FAR - nearest["off"]) / (FAR - WATCHED), 0, 1)
+        tips_mm = believed * (nearest["quadratures_mm"] @ [1, 1j])
+        return Response(nearest["order"].copy(), tips_mm, np.maximum(nearest["variances"].sum(axis=2), 0))
+
+    def _moving(self, alike_mm: float, own_mm: float) -> np.ndarray:
+        return alike_mm**2 + own_mm**2 * np.eye(self._probes)
+
+    def _predict(self, before: Tuning, now: Tuning, elapsed_s: float) -> np.ndarray:
+        """Move the state to the new speed. Gives the covariance by which it wanders."""
+        places, slopes, forced = self._places, self._slopes, self._forced
+        squared, change = (
+            (now.speed_hz / self._rated_hz) ** 2,
+            (now.speed_hz**2 - before.speed_hz**2) / self._rated_hz**2,
+        )
+        self.covariances[self.orders[:, 0, 0] == 0, slopes, slopes] = self._moving(
+            WITH_SPEED_MM[0], WITH_SPEED_MM[1] / squared
+        )
+        squares = self.means[:, forced] ** 2 + self.covariances.diagonal(axis1=1, axis2=2)[:, forced]
+        size_mm2, orders = (squares[:, ::2] + squares[:, 1::2]).reshape(self.orders.shape) / 2, now.orders()
+        factors, variances = expected_change(
+            before, now, orders != self.orders, size_mm2, np.array(self._limit_mm), self._rated_hz, elapsed_s
+        )
+        self.orders, self.speed_hz = orders, np.array([now.speed_hz])
+        transition, wander = np.zeros((2, *self.covariances.shape))
+        each = np.arange(self.means.shape[1])
+        transition[:, each, each] = 1
+        transition[:, each[places], each[slopes]] = change
+        transition[:, each[forced], each[forced]] = _by_quadrature(factors)
+        self.means = (transition @ self.means[..., None])[..., 0]
+        self.ties = self.ties @ transition.swapaxes(1, 2)
+        self.covariances = transition @ self.covariances @ transition.swapaxes(1, 2)
+        wander[:, places, places] = self._moving(*WITH_TIME_MM) * elapsed_s
+        wander[:, slopes, slopes] = self._moving(CURVING_MM[0], CURVING_MM[1] / squared**1.5) * abs(change)
+        wander[:, each[forced], each[forced]] = _by_quadrature(variances)
         return wander
 
-    def _grow(self, before_hz: float, elapsed_s: float, before: Tuning, now: Tuning) -> np.ndarray:
-        """Move each response along its resonance curve. Gives by how much its quadratures wander."""
-        speed_hz, first, hz, doubt_hz = (
-            self.speed_hz[0],
-            self._probes + 1,
-            now.hz[..., None],
-            now.doubt_hz[..., None],
-        )
-        below = np.maximum(hz // speed_hz, 1).astype(np.int64)
-        orders = below + (below + np.arange(2)) % 2
-        gain = _gain(orders * speed_hz, hz, doubt_hz)
-        grown = (
-            gain
-            / _gain(orders * before_hz, before.hz[..., None], doubt_hz)
-            * (before.hz / now.hz)[..., None] ** 2
-        )
-        off_hz = orders * speed_hz - hz
-        sweep_hz = np.abs(off_hz - (orders * before_hz - before.hz[..., None]))
-        # Swept through a resonance, a response owes nothing to that of the frame before.
-        swept = (np.abs(off_hz) - doubt_hz < sweep_hz) & (sweep_hz > SWEEPING_HZ)
-        kept = np.exp(-elapsed_s / HELD_S) * ~swept
-        new, self.orders = orders != self.orders, orders
-        factors = np.ones(self.means.shape)
-        factors[:, first:] = (grown * kept * ~new).reshape(len(factors), -1).repeat(2, axis=1)
-        size = (
-            (self.means**2 + self.covariances.diagonal(axis1=1, axis2=2))[:, first:]
-            .reshape(*orders.shape, 2)
-            .mean(axis=3)
-        )
-        self.means, self.covariances = (
-            self.means * factors,
-            self.covariances * factors[:, None] * factors[..., None],
-        )
-        force = np.array(self._limit_mm)[:, None] * gain * (speed_hz / self._rated_hz) ** FORCE_WITH_SPEED
-        wander = (
-            force**2 * (FORCE_WANDER**2 * elapsed_s + USUAL_FORCE**2 * new)
-            + CURVE_ERROR**2 * np.abs(np.log(grown)) * kept * size * ~new
-        )
-        wander += swept * (size + (SWEPT_RESPONSE * np.array(self._limit_mm)[:, None]) ** 2)
-        return wander.reshape(len(factors), -1).repeat(2, axis=1)
+    def _rows(self, behind: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """By blade and probe: what a mean position is of the state."""
+        rows, first = np.zeros((*seen.shape, self.means.shape[1])), 2 * self._probes
+        phases = 2 * np.pi * self.orders.reshape(len(rows), 1, -1) * behind[:, None]
+        rows[..., self._places] = np.eye(self._probes)
+        rows[..., first::2], rows[..., first + 1 :: 2] = np.cos(phases), -np.sin(phases)
+        return rows * seen[..., None]
 
-    def _stirred(
-        self, innovation: np.ndarray, spread: np.ndarray, rows: np.ndarray, now: Tuning
+    def _surprise(
+        self,
+        innovation: np.ndarray,
+        spread: np.ndarray,
+        rows: np.ndarray,
+        wander: np.ndarray,
+        nearness: np.ndarray,
     ) -> np.ndarray:
-        """The variance of each quadrature that this frame shows on top of the usual."""
-        blades, probes = innovation.shape
-        off_hz = np.abs(self.orders * self.speed_hz[0] - now.hz[..., None]) - now.doubt_hz[..., None]
-        nearness = (1 / (1 + (np.maximum(off_hz, 0) / NEAR_HZ) ** 2)).reshape(blades, -1)
-        patterns = rows[..., probes + 1 :].reshape(blades, probes, -1, 2).transpose(0, 2, 1, 3)
+        """The covariance that a frame shows on top of the usual `wander`."""
+        patterns = rows[..., self._forced].reshape(*innovation.shape, -1, 2).swapaxes(1, 2)
         shapes = nearness[..., None, None] * patterns @ patterns.swapaxes(2, 3)
         sizes = _stirs(innovation, spread, shapes, np.repeat(self._limit_mm, 2) ** 2)
-        return ((1 + GENEROUS * nearness) * nearness * sizes).repeat(2, axis=1)
-
-    def response(self, tuning: Tuning) -> Response:
-        speed_hz, (blades, modes) = self.speed_hz[0], tuning.hz.shape
-        orders = np.maximum(np.round(tuning.hz / speed_hz), 1).astype(np.int64)
-        rows, first = np.arange(blades)[:, None], self._probes + 1 + 4 * np.arange(modes) + 2 * (orders % 2)
-        off = np.abs(orders * speed_hz / tuning.hz - 1)
-        believed = np.clip((FAR - off) / (FAR - WATCHED), 0, 1)
-        variance = self.covariances[rows, first, first] + self.covariances[rows, first + 1, first + 1]
-        return Response(
-            orders, believed * (self.means[rows, first] + 1j * self.means[rows, first + 1]), variance
+        stirred, leaning = np.zeros((2, *wander.shape))
+        forced = np.arange(wander.shape[1])[self._forced]
+        stirred[:, forced, forced] = _by_quadrature((1 + GENEROUS * nearness) * nearness * sizes)
+        # What still moves far more than it should has jumped: the lean if that explains it, or else all.
+        leaning[:, self._places, self._places] = UNKNOWN_MM2
+        misfit, leant = (
+            _misfit(innovation, spread + rows @ each @ rows.swapaxes(1, 2))[:, None, None]
+            for each in (stirred, stirred + leaning)
         )
+        jumped = np.where(leant < (1 - MOSTLY) * misfit, leaning, misfit * (wander + stirred))
+        return stirred + jumped * (misfit > JUMP)

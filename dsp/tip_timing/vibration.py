@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.jit import kernel
-from dsp.tip_timing.statics import Response
+from dsp.tip_timing.engine_orders import Response
 from dsp.tip_timing.window import Motion, Vibration, Window
 
 LEAST_BIAS_MM = 0.03  # no static position is known better
@@ -39,7 +39,9 @@ def _cycles(
 def vibration_of(motion: Motion, forced_mm: np.ndarray, response: Response, window: Window) -> Vibration:
     """`forced_mm` is the `response` in the form of the motion's `tips_mm`."""
     free_mm, variance_mm2, hz = map(np.array, (motion.tips_mm, motion.variance_mm2, motion.hz))
-    if window.ramping:  # where the probes miss a quadrature of a resonance, it is taken to be like the other
+    if (
+        window.ramping and window.probes == 2
+    ):  # they may miss a quadrature, which is taken to be like the other
         power_mm2 = np.abs(forced_mm) ** 2 + 1e-300
         variance_mm2 += np.minimum(response.variance_mm2[..., None], power_mm2) ** 2 / power_mm2
     amplitude_mm, hz = _cycles(

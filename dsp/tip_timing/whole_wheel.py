@@ -57,7 +57,7 @@ class WholeWheel:
         """Of the frame looked at last, unless the waves cannot give it or do not fit."""
         if not (waves := self._waves) or len(waves.block.behind) < 2:
             return None
-        size_mm = 2 * np.sqrt(waves.powers_mm2.sum())
+        size_mm = 2 * np.sqrt(waves.block.power_mm2.sum())
         fits = waves.misfit_mm < max(MOST_MISFIT * self._limit_mm.min(), MOST_MISFIT_OF_MOTION * size_mm)
         return self.disc.rebuild(waves, window) if fits else None
 

@@ -6,12 +6,13 @@ import numpy as np
 
 from dsp.state import Stage
 from dsp.tip_timing.analysis import Measured
-from dsp.tip_timing.statics import WATCHED, off_order_hz
+from dsp.tip_timing.engine_orders import WATCHED, off_order_hz
 from dsp.tip_timing.window import Vibration
 from monitor.records.faults import Fault
 
 IMPRECISE, NOTABLE, GARBLED = 0.1, 0.25, 0.5  # of the fatigue limit
 MOST_SPREAD, MOST_BIAS = 0.15, 0.07  # of a frame's largest amplitude
+ALIKE = 0.9
 WHOLE_WHEEL = 0.25
 FEW_REVOLUTIONS = 8
 SYNCHRONOUS_HZ, RESONANCE = 0.5, 0.015  # the second of the frequency
@@ -78,4 +79,8 @@ class ModelFaults(Stage):
 
 def _imprecise(vibration: Vibration, peak_mm: np.ndarray, limit_mm: np.ndarray) -> np.ndarray:
     scattered = vibration.spread_mm > np.maximum(IMPRECISE * limit_mm, MOST_SPREAD * peak_mm)
+    # What one mode is not sure of, it may have given to another.
+    scattered |= vibration.spread_mm > ALIKE * np.where(scattered, vibration.spread_mm, np.inf).min(
+        axis=1, keepdims=True
+    )
     return scattered | ((vibration.bias_mm > MOST_BIAS * peak_mm) & (peak_mm > NOTABLE * limit_mm))
