@@ -6,8 +6,8 @@ from itertools import combinations
 
 import numpy as np
 
+from dsp.tip_timing.engine_orders import WATCHED
 from dsp.tip_timing.layout import best_angles, likeness
-from dsp.tip_timing.statics import WATCHED
 from dsp.tip_timing.z_transform import evenly_spaced
 from monitor.settings.wheels import WheelMode, WheelSettings
 
