@@ -6,7 +6,6 @@ from dsp.jit import kernel
 from dsp.tip_timing.engine_orders import Response
 from dsp.tip_timing.window import Motion, Vibration, Window
 
-LEAST_BIAS_MM = 0.03  # no static position is known better
 STANDS_OUT = 3.0  # times the noise, for a response to give the blade a frequency
 
 
@@ -43,7 +42,7 @@ def vibration_of(motion: Motion, forced_mm: np.ndarray, response: Response, wind
         window.ramping and window.probes == 2
     ):  # they may miss a quadrature, which is taken to be like the other
         power_mm2 = np.abs(forced_mm) ** 2 + 1e-300
-        variance_mm2 += np.minimum(response.variance_mm2[..., None], power_mm2) ** 2 / power_mm2
+        variance_mm2 += np.minimum(response.variance_mm2[..., None], power_mm2) / 2
     amplitude_mm, hz = _cycles(
         np.ascontiguousarray(free_mm),
         forced_mm,
@@ -52,7 +51,6 @@ def vibration_of(motion: Motion, forced_mm: np.ndarray, response: Response, wind
         response.orders * window.speed_hz,
     )
     clear = motion.clear | (np.abs(forced_mm[..., forced_mm.shape[2] // 2]) > STANDS_OUT * motion.misfit_mm)
-    forced = np.minimum(np.abs(response.tips_mm) / amplitude_mm.mean(axis=2), 1) ** 2
     return Vibration(
         amplitude_mm,
         hz[..., None] * window.periods_s,
@@ -62,8 +60,5 @@ def vibration_of(motion: Motion, forced_mm: np.ndarray, response: Response, wind
         motion.misfit_mm.min(axis=1) / np.sqrt(2),
         free_mm + forced_mm,
         np.sqrt(np.maximum(variance_mm2.mean(axis=2), 0)),
-        np.hypot(
-            motion.assumed_mm,
-            np.sqrt(response.variance_mm2 + LEAST_BIAS_MM**2) * forced * (not window.ramping),
-        ),
+        motion.assumed_mm,
     )

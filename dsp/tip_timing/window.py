@@ -75,5 +75,5 @@ class Vibration:
     """As in `Motion`, where the estimator gives the phase."""
     spread_mm: np.ndarray | float = 0.0
     """The standard deviation of each revolution's amplitude, where the estimator gives one."""
-    bias_mm: np.ndarray | float = 0.0
-    """By how much all revolutions may be off alike."""
+    assumed_mm: np.ndarray | float = 0.0
+    """As in `Motion`."""

@@ -7,17 +7,17 @@ import numpy as np
 from dsp.state import Stage
 from dsp.tip_timing.analysis import Measured
 from dsp.tip_timing.engine_orders import WATCHED, off_order_hz
-from dsp.tip_timing.window import Vibration
 from monitor.records.faults import Fault
 
 IMPRECISE, NOTABLE, GARBLED = 0.1, 0.25, 0.5  # of the fatigue limit
-MOST_SPREAD, MOST_BIAS = 0.15, 0.07  # of a frame's largest amplitude
+LEAST_BIAS_MM = 0.03  # no static position is known better
+MOST_SPREAD, MOST_BIAS, MOST_BIAS_ON_A_RAMP = 0.15, 0.07, 0.1  # of a frame's largest amplitude
 ALIKE = 0.9
 WHOLE_WHEEL = 0.25
 FEW_REVOLUTIONS = 8
-SYNCHRONOUS_HZ, RESONANCE = 0.5, 0.015  # the second of the frequency
-UNTOLD, UNTOLD_ON_A_RAMP = 0.15, 0.3  # the error of a response, over the fatigue limit
-PASSING_S = 10.0  # a doubt about an order that is over sooner is not remembered
+SYNCHRONOUS_HZ, RESONANCE, SWEPT = 0.5, 0.015, 0.05  # the last two of the frequency
+UNTOLD = 0.15  # the error of a response, over the fatigue limit
+PASSING_S, TINY_S = 10.0, 1e-9  # a doubt about an order that is over sooner is not remembered
 # A frame counts as its damage does on a mild S-N curve, and fades in about a day.
 EXPONENT, MEMORY, MUCH_IMPRECISE = 8, 1 - 1e-5, 0.3
 
@@ -25,12 +25,18 @@ EXPONENT, MEMORY, MUCH_IMPRECISE = 8, 1 - 1e-5, 0.3
 class ModelFaults(Stage):
     """Tables are by blade and mode. `limit_mm` is each mode's amplitude at the fatigue limit."""
 
-    SAVED = {"untold_s": "untold_s", "harm": "harm", "found_instead_hz": "found_instead_hz"}
+    SAVED = {
+        "untold_s": "untold_s",
+        "once_told": "once_told",
+        "harm": "harm",
+        "found_instead_hz": "found_instead_hz",
+    }
 
     def __init__(self, blades: int, limit_mm: Sequence[float], tracked: bool):
         self._limit_mm, self._tracked = tuple(limit_mm), tracked
         self.untold_s = np.zeros((blades, len(limit_mm)))
         """For how long the response to an order nearby could not be told from a static position."""
+        self.once_told = np.zeros((blades, len(limit_mm)), bool)
         self.harm = np.zeros((2, blades, len(limit_mm)))
         """Done in all frames, and in the imprecise ones."""
         self.found_instead_hz = np.full(len(limit_mm), np.nan)
@@ -57,7 +63,7 @@ class ModelFaults(Stage):
             blind, doubtful = vibration.blind, Fault.LONG_SUB_INTERVAL
             garbled = (pulses & Fault.BAD_PULSES > 0) & (peak_mm > limit_mm)
         harm = np.nan_to_num(peak_mm / limit_mm * ~(blind | garbled)) ** EXPONENT
-        self.harm = MEMORY * self.harm + [harm, harm * _imprecise(vibration, peak_mm, limit_mm)]
+        self.harm = MEMORY * self.harm + [harm, harm * self._imprecise(measured, peak_mm, limit_mm)]
         self.found_instead_hz = np.where(window.ramping, self.found_instead_hz, measured.found_instead_hz)
         return (
             blind * int(Fault.BLIND)
@@ -67,20 +73,25 @@ class ModelFaults(Stage):
         )
 
     def _synchronous(self, measured: Measured, limit_mm: np.ndarray) -> np.ndarray:
-        window, error = measured.window, np.sqrt(measured.response.variance_mm2) / limit_mm
-        untold, resonant = (measured.off_order < WATCHED) & (error > UNTOLD), measured.off_order < RESONANCE
+        window, told = measured.window, measured.response.variance_mm2 < (UNTOLD * limit_mm) ** 2
+        untold = (measured.off_order < WATCHED) & ~told
+        self.once_told = self.once_told | ~untold
+        self.untold_s = (self.untold_s + (0 if window.ramping else window.periods_s.sum()) + TINY_S) * untold
         if window.ramping:
-            self.untold_s = self.untold_s * untold
-            return resonant & (error > UNTOLD_ON_A_RAMP)
-        self.untold_s = (self.untold_s + window.periods_s.sum()) * untold
+            return np.zeros_like(untold)
         dwelling = off_order_hz(measured.own_hz, window.speed_hz) < SYNCHRONOUS_HZ
-        return dwelling | (resonant & untold) | (self.untold_s > PASSING_S)
+        return dwelling | (untold & (measured.off_order < RESONANCE)) | (self.untold_s > PASSING_S)
 
-
-def _imprecise(vibration: Vibration, peak_mm: np.ndarray, limit_mm: np.ndarray) -> np.ndarray:
-    scattered = vibration.spread_mm > np.maximum(IMPRECISE * limit_mm, MOST_SPREAD * peak_mm)
-    # What one mode is not sure of, it may have given to another.
-    scattered |= vibration.spread_mm > ALIKE * np.where(scattered, vibration.spread_mm, np.inf).min(
-        axis=1, keepdims=True
-    )
-    return scattered | ((vibration.bias_mm > MOST_BIAS * peak_mm) & (peak_mm > NOTABLE * limit_mm))
+    def _imprecise(self, measured: Measured, peak_mm: np.ndarray, limit_mm: np.ndarray) -> np.ndarray:
+        vibration, response = measured.vibration, measured.response
+        spread_mm = np.broadcast_to(vibration.spread_mm, peak_mm.shape)
+        scattered = spread_mm > np.maximum(IMPRECISE * limit_mm, MOST_SPREAD * peak_mm)
+        # What one mode is not sure of, it may have given to another.
+        scattered |= spread_mm > ALIKE * np.where(scattered, spread_mm, np.inf).min(axis=1, keepdims=True)
+        if measured.window.ramping:  # a sweep's response is mostly ringing, but rests on the positions too
+            forced = self.once_told * (measured.off_order < SWEPT)
+        else:
+            forced = np.minimum(np.abs(response.tips_mm) / vibration.amplitude_mm.mean(axis=2), 1) ** 2
+        bias_mm = np.hypot(vibration.assumed_mm, forced * np.sqrt(response.variance_mm2 + LEAST_BIAS_MM**2))
+        most = MOST_BIAS_ON_A_RAMP if measured.window.ramping else MOST_BIAS
+        return scattered | ((bias_mm > most * peak_mm) & (peak_mm > NOTABLE * limit_mm))
