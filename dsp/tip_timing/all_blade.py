@@ -93,7 +93,7 @@ class AllBlade:
         working = shares[:, visible].sum(axis=1) > LEAST_SEEN * visible.sum()
         if not working.any():
             return None
-        powers = (series[working] ** 2).sum(axis=1)
+        powers = np.einsum("pk,pk->p", series, series)[working]
         if (
             len(powers) > 1
             and powers.max() > UNEVEN * np.sort(powers)[-2] + LEAST_UNEVEN_MM2 * series.shape[1]
@@ -129,7 +129,9 @@ class AllBlade:
 
     @cached_property
     def power_mm2(self) -> np.ndarray:
-        return (self.spectrum_mm.real**2 + self.spectrum_mm.imag**2).mean(axis=0)
+        parts = self.spectrum_mm.view(float)
+        squares = np.einsum("pb,pb->b", parts, parts)
+        return (squares[::2] + squares[1::2]) / len(parts)
 
     @cached_property
     def noise_mm2(self) -> float:

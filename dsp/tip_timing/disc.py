@@ -68,7 +68,7 @@ def _separate(
     layout: tuple[int, int, np.ndarray],
     powers: np.ndarray,
     noise: float,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, float]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float]:
     """In each bin, with C = Σ S a aᴴ + noise I = L D Lᴴ for the waves of power S and pattern a:
 
     each wave's amplitude S aᴴC⁻¹y, and the share S aᴴC⁻¹a of its power that the data decide; C⁻¹y; the mean
@@ -83,7 +83,7 @@ def _separate(
         np.empty(size, np.complex128),
         np.empty(size, np.complex128),
     )
-    inverse, misfit, precision = on_stack(MOST_PROBES), 0.0, np.zeros(1)
+    inverse, misfit, precision = on_stack(MOST_PROBES), 0.0, 0.0
     for bin in range(spectrum.shape[1]):
         count = _waves_in(bin, length, blades, firsts, powers, places, turns)
         for i in range(size):
@@ -105,7 +105,7 @@ def _separate(
                 y[i] -= c[i, j] * y[j]
             inverse[i] = 1 / max(c[i, i].real, noise)
             misfit += (y[i].real ** 2 + y[i].imag ** 2) * inverse[i]
-        precision[0] += inverse[size - 1]
+        precision += inverse[size - 1]
         for wave in range(count):
             a, place, found, expected = turns[wave] % len(patterns), abs(places[wave]) - 1, 0j, 0.0
             for i in range(size):
@@ -163,6 +163,7 @@ class Waves:
     """Cycles a revolution, by mode and line."""
     amplitudes_mm: np.ndarray
     variances_mm2: np.ndarray
+    """Their sum for each mode."""
     in_phase_mm: np.ndarray
     """By bin: common motion outside the modes' bands."""
     misfit_mm: float
@@ -198,60 +199,53 @@ class Disc(Stage):
     def _by_wave(self, flat: np.ndarray, length: int) -> np.ndarray:
         return flat[: self._modes * self._blades * 2 * length].reshape(self._modes, self._blades, -1)
 
-    def _likely(self, block: AllBlade, orders: np.ndarray, centres: np.ndarray) -> np.ndarray:
-        """Weights for the powers, which are 0 outside a mode's band and where another mode is nearer."""
-        away = np.abs(orders[..., None] / centres - 1)
-        own = away[np.arange(len(centres)), :, np.arange(len(centres))]
-        inside = (own <= away.min(axis=2)) & (own < np.minimum(BAND, WIDEST_ORDERS / centres)[:, None])
-        by_line = inside / (1 + (own / LIKELY) ** 2)
-        common = np.full(len(block.power_mm2), FLOOR * (len(block.behind) > 1))
-        return np.append(by_line[:, None].repeat(self._blades, axis=1), common)
+    def _spread(self, by_line: np.ndarray, common: float, block: AllBlade) -> np.ndarray:
+        """In the form of the powers. One probe cannot tell common motion from any other."""
+        by_bin = np.full(len(block.power_mm2), common * (len(block.behind) > 1), by_line.dtype)
+        return np.concatenate([by_line.repeat(self._blades, axis=0).ravel(), by_bin])
 
     def separate(self, block: AllBlade, modes_hz: np.ndarray) -> Waves:
         """Part a frame's waves, and learn from them. The lines move with the modes' frequencies."""
         length, centres = block.length, modes_hz / block.speed_hz
         firsts = np.rint(centres * length).astype(np.int64) - length
         orders = (firsts[:, None] + np.arange(2 * length)) / length
-        likely = self._likely(block, orders, centres)
-        fresh = len(self.powers_mm2) != len(likely)
-        if fresh:
-            self.powers_mm2, self.frames = likely * block.power_mm2.mean(), np.zeros(1)
+        likely = _likely(orders, centres)
+        inside = self._spread(likely > 0, True, block)
+        if fresh := len(self.powers_mm2) != len(inside):
+            self.powers_mm2, self.frames = (
+                self._spread(likely, FLOOR, block) * block.power_mm2.mean(),
+                np.zeros(1),
+            )
         reach = int(orders.max()) + self._blades // 2 + 2
-        patterns = block.patterns(fft.fftfreq(2 * reach, 0.5 / reach))
-        powers, inside, guesses = (
-            self.powers_mm2.astype(float),
-            likely > 0,
-            GUESSES * bool(len(block.missing[0])),
-        )
+        patterns, layout = block.patterns(fft.fftfreq(2 * reach, 0.5 / reach)), (length, self._blades, firsts)
+        powers, guesses = self.powers_mm2.astype(float), GUESSES * bool(len(block.missing[0]))
         for attempt in range(1, MOST_PASSES + 1):
             noise = self.noise_share[0] * block.noise_mm2
             powers = np.maximum(powers, FLOOR * noise) * inside
-            layout = length, self._blades, firsts
             amplitudes, decided, whitened, precision, misfit = _separate(
                 block.behind, block.spectrum_mm, patterns, layout, powers, noise
             )
-            shown = _powers_shown(amplitudes, decided)
-            found = (whitened[-1].real ** 2 + whitened[-1].imag ** 2).mean() / precision[0]
+            shown, found = _powers_shown(amplitudes, decided), _mean_square(whitened[-1]) / precision
             self.noise_share = np.clip(self.noise_share * found, LEAST_NOISE, 1)
             growth = shown.sum() / powers.sum()
             settled = misfit < FAR_OFF and 1 / FAR_OFF < growth < FAR_OFF and not fresh
             if attempt == MOST_PASSES or (settled and attempt > guesses):
                 break
             if attempt <= guesses:
-                block = _filled_in(block, whitened, precision[0])
+                block = _filled_in(block, whitened, precision)
             if not settled:
                 powers = (powers * min(growth, 1) + shown) / 2
         self.powers_mm2 = (MEMORY * powers + (1 - MEMORY) * shown).astype(np.float32)
         self.frames = MEMORY * self.frames + 1 if attempt <= guesses + 2 else np.ones(1)
         self.coherence = _coherence(self._by_wave(self.powers_mm2, length))
-        left_mm2 = (np.abs(whitened) ** 2).mean() * noise**2
+        left_mm2 = max(_mean_square(whitened.ravel()) * noise**2, noise)
         return Waves(
             block,
             orders,
             self._by_wave(amplitudes, length),
-            self._by_wave(powers * np.maximum(1 - decided, 0), length),
+            self._by_wave(powers * (1 - decided), length).sum(axis=(1, 2)).clip(0),
             amplitudes[-len(block.power_mm2) :],
-            float(np.sqrt(2 * max(left_mm2, noise) * block.series_mm.shape[1])),
+            float(np.sqrt(2 * left_mm2 * block.series_mm.shape[1])),
         )
 
     def diameter_order(self, waves: Waves, mode: int, diameter: int) -> float:
@@ -289,7 +283,7 @@ class Disc(Stage):
         by_line = waves.powers_mm2.sum(axis=1) + 1e-300
         hz = (by_line * waves.orders).sum(axis=1) / by_line.sum(axis=1) * block.speed_hz
         tips_mm = series[:, first:stop].transpose(2, 0, 1)
-        powers, variances = 4 * by_line.sum(axis=1), 4 * waves.variances_mm2.sum(axis=(1, 2))
+        powers, variances = 4 * by_line.sum(axis=1), 4 * waves.variances_mm2
         # The far skirts of a well-damped mode cannot be told from noise, and are counted to be safe.
         variances += powers * min(waves.misfit_mm**2 / powers.sum(), MOST_IN_SKIRTS)
         shape = tips_mm.shape[:2]
@@ -302,6 +296,18 @@ class Disc(Stage):
             misfit_mm=np.full(shape, waves.misfit_mm),
             assumed_mm=np.broadcast_to(twist_mm, shape),
         )
+
+
+def _likely(orders: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """By mode and line: weights that are 0 outside its band, and where another mode is nearer."""
+    away = np.abs(orders[..., None] / centres - 1)
+    own = away[np.arange(len(centres)), :, np.arange(len(centres))]
+    inside = (own <= away.min(axis=2)) & (own < np.minimum(BAND, WIDEST_ORDERS / centres)[:, None])
+    return inside / (1 + (own / LIKELY) ** 2)
+
+
+def _mean_square(values: np.ndarray) -> float:
+    return float(np.einsum("i,i", values.view(float), values.view(float))) / len(values)
 
 
 def _filled_in(block: AllBlade, whitened: np.ndarray, precision: float) -> AllBlade:

@@ -9,7 +9,6 @@ import numpy as np
 
 # An order's force at rated speed, as its static deflection over the amplitude at the fatigue limit.
 USUAL_FORCE, FORCE_WANDER = 0.1, 5e-4  # the second in the root of a second
-
 FORCE_WITH_SPEED = 4  # its power: a machine far below its speed carries no load
 CURVE_ERROR = 0.3  # of a response that the resonance curve has changed by a factor of e
 HELD_S = 10_000.0  # a response that no change of speed confirms fades in this time

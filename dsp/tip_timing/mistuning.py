@@ -27,6 +27,8 @@ def with_mistuning(
     limit_mm: np.ndarray,
 ) -> Response:
     """The `response`, bettered by what one frame at steady speed shows. `own_hz` is NaN where unknown."""
+    if not (np.abs(response.orders * speed_hz / own_hz - 1) < FAR).any():
+        return response
     working = np.isfinite(means_mm).mean(axis=0) > 0.5
     seen = np.isfinite(means_mm[:, working]).all(axis=1)
     known = np.isfinite(own_hz) & seen[:, None]

@@ -129,8 +129,9 @@ class Statics(Stage):
     def _enqueue(self, now: Tuning, covariances: np.ndarray, ringing: np.ndarray) -> None:
         entry = np.zeros((1, *self.orders.shape), QUEUED)
         entry["order"], entry["off"] = self.orders, np.abs(now.off_hz(self.orders)) / now.hz[..., None]
-        entry["quadratures_mm"].flat = self.means[:, self._forced]
-        entry["variances"].flat = covariances.diagonal(axis1=1, axis2=2)[:, self._forced] + ringing
+        variances = covariances.diagonal(axis1=1, axis2=2)[:, self._forced] + ringing
+        entry["quadratures_mm"] = self.means[:, self._forced].reshape(*self.orders.shape, 2)
+        entry["variances"] = variances.reshape(*self.orders.shape, 2)
         self.queue = np.concatenate([self.queue, entry]) if len(self.queue) else entry
         self.ties = np.concatenate([self.ties, covariances[None, :, self._forced]])
 

@@ -37,19 +37,13 @@ def _cycles(
 
 def vibration_of(motion: Motion, forced_mm: np.ndarray, response: Response, window: Window) -> Vibration:
     """`forced_mm` is the `response` in the form of the motion's `tips_mm`."""
-    free_mm, variance_mm2, hz = map(np.array, (motion.tips_mm, motion.variance_mm2, motion.hz))
-    if (
-        window.ramping and window.probes == 2
-    ):  # they may miss a quadrature, which is taken to be like the other
-        power_mm2 = np.abs(forced_mm) ** 2 + 1e-300
-        variance_mm2 += np.minimum(response.variance_mm2[..., None], power_mm2) / 2
-    amplitude_mm, hz = _cycles(
-        np.ascontiguousarray(free_mm),
-        forced_mm,
-        np.ascontiguousarray(variance_mm2),
-        np.ascontiguousarray(hz),
-        response.orders * window.speed_hz,
+    free_mm, variance_mm2, hz = (
+        np.array(each, order="C") for each in (motion.tips_mm, motion.variance_mm2, motion.hz)
     )
+    if window.ramping and window.probes == 2:
+        # They may miss a quadrature of a resonance, of which some is presumed.
+        variance_mm2 += np.minimum(response.variance_mm2[..., None], np.abs(forced_mm) ** 2) / 2
+    amplitude_mm, hz = _cycles(free_mm, forced_mm, variance_mm2, hz, response.orders * window.speed_hz)
     clear = motion.clear | (np.abs(forced_mm[..., forced_mm.shape[2] // 2]) > STANDS_OUT * motion.misfit_mm)
     return Vibration(
         amplitude_mm,

@@ -7,62 +7,87 @@ from dsp.tip_timing.all_blade import AllBlade
 from dsp.tip_timing.disc import Disc, Waves
 from dsp.tip_timing.flutter import Flutter
 from dsp.tip_timing.lines import Lines
+from dsp.tip_timing.tracker import Tracker
 from dsp.tip_timing.window import Motion, Window
 
 LEAST_BLADES = 6  # with fewer, one blade's own motion passes for a wave
 LEAST_SPEED_HZ = 8.0  # slower, a mode's band holds too many engine orders to be worth the work
 MOST_MISFIT, MOST_MISFIT_OF_MOTION = 0.25, 0.3  # the first of the amplitude at the fatigue limit
+FIRST_FRAMES, EVERY = 8, 5
+TROUBLED = 0.07  # the trackers' doubt, over the amplitude at the fatigue limit, that calls for a look at once
 SURER = 0.03  # a measured frequency may lie so much nearer to an order than a configured one
 DISAGREEMENT = 2.0  # times the disc's variance: beyond it the trackers are the further from the truth
 ADMITTED = 0.1  # the share of that disagreement which the trackers' own doubt must bear out
 
 
-class WholeWheel:
+class WholeWheel(Stage):
+    """Free-standing blades that their trackers explain are looked at as a whole only now and then."""
+
+    SAVED = {"frames": "frames", "found_instead_hz": "found_instead_hz"}
+
     def __init__(self, blades: int, limit_mm: np.ndarray):
-        self._blades, self._limit_mm = blades, limit_mm
-        self.disc, self.lines, self.flutter = (
-            Disc(blades, len(limit_mm)),
-            Lines(blades),
-            Flutter(blades, limit_mm),
-        )
-        self._waves: Waves | None = None
-        """Those of the frame in hand."""
+        self._blades, self._limit_mm = blades, tuple(limit_mm)
+        self.disc, self.lines = Disc(blades, len(limit_mm)), Lines(blades)
+        self.flutter = Flutter(blades, limit_mm)
+        self.frames = np.zeros(1, np.int64)
+        self.found_instead_hz = np.full(len(limit_mm), np.nan)
+        """By mode: NaN, unless it sees only an alias of motion at this frequency."""
 
     @property
     def stages(self) -> dict[str, Stage]:
-        return {"disc": self.disc, "lines": self.lines, "flutter": self.flutter}
+        return {"whole": self, "disc": self.disc, "lines": self.lines, "flutter": self.flutter}
 
-    def look_at(self, window: Window, modes_hz: np.ndarray) -> np.ndarray:
-        """Learn from a frame. Gives, for each mode that sees only an alias, the frequency found."""
+    def glance(self, window: Window, modes_hz: np.ndarray, first: bool) -> Waves | None:
+        """The frame's waves, if they are due. It may be the `first` after a break."""
+        self.frames = (self.frames + 1) * (not first)
+        due = self.frames[0] < FIRST_FRAMES or self.frames[0] % EVERY == 0 or window.ramping
+        return self._look(window, modes_hz) if due or self.disc.coupled.any() else None
+
+    def _look(self, window: Window, modes_hz: np.ndarray) -> Waves | None:
         worthwhile = self._blades >= LEAST_BLADES and window.speed_hz > LEAST_SPEED_HZ
         if not (block := AllBlade.of(window) if worthwhile else None):
-            self._waves = None
-            return np.full(len(modes_hz), np.nan)
-        self._waves = waves = self.disc.separate(block, modes_hz)
+            return None
+        waves = self.disc.separate(block, modes_hz)
         self.lines.add(waves.block)
         self.flutter.watch(4 * waves.powers_mm2.sum(axis=2), steady=not window.ramping)
-        return np.full(len(modes_hz), np.nan) if window.ramping else self.lines.found_instead_hz(modes_hz)
+        if window.ramping:  # the lines are smeared
+            self.found_instead_hz = np.full(len(modes_hz), np.nan)
+        elif self.frames[0] < FIRST_FRAMES or self.frames[0] % EVERY == 0:
+            self.found_instead_hz = self.lines.found_instead_hz(modes_hz)
+        return waves
 
-    def off_order(self) -> np.ndarray:
+    def off_order(self, waves: Waves | None) -> np.ndarray:
         """By mode of a coupled disc: how far the nearest order lies from the one diameter that it drives."""
-        shares, waves = np.full(len(self._limit_mm), np.nan), self._waves
-        if not waves:
-            return shares
-        for mode in np.flatnonzero(self.disc.coupled).tolist():
-            order = round(waves.orders[mode].mean())
-            shares[mode] = abs(order / self.disc.diameter_order(waves, mode, order) - 1) + SURER
+        shares = np.full(len(self._limit_mm), np.nan)
+        if waves:
+            for mode in np.flatnonzero(self.disc.coupled).tolist():
+                order = round(waves.orders[mode].mean())
+                shares[mode] = abs(order / self.disc.diameter_order(waves, mode, order) - 1) + SURER
         return shares
 
-    def motion(self, window: Window) -> Motion | None:
-        """Of the frame looked at last, unless the waves cannot give it or do not fit."""
-        if not (waves := self._waves) or len(waves.block.behind) < 2:
+    def motion(self, window: Window, waves: Waves | None, tracker: Tracker, seen: np.ndarray) -> Motion:
+        """By the disc or by the trackers, whichever is the likelier for each mode. `seen` is by blade."""
+        of_disc = self._rebuilt(window, waves)
+        if of_disc and self.disc.coupled.all():
+            tracker.rest(window.speed_hz)
+            return of_disc
+        of_blades = tracker.measure(window.narrowed())
+        if not seen.any():
+            return of_blades
+        doubt = (of_blades.variance_mm2.mean(axis=2) + of_blades.misfit_mm**2)[seen].mean(axis=0)
+        if not waves and (tracker.common[0] or (doubt > (TROUBLED * np.array(self._limit_mm)) ** 2).any()):
+            of_disc = self._rebuilt(window, self._look(window, tracker.modes_hz(window.speed_hz)))
+        if not of_disc:
+            return of_blades
+        apart = (np.abs(of_disc.tips_mm - of_blades.tips_mm)[seen] ** 2).mean(axis=(0, 2))
+        better = (apart > DISAGREEMENT * of_disc.variance_mm2[0, :, 0]) & (doubt > ADMITTED * apart)
+        chosen = better | self.disc.coupled
+        return of_blades.or_else(of_disc, chosen) if chosen.any() else of_blades
+
+    def _rebuilt(self, window: Window, waves: Waves | None) -> Motion | None:
+        """Unless the waves cannot give the motion, or do not fit."""
+        if not waves or len(waves.block.behind) < 2:
             return None
         size_mm = 2 * np.sqrt(waves.block.power_mm2.sum())
-        fits = waves.misfit_mm < max(MOST_MISFIT * self._limit_mm.min(), MOST_MISFIT_OF_MOTION * size_mm)
+        fits = waves.misfit_mm < max(MOST_MISFIT * min(self._limit_mm), MOST_MISFIT_OF_MOTION * size_mm)
         return self.disc.rebuild(waves, window) if fits else None
-
-    def likelier(self, of_disc: Motion, of_blades: Motion, seen: np.ndarray) -> Motion:
-        apart = (np.abs(of_disc.tips_mm - of_blades.tips_mm)[seen] ** 2).mean(axis=(0, 2))
-        doubt = (of_blades.variance_mm2.mean(axis=2) + of_blades.misfit_mm**2)[seen].mean(axis=0)
-        better = (apart > DISAGREEMENT * of_disc.variance_mm2[0, :, 0]) & (doubt > ADMITTED * apart)
-        return of_blades.or_else(of_disc, better | self.disc.coupled)

@@ -5,6 +5,8 @@ from typing import Self
 
 import numpy as np
 
+MARGIN_ARRIVALS = 24  # on each side of a frame, in which the smoother settles
+
 
 @dataclass(frozen=True)
 class Window:
@@ -25,8 +27,9 @@ class Window:
     def probes(self) -> int:
         return len(self.behind)
 
-    def within(self, margin: int) -> Self:
-        """With at most so many revolutions on each side."""
+    def narrowed(self) -> Self:
+        """With the margin that a blade's own estimator needs."""
+        margin = -(-MARGIN_ARRIVALS // self.probes)
         first = max(self.own[0] - margin, 0)
         kept = slice(first * self.probes, (self.own[1] + margin) * self.probes)
         x, t = (np.ascontiguousarray(table[:, kept]) for table in (self.deflections_mm, self.times_s))

@@ -9,10 +9,11 @@ import numpy as np
 from acquisition.block import Block
 from damage.histogram import Cycles
 from dsp.state import Stage, State, nested, under
-from dsp.tip_timing.analysis import Analysis, Held, Measured
+from dsp.tip_timing.analysis import Analysis, Measured
 from dsp.tip_timing.crack_signs import CrackSigns
 from dsp.tip_timing.deflections import Deflections, Frame
 from dsp.tip_timing.framing import FRAME_NS, Framer
+from dsp.tip_timing.held import Held
 from dsp.tip_timing.statics import Statics
 from dsp.tip_timing.tracker import Tracker
 from dsp.tip_timing.whole_wheel import WholeWheel
