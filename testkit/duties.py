@@ -62,6 +62,9 @@ class GaugeDuty:
     low_load_gain: float = 1.0
     """Of the vibration, for `LOW_SHARE` of each `PERIOD_S`."""
     load_signal: bool = False
+    wander_log_sd: float = 0.0
+    """Of the vibration's level, which is lognormal with the correlation time `wander_s`."""
+    wander_s: float = 60.0
     noise_mpa: float = 0.0
     rate_hz: int = 640
 
@@ -72,6 +75,10 @@ class GaugeDuty:
         [(hz, rms)] = self.modes
         full, low = (rice_mean(self.tone_mpa, gain * rms, exponent) for gain in (1, self.low_load_gain))
         mean = (1 - LOW_SHARE) * full + LOW_SHARE * low
+        if self.wander_log_sd:
+            scores = np.linspace(-6, 10, 161)
+            each = [rice_mean(0.0, rms * gain, exponent) for gain in np.exp(self.wander_log_sd * scores)]
+            mean = np.average(each, weights=np.exp(-(scores**2) / 2))
         if self.bursts_per_h:
             tones = np.geomspace(1, 5000, 1000)
             logs = np.log([rice_mean(tone, rms, exponent) for tone in tones])
@@ -95,10 +102,12 @@ class GaugeDuty:
         bursts = [(random.integers(seconds * rate), self._burst_mpa(random.normal())) for _ in range(count)]
         after = np.arange(BURST_S * rate)
         burst, shift_s = self._burst_shape(after / rate) * np.sin(turn * after), random.integers(PERIOD_S)
+        gains = self._gains(seconds, random) if self.wander_log_sd else np.ones(seconds)
         for start in range(0, seconds, BLOCK_S):
             values, times = sum(map(next, modes)), np.arange(start, min(start + BLOCK_S, seconds), 1.0)
             low = (times + shift_s) % PERIOD_S < LOW_SHARE * PERIOD_S
             values.reshape(-1, rate)[low] *= self.low_load_gain
+            values.reshape(-1, rate)[:] *= gains[start : start + BLOCK_S, None]
             if self.tone_mpa:
                 values += self.tone_mpa * np.sin(turn * (start * rate + np.arange(len(values))))
             if self.noise_mpa:
@@ -109,6 +118,13 @@ class GaugeDuty:
                 values[places[inside]] += size_mpa * burst[inside]
             load = {"load": Readings(times, np.where(low, LOW_MW, FULL_MW), "MW")} if self.load_signal else {}
             yield Block(ORIGIN_NS, start, times[-1] + 1, {"g": Samples(values, rate, start, "MPa")}, {}, load)
+
+    def _gains(self, seconds, random):
+        """One for each second."""
+        kept = np.exp(-1 / self.wander_s)
+        steps = random.standard_normal(seconds)
+        scores, _ = lfilter([np.sqrt(1 - kept**2)], [1, -kept], steps, zi=[kept * random.normal()])
+        return np.exp(self.wander_log_sd * scores)
 
     def _mode(self, hz, rms_mpa, seconds, random):
         """An oscillator under white noise, block by block."""

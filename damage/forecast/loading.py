@@ -12,6 +12,7 @@ CLASSES, CLASS_SHIFT = 128, 48
 SMALLEST_MPA, LARGEST_MPA = 2.0**-20, 2.0**20
 FIRST_CLASS = int(np.float64(SMALLEST_MPA).view(np.int64) >> CLASS_SHIFT)
 ALL_CLASSES = 16 * 40 + 1
+LEVELS = 22  # blocks of 1, 2, 4 … intervals, up to 24 days of seconds
 EVENT_RATIO = 1.5  # an event ends once the amplitude has fallen by this factor, and the next begins likewise
 
 LOADING = np.dtype(
@@ -27,6 +28,10 @@ LOADING = np.dtype(
         ("x_plus_y", "f8"),
         ("squares", "f8"),
         ("products", "f8"),
+        ("looks", "i8"),  # intervals in the Haar pyramid of those logarithms
+        ("looked_s", "f8"),
+        ("blocks", "f8", LEVELS),  # the sum of the block that waits for its twin
+        ("contrasts", "f8", LEVELS),  # the sum of the squared wavelet coefficients
         ("cycles", "f8", CLASSES),
         ("damage", "f8", CLASSES),
         ("maxima", "u4", CLASSES),  # the amplitude of each interval
@@ -110,6 +115,19 @@ def _follow_events(table: np.ndarray, run: np.ndarray, state: int, amplitude_mpa
 
 
 @kernel
+def _add_look(record: np.void, log: float, seconds: float) -> None:
+    total = log
+    for level in range(LEVELS):
+        if not record["looks"] >> level & 1:
+            record["blocks"][level] = total
+            break
+        record["contrasts"][level] += (total - record["blocks"][level]) ** 2 / (2 << level)
+        total += record["blocks"][level]
+    record["looks"] += 1
+    record["looked_s"] += seconds
+
+
+@kernel
 def add_loading(
     table: np.ndarray,
     run: np.ndarray,
@@ -157,6 +175,7 @@ def add_loading(
             record.weight += weight
             record.weighted_mean += weighted_mean
             log = np.log(max(maxima_mpa[k], SMALLEST_MPA))
+            _add_look(record, log, seconds[k])
             if states[k] == now.last_state:
                 record.pairs += 1
                 record.x_plus_y += log + now.last_log
@@ -197,6 +216,7 @@ def take_classes(record: np.ndarray, first: int) -> tuple[np.ndarray, dict[str, 
 
 
 def pooled(records: list[np.ndarray]) -> np.ndarray:
+    """Its wander is that of the first."""
     whole = records[0].copy()
     for record in records[1:]:
         columns = {name: record[name][0] for name in COLUMNS}

@@ -20,10 +20,11 @@ from damage.forecast.tail import (
     Tail,
     gamma_factors,
     independent,
+    likely_shapes,
     lognormal_factors,
     lognormal_shares,
-    shapes_about_a_tone,
 )
+from damage.forecast.wander import Wander
 from damage.histogram import Cycles
 from damage.sn_curve import SNCurve
 
@@ -49,6 +50,8 @@ WEIBULL_EVERY = 5  # draws: its tail is the lighter, and to trust it wrongly is 
 MANY_BURSTS = 10
 TRUSTED_BURSTS = 30.0  # that share the damage: with so many, measurement and law weigh the same
 LUCKIEST = 10.0  # a record seldom does more than this many times its expected damage
+GAINS = np.linspace(-0.7, 0.7, 15)  # logarithms: wander is not expected to halve or double the level for good
+DRIFTING, LEAST_DRIFT = 0.5, 0.05  # of a level's variance slower than the record; and of damage, to matter
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,8 @@ class Rate:
     bounded: bool = False
     uneven: bool = False
     """Whether the vibration comes and goes."""
+    drifting: bool = False
+    """Whether its level has moved throughout the record, so that nothing tells where it will settle."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,7 @@ class _Seen:
     """Of one interval's amplitude with the next's."""
     log_variance: float
     """Of the intervals' amplitudes."""
+    wander: Wander | None = None
 
     @property
     def centres_mpa(self) -> np.ndarray:
@@ -98,16 +104,18 @@ class _Seen:
 
 def rate_of(loading: np.ndarray, curve: SNCurve) -> Rate:
     """`loading` is an array of one record."""
-    seen = _seen(loading)
+    seen = replace(_seen(loading), wander=Wander.of(loading[0]))
     rate = _bounded(seen, curve)
     if rate is None:
         first_burst = _first_burst(seen)
         steady = seen.part(0, first_burst)
         # Once the bursts are many they tell of every swing of their size, and the steady tail stops short.
         many = seen.events[first_burst:].sum() >= MANY_BURSTS
-        rate = _bounded(steady, curve) or _random(steady, curve, steady.edges_mpa[-1] if many else np.inf)
+        rate = _bounded(steady, curve) or _wandering(
+            _random(steady, curve, steady.edges_mpa[-1] if many else np.inf), seen.wander, curve
+        )
         if first_burst < len(seen.cycles):
-            bursts = _bursts(seen.part(first_burst, len(seen.cycles)), curve)
+            bursts = _bursts(seen.part(first_burst, len(seen.cycles)), curve, _level_mpa(steady))
             rate = _added(rate, replace(bursts, per_s=independent(bursts.per_s, 1)))
         rate = replace(rate, uneven=rate.bursts > 0 or _power_variance(seen)[0] > 1)
     least = seen.damage.sum() / seen.seconds / LUCKIEST
@@ -174,7 +182,26 @@ def _bounded(seen: _Seen, curve: SNCurve) -> Rate | None:
         and _tone_share(seen)
     ):
         return None
-    return replace(seen.as_measured(max(episodes, np.sqrt(np.log1p(variance / values)))), bounded=True)
+    unseen = float(seen.wander.unseen.mean()) if seen.wander else 0.0
+    # A steady rise spans √12 of its deviations. It matters if at that pace an hour would double the damage.
+    drift = slope * np.sqrt(12 * seen.log_variance)
+    drifting = unseen > DRIFTING and drift > max(LEAST_DRIFT, np.log(2) * min(seen.seconds / 3600, 1))
+    log_sd = max(episodes, np.sqrt(np.log1p(variance * max(1 / values, unseen))))
+    return replace(seen.as_measured(log_sd), bounded=True, drifting=bool(drifting))
+
+
+def _wandering(rate: Rate, wander: Wander | None, curve: SNCurve) -> Rate:
+    """With the doubt about the level of random vibration, carried through the curve itself."""
+    if wander is None or not wander.log_sd.any():
+        return rate
+    amplitudes_mpa, mean_mpa = np.outer(np.exp(GAINS), rate.cycles.amplitude_mpa), rate.cycles.mean_mpa[0]
+    each = _per_cycle(curve, amplitudes_mpa.ravel(), mean_mpa).reshape(amplitudes_mpa.shape)
+    logs = np.log(np.maximum(each @ rate.cycles.count, 1e-300))
+    logs -= logs[len(GAINS) // 2]
+    reach = np.maximum(2 * wander.log_sd, GAINS[1] - GAINS[0])
+    shifts = wander.shifts(np.interp(reach, GAINS, logs) / reach)
+    factors = independent(np.exp(np.interp(shifts, GAINS, logs)), 2)
+    return replace(rate, per_s=rate.per_s * factors, drifting=bool(wander.unseen.mean() > DRIFTING))
 
 
 def _episodes_log_sd(seen: _Seen) -> float | None:
@@ -283,7 +310,8 @@ def _random(seen: _Seen, curve: SNCurve, ceiling_mpa: float) -> Rate:
             break
         first = higher
     edges_mpa, centres_mpa = _fine_classes(tail.threshold_mpa, REACH * seen.edges_mpa[-1])
-    shares = tail.shares_in(edges_mpa, shapes_about_a_tone(tone_share) + ODDS_OF_ANY_SHAPE * ANY_SHAPE)
+    shapes = likely_shapes(tone_share, seen.wander.seen_log_sd if seen.wander else 0.0)
+    shares = tail.shares_in(edges_mpa, shapes + ODDS_OF_ANY_SHAPE * ANY_SHAPE)
     # Where the threshold is low, the number of cycles above it is nearly certain.
     rarity = (
         1 - above[first] / above[min(first, int(seen.edges_mpa.searchsorted(_lowest_threshold_mpa(seen))))]
@@ -300,15 +328,22 @@ def _random(seen: _Seen, curve: SNCurve, ceiling_mpa: float) -> Rate:
     )
 
 
-def _bursts(seen: _Seen, curve: SNCurve) -> Rate:
+def _level_mpa(seen: _Seen) -> float:
+    """The median amplitude of its cycles."""
+    return float(seen.centres_mpa[seen.cycles.cumsum().searchsorted(seen.cycles.sum() / 2)])
+
+
+def _bursts(seen: _Seen, curve: SNCurve, beneath_mpa: float) -> Rate:
     """A burst dwells at its largest amplitude and then rings down, as those that were seen did on average."""
     events = seen.events.copy()
     top = int(np.flatnonzero(seen.maxima + events)[-1])
     events[top] = max(events[top], 1)  # it may not have ended yet
     count = events.sum()
     edges_mpa, centres_mpa = _fine_classes(seen.edges_mpa[0], BURST_REACH * seen.edges_mpa[-1])
-    # A few bursts cannot tell the two laws apart, so the draws take them in turn.
+    # A few bursts cannot tell the laws apart, so the draws take them in turn. What is lognormal may be their
+    # whole size, or what they add to the vibration beneath, which makes the longest tail.
     shares = lognormal_shares(seen.centres_mpa, events, edges_mpa)
+    shares[::2] = lognormal_shares(seen.centres_mpa - beneath_mpa, events, edges_mpa - beneath_mpa)[::2]
     shares[::WEIBULL_EVERY] = Tail.fitted(seen.edges_mpa, events, count).shares_in(edges_mpa, BURST_SHAPES)[
         ::WEIBULL_EVERY
     ]
@@ -380,4 +415,5 @@ def _rate(
 def _added(one: Rate, other: Rate) -> Rate:
     per_s = one.per_s + other.per_s
     bursts = other.bursts if 5 * np.median(other.per_s) > np.median(per_s) else 0
-    return Rate(per_s, Cycles.of(one.cycles.table(), other.cycles.table()), bursts)
+    cycles = Cycles.of(one.cycles.table(), other.cycles.table())
+    return Rate(per_s, cycles, bursts, drifting=one.drifting)

@@ -43,13 +43,18 @@ BURST_SHAPES = _lognormal(3.0, 0.6)
 USUAL_BURST_SD, BURST_SD_DOUBT = 0.25, 0.6  # of the logarithm of their sizes, and of its own logarithm
 BURST_SDS = np.geomspace(0.02, 1.0, 96)
 BURST_SHIFTS = np.linspace(-1.5, 1.5, 121)  # of their median from that of those seen, in such deviations
+DAMAGING_DEPTH = 6.0  # the swings that do the damage are about e^6 times rarer than the rest
 LIGHTER = SHAPES > 2
 
 
-def shapes_about_a_tone(tone_share: float) -> np.ndarray:
-    """The prior where a tone holds this share of the power. Three σ above a tone of amplitude A, Rice's law
-    falls as Weibull's does with k = 2 + A / 3σ."""
+def likely_shapes(tone_share: float, wander_log_sd: float) -> np.ndarray:
+    """The prior where a tone holds this share of the power, and the level wanders by this much.
+
+    Three σ above a tone of amplitude A, Rice's law falls as Weibull's does with k = 2 + A / 3σ. A lognormal
+    level lengthens the tail: where the steady law has fallen by e^x, it divides k by 1 + x (k s)².
+    """
     shape = 2 + np.sqrt(2 * tone_share / (1 - tone_share)) / 3
+    shape /= 1 + DAMAGING_DEPTH * (shape * wander_log_sd) ** 2
     return _lognormal(min(shape, SHAPES[-1]), RAYLEIGH_LOG_SD * (1 + tone_share))
 
 

@@ -50,7 +50,8 @@ class Committer:
         self._machine, self._store, self._status = settings.machine.name, store, status
         self._backlog, self._forecaster = Backlog(), Forecaster(settings)
         self._settings, self._latest = settings, Checkpoint(first.time_ns, first.points)
-        self._forecaster.refresh(first.points)
+        # A life that waits for its forecast raises no alarm, so one that stands would clear.
+        self._forecaster.refresh(first.points, every=True)
         first = replace(first, points=[self._forecaster.added_to(point) for point in first.points])
         curves = {point.id: point.constants["curve"] for point in first.points}
         limits_mpa = {id: curve["fatigue_limit_mpa"] for id, curve in curves.items() if curve}
@@ -129,7 +130,10 @@ class Committer:
         figures = self.snapshot.points
         if self._forecaster.refresh(self._latest.points, every=self._ended) or checkpoint.points:
             points = [self._forecaster.added_to(point) for point in self._latest.points]
-            checkpoint = replace(checkpoint, points=points)
+            changed = [
+                point for point in points if checkpoint.points or point.figures is not figures[point.id]
+            ]
+            checkpoint = replace(checkpoint, points=changed)
             figures = {point.id: point.figures for point in points}
         checkpoint, alarms = self._with_alarms(checkpoint, figures)
         self._notifier.offer(checkpoint.events)
@@ -141,8 +145,8 @@ class Committer:
         for event in checkpoint.events:
             log.log(logging.DEBUG if event.kind is EventKind.CROSSING else logging.WARNING, "%s", event)
         status, before = self._whole_status(), self.snapshot
-        changed = _health(status) != _health(before.status)
-        if news or changed or time.monotonic() - self._served_at > IDLE_SNAPSHOT_S:
+        news = news or _health(status) != _health(before.status)
+        if news or time.monotonic() - self._served_at > IDLE_SNAPSHOT_S:
             self.snapshot = Snapshot(
                 self._machine, before.sequence + 1, figures, status, alarms, checkpoint.events
             )
@@ -185,7 +189,7 @@ class Committer:
             updated=iso_time(time.time_ns()),
             data_time=iso_time(time_ns) if time_ns else None,
             starting=not (self._measured or intake.stale),
-            sources=intake.sources + self._notifier.failures(),
+            sources=intake.sources + self._notifier.failures() + self._forecaster.failures(),
             ended=self._ended,
             stale=intake.stale or self._ended,
             store=StoreStatus(self._trouble is None, self._trouble),

@@ -11,6 +11,7 @@ from monitor.gil import yielding_gil
 from monitor.pipeline.forecast.life import forecast
 from monitor.records.checkpoint import SavedPoint
 from monitor.records.figures import Figures, LifeRange
+from monitor.records.status import SourceState, SourceStatus
 from monitor.settings.root import Settings
 
 SHARE_OF_A_CORE = 0.05
@@ -45,6 +46,7 @@ class Forecaster:
         self._made: dict[str, _Made] = {}
         self._served: dict[str, tuple[SavedPoint, SavedPoint]] = {}
         """The point that was last given to `added_to`, and its answer. Most are asked for again unchanged."""
+        self._failed: dict[str, str] = {}
         self._credit_s, self._credited_at_s = MOST_AT_ONCE_S, time.monotonic()
 
     def refresh(self, points: Sequence[SavedPoint], *, every: bool = False) -> bool:
@@ -74,15 +76,30 @@ class Forecaster:
 
     def _forecast(self, point: SavedPoint) -> Figures:
         try:
-            return forecast(point, self._settings)
-        except Exception as error:
-            # An old forecast must not go on being served, and one point must not stop the others.
-            log.exception("no forecast for %s", point.id)
-            return replace(
-                point.figures,
-                provisional=True,
-                life_range_note=f"provisional: no forecast could be made: {error}",
-            )
+            figures = forecast(point, self._settings)
+        except Exception as error:  # one point must not stop the others
+            if point.id not in self._failed:
+                log.exception("no forecast for %s", point.id)
+            self._failed[point.id] = str(error)
+            return self._stand_in(point, f"provisional: no forecast could be made: {error}")
+        self._failed.pop(point.id, None)
+        return figures
+
+    def _stand_in(self, point: SavedPoint, note: str) -> Figures:
+        """The last forecast, or the measured life if that is shorter. It has a range, for alarms to judge."""
+        figures, life_h = self._aged(point).figures, point.figures.residual_life_h
+        if life_h is not None and (figures.life_range_h is None or life_h < figures.life_range_h.p50):
+            figures = replace(point.figures, life_range_h=LifeRange(life_h, life_h, life_h))
+        return replace(figures, provisional=True, life_range_note=note)
+
+    def failures(self) -> tuple[SourceStatus, ...]:
+        """For the status, where it raises an alarm."""
+        if not self._failed:
+            return ()
+        id, error = min(self._failed.items())
+        others = f" and {len(self._failed) - 1} more" if len(self._failed) > 1 else ""
+        message = f"none could be made for {id}{others}: {error}"
+        return (SourceStatus("forecast", "forecast", SourceState.FAILED, message),)
 
     def added_to(self, point: SavedPoint) -> SavedPoint:
         if point.id not in self._served or self._served[point.id][0] is not point:

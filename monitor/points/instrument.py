@@ -20,6 +20,7 @@ from monitor.records.events import Event, EventKind, note
 from monitor.records.exposure import Exposure
 from monitor.records.figures import FIGURES, LIVES, Figures
 from monitor.records.operating_states import UnobservedTime
+from monitor.records.passages import Passages
 from monitor.records.spans import LATEST_NS, Spans
 from monitor.records.timeline import History, SpeedHistory
 from monitor.records.values import as_array, as_text, iso_time
@@ -212,6 +213,7 @@ class Instrument:
             starts_ns=history.speeds.starts_ns[lived.holds(history.speeds.starts_ns)],
             stops=int(lived.holds(history.speeds.stops_ns).sum()),
             unobserved=UnobservedTime(time.unobserved, history.states),
+            passages=Passages(history.states, lived, coverage.counted, time.unobserved),
             running_share=(monitored - history.standing).total_ns() / monitored.total_ns()
             if long_enough
             else 1.0,

@@ -6,6 +6,7 @@ import numpy as np
 
 from damage.histogram import NO_CYCLES, Cycles
 from monitor.records.operating_states import UnobservedTime
+from monitor.records.passages import Passages
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,5 +24,6 @@ class Exposure:
     conflict_ns: int = 0
     """When the evidence of running last disagreed."""
     unobserved: UnobservedTime | None = None
+    passages: Passages | None = None
     running_share: float = 1.0
     """Of the calendar time that it has been monitored for."""

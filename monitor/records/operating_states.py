@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -39,12 +40,24 @@ def states_of(speed_rpm: np.ndarray, load_mw: np.ndarray, seen: np.ndarray, rate
     return states
 
 
-def speed_band(state: int) -> int:
+def speed_band(state: Any) -> Any:
+    """This and the next two take a state, or an array of them."""
     return state // 100
 
 
-def has_load(state: int) -> bool:
+def has_load(state: Any) -> Any:
+    """Whether its load is known."""
     return state % 100 < ANY_LOAD
+
+
+def is_idle(state: Any) -> Any:
+    """Whether that is in the lowest band, which holds running at no load."""
+    return state % 100 == 0
+
+
+def load_band_mw(state: int) -> tuple[float, float]:
+    low, high = np.append(LOAD_EDGES_MW, np.inf)[state % 100 :][:2].tolist()
+    return low, high
 
 
 def state_name(state: int, rated_rpm: float) -> str:
@@ -63,7 +76,7 @@ def state_name(state: int, rated_rpm: float) -> str:
     return " at ".join(parts) or "any load"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class OperatingHistory:
     """Which state the machine was in while it ran. It is worked out only if asked for."""
 

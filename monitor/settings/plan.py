@@ -7,6 +7,8 @@ from pydantic import Field, model_validator
 
 from monitor.settings.section import NotNegative, Positive, Section
 
+MOST_STARTS_PER_H = 120  # of running: no shaft runs up and down in half a minute
+
 
 class PlannedLoad(Section):
     from_mw: NotNegative
@@ -22,9 +24,17 @@ class PlannedLoad(Section):
 
 
 class Plan(Section):
-    hours_per_year: Annotated[float, Field(gt=0, le=8784, strict=True)] | None = None
+    hours_per_year: Annotated[float, Field(ge=1, le=8784, strict=True)] | None = None
     starts_per_year: Annotated[float, Field(ge=0, le=10_000, strict=True)] | None = None
     loads: Annotated[tuple[PlannedLoad, ...], Field(max_length=50)] = ()
+
+    @model_validator(mode="after")
+    def _starts_fit(self) -> Self:
+        if self.hours_per_year and (self.starts_per_year or 0) > MOST_STARTS_PER_H * self.hours_per_year:
+            raise ValueError(
+                "so many starts do not fit in so few hours: raise hours_per_year or lower starts_per_year"
+            )
+        return self
 
     @model_validator(mode="after")
     def _loads_fit(self) -> Self:

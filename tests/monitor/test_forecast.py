@@ -1,6 +1,7 @@
 """Tones, whose damage has a closed form, in histories of load and of starts."""
 
 import json
+import re
 import shutil
 from itertools import pairwise
 from pathlib import Path
@@ -11,6 +12,8 @@ import pytest
 from pytest import approx
 
 from monitor import UserError, load_settings, read_store, replay_files
+from monitor.daemon import forecaster as forecaster_module
+from monitor.daemon.committer import Committer
 from monitor.daemon.forecaster import Forecaster
 from monitor.offline.amend import recompute
 from monitor.offline.correct import correct
@@ -18,6 +21,7 @@ from monitor.offline.forecast import forecast_store
 from monitor.pipeline.forecast.life import forecast
 from monitor.pipeline.pipeline import Pipeline
 from monitor.records.corrections import Action
+from monitor.records.status import Status
 from monitor.settings.load import validate
 from monitor.settings.plan import Plan
 from monitor.store import ledger
@@ -86,7 +90,10 @@ def test_five_times_the_hours_at_the_damaging_load_give_a_fifth_of_the_life(tmp_
     assert point["residual_life_h"] == approx(10 / per_h(380), rel=0.05)
     ahead = planned(settings, loads=[LOW_LOAD | {"share": 0.5}], hours_per_year=4383)
     assert ahead["residual_life_h"] == approx(point["residual_life_h"] / 5, rel=0.02)
-    assert (ahead["costliest_state"], ahead["provisional"]) == ("50 to 60 MW", False)
+    assert (ahead["costliest_state"], ahead["provisional"]) == (
+        "50 to 60 MW",
+        repeats == 1,
+    )  # 10 s are too few
     days = (np.datetime64(ahead["end_of_life"]) - np.datetime64("2026-01-01")).astype(int)
     assert days == approx(2 * ahead["residual_life_h"] / 24, abs=1)
     assert planned(settings, loads=[LOW_LOAD | {"share": 0.0}])["residual_life_h"] > 1e15
@@ -116,6 +123,122 @@ def test_one_start_in_the_first_hour_does_not_set_the_life_and_a_plan_charges_ea
     assert point["provisional"] and point["costliest_state"] == "starts"
     ahead = planned(settings, hours_per_year=6000, starts_per_year=200)
     assert ahead["residual_life_h"] == approx(30 / each, rel=0.05)
+
+
+def ramp(from_rpm, to_rpm):
+    """At 50 rpm a second."""
+    return np.arange(from_rpm, to_rpm, 50.0 * np.sign(to_rpm - from_rpm))
+
+
+def driven(folder, rpm, amplitude_mpa, load_mw=None):
+    """From a value of each for every second."""
+    process = {"speed": [(len(rpm), rpm)]} | ({} if load_mw is None else {"load": [(len(rpm), load_mw)]})
+    return stored(folder, tone(*((1, each) for each in amplitude_mpa)), **process)
+
+
+STOOD, RUNNING = np.zeros(5), np.full(100, 3000.0)
+STARTS = {"hours_per_year": 6000, "starts_per_year": 200}
+ALL_LOADED = [{"from_mw": 150, "to_mw": 300, "share": 1.0}]
+
+
+@pytest.mark.parametrize(("soak_rpm", "load_signal"), [(1850, True), (1850, False), (2975, True)])
+def test_a_long_soak_belongs_to_the_start(tmp_path, soak_rpm, load_signal):
+    soak = np.full(2400, soak_rpm)
+    rpm = np.r_[STOOD, ramp(0, soak_rpm), soak, ramp(soak_rpm, 3000), RUNNING, ramp(3000, 0), STOOD]
+    amplitude_mpa = np.where(rpm > 0, 250, 0)
+    amplitude_mpa[1000:1004] = 600
+    settings, _ = driven(tmp_path, rpm, amplitude_mpa, 200 * (rpm == 3000) if load_signal else None)
+    each = 4 / 3600 * per_h(600)
+    for starts in (200, 5):
+        keys = STARTS | {"starts_per_year": starts, "loads": ALL_LOADED if load_signal else []}
+        assert planned(settings, **keys)["residual_life_h"] == approx(6000 / starts / each, rel=0.05)
+
+
+@pytest.mark.parametrize("load_mw", [0, 200])
+def test_running_at_another_speed_is_charged_by_the_hour_and_no_plan_drops_it(tmp_path, load_mw):
+    rpm = np.r_[STOOD, ramp(0, 3000), RUNNING, np.full(1000, 2500), RUNNING]
+    slow = (rpm == 2500) & (np.arange(len(rpm)) > 100)
+    loads_mw = np.where(slow, load_mw, 200 * (rpm == 3000))
+    settings, point = driven(tmp_path, rpm, np.where(slow, 380, 250 * (rpm > 0)), loads_mw)
+    for life in (point, planned(settings, starts_per_year=0, loads=ALL_LOADED)):
+        assert life["residual_life_h"] == approx(1.2 / per_h(380), rel=0.05)
+
+
+@pytest.mark.parametrize("stop", [False, True])
+def test_a_record_that_begins_in_a_run_up_is_charged_by_the_start(tmp_path, stop):
+    rpm = np.r_[ramp(2100 if stop else 1500, 3000), RUNNING, *([ramp(3000, 0), STOOD] if stop else [])]
+    settings, point = driven(tmp_path, rpm, np.where(abs(rpm - 1925) < 50, 600, 250 * (rpm > 0)))
+    assert ("passes through 300 to 1500 rpm" in point["life_range_note"]) != stop
+    up_and_down = 4 / 3600 * per_h(600)
+    assert planned(settings, **STARTS)["residual_life_h"] == approx(30 / up_and_down, rel=0.05)
+    assert not planned(settings, starts_per_year=0)["provisional"]
+
+
+@pytest.mark.parametrize("missing_rpm", [(0, 2800), (1800, 2100), (1900, 2000), None])
+def test_a_life_is_provisional_until_every_speed_of_a_start_has_been_measured(tmp_path, missing_rpm):
+    rpm = np.tile(np.r_[STOOD, ramp(0, 3000), RUNNING, ramp(3000, 0)], 6)
+    low, high = missing_rpm or (0, 0)
+    _, point = driven(tmp_path, rpm, np.where((rpm >= low) & (rpm < high), np.nan, 380 * (rpm > 0)))
+    assert point["provisional"] == bool(missing_rpm)
+    if missing_rpm:
+        named = re.search(r"passes through (\d+) to (\d+) rpm", point["life_range_note"]).groups()
+        assert list(map(int, named)) == approx([max(low, 300), high], abs=50)
+
+
+def test_a_state_that_was_only_touched_cannot_carry_a_plan(tmp_path):
+    settings, point = stored(tmp_path, tone((200, 300)), load=[(100, 200), (1, 78), (99, 200)])
+    ahead = planned(settings, loads=[LOW_LOAD | {"share": 0.4}])
+    assert ahead["provisional"] and not point["provisional"]
+    assert "60 to 80 MW stands for 40% of the hours" in ahead["life_range_note"]
+
+
+def test_the_note_names_the_state_that_leaves_the_rate_open(tmp_path):
+    values = np.append(tone((100, 250)), gauges.blade(4, modes=((127, 110),)))
+    _, point = stored(tmp_path, values, load=[(100, 200), (400, 50)])
+    assert "4 seconds of data at 50 to 60 MW leave the rate" in point["life_range_note"]
+
+
+def test_a_plan_for_a_part_of_a_state_is_not_said_to_be_unmeasured(tmp_path):
+    settings, _ = stored(tmp_path, tone((100, 300)), load=[(20, 205), (80, 245)])
+    note = planned(settings, loads=[{"from_mw": 200, "to_mw": 210, "share": 1.0}])["life_range_note"]
+    assert "the rest of 200 to 250 MW, measured at 237 MW" in note and "never" not in note
+
+
+@pytest.mark.parametrize("beat_s", [300, 600, 1800])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_minute_of_a_slow_beat_is_provisional(tmp_path, beat_s, order):
+    phase = 2 * np.pi * np.arange(60_000) / 1000
+    _, point = stored(
+        tmp_path, (300 * np.sin(127 * phase) - 80 * np.sin((127 + 1 / beat_s) * phase))[::order]
+    )
+    assert point["provisional"]
+
+
+def measured_for_a_minute():
+    pipeline = Pipeline(gauges.settings())
+    pipeline.feed(gauges.block(tone((60, 600))))
+    return pipeline.checkpoint()
+
+
+def test_a_restart_has_every_forecast_before_alarms_are_judged(tmp_path, monkeypatch):
+    monkeypatch.setattr(forecaster_module, "MOST_AT_ONCE_S", 0.0)
+    with Store(tmp_path / "var", "TG1") as store:
+        committer = Committer(gauges.settings(), store, measured_for_a_minute(), None, Status)
+    assert committer.snapshot.points["g1"].life_range_h.p50 == approx(1 / per_h(600) - 1 / 60, rel=0.05)
+
+
+@pytest.mark.parametrize("made_before", [False, True])
+def test_a_forecast_that_fails_keeps_a_range_and_shows_in_the_status(monkeypatch, made_before):
+    forecaster = Forecaster(gauges.settings())
+    forecaster.refresh(measured_for_a_minute().points if made_before else [])
+    with monkeypatch.context() as patch:
+        patch.setattr(forecaster_module, "forecast", lambda *_: 1 / 0)
+        forecaster.refresh(points := measured_for_a_minute().points, every=True)
+    figures = forecaster.added_to(points[0]).figures
+    assert figures.provisional and figures.life_range_h.p90 == approx(1 / per_h(600) - 1 / 60, rel=0.1)
+    assert "g1: division by zero" in forecaster.failures()[0].message
+    forecaster.refresh(measured_for_a_minute().points, every=True)
+    assert not forecaster.failures()
 
 
 def test_block_edges_and_restarts_change_no_forecast():
@@ -179,6 +302,8 @@ def test_a_store_of_format_1_gets_a_forecast_and_is_only_read(tmp_path):
         ({"loads": [LOW_LOAD | {"share": 40}]}, "share"),
         ({"loads": [LOW_LOAD | {"share": 0.2}, {"from_mw": 70, "to_mw": 90, "share": 0.2}]}, "overlap"),
         ({"loads": [LOW_LOAD | {"share": 0.7}, {"from_mw": 80, "to_mw": 90, "share": 0.7}]}, "more than 1"),
+        ({"hours_per_year": 1e-300, "starts_per_year": 10_000}, "hours_per_year"),
+        ({"hours_per_year": 2, "starts_per_year": 10_000}, "do not fit"),
     ],
 )
 def test_a_plan_that_cannot_be_is_refused_with_the_cure(keys, cure):

@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from scipy import signal
+from scipy.signal import butter, lfilter
 
 from monitor.points.gauge.health import GaugeHealth
 from monitor.records.faults import Fault
@@ -43,6 +44,13 @@ def judged(*parts, rate_hz=1000, cuts=(), running=True):
         found.append((rows["faults"], seen, screened.vibrating, screened.samples))
         state = health.state()
     return [np.concatenate(each) for each in zip(*found, strict=True)]
+
+
+def test_a_well_damped_mode_in_a_lull_is_not_taken_for_a_dead_gauge():
+    pole = np.exp(2 * np.pi * (-0.01 + 1j) * 41.3 / 500)
+    mode = lfilter([1], [1, -pole], noise(7200, 1, 1000).view(complex)).real
+    mode = lfilter(*butter(4, 91, fs=500), mode)
+    assert not (judged(50 * mode / mode.std(), rate_hz=500)[0] & NOISE).any()
 
 
 def test_a_dead_gauge_does_not_lengthen_the_life():

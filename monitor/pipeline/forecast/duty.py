@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from monitor.records.exposure import Exposure
-from monitor.records.figures import Figures
+from monitor.records.figures import Figures, Kind
 from monitor.records.wording import HOURS_A_YEAR
 from monitor.settings.plan import Plan
 
@@ -24,7 +24,11 @@ class Duty:
         """A record often begins with a start, so the first one tells little of how often they come. Until the
         machine has run for longer, it counts as one in `USUAL_RUN_H`."""
         run_h = max(figures.observed_s + figures.unobserved_s, 1.0) / 3600
-        starts = max(len(exposure.starts_ns), exposure.stops, figures.starts or 0)
+        ups, downs = len(exposure.starts_ns), exposure.stops
+        if exposure.passages and figures.kind in (Kind.GAUGE, Kind.BLADE):
+            # A blade meets its resonances on the way, whether or not the standstill was seen.
+            ups, downs = map(max, (ups, downs), exposure.passages.ups_and_downs)
+        starts = max(ups, downs, figures.starts or 0)
         per_h = (starts - 1) / run_h + 1 / max(run_h, USUAL_RUN_H) if starts else 0.0
         usual_hours = HOURS_A_YEAR * max(exposure.running_share, 1e-3)
         hours = plan.hours_per_year or usual_hours
@@ -32,6 +36,6 @@ class Duty:
         return cls(
             hours,
             per_year / hours,
-            (len(exposure.starts_ns) + exposure.stops) / 2,
+            (ups + downs) / 2,
             plan.starts_per_year is not None,
         )

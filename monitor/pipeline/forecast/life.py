@@ -15,7 +15,7 @@ from monitor.records.checkpoint import Checkpoint, SavedPoint
 from monitor.records.figures import UNLIMITED, Figures, Kind, LifeRange
 from monitor.records.histogram import stored_histogram
 from monitor.records.values import time_ns
-from monitor.records.wording import HOURS_A_YEAR, LONGEST_YEARS, duration_text
+from monitor.records.wording import HOURS_A_YEAR, LONGEST_YEARS
 from monitor.settings.plan import AS_IT_HAS_BEEN, Plan
 from monitor.settings.risk import Scatter
 from monitor.settings.root import Settings
@@ -65,9 +65,8 @@ def forecast(point: SavedPoint, settings: Settings, plan: Plan = AS_IT_HAS_BEEN)
     low, high = np.quantile(wear.per_h, [SHARES[0], SHARES[2]]).tolist()
     ample = high * AMPLE_H < k_d and figures.observed_s >= QUIET_FOR_S
     if high > WIDEST * low and not ample:
-        seen = duration_text(figures.observed_s / 3600)
         said = f"{high / low:,.0f}" if high < 1e6 * low else "over a million"
-        lacks = [*lacks, f"{seen} of data leave the rate of damage open by a factor of {said}"]
+        lacks = [*lacks, f"{wear.most_open} leave the rate of damage open by a factor of {said}"]
     figures = replace(
         calendar.dated(figures, spread, lives.failure_probability(calendar.horizon_h)),
         residual_life_h=spread.p50,

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from damage.forecast.loading import add_classes, classes_of, pooled, take_classes, top_class
+from damage.forecast.loading import add_classes, class_edges_mpa, classes_of, pooled, take_classes, top_class
 from damage.forecast.rate import Rate, first_burst_class, is_bounded, rate_of
 from damage.histogram import Cycles
 from damage.sn_curve import SNCurve
 from monitor.records.checkpoint import SavedPoint
 from monitor.records.operating_states import RATED, speed_band
+from monitor.records.passages import LONGEST_PASSAGE_S
 
-LONGEST_PASSAGE_S = 900.0  # a band of speed in which the machine stays longer is one that it runs in
 BRIEF_S, ALIKE = (
     60.0,
     0.3,
@@ -25,6 +25,7 @@ class SteadyState:
     observed_s: float
     load_mw: float
     measured_per_s: float
+    largest_mpa: float
     rate: Rate
     fit: int
     """States that were fitted together have the same."""
@@ -34,7 +35,7 @@ class SteadyState:
 class SortedStates:
     steady: list[SteadyState]
     passing: dict[int, tuple[float, float]]
-    """The observed seconds and the damage of each state that starts and stops only pass through."""
+    """The observed seconds and the damage of each state that belongs to starts and stops."""
     starts_seen: float
     slow_damage: float
     """Of the cycles that span intervals: those of starts, stops and changes of load."""
@@ -66,6 +67,10 @@ def sorted_states(point: SavedPoint, curve: SNCurve, starts_seen: float) -> Sort
         for state in records
         if speed_band(state) != usual and bands[speed_band(state)] < 2 * starts_seen * LONGEST_PASSAGE_S
     }
+    of_passages = point.exposure.passages.states if point.exposure.passages else set()
+    passing |= {state: (seconds[state], damage[state]) for state in records if state in of_passages}
+    if len(passing) == len(records):  # something must stand for the hours of running
+        del passing[max(passing, key=lambda state: (speed_band(state) == usual, seconds[state]))]
     steady = []
     for fit, group in enumerate(
         _alike({state: record for state, record in records.items() if state not in passing})
@@ -73,9 +78,9 @@ def sorted_states(point: SavedPoint, curve: SNCurve, starts_seen: float) -> Sort
         rate = rate_of(pooled([records[state] for state in group]), curve)
         for state in group:
             load_mw = float(records[state]["load_mw_s"][0]) / seconds[state]
-            steady.append(
-                SteadyState(state, seconds[state], load_mw, damage[state] / seconds[state], rate, fit)
-            )
+            largest_mpa = float(class_edges_mpa(top_class(records[state]), 1)[1])
+            measured_per_s = damage[state] / seconds[state]
+            steady.append(SteadyState(state, seconds[state], load_mw, measured_per_s, largest_mpa, rate, fit))
     slow_damage = point.figures.damage - sum(damage.values())
     return SortedStates(
         steady, passing, starts_seen, slow_damage if slow_damage > 1e-9 * point.figures.damage else 0.0

@@ -10,9 +10,11 @@ from damage.forecast.tail import DRAWS, independent, lognormal_factors
 from damage.histogram import NO_CYCLES, Cycles
 from damage.sn_curve import SNCurve
 from monitor.pipeline.forecast.duty import USUAL_RUN_H, Duty
-from monitor.pipeline.forecast.states import LONGEST_PASSAGE_S, SortedStates, SteadyState, sorted_states
+from monitor.pipeline.forecast.shares import planned_shares
+from monitor.pipeline.forecast.states import SortedStates, SteadyState, sorted_states
 from monitor.records.checkpoint import SavedPoint
-from monitor.records.operating_states import RATED, has_load, speed_band, state_name
+from monitor.records.operating_states import RATED, has_load, is_idle, speed_band, state_name
+from monitor.records.passages import LONGEST_PASSAGE_S
 from monitor.records.wording import duration_text
 from monitor.settings.plan import Plan
 
@@ -22,6 +24,8 @@ ENOUGH_STARTS = 5
 SHORTEST_S = 30.0
 QUIET, QUIET_FOR_S = 0.5, 3 * 3600.0  # of the fatigue limit; and the time in which bursts would have shown
 RANDOM_FOR_S = 3600.0  # the same for random vibration that is louder, but stays below the limit or is uneven
+REAL_SHARE, STRETCHED = 0.05, 2.0  # of the hours to come; and so many times a state's share of those measured
+QUIET_STATE_S = 600.0  # a state that is stretched needs `SHORTEST_S` of its own, or this if it was quiet
 
 
 @dataclass(frozen=True)
@@ -37,13 +41,17 @@ class Wear:
     lacks: list[str]
     cycles: Cycles = NO_CYCLES
     """Those expected in a running hour, of the states that have not shown all they will do."""
+    most_open: str = ""
+    """The data that leave the rate most in doubt, in words."""
 
 
 def fatigue_wear(point: SavedPoint, curve: SNCurve, duty: Duty, plan: Plan, rated_rpm: float) -> Wear:
     figures, states = point.figures, sorted_states(point, curve, duty.starts_seen)
     unobserved = point.exposure.unobserved.by_state_s if point.exposure.unobserved else {}
-    charged, passing_s, lacks = _unobserved_time(states, unobserved, figures.unobserved_s, rated_rpm)
-    shares = _planned(states.steady, charged, plan, lacks)
+    charged, passing_s, lacks = _unobserved_time(point, states, unobserved, rated_rpm)
+    seconds = np.array([each.observed_s for each in states.steady]) + charged
+    shares, planned_lacks = planned_shares(states.steady, seconds, plan, rated_rpm)
+    lacks += planned_lacks + _too_brief(states.steady, shares, curve, rated_rpm)
 
     per_h, so_far, costs, tables = (
         np.zeros(DRAWS),
@@ -51,20 +59,22 @@ def fatigue_wear(point: SavedPoint, curve: SNCurve, duty: Duty, plan: Plan, rate
         defaultdict[str, float](float),
         [],
     )
-    unobserved_damage = 0.0
+    unobserved_damage, doubts = 0.0, {}
     for each, share, unobserved_s in zip(states.steady, shares, charged, strict=True):
         per_s, cycles = independent(each.rate.per_s, each.fit), each.rate.cycles
         per_h, so_far = per_h + 3600 * share * per_s, so_far + unobserved_s * per_s
         unobserved_damage += unobserved_s * each.measured_per_s
         costs[state_name(each.state, rated_rpm)] += 3600 * share * float(np.median(per_s))
+        where = f" at {state_name(each.state, rated_rpm)}" if len(states.steady) > 1 else ""
+        doubts[f"{duration_text(each.observed_s / 3600)} of data{where}"] = 3600 * share * _spread(per_s)
         if not each.rate.bounded:
             tables.append(cycles.table() * [[1], [1], [3600 * share]])
 
-    passages = sum(
-        damage * passing_s.get(state, 0.0) / seconds for state, (seconds, damage) in states.passing.items()
-    )
+    missed = {state: damage * passing_s.get(state, 0.0) / s for state, (s, damage) in states.passing.items()}
+    passages = sum(missed.values())
     so_far, unobserved_damage = so_far + passages, unobserved_damage + passages
-    by_start = _by_start(point, curve, states, duty, passages, lacks)
+    by_start = _by_start(point, curve, states, duty, missed, lacks)
+    doubts["the starts so far"] = _spread(by_start)
     if not states.starts_seen:
         slow_per_s = states.slow_damage / figures.observed_s
         per_h, so_far = per_h + 3600 * slow_per_s, so_far + figures.unobserved_s * slow_per_s
@@ -73,10 +83,20 @@ def fatigue_wear(point: SavedPoint, curve: SNCurve, duty: Duty, plan: Plan, rate
     per_h, costs[STARTS] = per_h + by_start, float(np.median(by_start))
 
     much = MUCH * sum(costs.values())
-    for each in states.steady:
-        if 0 < each.rate.bursts < MANY_BURSTS and costs[state_name(each.state, rated_rpm)] > much:
+    costly = [each for each in states.steady if costs[state_name(each.state, rated_rpm)] > much]
+    for each in costly:
+        if 0 < each.rate.bursts < MANY_BURSTS:
             lacks.append(
                 f"bursts do much of the damage, and only {each.rate.bursts} of them came in the record"
+            )
+        may_hold_starts = is_idle(each.state) or not has_load(each.state)
+        if duty.planned_starts and may_hold_starts and 0 < each.rate.bursts <= 2 * states.starts_seen:
+            lacks.append(
+                "bursts that may belong to the starts are charged by the hour: no load tells them apart"
+            )
+        if each.rate.drifting and each.observed_s < QUIET_FOR_S:
+            lacks.append(
+                f"the amplitude has drifted throughout {duration_text(each.observed_s / 3600)} of data"
             )
     if costs[STARTS] > much:
         lacks += few_starts(duty, states.starts_seen if states.passing else ENOUGH_STARTS)
@@ -89,14 +109,40 @@ def fatigue_wear(point: SavedPoint, curve: SNCurve, duty: Duty, plan: Plan, rate
     ):
         lacks.append(f"{seen} of quiet running cannot rule out rare bursts")
     elif figures.observed_s < RANDOM_FOR_S:
-        rates = [each.rate for each in states.steady if costs[state_name(each.state, rated_rpm)] > much]
+        rates = [each.rate for each in costly]
         if any(rate.uneven for rate in rates):
             lacks.append(f"the vibration comes and goes, and {seen} cannot tell how often")
         elif (figures.max_amplitude_mpa or 0) < curve.fatigue_limit_mpa and not all(
             rate.bounded for rate in rates
         ):
             lacks.append(f"{seen} of random vibration below the fatigue limit cannot rule out rare bursts")
-    return Wear(per_h, so_far, unobserved_damage, dict(costs), lacks, Cycles.of(NO_CYCLES.table(), *tables))
+    cycles = Cycles.of(NO_CYCLES.table(), *tables)
+    return Wear(
+        per_h, so_far, unobserved_damage, dict(costs), lacks, cycles, max(doubts, key=doubts.__getitem__)
+    )
+
+
+def _spread(draws: np.ndarray) -> float:
+    return float(np.ptp(np.sort(draws)[[DRAWS // 10, -DRAWS // 10]]))
+
+
+def _too_brief(steady: list[SteadyState], shares: np.ndarray, curve: SNCurve, rated_rpm: float) -> list[str]:
+    """What is lacking, where states that were barely seen stand for a real share of the hours."""
+    all_s = sum(each.observed_s for each in steady)
+    brief = [
+        (share, each)
+        for share, each in zip(shares.tolist(), steady, strict=True)
+        if share > STRETCHED * each.observed_s / all_s
+        and each.observed_s
+        < (QUIET_STATE_S if each.largest_mpa < QUIET * curve.fatigue_limit_mpa else SHORTEST_S)
+    ]
+    if sum(share for share, _ in brief) < REAL_SHARE:
+        return []
+    share, each = max(brief, key=lambda pair: pair[0])
+    return [
+        f"{state_name(each.state, rated_rpm)} stands for {share:.0%} of the hours, "
+        f"and has been measured for only {duration_text(each.observed_s / 3600)}"
+    ]
 
 
 def few_starts(duty: Duty, measured: float) -> list[str]:
@@ -109,12 +155,13 @@ def few_starts(duty: Duty, measured: float) -> list[str]:
 
 
 def _unobserved_time(
-    states: SortedStates, unobserved: dict[int, float], total_s: float, rated_rpm: float
+    point: SavedPoint, states: SortedStates, unobserved: dict[int, float], rated_rpm: float
 ) -> tuple[np.ndarray, dict[int, float], list[str]]:
     """The unobserved seconds that each steady and each passing state stands for.
 
     Time in a state that is unknown, or was never measured, is shared among the others as theirs is.
     """
+    total_s, passages = point.figures.unobserved_s, point.exposure.passages
     scale = min(total_s / sum(unobserved.values()), 1.0) if unobserved else 0.0
     left = {state: seconds * scale for state, seconds in unobserved.items()}
     observed_s = np.array([each.observed_s for each in states.steady])
@@ -137,8 +184,7 @@ def _unobserved_time(
         for state in left
         if speed_band(state) != RATED and left[state] < 2 * states.starts_seen * LONGEST_PASSAGE_S
     }
-    if sum(left[state] for state in ramps) > SHORTEST_S and not states.passing:
-        lacks.append("no run-up or run-down has been measured")
+    ramps |= passages.states if passages and left else set()
     never = [
         state
         for state in left.keys() - ramps
@@ -152,51 +198,33 @@ def _unobserved_time(
     return charged, passing_s, lacks
 
 
-def _planned(steady: list[SteadyState], unobserved_s: np.ndarray, plan: Plan, lacks: list[str]) -> np.ndarray:
-    """Each state's share of the hours to come. The worst state stands in for one that was never measured."""
-    if not steady:
-        return np.empty(0)
-    seconds = np.array([each.observed_s for each in steady]) + unobserved_s
-    loads_mw = np.array([each.load_mw if has_load(each.state) else np.nan for each in steady])
-    worst = np.arange(len(steady)) == np.argmax([np.median(each.rate.per_s) for each in steady])
-    bands = [
-        (
-            (loads_mw >= load.from_mw) & (loads_mw < load.to_mw),
-            load.share,
-            f"{load.from_mw:g} to {load.to_mw:g} MW",
-        )
-        for load in plan.loads
-    ]
-    others = ~np.any([np.zeros(len(steady), bool), *(within for within, _, _ in bands)], axis=0)
-    shares = np.zeros(len(steady))
-    for within, share, name in [*bands, (others, 1 - sum(load.share for load in plan.loads), "other loads")]:
-        if share > 1e-6 and not within.any():
-            lacks.append(f"the plan rests on {name}, where this point has never been measured")
-            within = worst
-        if share > 1e-6:
-            shares += share * seconds * within / (seconds @ within)
-    return shares
-
-
 def _by_start(
     point: SavedPoint,
     curve: SNCurve,
     states: SortedStates,
     duty: Duty,
-    unobserved_passages: float,
+    missed: dict[int, float],
     lacks: list[str],
 ) -> np.ndarray:
-    """Draws of the damage that starts and stops do in a running hour."""
+    """Draws of the damage that starts and stops do in a running hour.
+
+    `missed` is that of each passing state's unobserved time.
+    """
     if not states.starts_seen:
         if not duty.starts_per_h:
             return np.zeros(DRAWS)
         lacks.append("the plan rests on starts, and none has been measured")
         half_mpa = np.array([point.constants.get("mean_stress_mpa", 0.0) / 2])
         return np.full(DRAWS, duty.starts_per_h * curve.damage(Cycles(half_mpa, half_mpa, np.ones(1)))[0])
-    passages = unobserved_passages + sum(damage for _, damage in states.passing.values())
-    each = (
-        passages * lognormal_factors(1 / np.sqrt(1 + states.starts_seen), 61) + states.slow_damage
-    ) / states.starts_seen
+    passages, per_start = point.exposure.passages, 0.0
+    for state, (_, damage) in states.passing.items():
+        cut_short = passages.cut_short(speed_band(state)) if passages else 0.0
+        per_start += (damage + missed[state]) / max(states.starts_seen - cut_short / 2, 0.5)
+    if passages and passages.unmeasured_rpm and (duty.starts_per_h or not duty.planned_starts):
+        speeds = " and ".join(f"{low:.0f} to {high:.0f} rpm" for low, high in passages.unmeasured_rpm[:3])
+        lacks.append(f"a start passes through {speeds}, where this point has never been measured")
+    doubt = lognormal_factors(1 / np.sqrt(1 + states.starts_seen), 61)
+    each = per_start * doubt + states.slow_damage / states.starts_seen
     if duty.planned_starts:
         return each * duty.starts_per_h
     return (

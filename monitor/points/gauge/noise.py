@@ -23,6 +23,7 @@ FIRST_FLOORS = 4  # intervals at the start in which it always is
 FIRST_PATIENCE_S, MOST_PATIENCE_S = 30.0, 3600.0  # for quiet at the gauge's usual floor
 WHITE_RUN = 5  # successive intervals of white noise that condemn a gauge with no past
 WHITE_RUN_AFTER_SIGNAL = 60  # and one that has shown broad-band strain, but no mode
+NARROW, NARROW_RUN = 10.0, 3  # an rms of so many floors may be a mode in a lull, until so many come in a row
 
 PAST = np.dtype(
     [(name, "i8") for name in ("intervals", "had_modes", "had_signal", "last_modal", "white_run", "verdict")]
@@ -138,6 +139,8 @@ class NoiseWatch(Stage):
         elif content.noise[i]:
             past["quiet_s"], past["quiet_mpa"] = past["quiet_s"] + running_s, floor_mpa
             resting = self._usual(spectrum) and past["quiet_s"] <= past["patience_s"] and not past["verdict"]
+            narrow = spectrum["rms"] > NARROW * floor_mpa and not (loud or past["verdict"])
+            resting = resting or (narrow and past["quiet_s"] < NARROW_RUN * running_s)
             past["verdict"] = 0 if resting else Fault.LOUD_NOISE if loud else Fault.ONLY_NOISE
         else:
             return 0  # neither modes nor steady noise: a burst, or broad-band strain
