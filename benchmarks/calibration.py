@@ -15,8 +15,8 @@ DUTIES = {
     "bursts": GaugeDuty(((31, 20),), bursts_per_h=3, rate_hz=200),
     "two states": GaugeDuty(((31, 50),), 0.012, low_load_gain=2.2, load_signal=True, rate_hz=200),
     "two states, no load signal": GaugeDuty(((31, 50),), 0.012, low_load_gain=2.2, rate_hz=200),
-    "level wanders 20% in 1 min": GaugeDuty(((31, 80),), 0.06, wander_log_sd=0.2, rate_hz=200),
-    "level wanders 10% in 10 min": GaugeDuty(((31, 80),), 0.06, wander_log_sd=0.1, wander_s=600, rate_hz=200),
+    "wander of 20% in 1 min": GaugeDuty(((31, 80),), 0.06, wander_log_sd=0.2, rate_hz=200),
+    "wander of 10% in 10 min": GaugeDuty(((31, 80),), 0.06, wander_log_sd=0.1, wander_s=600, rate_hz=200),
     "wheel, 110 MPa": WheelDuty(88, 110),
 }
 RECORDS = {"1 min": (60, 40), "10 min": (600, 20), "10 h": (36_000, 7)}

@@ -65,6 +65,8 @@ class Rate:
     bounded: bool = False
     uneven: bool = False
     """Whether the vibration comes and goes."""
+    wanders: bool = False
+    """Whether it is random, and its level more likely than not wanders."""
     drifting: bool = False
     """Whether its level has moved throughout the record, so that nothing tells where it will settle."""
 
@@ -201,7 +203,8 @@ def _wandering(rate: Rate, wander: Wander | None, curve: SNCurve) -> Rate:
     reach = np.maximum(2 * wander.log_sd, GAINS[1] - GAINS[0])
     shifts = wander.shifts(np.interp(reach, GAINS, logs) / reach)
     factors = independent(np.exp(np.interp(shifts, GAINS, logs)), 2)
-    return replace(rate, per_s=rate.per_s * factors, drifting=bool(wander.unseen.mean() > DRIFTING))
+    wanders, drifting = bool(np.median(wander.log_sd)), bool(wander.unseen.mean() > DRIFTING)
+    return replace(rate, per_s=rate.per_s * factors, wanders=wanders, drifting=drifting)
 
 
 def _episodes_log_sd(seen: _Seen) -> float | None:
@@ -416,4 +419,4 @@ def _added(one: Rate, other: Rate) -> Rate:
     per_s = one.per_s + other.per_s
     bursts = other.bursts if 5 * np.median(other.per_s) > np.median(per_s) else 0
     cycles = Cycles.of(one.cycles.table(), other.cycles.table())
-    return Rate(per_s, cycles, bursts, drifting=one.drifting)
+    return Rate(per_s, cycles, bursts, wanders=one.wanders, drifting=one.drifting)

@@ -54,8 +54,10 @@ def likely_shapes(tone_share: float, wander_log_sd: float) -> np.ndarray:
     level lengthens the tail: where the steady law has fallen by e^x, it divides k by 1 + x (k s)².
     """
     shape = 2 + np.sqrt(2 * tone_share / (1 - tone_share)) / 3
-    shape /= 1 + DAMAGING_DEPTH * (shape * wander_log_sd) ** 2
-    return _lognormal(min(shape, SHAPES[-1]), RAYLEIGH_LOG_SD * (1 + tone_share))
+    longer = 1 + DAMAGING_DEPTH * (shape * wander_log_sd) ** 2
+    # Which depth does the damage depends on the curve, so half of that change is in doubt.
+    log_sd = np.hypot(RAYLEIGH_LOG_SD * (1 + tone_share), np.log(longer) / 2)
+    return _lognormal(min(shape / longer, SHAPES[-1]), log_sd)
 
 
 @dataclass(frozen=True)

@@ -95,8 +95,10 @@ class Passages:
 
 @lru_cache(maxsize=1)  # all the points of a checkpoint share one history
 def _steps(history: OperatingHistory) -> _Steps:
-    changes = [[0, LATEST_NS], history.speed_rpm.times_ns, history.load_mw.times_ns, history.standing.edges]
-    times_ns = np.unique(np.concatenate(changes))
+    changes_ns = np.concatenate(
+        [history.speed_rpm.times_ns, history.load_mw.times_ns, history.standing.edges]
+    )
+    times_ns = np.union1d(changes_ns, [0, LATEST_NS])
     starts_ns, seconds = times_ns[:-1], np.diff(times_ns) / 1e9
     rpm, standing = history.speed_rpm.at(starts_ns), history.standing.holds(starts_ns)
     at_rest = standing | (rpm < history.running_above_rpm)

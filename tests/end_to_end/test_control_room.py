@@ -300,10 +300,10 @@ def two_loads(tmp_path_factory):
         f'{gauges.toml()}[source]\nkind = "replay"\npath = "a.h5"\nspeed = 1000\n'
         f'[store]\npath = "var"\n{FREE_PORTS}'
     )
-    seconds = [90, 20, 90]
-    tone = np.repeat([100, 340, 100], np.multiply(seconds, 1000)) * np.sin(0.254 * np.pi * np.arange(200_000))
+    seconds = [180, 40, 180]
+    tone = np.repeat([100, 340, 100], np.multiply(seconds, 1000)) * np.sin(0.254 * np.pi * np.arange(400_000))
     with h5py.File(gauges.record(folder / "a.h5", tone), "a") as file:
-        readings = np.column_stack([np.arange(200.0), np.repeat([200, 50, 200], seconds)])
+        readings = np.column_stack([np.arange(400.0), np.repeat([200, 50, 200], seconds)])
         file.create_dataset("process/load", data=readings).attrs["unit"] = "MW"
     with DaemonProcess(config) as running:
         running.until_ended()

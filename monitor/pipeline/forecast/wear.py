@@ -24,6 +24,7 @@ ENOUGH_STARTS = 5
 SHORTEST_S = 30.0
 QUIET, QUIET_FOR_S = 0.5, 3 * 3600.0  # of the fatigue limit; and the time in which bursts would have shown
 RANDOM_FOR_S = 3600.0  # the same for random vibration that is louder, but stays below the limit or is uneven
+WANDER_SHOWS_S = 300.0  # a shorter record of random vibration cannot tell whether its level wanders
 REAL_SHARE, STRETCHED = 0.05, 2.0  # of the hours to come; and so many times a state's share of those measured
 QUIET_STATE_S = 600.0  # a state that is stretched needs `SHORTEST_S` of its own, or this if it was quiet
 
@@ -116,6 +117,10 @@ def fatigue_wear(point: SavedPoint, curve: SNCurve, duty: Duty, plan: Plan, rate
             rate.bounded for rate in rates
         ):
             lacks.append(f"{seen} of random vibration below the fatigue limit cannot rule out rare bursts")
+        elif any(rate.wanders for rate in rates):
+            lacks.append(f"the level of the vibration wanders, and {seen} cannot tell how far")
+        elif figures.observed_s < WANDER_SHOWS_S and not all(rate.bounded for rate in rates):
+            lacks.append(f"{seen} of random vibration cannot tell whether its level wanders")
     cycles = Cycles.of(NO_CYCLES.table(), *tables)
     return Wear(
         per_h, so_far, unobserved_damage, dict(costs), lacks, cycles, max(doubts, key=doubts.__getitem__)
