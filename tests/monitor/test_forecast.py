@@ -195,7 +195,7 @@ def test_a_state_that_was_only_touched_cannot_carry_a_plan(tmp_path):
 def test_the_note_names_the_state_that_leaves_the_rate_open(tmp_path):
     values = np.append(tone((100, 250)), gauges.blade(4, modes=((127, 110),)))
     _, point = stored(tmp_path, values, load=[(100, 200), (400, 50)])
-    assert "4 seconds of data at 50 to 60 MW leave the rate" in point["life_range_note"]
+    assert "after 4 seconds of data at 50 to 60 MW, the rate" in point["life_range_note"]
 
 
 def test_a_plan_for_a_part_of_a_state_is_not_said_to_be_unmeasured(tmp_path):

@@ -66,7 +66,7 @@ def forecast(point: SavedPoint, settings: Settings, plan: Plan = AS_IT_HAS_BEEN)
     ample = high * AMPLE_H < k_d and figures.observed_s >= QUIET_FOR_S
     if high > WIDEST * low and not ample:
         said = f"{high / low:,.0f}" if high < 1e6 * low else "over a million"
-        lacks = [*lacks, f"{wear.most_open} leave the rate of damage open by a factor of {said}"]
+        lacks = [*lacks, f"after {wear.most_open}, the rate of damage is open by a factor of {said}"]
     figures = replace(
         calendar.dated(figures, spread, lives.failure_probability(calendar.horizon_h)),
         residual_life_h=spread.p50,

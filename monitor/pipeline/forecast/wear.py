@@ -99,6 +99,10 @@ def fatigue_wear(point: SavedPoint, curve: SNCurve, duty: Duty, plan: Plan, rate
             lacks.append(
                 f"the amplitude has drifted throughout {duration_text(each.observed_s / 3600)} of data"
             )
+        elif each.rate.wanders and each.observed_s < QUIET_FOR_S:
+            # The records whose range comes out narrow are those that happened to wander least.
+            seen = duration_text(each.observed_s / 3600)
+            lacks.append(f"the level of the vibration wanders, and {seen} cannot tell how far")
     if costs[STARTS] > much:
         lacks += few_starts(duty, states.starts_seen if states.passing else ENOUGH_STARTS)
     seen = duration_text(figures.observed_s / 3600)
@@ -117,8 +121,6 @@ def fatigue_wear(point: SavedPoint, curve: SNCurve, duty: Duty, plan: Plan, rate
             rate.bounded for rate in rates
         ):
             lacks.append(f"{seen} of random vibration below the fatigue limit cannot rule out rare bursts")
-        elif any(rate.wanders for rate in rates):
-            lacks.append(f"the level of the vibration wanders, and {seen} cannot tell how far")
         elif figures.observed_s < WANDER_SHOWS_S and not all(rate.bounded for rate in rates):
             lacks.append(f"{seen} of random vibration cannot tell whether its level wanders")
     cycles = Cycles.of(NO_CYCLES.table(), *tables)
