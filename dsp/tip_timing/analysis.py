@@ -48,9 +48,9 @@ class Measured(NamedTuple):
 
 class Analysis:
     def __init__(
-        self, estimator: Tracker | ZTransform, statics: Statics, whole: WholeWheel, limit_mm: np.ndarray
+        self, estimator: Tracker | ZTransform, statics: Statics, whole: WholeWheel, scale_mm: np.ndarray
     ):
-        self.estimator, self.statics, self.whole, self._limit_mm = estimator, statics, whole, limit_mm
+        self.estimator, self.statics, self.whole, self._scale_mm = estimator, statics, whole, scale_mm
         self.waiting: list[Held] = []
         self._previous: Held | None = None
         """The frame released last, if the next follows it."""
@@ -174,7 +174,7 @@ class Analysis:
                 self.estimator.damping(),
             )
             response = with_mistuning(
-                response, frame.means_mm, behind, own_hz, damping, frame.speed_hz, self._limit_mm
+                response, frame.means_mm, behind, own_hz, damping, frame.speed_hz, self._scale_mm
             )
         return replace(held, response=response)
 

@@ -3,17 +3,19 @@
 Tables are by blade, mode and order, the even one first.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-# An order's force at rated speed, as its static deflection over the amplitude at the fatigue limit.
+LARGE_MM = 2.0  # for a wheel's lowest mode
+# An order's force at rated speed, as its static deflection over a mode's `scale_mm`.
 USUAL_FORCE, FORCE_WANDER = 0.1, 5e-4  # the second in the root of a second
 FORCE_WITH_SPEED = 4  # its power: a machine far below its speed carries no load
 CURVE_ERROR = 0.3  # of a response that the resonance curve has changed by a factor of e
 HELD_S = 10_000.0  # a response that no change of speed confirms fades in this time
 NEAR_HZ = 1.0  # so near an order, a blade's own ringing stands still for a frame too
-SWEEPING_HZ, SWEPT_RESPONSE = 0.25, 0.25  # a frame; and over the amplitude at the fatigue limit
+SWEEPING_HZ = 0.25  # in a frame
 WATCHED, FAR = 0.1, 0.15  # of the frequency: from the one to the other, a response ceases to be believed
 
 
@@ -53,6 +55,11 @@ class Response(NamedTuple):
     variance_mm2: np.ndarray
 
 
+def scales_mm(modes_hz: Sequence[float]) -> np.ndarray:
+    """A tip amplitude that is large for each mode. Its calibration must not change what is measured."""
+    return LARGE_MM * np.sqrt(min(modes_hz) / np.array(modes_hz))
+
+
 def off_order_hz(hz: np.ndarray, speed_hz: float) -> np.ndarray:
     """The distance of each frequency from the nearest engine order."""
     return np.abs(hz - np.maximum(np.round(hz / speed_hz), 1) * speed_hz)
@@ -69,7 +76,7 @@ def expected_change(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The factor by which each response moves along its resonance curve, and the variance that it gains.
 
-    Orders that are `new` were not beside the mode before. `scale_mm` is the amplitude at the fatigue limit.
+    Orders that are `new` were not beside the mode before.
     """
     orders = now.orders()
     gain, sweep_hz = now.gain(orders), np.abs(now.off_hz(orders) - before.off_hz(orders))
@@ -80,4 +87,4 @@ def expected_change(
     force_mm = scale_mm[:, None] * gain * (now.speed_hz / rated_hz) ** FORCE_WITH_SPEED
     wander = force_mm**2 * (FORCE_WANDER**2 * elapsed_s + USUAL_FORCE**2 * new)
     wander += CURVE_ERROR**2 * np.abs(np.log(grown)) * kept * size_mm2
-    return grown * kept, wander + swept * (size_mm2 * ~new + (SWEPT_RESPONSE * scale_mm[:, None]) ** 2)
+    return grown * kept, wander + swept * ~new * size_mm2

@@ -16,6 +16,7 @@ MEMORY = 0.9  # the share that is carried to the next frame
 SAME_SPEED = 0.003  # a change by which the lines move a bin, so that the past fades
 ABOVE_NOISE = 6.0  # the power of a line
 PROMINENT = 12.0  # of a wave, over the other diameters at its frequency
+SIDE_LOBE = 0.02  # of the power of a stronger line nearby
 HALF_WIDTH = 6  # bins that belong to a line on each side
 MOST_WAVES, STRONGEST_BINS = 24, 32
 LEAST_ORDERS, HIGHEST_OF_MODES = 12, 3  # frequencies are looked for up to the larger of these
@@ -56,17 +57,24 @@ class Lines(Stage):
         self.behind, self.speed_hz = np.empty(0), np.full(1, np.nan)
 
     def add(self, block: AllBlade) -> None:
-        spectrum = block.spectrum_mm.astype(np.complex64)
+        # A Hann window on top of the block's own taper keeps a strong line's side lobes down.
+        taper, plain = (
+            block.taper * np.sin(np.pi * np.arange(block.length) / block.length) ** 2,
+            block.spectrum_mm.astype(np.complex64),
+        )
+        spectrum, weight = np.zeros_like(plain), float(taper @ taper) / block.length
+        spectrum[:, 1:-1] = (2 * plain[:, 1:-1] - plain[:, :-2] - plain[:, 2:]) * float(
+            np.sqrt(block.fill / weight) / 4
+        )
         if spectrum.shape != self.phases.shape or not np.allclose(block.behind, self.behind, atol=1e-3):
             self.power_mm2, self.phases = np.zeros(spectrum.shape[1], np.float32), np.zeros_like(spectrum)
             self.sums, self.taper, self.speed_hz = 0 * self.sums, 0 * self.taper, np.array([block.speed_hz])
         kept = float(MEMORY * np.exp(-(((block.speed_hz / self.speed_hz[0] - 1) / SAME_SPEED) ** 2)))
-        weight = block.fill  # a block with little data in it shows little
-        self.power_mm2 = kept * self.power_mm2 + (weight * block.power_mm2).astype(np.float32)
+        self.power_mm2 = kept * self.power_mm2 + weight * (spectrum.real**2 + spectrum.imag**2).mean(axis=0)
         self.phases = kept * self.phases + spectrum * (weight * spectrum[0].conj())
         self.sums = kept * self.sums + weight * np.array([1, block.noise_mm2, block.seen_share])
         lags = np.rint(LAGS * block.length).astype(int)
-        self.taper = kept * self.taper + [block.taper @ np.roll(block.taper, lag) for lag in lags]
+        self.taper = kept * self.taper + [taper[lag:] @ taper[:-lag] for lag in lags]
         self.speed_hz = self.speed_hz + (block.speed_hz - self.speed_hz) * weight / self.sums[0]
         self.behind = np.array(block.behind)
 
@@ -131,6 +139,8 @@ class Lines(Stage):
             np.append(power, power[-2:0:-1])[: self._blades * length].reshape(-1, length), axis=0
         )
         least = np.maximum(ABOVE_NOISE * noise, PROMINENT * alike[np.arange(len(power)) % length])
+        least = np.maximum(least, SIDE_LOBE * maximum_filter1d(power, 4 * HALF_WIDTH))
+        least = np.maximum(least, 2 * (1 - seen / weight) ** 2 * power.max())  # silent blades give echoes
         bins = np.flatnonzero((power == maximum_filter1d(power, HALF_WIDTH + 1)) & (power > least))
         bins = bins[(bins >= HALF_WIDTH) & (bins < len(power) - HALF_WIDTH)]
         bins = bins[np.argsort(-power[bins])[:MOST_WAVES]]
@@ -139,7 +149,8 @@ class Lines(Stage):
         best = np.where(_beats(misfit.min(axis=1, keepdims=True), misfit), np.inf, away).argmin(axis=1)
         found, offsets = [], np.arange(-HALF_WIDTH, HALF_WIDTH + 1)
         for row, (bin, reading) in enumerate(zip(bins, best, strict=True)):
-            shape = np.maximum(power[bin + offsets] - noise, 0)
+            nearest = np.abs((bin + offsets)[:, None] - bins).argmin(axis=1) == row
+            shape = np.maximum(power[bin + offsets] - noise, 0) * nearest
             hz = signed_hz[row, reading] + shape**2 @ offsets / (shape @ shape) * self.speed_hz[0] / length
             lags = np.rint(LAGS * length) / length
             early, late = np.abs(np.exp(2j * np.pi * np.outer(lags, offsets)) @ shape) / self.taper

@@ -24,7 +24,7 @@ def with_mistuning(
     own_hz: np.ndarray,
     damping: np.ndarray,
     speed_hz: float,
-    limit_mm: np.ndarray,
+    scale_mm: np.ndarray,
 ) -> Response:
     """The `response`, bettered by what one frame at steady speed shows. `own_hz` is NaN where unknown."""
     if not (np.abs(response.orders * speed_hz / own_hz - 1) < FAR).any():
@@ -49,7 +49,7 @@ def with_mistuning(
     known &= np.abs(gain) < MOST_GAIN
     gain, error = np.where(known, gain, 0), np.where(known, error, 2 * np.maximum(np.abs(gain), MOST_GAIN))
     tips_mm, variance = _fit(
-        means_mm[seen][:, working], behind[working], orders, gain, error, limit_mm[modes]
+        means_mm[seen][:, working], behind[working], orders, gain, error, scale_mm[modes]
     )
 
     tips, variances = response.tips_mm.copy(), response.variance_mm2.copy()
@@ -67,7 +67,7 @@ def _fit(
     orders: np.ndarray,
     gain: np.ndarray,
     error: np.ndarray,
-    limit_mm: np.ndarray,
+    scale_mm: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each blade's response and its variance, by weighted least squares of
 
@@ -79,8 +79,8 @@ def _fit(
     rest = means_mm - means_mm.mean(axis=1, keepdims=True)
     shown = gain[:, None] * pattern
     design = np.concatenate([shown.real, -shown.imag], axis=2)
-    prior = np.diag(np.tile(USUAL_FORCE * limit_mm, 2) ** -2.0)
-    force_mm2, scatter = (USUAL_FORCE * limit_mm / 10) ** 2, LEAST_SCATTER_MM**2
+    prior = np.diag(np.tile(USUAL_FORCE * scale_mm, 2) ** -2.0)
+    force_mm2, scatter = (USUAL_FORCE * scale_mm / 10) ** 2, LEAST_SCATTER_MM**2
     for _ in range(ROUNDS):
         doubt = force_mm2 * error**2
         relative = 1 / (1 + doubt.sum(axis=1) / 2 / scatter)

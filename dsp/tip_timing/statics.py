@@ -12,6 +12,7 @@ from dsp.tip_timing.deflections import Frame
 from dsp.tip_timing.engine_orders import FAR, WATCHED, Response, Tuning, expected_change
 
 UNKNOWN_MM2 = 1e6
+LEAST_PROBES = 3  # to tell a lean from the two quadratures of a sine
 MEAN_ERROR_MM, MEAN_ERROR_OF_MOTION = 0.01, 0.03  # of a frame's mean position
 
 # How positions move: by the first alike at all probes, as a twist does, and by the second at each on its own.
@@ -20,11 +21,9 @@ WITH_SPEED_MM = 10.0, 0.05  # from rest: to rated speed, and to that at which th
 CURVING_MM = 2.0, 0.05  # how those slopes wander while the square of the speed grows by as much again
 
 CALM, JUMP = 1.5, 25.0  # misfits, in variances: the wheel's that needs no stir, and a blade's that is a jump
+STEADY = 0.002  # a change of speed in a frame. At steady speed, load may lean all blades quickly
 MOSTLY = 0.8  # the share of a jump that shows it to be a lean
-STIR_ROUNDS, FIRST_STIR = (
-    6,
-    0.1,
-)  # the second of the most, which is the amplitude at the fatigue limit, squared
+STIR_ROUNDS, FIRST_STIR = 6, 0.1  # the second of the most, which is a mode's `scale_mm` squared
 GENEROUS = 30.0  # the blades nearest to an order are stirred far more than the wheel's mean
 
 QUEUED = np.dtype([("order", "i8"), ("off", "f8"), ("quadratures_mm", "f8", 2), ("variances", "f8", 2)])
@@ -38,9 +37,9 @@ def _misfit(innovation: np.ndarray, covariance: np.ndarray) -> np.ndarray:
 def _stirs(
     innovation: np.ndarray, covariance: np.ndarray, shapes: np.ndarray, most: np.ndarray
 ) -> np.ndarray:
-    """How much of each of these covariances, by blade and order, the whole wheel's innovations hold.
+    """How much of each of these covariances, by blade and cause, the whole wheel's innovations hold.
 
-    Few orders are at work at once, and the likeliest variances of the others are zero.
+    Few causes are at work at once, and the likeliest variances of the others are zero.
     """
     sizes, flat = FIRST_STIR * most, shapes.reshape(*shapes.shape[:2], -1)
     for _ in range(STIR_ROUNDS):
@@ -62,19 +61,19 @@ class Statics(Stage):
 
     SAVED = {name: name for name in ("means", "covariances", "orders", "speed_hz", "queue", "ties")}
 
-    def __init__(self, blades: int, probes: int, limit_mm: np.ndarray, rated_hz: float):
-        self._probes, self._limit_mm, self._rated_hz = probes, tuple(limit_mm), rated_hz
+    def __init__(self, blades: int, probes: int, scale_mm: np.ndarray, rated_hz: float):
+        self._probes, self._scale_mm, self._rated_hz = probes, tuple(scale_mm), rated_hz
         self._places, self._slopes, self._forced = (
             slice(probes),
             slice(probes, 2 * probes),
             slice(2 * probes, None),
         )
-        size = 2 * probes + 4 * len(limit_mm)
+        size = 2 * probes + 4 * len(scale_mm)
         self.means, self.covariances = np.zeros((blades, size)), np.zeros((blades, size, size))
-        self.orders, self.speed_hz = np.zeros((blades, len(limit_mm), 2), np.int64), np.full(1, np.nan)
-        self.queue = np.zeros((0, blades, len(limit_mm), 2), QUEUED)
+        self.orders, self.speed_hz = np.zeros((blades, len(scale_mm), 2), np.int64), np.full(1, np.nan)
+        self.queue = np.zeros((0, blades, len(scale_mm), 2), QUEUED)
         """The responses that have not been taken yet. Each later frame betters them."""
-        self.ties = np.zeros((0, blades, 4 * len(limit_mm), size))
+        self.ties = np.zeros((0, blades, 4 * len(scale_mm), size))
         """The covariances of their quadratures with the state."""
         self.forget(slice(None))
 
@@ -92,7 +91,7 @@ class Statics(Stage):
         """Move on to a frame. `before` is at the speed of the one before."""
         wander = self._predict(before, now, elapsed_s)
         if frame.from_blades:  # such marks move with whatever all blades share
-            wander[:, self._places, self._places] += max(self._limit_mm) ** 2
+            wander[:, self._places, self._places] += max(self._scale_mm) ** 2
         first_sight = np.isnan(self.position_mm) & np.isfinite(frame.means_mm)
         self.means[:, self._places][first_sight] = frame.means_mm[first_sight]
         rows = self._rows(behind, np.isfinite(frame.means_mm))
@@ -108,7 +107,10 @@ class Statics(Stage):
         covariances = self.covariances + wander
         spread = (seen := rows @ covariances) @ rows.swapaxes(1, 2) + noise
         if (misfit := _misfit(innovation, spread)).mean() > CALM or misfit.max() > JUMP:
-            covariances += self._surprise(innovation, spread, rows, wander, nearness.reshape(len(rows), -1))
+            steady = abs(now.speed_hz / before.speed_hz - 1) < STEADY
+            covariances += self._surprise(
+                innovation, spread, rows, wander, nearness.reshape(len(rows), -1), steady
+            )
             spread = (seen := rows @ covariances) @ rows.swapaxes(1, 2) + noise
 
         # The response in this frame is the lasting one and the ringing together.
@@ -159,7 +161,7 @@ class Statics(Stage):
         squares = self.means[:, forced] ** 2 + self.covariances.diagonal(axis1=1, axis2=2)[:, forced]
         size_mm2, orders = (squares[:, ::2] + squares[:, 1::2]).reshape(self.orders.shape) / 2, now.orders()
         factors, variances = expected_change(
-            before, now, orders != self.orders, size_mm2, np.array(self._limit_mm), self._rated_hz, elapsed_s
+            before, now, orders != self.orders, size_mm2, np.array(self._scale_mm), self._rated_hz, elapsed_s
         )
         self.orders, self.speed_hz = orders, np.array([now.speed_hz])
         transition, wander = np.zeros((2, *self.covariances.shape))
@@ -190,14 +192,19 @@ class Statics(Stage):
         rows: np.ndarray,
         wander: np.ndarray,
         nearness: np.ndarray,
+        steady: bool,
     ) -> np.ndarray:
         """The covariance that a frame shows on top of the usual `wander`."""
         patterns = rows[..., self._forced].reshape(*innovation.shape, -1, 2).swapaxes(1, 2)
         shapes = nearness[..., None, None] * patterns @ patterns.swapaxes(2, 3)
-        sizes = _stirs(innovation, spread, shapes, np.repeat(self._limit_mm, 2) ** 2)
+        alike = rows[:, None, :, self._places].sum(axis=3, keepdims=True)
+        shapes = np.hstack([shapes, alike * alike.swapaxes(2, 3)])
+        most_lean_mm = max(self._scale_mm) * (self._probes >= LEAST_PROBES and steady)
+        sizes = _stirs(innovation, spread, shapes, np.append(np.repeat(self._scale_mm, 2), most_lean_mm) ** 2)
         stirred, leaning = np.zeros((2, *wander.shape))
         forced = np.arange(wander.shape[1])[self._forced]
-        stirred[:, forced, forced] = _by_quadrature((1 + GENEROUS * nearness) * nearness * sizes)
+        stirred[:, forced, forced] = _by_quadrature((1 + GENEROUS * nearness) * nearness * sizes[:-1])
+        stirred[:, self._places, self._places] = GENEROUS * sizes[-1]
         # What still moves far more than it should has jumped: the lean if that explains it, or else all.
         leaning[:, self._places, self._places] = UNKNOWN_MM2
         misfit, leant = (

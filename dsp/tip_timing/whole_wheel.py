@@ -12,9 +12,9 @@ from dsp.tip_timing.window import Motion, Window
 
 LEAST_BLADES = 6  # with fewer, one blade's own motion passes for a wave
 LEAST_SPEED_HZ = 8.0  # slower, a mode's band holds too many engine orders to be worth the work
-MOST_MISFIT, MOST_MISFIT_OF_MOTION = 0.25, 0.3  # the first of the amplitude at the fatigue limit
+MOST_MISFIT, MOST_MISFIT_OF_MOTION = 0.25, 0.3  # the first of a mode's `scale_mm`
 FIRST_FRAMES, EVERY = 8, 5
-TROUBLED = 0.07  # the trackers' doubt, over the amplitude at the fatigue limit, that calls for a look at once
+TROUBLED = 0.07  # the trackers' doubt, over a mode's `scale_mm`, that calls for a look at once
 SURER = 0.03  # a measured frequency may lie so much nearer to an order than a configured one
 DISAGREEMENT = 2.0  # times the disc's variance: beyond it the trackers are the further from the truth
 ADMITTED = 0.1  # the share of that disagreement which the trackers' own doubt must bear out
@@ -25,12 +25,12 @@ class WholeWheel(Stage):
 
     SAVED = {"frames": "frames", "found_instead_hz": "found_instead_hz"}
 
-    def __init__(self, blades: int, limit_mm: np.ndarray):
-        self._blades, self._limit_mm = blades, tuple(limit_mm)
-        self.disc, self.lines = Disc(blades, len(limit_mm)), Lines(blades)
+    def __init__(self, blades: int, scale_mm: np.ndarray, limit_mm: np.ndarray):
+        self._blades, self._scale_mm = blades, tuple(scale_mm)
+        self.disc, self.lines = Disc(blades, len(scale_mm)), Lines(blades)
         self.flutter = Flutter(blades, limit_mm)
         self.frames = np.zeros(1, np.int64)
-        self.found_instead_hz = np.full(len(limit_mm), np.nan)
+        self.found_instead_hz = np.full(len(scale_mm), np.nan)
         """By mode: NaN, unless it sees only an alias of motion at this frequency."""
 
     @property
@@ -48,7 +48,10 @@ class WholeWheel(Stage):
         if not (block := AllBlade.of(window) if worthwhile else None):
             return None
         waves = self.disc.separate(block, modes_hz)
-        self.lines.add(waves.block)
+        if (
+            window.own[1] * window.probes < window.times_s.shape[1] or not self.frames[0]
+        ):  # an abrupt end blurs
+            self.lines.add(waves.block)
         self.flutter.watch(4 * waves.powers_mm2.sum(axis=2), steady=not window.ramping)
         if window.ramping:  # the lines are smeared
             self.found_instead_hz = np.full(len(modes_hz), np.nan)
@@ -58,7 +61,7 @@ class WholeWheel(Stage):
 
     def off_order(self, waves: Waves | None) -> np.ndarray:
         """By mode of a coupled disc: how far the nearest order lies from the one diameter that it drives."""
-        shares = np.full(len(self._limit_mm), np.nan)
+        shares = np.full(len(self._scale_mm), np.nan)
         if waves:
             for mode in np.flatnonzero(self.disc.coupled).tolist():
                 order = round(waves.orders[mode].mean())
@@ -75,7 +78,7 @@ class WholeWheel(Stage):
         if not seen.any():
             return of_blades
         doubt = (of_blades.variance_mm2.mean(axis=2) + of_blades.misfit_mm**2)[seen].mean(axis=0)
-        if not waves and (tracker.common[0] or (doubt > (TROUBLED * np.array(self._limit_mm)) ** 2).any()):
+        if not waves and (tracker.common[0] or (doubt > (TROUBLED * np.array(self._scale_mm)) ** 2).any()):
             of_disc = self._rebuilt(window, self._look(window, tracker.modes_hz(window.speed_hz)))
         if not of_disc:
             return of_blades
@@ -89,5 +92,5 @@ class WholeWheel(Stage):
         if not waves or len(waves.block.behind) < 2:
             return None
         size_mm = 2 * np.sqrt(waves.block.power_mm2.sum())
-        fits = waves.misfit_mm < max(MOST_MISFIT * min(self._limit_mm), MOST_MISFIT_OF_MOTION * size_mm)
+        fits = waves.misfit_mm < max(MOST_MISFIT * min(self._scale_mm), MOST_MISFIT_OF_MOTION * size_mm)
         return self.disc.rebuild(waves, window) if fits else None

@@ -8,6 +8,7 @@ import numpy as np
 
 from dsp.tip_timing.engine_orders import WATCHED
 from dsp.tip_timing.layout import best_angles, likeness
+from dsp.tip_timing.statics import LEAST_PROBES
 from dsp.tip_timing.z_transform import evenly_spaced
 from monitor.settings.wheels import WheelMode, WheelSettings
 
@@ -15,7 +16,6 @@ MISTUNING = 0.03
 ALIKE, CONFUSING = 0.9, 0.75  # less likeness lets a strong mode hide a weak one
 SLOWEST_SHARE = 0.3  # of rated speed: below it, resonances have little force behind them
 MOST_ORDERS = 12
-LEAST_PROBES = 3  # to tell a shift from the two quadratures of a sine
 
 
 def layout_warnings(wheel: WheelSettings, rated_speed_rpm: float) -> Iterator[str]:

@@ -1,7 +1,5 @@
 """What may be wrong with a wheel's vibration, as it was measured."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from dsp.state import Stage
@@ -12,7 +10,7 @@ from monitor.records.faults import Fault
 IMPRECISE, NOTABLE, GARBLED = 0.1, 0.25, 0.5  # of the fatigue limit
 LEAST_BIAS_MM = 0.03  # no static position is known better
 MOST_SPREAD, MOST_BIAS, MOST_BIAS_ON_A_RAMP = 0.15, 0.07, 0.1  # of a frame's largest amplitude
-ALIKE = 0.9
+ALIKE, MOST_BLADES = 0.9, 0.6
 WHOLE_WHEEL = 0.25
 FEW_REVOLUTIONS = 8
 SYNCHRONOUS_HZ, RESONANCE, SWEPT = 0.5, 0.015, 0.05  # the last two of the frequency
@@ -32,7 +30,8 @@ class ModelFaults(Stage):
         "found_instead_hz": "found_instead_hz",
     }
 
-    def __init__(self, blades: int, limit_mm: Sequence[float], tracked: bool):
+    def __init__(self, blades: int, limit_mm: np.ndarray, scale_mm: np.ndarray, tracked: bool):
+        self._told_mm2 = tuple((UNTOLD * np.minimum(limit_mm, scale_mm)) ** 2)
         self._limit_mm, self._tracked = tuple(limit_mm), tracked
         self.untold_s = np.zeros((blades, len(limit_mm)))
         """For how long the response to an order nearby could not be told from a static position."""
@@ -68,12 +67,12 @@ class ModelFaults(Stage):
         return (
             blind * int(Fault.BLIND)
             | np.where(garbled, int(Fault.GARBLED), (doubt > NOTABLE) * int(doubtful))
-            | self._synchronous(measured, limit_mm) * int(Fault.SYNCHRONOUS)
+            | self._synchronous(measured) * int(Fault.SYNCHRONOUS)
             | (measured.found_instead_hz > 0) * int(Fault.WRONG_FREQUENCY)
         )
 
-    def _synchronous(self, measured: Measured, limit_mm: np.ndarray) -> np.ndarray:
-        window, told = measured.window, measured.response.variance_mm2 < (UNTOLD * limit_mm) ** 2
+    def _synchronous(self, measured: Measured) -> np.ndarray:
+        window, told = measured.window, measured.response.variance_mm2 < self._told_mm2
         untold = (measured.off_order < WATCHED) & ~told
         self.once_told = self.once_told | ~untold
         self.untold_s = (self.untold_s + (0 if window.ramping else window.periods_s.sum()) + TINY_S) * untold
@@ -86,6 +85,7 @@ class ModelFaults(Stage):
         vibration, response = measured.vibration, measured.response
         spread_mm = np.broadcast_to(vibration.spread_mm, peak_mm.shape)
         scattered = spread_mm > np.maximum(IMPRECISE * limit_mm, MOST_SPREAD * peak_mm)
+        scattered |= scattered.mean(axis=0) > MOST_BLADES  # and the others are sure by luck
         # What one mode is not sure of, it may have given to another.
         scattered |= spread_mm > ALIKE * np.where(scattered, spread_mm, np.inf).min(axis=1, keepdims=True)
         if measured.window.ramping:  # a sweep's response is mostly ringing, but rests on the positions too

@@ -12,6 +12,7 @@ from dsp.state import Stage, State, nested, under
 from dsp.tip_timing.analysis import Analysis, Measured
 from dsp.tip_timing.crack_signs import CrackSigns
 from dsp.tip_timing.deflections import Deflections, Frame
+from dsp.tip_timing.engine_orders import scales_mm
 from dsp.tip_timing.framing import FRAME_NS, Framer
 from dsp.tip_timing.held import Held
 from dsp.tip_timing.statics import Statics
@@ -85,13 +86,14 @@ class WheelMeter(Meter):
         )
         self._numbering = self._deflections.numbering
         self._framer = Framer(self._deflections, len(self._inputs))
+        scale_mm = scales_mm([mode.frequency_hz for mode in wheel.modes])
         self._analysis = Analysis(
             _estimator(wheel, settings.machine.rated_speed_rpm),
-            Statics(wheel.blades, len(probes_deg), self._limit_mm, settings.machine.rated_speed_rpm / 60),
-            WholeWheel(wheel.blades, self._limit_mm),
-            self._limit_mm,
+            Statics(wheel.blades, len(probes_deg), scale_mm, settings.machine.rated_speed_rpm / 60),
+            WholeWheel(wheel.blades, scale_mm, self._limit_mm),
+            scale_mm,
         )
-        self._faults = ModelFaults(wheel.blades, self._limit_mm.tolist(), wheel.estimator == "tracker")
+        self._faults = ModelFaults(wheel.blades, self._limit_mm, scale_mm, wheel.estimator == "tracker")
         self._split = np.array([Fault.SPLIT_FAMILY * bool(wheel.family_of(mode)) for mode in wheel.modes])
         self._signs = CrackSigns(wheel.blades, len(wheel.modes))
         self._crossings = Crossings(wheel.blades, len(wheel.modes))
