@@ -22,7 +22,7 @@ MOST_PROBES, MOST_WAVES = 32, 33  # in a bin: four for each of eight modes, and 
 MEMORY = 0.85  # the share of the powers that is carried to the next frame
 FAR_OFF, MOST_PASSES = 2.0, 8  # powers that are wrong by this factor are learnt again at once
 FLOOR = 0.01  # of the noise: a power is only ever scaled, so it must not reach zero
-SHOWN = 10.0  # times the noise
+SHOWN, SHOWN_OF_STRONGEST = 10.0, 0.01  # the first times the noise
 LEAST_NOISE = 0.05  # of the spectrum's floor
 MOST_IN_SKIRTS = 0.045  # of the power
 GUESSES = 2  # rounds in which lost pulses are filled in
@@ -250,11 +250,10 @@ class Disc(Stage):
 
     def diameter_order(self, waves: Waves, mode: int, diameter: int) -> float:
         """The frequency of a mode's waves of this diameter, in either direction. NaN unless they show."""
-        powers = self._by_wave(self.powers_mm2, waves.block.length)[
-            mode, [diameter % self._blades, -diameter % self._blades]
-        ]
+        every = self._by_wave(self.powers_mm2, waves.block.length)[mode]
+        powers = every[[diameter % self._blades, -diameter % self._blades]]
         weights = powers.sum(axis=0, dtype=float) ** 2
-        shown = powers.max() > SHOWN * waves.block.noise_mm2
+        shown = powers.max() > max(SHOWN * waves.block.noise_mm2, SHOWN_OF_STRONGEST * every[1:].max())
         return float(weights @ waves.orders[mode] / weights.sum()) if shown else np.nan
 
     def _in_phase_order(self, waves: Waves, mode: int) -> float:

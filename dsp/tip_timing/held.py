@@ -107,8 +107,8 @@ class Trio:
         if response:
             patterns = np.exp(2j * np.pi * response.orders[..., None] * behind)
             still_mm -= (self._responses_mm(response)[..., None] * patterns).real.sum(axis=2)
-        wild = np.array([each.motion_mm2 for each in frames]) > WILD * frame.motion_mm2
-        still_mm = np.where(np.isnan(still_mm) | wild[..., None], still_mm[1], still_mm)
+        wild = np.array([each.motion_mm2.sum() for each in frames]) > WILD * frame.motion_mm2.sum()
+        still_mm = np.where(np.isnan(still_mm) | wild[:, None, None], still_mm[1], still_mm)
         margin = max(length_at(frame.speed_hz) - len(frame.starts_s), 0) // 2
         kept = slice(max(len(frames[0].starts_s) - margin, 0), None), slice(None), slice(margin)
         parts = [

@@ -201,9 +201,10 @@ class Statics(Stage):
         shapes = np.hstack([shapes, alike * alike.swapaxes(2, 3)])
         most_lean_mm = max(self._scale_mm) * (self._probes >= LEAST_PROBES and steady)
         sizes = _stirs(innovation, spread, shapes, np.append(np.repeat(self._scale_mm, 2), most_lean_mm) ** 2)
+        generous = GENEROUS * (self._probes >= LEAST_PROBES)  # with fewer, that would only magnify errors
         stirred, leaning = np.zeros((2, *wander.shape))
         forced = np.arange(wander.shape[1])[self._forced]
-        stirred[:, forced, forced] = _by_quadrature((1 + GENEROUS * nearness) * nearness * sizes[:-1])
+        stirred[:, forced, forced] = _by_quadrature((1 + generous * nearness) * nearness * sizes[:-1])
         stirred[:, self._places, self._places] = GENEROUS * sizes[-1]
         # What still moves far more than it should has jumped: the lean if that explains it, or else all.
         leaning[:, self._places, self._places] = UNKNOWN_MM2

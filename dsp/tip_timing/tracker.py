@@ -37,7 +37,9 @@ LEAST_DAMPING, USUAL_DAMPING, MOST_DAMPING = 1e-5, 1e-3, 0.01
 CLEAR_OF_VARIANCE = 4  # its envelope stands two standard deviations from zero
 LOCKED_SIGNAL_TO_NOISE = 3  # at most a third of the blade's power is left as noise
 ONE_SIDED = 0.9  # beyond this the probes see only one of its quadratures
-CANCELLING = 6  # a mode with this many times the power seen has hidden behind another
+CANCELLING = (
+    3.5  # squared amplitudes sum to twice the power seen; at this many, modes hide behind one another
+)
 LOWEST_OF_EXPECTED = 0.3  # a crack may lower a frequency far more than anything raises it
 MOST_FALL_OF_HZ2 = 100  # keeps f² positive when an overestimated stiffening meets a run-down
 
@@ -165,8 +167,11 @@ class Tracker(Stage):
 
     def rest(self, speed_hz: float) -> None:
         """Let a frame pass that the blades' own models are of no use for."""
-        self.speed_hz, self.locked = np.array([speed_hz]), np.zeros_like(self.locked)
-        self.hz = np.broadcast_to(self._expected_hz(), self.hz.shape).copy()
+        self.hz, self.speed_hz, self.locked = (
+            self.hz_at(speed_hz),
+            np.array([speed_hz]),
+            np.zeros_like(self.locked),
+        )
         self.explained_mm2, self.latest_hz = 0 * self.explained_mm2, np.nan * self.latest_hz
 
     def modes_hz(self, speed_hz: np.ndarray | float) -> np.ndarray:
@@ -276,7 +281,7 @@ class Tracker(Stage):
             hz=self.hz + turning_hz * clear,
             clear=self.locked,
             blind=(scores[..., smoother.ONE_SIDED] > ONE_SIDED)
-            | (power + mean_variance > CANCELLING * seen_mm2[:, None]),
+            | ((power + mean_variance).sum(axis=1) > CANCELLING * seen_mm2)[:, None],
             misfit_mm=np.sqrt(np.maximum(2 * noise, power * wandering)),
             assumed_mm=np.zeros(power.shape),
         )

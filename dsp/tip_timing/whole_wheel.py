@@ -71,7 +71,7 @@ class WholeWheel(Stage):
     def motion(self, window: Window, waves: Waves | None, tracker: Tracker, seen: np.ndarray) -> Motion:
         """By the disc or by the trackers, whichever is the likelier for each mode. `seen` is by blade."""
         of_disc = self._rebuilt(window, waves)
-        if of_disc and self.disc.coupled.all():
+        if of_disc and self.disc.coupled.all() and not window.ramping:  # a resonance couples any blades
             tracker.rest(window.speed_hz)
             return of_disc
         of_blades = tracker.measure(window.narrowed())

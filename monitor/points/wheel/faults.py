@@ -10,10 +10,11 @@ from monitor.records.faults import Fault
 IMPRECISE, NOTABLE, GARBLED = 0.1, 0.25, 0.5  # of the fatigue limit
 LEAST_BIAS_MM = 0.03  # no static position is known better
 MOST_SPREAD, MOST_BIAS, MOST_BIAS_ON_A_RAMP = 0.15, 0.07, 0.1  # of a frame's largest amplitude
-ALIKE, MOST_BLADES = 0.9, 0.6
+ALIKE, MOST_BLADES = 0.9, 0.75
 WHOLE_WHEEL = 0.25
 FEW_REVOLUTIONS = 8
 SYNCHRONOUS_HZ, RESONANCE, SWEPT = 0.5, 0.015, 0.05  # the last two of the frequency
+FORCED = 0.5  # of the amplitude. In resonance, the blades' gains are too unsure to tell such a response well
 UNTOLD = 0.15  # the error of a response, over the fatigue limit
 PASSING_S, TINY_S = 10.0, 1e-9  # a doubt about an order that is over sooner is not remembered
 # A frame counts as its damage does on a mild S-N curve, and fades in about a day.
@@ -79,15 +80,19 @@ class ModelFaults(Stage):
         if window.ramping:
             return np.zeros_like(untold)
         dwelling = off_order_hz(measured.own_hz, window.speed_hz) < SYNCHRONOUS_HZ
-        return dwelling | (untold & (measured.off_order < RESONANCE)) | (self.untold_s > PASSING_S)
+        forced = np.abs(measured.response.tips_mm) > FORCED * measured.vibration.amplitude_mm.max(axis=2)
+        resonant = (measured.off_order < RESONANCE) & (
+            untold | (forced & (measured.vibration.amplitude_mm.max(axis=2) ** 2 > self._told_mm2))
+        )
+        return dwelling | resonant | (self.untold_s > PASSING_S)
 
     def _imprecise(self, measured: Measured, peak_mm: np.ndarray, limit_mm: np.ndarray) -> np.ndarray:
         vibration, response = measured.vibration, measured.response
         spread_mm = np.broadcast_to(vibration.spread_mm, peak_mm.shape)
         scattered = spread_mm > np.maximum(IMPRECISE * limit_mm, MOST_SPREAD * peak_mm)
-        scattered |= scattered.mean(axis=0) > MOST_BLADES  # and the others are sure by luck
         # What one mode is not sure of, it may have given to another.
         scattered |= spread_mm > ALIKE * np.where(scattered, spread_mm, np.inf).min(axis=1, keepdims=True)
+        scattered |= scattered.mean(axis=0) > MOST_BLADES  # and the others are sure by luck
         if measured.window.ramping:  # a sweep's response is mostly ringing, but rests on the positions too
             forced = self.once_told * (measured.off_order < SWEPT)
         else:
