@@ -275,13 +275,13 @@ class Tracker(Stage):
         seen_mm2 = _mean_square(
             window.deflections_mm, window.own[0] * window.probes, window.own[1] * window.probes
         )
+        cancelling = ((power + mean_variance).sum(axis=1) > CANCELLING * seen_mm2) & (power.shape[1] > 1)
         motion = Motion(
             tips,
             variance,
             hz=self.hz + turning_hz * clear,
             clear=self.locked,
-            blind=(scores[..., smoother.ONE_SIDED] > ONE_SIDED)
-            | ((power + mean_variance).sum(axis=1) > CANCELLING * seen_mm2)[:, None],
+            blind=(scores[..., smoother.ONE_SIDED] > ONE_SIDED) | cancelling[:, None],
             misfit_mm=np.sqrt(np.maximum(2 * noise, power * wandering)),
             assumed_mm=np.zeros(power.shape),
         )

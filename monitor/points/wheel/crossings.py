@@ -31,6 +31,7 @@ class Crossings(Stage):
     SAVED = {
         "passages": "passages",
         "sums": "sums",
+        "then_hz": "then_hz",
         "usual_mm": "usual_mm",
         "usual_frames": "usual_frames",
         "last_speed_hz": "last_speed_hz",
@@ -40,6 +41,8 @@ class Crossings(Stage):
         self.passages = np.zeros((blades, modes), PASSAGE)
         self.usual_mm, self.usual_frames = np.zeros((2, blades, modes))
         self.last_speed_hz = np.zeros(1)
+        self.then_hz = np.full((3, blades, modes), np.nan)
+        """The frequency at the entry, at the peak and in the last frame, as speed stiffens a blade."""
         self.sums = np.zeros((5, blades, modes), complex)
         """Of 1, x, y, |x|² and x̄y in each passage, for the fit of `ring`."""
 
@@ -50,20 +53,21 @@ class Crossings(Stage):
         orders, last_hz = np.round(hz / speed_hz), self.last_speed_hz[0]
         orders = np.where(np.abs(orders * speed_hz - hz) < ZONE * hz, orders, 0)
         self.last_speed_hz = np.array([speed_hz])
+        then_hz, self.then_hz[2] = np.where(np.isnan(self.then_hz), hz, self.then_hz), hz
         changed = orders != self.passages["order"]
         if not changed.any():
             return
         for blade, mode in np.argwhere(changed & (self.passages["order"] > 0)).tolist():
             passage = self.passages[blade, mode].copy()
             speeds_hz = np.array([passage["entered_hz"], passage["speed_hz"], last_hz])
-            entry, peak, leaving = passage["order"] * speeds_hz / hz[blade, mode] - 1
+            entry, peak, leaving = passage["order"] * speeds_hz / then_hz[:, blade, mode] - 1
             least_mm = max(ABOVE_NOISE * noise_mm[blade], ABOVE_USUAL * passage["usual_mm"])
             passed = min(entry, leaving) < -PAST and max(entry, leaving) > PAST
             if passed and abs(peak) < CORE and passage["amplitude_mm"] > least_mm:
                 decrement = _decrement(self.sums[:, blade, mode], passage["order"])
                 yield blade, mode, Crossing(passage, "up" if leaving > 0 else "down", decrement)
         self.passages[changed], self.sums[:, changed] = 0, 0
-        self.passages["order"][changed] = orders[changed]
+        self.passages["order"][changed], self.then_hz[0, changed] = orders[changed], then_hz[2, changed]
         self.passages["entered_hz"][changed] = last_hz if last_hz > 0 else speed_hz
 
     def add(
@@ -85,6 +89,7 @@ class Crossings(Stage):
         if (higher := peak_mm > self.passages["amplitude_mm"]).any():
             row = amplitude_mm[higher].argmax(axis=1)
             self.passages["amplitude_mm"][higher] = peak_mm[higher]
+            self.then_hz[1, higher] = self.then_hz[2, higher]
             self.passages["usual_mm"][higher] = self.usual_mm[higher]
             self.passages["speed_hz"][higher] = 1 / periods_s[row]
             self.passages["time_ns"][higher] = times_ns[row]

@@ -4,7 +4,7 @@ import numpy as np
 
 from dsp.state import Stage
 from dsp.tip_timing.analysis import Measured
-from dsp.tip_timing.engine_orders import WATCHED, off_order_hz
+from dsp.tip_timing.engine_orders import LARGE_MM, WATCHED, off_order_hz
 from monitor.records.faults import Fault
 
 IMPRECISE, NOTABLE, GARBLED = 0.1, 0.25, 0.5  # of the fatigue limit
@@ -31,8 +31,8 @@ class ModelFaults(Stage):
         "found_instead_hz": "found_instead_hz",
     }
 
-    def __init__(self, blades: int, limit_mm: np.ndarray, scale_mm: np.ndarray, tracked: bool):
-        self._told_mm2 = tuple((UNTOLD * np.minimum(limit_mm, scale_mm)) ** 2)
+    def __init__(self, blades: int, limit_mm: np.ndarray, tracked: bool):
+        self._told_mm2 = tuple((UNTOLD * np.minimum(limit_mm, LARGE_MM)) ** 2)
         self._limit_mm, self._tracked = tuple(limit_mm), tracked
         self.untold_s = np.zeros((blades, len(limit_mm)))
         """For how long the response to an order nearby could not be told from a static position."""

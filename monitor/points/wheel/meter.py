@@ -93,7 +93,7 @@ class WheelMeter(Meter):
             WholeWheel(wheel.blades, scale_mm, self._limit_mm),
             scale_mm,
         )
-        self._faults = ModelFaults(wheel.blades, self._limit_mm, scale_mm, wheel.estimator == "tracker")
+        self._faults = ModelFaults(wheel.blades, self._limit_mm, wheel.estimator == "tracker")
         self._split = np.array([Fault.SPLIT_FAMILY * bool(wheel.family_of(mode)) for mode in wheel.modes])
         self._signs = CrackSigns(wheel.blades, len(wheel.modes))
         self._crossings = Crossings(wheel.blades, len(wheel.modes))
