@@ -61,9 +61,8 @@ class Analysis:
         return self._previous is None
 
     def add(self, row: np.ndarray, frame: Frame, offsets: np.ndarray) -> None:
-        self.waiting.append(
-            Held(row, replace(frame, means_mm=without_ringing(frame.means_mm, offsets - offsets[0])))
-        )
+        means_mm = without_ringing(frame.means_mm, offsets - offsets[0])
+        self.waiting.append(Held(row, replace(frame, means_mm=means_mm)))
 
     def release(self, offsets: np.ndarray, *, last: bool = False) -> Iterator[tuple[Held, Measured | None]]:
         """Yield the frames that need wait no longer, which with `last` are all.
@@ -86,17 +85,10 @@ class Analysis:
             self._previous = None
 
     def _measure(self, run: list[Held], behind: np.ndarray) -> Measured:
-        estimator, whole, speed_hz, ramping = (
-            self.estimator,
-            self.whole,
-            run[0].frame.speed_hz,
-            self._ramping(run),
-        )
+        estimator, whole = self.estimator, self.whole
+        speed_hz, ramping = run[0].frame.speed_hz, self._ramping(run)
         if len(run) > 1:
-            run = [
-                each.steadied(beside)
-                for each, beside in zip(run, [self._previous or run[1], *run], strict=False)
-            ]
+            run = list(map(Held.steadied, run, [self._previous or run[1], *run]))
         window = self._trio(run, behind).window(ramping)
         waves = whole.glance(window, estimator.modes_hz(speed_hz), first=self.learning)
         if self.learning and not (waves and whole.disc.coupled.all() and len(waves.block.behind) > 1):
@@ -136,10 +128,8 @@ class Analysis:
         """In the frame released last: the blades' own frequencies, their standard errors, and what else
         they may be. One probe cannot tell a frequency from its mirror image about half an order.
         """
-        (hz, error_hz), alone = (
-            self.estimator.latest_hz,
-            np.isfinite(frame.means_mm).sum(axis=1, keepdims=True) < 2,
-        )
+        hz, error_hz = self.estimator.latest_hz
+        alone = np.isfinite(frame.means_mm).sum(axis=1, keepdims=True) < 2
         step_hz = frame.speed_hz / (1 + alone)
         nearest_hz = np.round(hz / step_hz) * step_hz
         hz = np.where(self.own_frequency & (np.abs(hz - nearest_hz) > PULLED_HZ), hz, np.nan)
@@ -149,7 +139,6 @@ class Analysis:
         coupled, estimator = self.whole.disc.coupled, self.estimator
         hz = np.where(coupled, estimator.modes_hz(speed_hz), estimator.hz_at(speed_hz))
         middle_hz = np.sort(hz, axis=0)[len(hz) // 2]
-
         own = estimator.locked & (np.abs(hz / middle_hz - 1) < MOST_MISTUNING)
         doubt = np.where(coupled, FAMILY, np.where(own, LAG_ON_A_RAMP * ramping, UNKNOWN_FREQUENCY))
         hz = np.where(own, hz, middle_hz)
@@ -169,10 +158,8 @@ class Analysis:
         frame, response = held.frame, self.statics.take()
         if not ramping and isinstance(self.estimator, Tracker):
             now = self.tuning(frame.speed_hz, ramping)
-            own_hz, damping = (
-                np.where(self.own_frequency & (now.doubt_hz == 0), now.hz, np.nan),
-                self.estimator.damping(),
-            )
+            own_hz = np.where(self.own_frequency & (now.doubt_hz == 0), now.hz, np.nan)
+            damping = self.estimator.damping()
             response = with_mistuning(
                 response, frame.means_mm, behind, own_hz, damping, frame.speed_hz, self._scale_mm
             )

@@ -10,10 +10,10 @@ from dsp.tip_timing.engine_orders import FAR, USUAL_FORCE, Response
 
 LEAST_BLADES = 6  # with frequencies of their own
 LEAST_SCATTER_MM = 0.01  # of a blade's position from probe to probe
-FREQUENCY_ERROR = 5e-4
-MOST_GAIN = 50.0
+FREQUENCY_ERROR = 5e-4  # of a tracker's, over the frequency
+MOST_GAIN = 50.0  # which a blade has 1% from the order
 CAUTION = 0.5  # standard errors added to a force, as a life that reads too long is the worse mistake
-ROUNDS = 3
+ROUNDS = 3  # of the fit, as its weights depend on the force
 SIGNIFICANT = 8.0  # times its variance: the square of a force that is believed
 
 
@@ -91,10 +91,8 @@ def _fit(
         left = y - x @ fitted
         free = max((blades - 1) * (probes - 1) - 2 * modes, 1)
         scatter = max(relative @ (left**2).sum(axis=1) / free, LEAST_SCATTER_MM**2)
-        force, force_variance = (
-            fitted[:modes] + 1j * fitted[modes:],
-            covariance.diagonal().reshape(2, -1).sum(axis=0),
-        )
+        force = fitted[:modes] + 1j * fitted[modes:]
+        force_variance = covariance.diagonal().reshape(2, -1).sum(axis=0)
         force_mm2 = np.abs(force) ** 2 + force_variance
 
     believed = np.abs(force) ** 2 > SIGNIFICANT * force_variance

@@ -10,7 +10,7 @@ from monitor.records.faults import Fault
 IMPRECISE, NOTABLE, GARBLED = 0.1, 0.25, 0.5  # of the fatigue limit
 LEAST_BIAS_MM = 0.03  # no static position is known better
 MOST_SPREAD, MOST_BIAS, MOST_BIAS_ON_A_RAMP = 0.15, 0.07, 0.1  # of a frame's largest amplitude
-ALIKE, MOST_BLADES = 0.9, 0.75
+ALIKE, MOST_BLADES = 0.9, 0.75  # of another mode's spread, and of the wheel
 WHOLE_WHEEL = 0.25
 FEW_REVOLUTIONS = 8
 SYNCHRONOUS_HZ, RESONANCE, SWEPT = 0.5, 0.015, 0.05  # the last two of the frequency
@@ -37,6 +37,7 @@ class ModelFaults(Stage):
         self.untold_s = np.zeros((blades, len(limit_mm)))
         """For how long the response to an order nearby could not be told from a static position."""
         self.once_told = np.zeros((blades, len(limit_mm)), bool)
+        """Until then, that doubt is the first positions' and no sweep's."""
         self.harm = np.zeros((2, blades, len(limit_mm)))
         """Done in all frames, and in the imprecise ones."""
         self.found_instead_hz = np.full(len(limit_mm), np.nan)
@@ -80,10 +81,9 @@ class ModelFaults(Stage):
         if window.ramping:
             return np.zeros_like(untold)
         dwelling = off_order_hz(measured.own_hz, window.speed_hz) < SYNCHRONOUS_HZ
-        forced = np.abs(measured.response.tips_mm) > FORCED * measured.vibration.amplitude_mm.max(axis=2)
-        resonant = (measured.off_order < RESONANCE) & (
-            untold | (forced & (measured.vibration.amplitude_mm.max(axis=2) ** 2 > self._told_mm2))
-        )
+        peak_mm = measured.vibration.amplitude_mm.max(axis=2)
+        forced = (np.abs(measured.response.tips_mm) > FORCED * peak_mm) & (peak_mm**2 > self._told_mm2)
+        resonant = (measured.off_order < RESONANCE) & (untold | forced)
         return dwelling | resonant | (self.untold_s > PASSING_S)
 
     def _imprecise(self, measured: Measured, peak_mm: np.ndarray, limit_mm: np.ndarray) -> np.ndarray:
