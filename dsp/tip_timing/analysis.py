@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.state import State, nested, under
+from dsp.tip_timing.crack_signs import CrackSigns
 from dsp.tip_timing.deflections import Frame
 from dsp.tip_timing.engine_orders import Response, Tuning, off_order_hz
 from dsp.tip_timing.held import Held, Trio
@@ -44,13 +45,21 @@ class Measured(NamedTuple):
     response: Response
     found_instead_hz: np.ndarray
     """By mode: NaN, unless it sees only an alias of motion at this frequency."""
+    beyond_mm: float
+    """The amplitude of motion outside the modes' bands."""
 
 
 class Analysis:
     def __init__(
-        self, estimator: Tracker | ZTransform, statics: Statics, whole: WholeWheel, scale_mm: np.ndarray
+        self,
+        estimator: Tracker | ZTransform,
+        statics: Statics,
+        whole: WholeWheel,
+        scale_mm: np.ndarray,
+        rated_hz: float,
     ):
         self.estimator, self.statics, self.whole, self._scale_mm = estimator, statics, whole, scale_mm
+        self.signs, self._rated_hz = CrackSigns(*estimator.hz.shape), rated_hz
         self.waiting: list[Held] = []
         self._previous: Held | None = None
         """The frame released last, if the next follows it."""
@@ -90,7 +99,9 @@ class Analysis:
         if len(run) > 1:
             run = list(map(Held.steadied, run, [self._previous or run[1], *run]))
         window = self._trio(run, behind).window(ramping)
-        waves = whole.glance(window, estimator.modes_hz(speed_hz), first=self.learning)
+        waves = whole.glance(
+            window, estimator.modes_hz(speed_hz), first=self.learning, wary=self.signs.stirring
+        )
         if self.learning and not (waves and whole.disc.coupled.all() and len(waves.block.behind) > 1):
             estimator.learn([Trio(None, each, None, behind).window(ramping) for each in run])
         for each in [each for each in run if not each.response][len(self.statics.queue) :]:
@@ -103,10 +114,21 @@ class Analysis:
         else:
             motion = whole.motion(window, waves, estimator, run[0].frame.seen)
             vibration = vibration_of(motion, trio.forced_mm(response), response, window)
+        if not ramping:
+            self.signs.when_steady(
+                self._latest_hz(run[0].frame), self.statics.position_mm, speed_hz / self._rated_hz
+            )
+            self.signs.disbelieve(whole.swayed)
         hz = self.tuning(speed_hz, ramping).hz
         off_order = np.fmin(off_order_hz(hz, speed_hz) / hz, whole.off_order(waves))
         return Measured(
-            window, vibration, estimator.hz_at(speed_hz), off_order, response, whole.found_instead_hz
+            window,
+            vibration,
+            estimator.hz_at(speed_hz),
+            off_order,
+            response,
+            whole.found_instead_hz,
+            float(whole.beyond_mm[0]),
         )
 
     def _trio(self, run: list[Held], behind: np.ndarray) -> Trio:
@@ -124,15 +146,17 @@ class Analysis:
         """By blade and mode: whether it has one, which is known."""
         return self.estimator.locked & ~self.whole.disc.coupled
 
-    def latest_hz(self, frame: Frame) -> np.ndarray:
-        """In the frame released last: the blades' own frequencies, their standard errors, and what else
+    def _latest_hz(self, frame: Frame) -> np.ndarray:
+        """In the frame just measured: the blades' own frequencies, their standard errors, and what else
         they may be. One probe cannot tell a frequency from its mirror image about half an order.
         """
         hz, error_hz = self.estimator.latest_hz
         alone = np.isfinite(frame.means_mm).sum(axis=1, keepdims=True) < 2
         step_hz = frame.speed_hz / (1 + alone)
         nearest_hz = np.round(hz / step_hz) * step_hz
-        hz = np.where(self.own_frequency & (np.abs(hz - nearest_hz) > PULLED_HZ), hz, np.nan)
+        hz = np.where(
+            self.own_frequency & ~self.whole.swayed & (np.abs(hz - nearest_hz) > PULLED_HZ), hz, np.nan
+        )
         return np.array([hz, error_hz, np.where(alone, 2 * nearest_hz - hz, hz)])
 
     def tuning(self, speed_hz: float, ramping: bool) -> Tuning:

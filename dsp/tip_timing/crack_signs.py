@@ -7,6 +7,7 @@ from dsp.state import Stage, State
 BASELINE_FRAMES = 10  # at the least
 WANTED_ERROR = 5e-4  # of a frequency: its baseline and its recent value are each averaged until so exact
 MOST_ERROR_PERCENT = 0.12  # a drift that is less exact is not given
+STIRRING_PERCENT = 0.25
 LEAST_FRAME_ERROR = 3e-4  # however pure a blade's tone, so that some frames are always averaged
 SPEED_CLASSES, CLASSES_TO_RATED = 48, 40  # both move with speed: a baseline each 2.5%, up to 120%
 LEAST_BLADES = 3  # for a median that one cracked blade cannot move
@@ -55,6 +56,16 @@ class CrackSigns(Stage):
         self.baselines[:, :, blade] = self.recent[:, blade] = 0
         self.first_places_mm[:, blade] = self.shift_mm[blade] = np.nan
         self.drift_percent[blade] = self.drift_error_percent[blade] = np.nan
+
+    @property
+    def stirring(self) -> bool:
+        """Whether any blade may be drifting."""
+        return bool((np.abs(self.drift_percent) > STIRRING_PERCENT).any())
+
+    def disbelieve(self, modes: np.ndarray) -> None:
+        """The recent frequencies of these modes were pulled by a wave."""
+        self.recent[..., modes] = 0
+        self.drift_percent[:, modes] = self.drift_error_percent[:, modes] = np.nan
 
     def when_steady(self, latest_hz: np.ndarray, static_mm: np.ndarray, speed_share: float) -> None:
         """`latest_hz` are a frame's frequencies, their standard errors, and what else they may be.

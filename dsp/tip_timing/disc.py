@@ -29,6 +29,8 @@ GUESSES = 2  # rounds in which lost pulses are filled in
 PARTICIPATION = 1.5  # of a cantilever's first mode in a motion of its root, which is 1.57 at the most
 LOWEST_IN_PHASE = 0.8  # of a family's frequency
 COUPLED, OVER_CHANCE = 0.35, 2.0  # the coherence of blades near each other that shows waves, not blades
+SWAYED, LEAST_SWAYED = 2.2, 0.03  # the first times an even share of the power, and the second of it all
+FAMILY_SHARES = np.array([0.1, 0.5, 0.9])
 LOOKS_A_FRAME = 1.5  # independent ones, at each smoothed power
 
 
@@ -78,11 +80,8 @@ def _separate(
     amplitudes, decided = np.zeros(len(powers), np.complex128), np.zeros(len(powers))
     whitened = np.empty_like(spectrum)
     places, turns = np.empty(MOST_WAVES, np.int64), np.empty(MOST_WAVES, np.int64)
-    c, y, v = (
-        np.empty((size, size), np.complex128),
-        np.empty(size, np.complex128),
-        np.empty(size, np.complex128),
-    )
+    c = np.empty((size, size), np.complex128)
+    y, v = np.empty(size, np.complex128), np.empty(size, np.complex128)
     inverse, misfit, precision = on_stack(MOST_PROBES), 0.0, 0.0
     for bin in range(spectrum.shape[1]):
         count = _waves_in(bin, length, blades, firsts, powers, places, turns)
@@ -148,6 +147,10 @@ def _fold(amplitudes: np.ndarray, first: int, turn: np.ndarray, folded: np.ndarr
             bin = bin + 1 if bin + 1 < len(folded) else 0
 
 
+def band_hz(modes_hz: np.ndarray, speed_hz: float) -> np.ndarray:
+    return np.minimum(BAND * modes_hz, WIDEST_ORDERS * speed_hz)
+
+
 def bending_share(ratio: np.ndarray) -> np.ndarray:
     """Of tip motion in phase, at this ratio to the blades' frequency. The rest is the twist of the disc."""
     shaken = PARTICIPATION * ratio**2
@@ -195,6 +198,16 @@ class Disc(Stage):
         """By mode: whether the blades move together in waves, and not each on its own."""
         looks = self._blades * LOOKS_A_FRAME * max(self.frames[0], 1)
         return self.coherence > max(COUPLED, OVER_CHANCE / np.sqrt(looks))
+
+    def swayed(self, length: int) -> np.ndarray:
+        """By mode: whether a wave stands out, which pulls the frequencies of the blades near it."""
+        powers = self._by_wave(self.powers_mm2, length).sum(axis=2)
+        return powers.max(axis=1) > (SWAYED / self._blades + LEAST_SWAYED) * powers.sum(axis=1)
+
+    def family_orders(self, waves: Waves, mode: int) -> np.ndarray:
+        """Where the power of a mode's waves begins, has its middle, and ends."""
+        powers = self._by_wave(self.powers_mm2, waves.block.length)[mode, 1:].sum(axis=0).cumsum()
+        return waves.orders[mode, powers.searchsorted(FAMILY_SHARES * powers[-1])]
 
     def _by_wave(self, flat: np.ndarray, length: int) -> np.ndarray:
         return flat[: self._modes * self._blades * 2 * length].reshape(self._modes, self._blades, -1)
@@ -301,7 +314,7 @@ def _likely(orders: np.ndarray, centres: np.ndarray) -> np.ndarray:
     """By mode and line: weights that are 0 outside its band, and where another mode is nearer."""
     away = np.abs(orders[..., None] / centres - 1)
     own = away[np.arange(len(centres)), :, np.arange(len(centres))]
-    inside = (own <= away.min(axis=2)) & (own < np.minimum(BAND, WIDEST_ORDERS / centres)[:, None])
+    inside = (own <= away.min(axis=2)) & (own < (band_hz(centres, 1.0) / centres)[:, None])
     return inside / (1 + (own / LIKELY) ** 2)
 
 

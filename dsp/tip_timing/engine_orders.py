@@ -16,7 +16,10 @@ CURVE_ERROR = 0.3  # of a response that the resonance curve has changed by a fac
 HELD_S = 10_000.0  # a response that no change of speed confirms fades in this time
 NEAR_HZ = 1.0  # so near an order, a blade's own ringing stands still for a frame too
 SWEEPING_HZ = 0.25  # in a frame
-WATCHED, FAR = 0.1, 0.15  # of the frequency: from the one to the other, a response ceases to be believed
+WATCHED, FAR = (
+    0.1,
+    0.15,
+)  # of the frequency: within the first a response must be known; within the second it counts
 
 
 class Tuning(NamedTuple):

@@ -11,6 +11,7 @@ from scipy.ndimage import maximum_filter1d
 
 from dsp.state import Stage
 from dsp.tip_timing.all_blade import AllBlade
+from dsp.tip_timing.disc import BAND, band_hz
 
 MEMORY = 0.9  # the share that is carried to the next frame
 SAME_SPEED = 0.003  # a change by which the lines move a bin, so that the past fades
@@ -36,6 +37,15 @@ class Line(NamedTuple):
     decrement: float
 
 
+class Elsewhere(NamedTuple):
+    """Motion that is not where the modes are."""
+
+    instead_hz: np.ndarray
+    """By mode: where the wheel moves if it does not move near that mode, and otherwise NaN."""
+    beyond_mm: float
+    """The amplitude of what lies outside all their bands, and may be taken for motion within."""
+
+
 class Lines(Stage):
     SAVED = {
         "power": "power_mm2",
@@ -58,14 +68,11 @@ class Lines(Stage):
 
     def add(self, block: AllBlade) -> None:
         # A Hann window on top of the block's own taper keeps a strong line's side lobes down.
-        taper, plain = (
-            block.taper * np.sin(np.pi * np.arange(block.length) / block.length) ** 2,
-            block.spectrum_mm.astype(np.complex64),
-        )
-        spectrum, weight = np.zeros_like(plain), float(taper @ taper) / block.length
-        spectrum[:, 1:-1] = (2 * plain[:, 1:-1] - plain[:, :-2] - plain[:, 2:]) * float(
-            np.sqrt(block.fill / weight) / 4
-        )
+        taper = block.taper * np.sin(np.pi * np.arange(block.length) / block.length) ** 2
+        plain, weight = block.spectrum_mm.astype(np.complex64), float(taper @ taper) / block.length
+        spectrum = np.zeros_like(plain)
+        spectrum[:, 1:-1] = 2 * plain[:, 1:-1] - plain[:, :-2] - plain[:, 2:]
+        spectrum *= float(np.sqrt(block.fill / weight) / 4)
         if spectrum.shape != self.phases.shape or not np.allclose(block.behind, self.behind, atol=1e-3):
             self.power_mm2, self.phases = np.zeros(spectrum.shape[1], np.float32), np.zeros_like(spectrum)
             self.sums, self.taper, self.speed_hz = 0 * self.sums, 0 * self.taper, np.array([block.speed_hz])
@@ -88,29 +95,25 @@ class Lines(Stage):
         highest = max(LEAST_ORDERS, HIGHEST_OF_MODES * modes_hz.max() / self.speed_hz[0])
         diameters = np.arange(-int(highest) - self._blades // 2, int(highest) + 1)
         orders, phases = bins[:, None] / self._length + diameters, self.phases[:, bins].T.astype(complex)
-        fitting = np.abs(phases @ np.exp(-2j * np.pi * np.outer(self.behind, diameters))) ** 2 / len(
-            self.behind
-        )
-        misfit = (np.abs(phases) ** 2).sum(axis=1, keepdims=True) - fitting
+        fitting = np.abs(phases @ np.exp(-2j * np.pi * np.outer(self.behind, diameters))) ** 2
+        misfit = (np.abs(phases) ** 2).sum(axis=1, keepdims=True) - fitting / len(self.behind)
         misfit /= self.power_mm2[bins, None] * self.sums[1] / max(self.sums[0], 1)
-        return (
-            diameters,
-            orders * self.speed_hz,
-            np.where((np.abs(orders) <= highest) | (diameters == 0), misfit, np.inf),
-        )
+        misfit[(np.abs(orders) > highest) & (diameters != 0)] = np.inf
+        return diameters, orders * self.speed_hz, misfit
 
-    def found_instead_hz(self, modes_hz: np.ndarray) -> np.ndarray:
-        """By mode: where the wheel moves if it does not move near that mode, and otherwise NaN."""
+    def elsewhere(self, modes_hz: np.ndarray) -> Elsewhere:
+        """The strongest bins are enough, unless they put a mode in doubt."""
         strongest = np.argpartition(self.power_mm2, -STRONGEST_BINS)[-STRONGEST_BINS:]
-        if len(self.behind) < 2 or np.isnan(self._found_instead_hz(strongest, modes_hz)).all():
-            return np.full(len(modes_hz), np.nan)
-        return self._found_instead_hz(np.arange(len(self.power_mm2)), modes_hz)
-
-    def _found_instead_hz(self, bins: np.ndarray, modes_hz: np.ndarray) -> np.ndarray:
-        bins, found_hz = (
-            bins[self.power_mm2[bins] > ABOVE_NOISE * self.sums[1]],
-            np.full(len(modes_hz), np.nan),
+        found = self._elsewhere(strongest[: STRONGEST_BINS * (len(self.behind) > 1)], modes_hz)
+        return (
+            self._elsewhere(np.arange(len(self.power_mm2)), modes_hz)
+            if (found.instead_hz > 0).any()
+            else found
         )
+
+    def _elsewhere(self, bins: np.ndarray, modes_hz: np.ndarray) -> Elsewhere:
+        bins = bins[self.power_mm2[bins] > ABOVE_NOISE * self.sums[1]]
+        found_hz = np.full(len(modes_hz), np.nan)
         diameters, signed_hz, misfit = self._readings(bins, modes_hz)
         of_shaft = (diameters == 0) | (
             (np.abs(diameters) == 1) & (bins[:, None] <= WHIRL_ORDERS * self._length)
@@ -121,14 +124,15 @@ class Lines(Stage):
         expected, other = np.where(np.isinf(others), misfit, np.inf).min(axis=1), others.min(axis=1)
         strays, power = _beats(other, expected), self.power_mm2[bins].astype(float)
         if not strays.any():
-            return found_hz
-        hz = np.abs(signed_hz[np.arange(len(bins)), others.argmin(axis=1)])[strays]
-        middle_hz = np.quantile(hz, 0.5, weights=power[strays], method="inverted_cdf")
-        if power[strays] @ (np.abs(hz / middle_hz - 1) < TOGETHER) > GATHERED * power[strays].sum():
+            return Elsewhere(found_hz, 0.0)
+        hz, stray_mm2 = np.abs(signed_hz[np.arange(len(bins)), others.argmin(axis=1)])[strays], power[strays]
+        middle_hz = np.quantile(hz, 0.5, weights=stray_mm2, method="inverted_cdf")
+        if stray_mm2 @ (np.abs(hz / middle_hz - 1) < TOGETHER) > GATHERED * stray_mm2.sum():
             own = ~_beats(misfit.min(axis=1), np.where(near, misfit, np.inf).min(axis=2))
             least = np.where(np.abs(middle_hz / modes_hz - 1) > FAR, LEAST_NEAR_IF_FAR, LEAST_NEAR)
-            found_hz[own @ power < least * power[strays].sum()] = middle_hz
-        return found_hz
+            found_hz[own @ power < least * stray_mm2.sum()] = middle_hz
+        beyond = (np.abs(hz[:, None] - modes_hz) > band_hz(modes_hz, self.speed_hz[0])).all(axis=1)
+        return Elsewhere(found_hz, 2 * float(np.sqrt(stray_mm2 @ beyond / self.sums[0])))
 
     def lines(self, modes_hz: np.ndarray) -> list[Line]:
         """Those that stand out, the strongest first. Where the probes cannot decide, the modes do."""
@@ -145,7 +149,10 @@ class Lines(Stage):
         bins = bins[(bins >= HALF_WIDTH) & (bins < len(power) - HALF_WIDTH)]
         bins = bins[np.argsort(-power[bins])[:MOST_WAVES]]
         diameters, signed_hz, misfit = self._readings(bins, modes_hz)
-        away = np.abs(np.abs(signed_hz) / modes_hz[:, None, None] - 1).min(axis=0) * (diameters != 0)
+        away = np.abs(np.abs(signed_hz) / modes_hz[:, None, None] - 1).min(axis=0)
+        away = np.where(
+            diameters == 0, np.minimum(away, BAND), away
+        )  # a mode's wave is likelier than torsion
         best = np.where(_beats(misfit.min(axis=1, keepdims=True), misfit), np.inf, away).argmin(axis=1)
         found, offsets = [], np.arange(-HALF_WIDTH, HALF_WIDTH + 1)
         for row, (bin, reading) in enumerate(zip(bins, best, strict=True)):
@@ -155,18 +162,11 @@ class Lines(Stage):
             lags = np.rint(LAGS * length) / length
             early, late = np.abs(np.exp(2j * np.pi * np.outer(lags, offsets)) @ shape) / self.taper
             cycles = abs(hz) * np.diff(lags)[0] * length / self.speed_hz[0]
-            diameter = (
-                diameters[reading] * int(np.sign(hz)) + self._blades // 2
-            ) % self._blades - self._blades // 2
-            amplitude_mm = 2 * np.sqrt(shape.sum() / weight) * weight / seen
-            found.append(
-                Line(
-                    int(diameter),
-                    float(abs(hz)),
-                    float(amplitude_mm),
-                    max(float(np.log(early / late) / cycles), 0.0),
-                )
-            )
+            signed = int(diameters[reading] * np.sign(hz))
+            diameter = (signed + self._blades // 2) % self._blades - self._blades // 2
+            amplitude_mm = float(2 * np.sqrt(shape.sum() * weight) / seen)
+            decrement = max(float(np.log(early / late) / cycles), 0.0)
+            found.append(Line(diameter, float(abs(hz)), amplitude_mm, decrement))
         return sorted(found, key=lambda line: -line.amplitude_mm)
 
 

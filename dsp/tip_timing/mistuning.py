@@ -12,6 +12,7 @@ LEAST_BLADES = 6  # with frequencies of their own
 LEAST_SCATTER_MM = 0.01  # of a blade's position from probe to probe
 FREQUENCY_ERROR = 5e-4  # of a tracker's, over the frequency
 MOST_GAIN = 50.0  # which a blade has 1% from the order
+BY_MASS = 0.3  # the share of the mistuning that may be of mass, which alters a gain less than stiffness does
 CAUTION = 0.5  # standard errors added to a force, as a life that reads too long is the worse mistake
 ROUNDS = 3  # of the fit, as its weights depend on the force
 SIGNIFICANT = 8.0  # times its variance: the square of a force that is believed
@@ -105,5 +106,6 @@ def _fit(
     typical = np.abs(np.average(gain, axis=0, weights=relative)) ** 2
     variance = own.diagonal(axis1=1, axis2=2).reshape(blades, 2, modes).sum(axis=1)
     variance = variance + force_variance * np.maximum(typical, np.minimum(np.abs(gain) ** 2, 2 * typical))
+    variance += np.abs(force) ** 2 * BY_MASS**2  # the gain times its distance from resonance is 1
     force *= 1 + CAUTION * np.sqrt(force_variance / 2) / (np.abs(force) + 1e-300)
     return force * gain + extra[:, :modes] + 1j * extra[:, modes:], variance

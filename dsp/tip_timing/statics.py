@@ -9,7 +9,7 @@ import numpy as np
 
 from dsp.state import Stage
 from dsp.tip_timing.deflections import Frame
-from dsp.tip_timing.engine_orders import FAR, WATCHED, Response, Tuning, expected_change
+from dsp.tip_timing.engine_orders import FAR, Response, Tuning, expected_change
 
 UNKNOWN_MM2 = 1e6
 LEAST_PROBES = 3  # to tell a lean from the two quadratures of a sine
@@ -64,11 +64,8 @@ class Statics(Stage):
 
     def __init__(self, blades: int, probes: int, scale_mm: np.ndarray, rated_hz: float):
         self._probes, self._scale_mm, self._rated_hz = probes, tuple(scale_mm), rated_hz
-        self._places, self._slopes, self._forced = (
-            slice(probes),
-            slice(probes, 2 * probes),
-            slice(2 * probes, None),
-        )
+        self._places, self._slopes = slice(probes), slice(probes, 2 * probes)
+        self._forced = slice(2 * probes, None)
         size = 2 * probes + 4 * len(scale_mm)
         self.means, self.covariances = np.zeros((blades, size)), np.zeros((blades, size, size))
         self.orders, self.speed_hz = np.zeros((blades, len(scale_mm), 2), np.int64), np.full(1, np.nan)
@@ -123,10 +120,8 @@ class Statics(Stage):
         self.queue["quadratures_mm"] += (weights @ innovation[..., None]).reshape(shape)
         self.queue["variances"] -= (weights * shown).sum(axis=3).reshape(shape)
         self.ties = self.ties - weights @ seen
-        self.means, covariances = (
-            self.means + (gain @ innovation[..., None])[..., 0],
-            covariances - gain @ seen,
-        )
+        self.means = self.means + (gain @ innovation[..., None])[..., 0]
+        covariances -= gain @ seen
         self.covariances = (covariances + covariances.swapaxes(1, 2)) / 2
 
     def _enqueue(self, now: Tuning, covariances: np.ndarray, ringing: np.ndarray) -> None:
@@ -142,8 +137,7 @@ class Statics(Stage):
         """That of the earliest frame followed whose response has not been taken."""
         both, self.queue, self.ties = self.queue[0], self.queue[1:], self.ties[1:]
         nearest = np.where(both["off"][..., 0] < both["off"][..., 1], both[..., 0], both[..., 1])
-        believed = np.clip((FAR - nearest["off"]) / (FAR - WATCHED), 0, 1)
-        tips_mm = believed * (nearest["quadratures_mm"] @ [1, 1j])
+        tips_mm = (nearest["off"] < FAR) * (nearest["quadratures_mm"] @ [1, 1j])
         return Response(nearest["order"].copy(), tips_mm, np.maximum(nearest["variances"].sum(axis=2), 0))
 
     def _moving(self, alike_mm: float, own_mm: float) -> np.ndarray:
@@ -152,10 +146,8 @@ class Statics(Stage):
     def _predict(self, before: Tuning, now: Tuning, elapsed_s: float) -> np.ndarray:
         """Move the state to the new speed. Gives the covariance by which it wanders."""
         places, slopes, forced = self._places, self._slopes, self._forced
-        squared, change = (
-            (now.speed_hz / self._rated_hz) ** 2,
-            (now.speed_hz**2 - before.speed_hz**2) / self._rated_hz**2,
-        )
+        squared = (now.speed_hz / self._rated_hz) ** 2
+        change = squared - (before.speed_hz / self._rated_hz) ** 2
         self.covariances[self.orders[:, 0, 0] == 0, slopes, slopes] = self._moving(
             WITH_SPEED_MM[0], WITH_SPEED_MM[1] / squared
         )

@@ -167,11 +167,8 @@ class Tracker(Stage):
 
     def rest(self, speed_hz: float) -> None:
         """Let a frame pass that the blades' own models are of no use for."""
-        self.hz, self.speed_hz, self.locked = (
-            self.hz_at(speed_hz),
-            np.array([speed_hz]),
-            np.zeros_like(self.locked),
-        )
+        self.hz, self.speed_hz = self.hz_at(speed_hz), np.array([speed_hz])
+        self.locked = np.zeros_like(self.locked)
         self.explained_mm2, self.latest_hz = 0 * self.explained_mm2, np.nan * self.latest_hz
 
     def modes_hz(self, speed_hz: np.ndarray | float) -> np.ndarray:

@@ -23,10 +23,8 @@ def _cycles(
         free = forced = 1e-300
         for row in range(free_mm.shape[2]):
             one, other = free_mm[blade, mode, row], forced_mm[blade, mode, row]
-            power, variance = (
-                (one + other).real ** 2 + (one + other).imag ** 2,
-                max(variance_mm2[blade, mode, row], 0.0),
-            )
+            power = (one + other).real ** 2 + (one + other).imag ** 2
+            variance = max(variance_mm2[blade, mode, row], 0.0)
             amplitude[blade, mode, row] = np.sqrt(
                 power + variance + (2 * (row & 1) - 1) * np.sqrt(2 * power * variance)
             )

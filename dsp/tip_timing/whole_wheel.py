@@ -5,6 +5,7 @@ import numpy as np
 from dsp.state import Stage
 from dsp.tip_timing.all_blade import AllBlade
 from dsp.tip_timing.disc import Disc, Waves
+from dsp.tip_timing.engine_orders import off_order_hz
 from dsp.tip_timing.flutter import Flutter
 from dsp.tip_timing.lines import Lines
 from dsp.tip_timing.tracker import Tracker
@@ -16,6 +17,8 @@ MOST_MISFIT, MOST_MISFIT_OF_MOTION = 0.25, 0.3  # the first of a mode's `scale_m
 FIRST_FRAMES, EVERY = 8, 5
 TROUBLED = 0.07  # the trackers' doubt, over a mode's `scale_mm`, that calls for a look at once
 SURER = 0.03  # a measured frequency may lie so much nearer to an order than a configured one
+EDGE = 0.06  # and the edge of a family so much nearer
+CONFIGURED = 0.08  # waves further from the configured frequency are forced, and are not the mode
 DISAGREEMENT = 2.0  # times the disc's variance: beyond it the trackers are the further from the truth
 ADMITTED = 0.1  # the share of that disagreement which the trackers' own doubt must bear out
 
@@ -23,7 +26,12 @@ ADMITTED = 0.1  # the share of that disagreement which the trackers' own doubt m
 class WholeWheel(Stage):
     """Free-standing blades that their trackers explain are looked at as a whole only now and then."""
 
-    SAVED = {"frames": "frames", "found_instead_hz": "found_instead_hz"}
+    SAVED = {
+        "frames": "frames",
+        "found_instead_hz": "found_instead_hz",
+        "beyond_mm": "beyond_mm",
+        "swayed": "swayed",
+    }
 
     def __init__(self, blades: int, scale_mm: np.ndarray, limit_mm: np.ndarray):
         self._blades, self._scale_mm = blades, tuple(scale_mm)
@@ -32,16 +40,20 @@ class WholeWheel(Stage):
         self.frames = np.zeros(1, np.int64)
         self.found_instead_hz = np.full(len(scale_mm), np.nan)
         """By mode: NaN, unless it sees only an alias of motion at this frequency."""
+        self.beyond_mm, self.swayed = np.zeros(1), np.zeros(len(scale_mm), bool)
 
     @property
     def stages(self) -> dict[str, Stage]:
         return {"whole": self, "disc": self.disc, "lines": self.lines, "flutter": self.flutter}
 
-    def glance(self, window: Window, modes_hz: np.ndarray, first: bool) -> Waves | None:
-        """The frame's waves, if they are due. It may be the `first` after a break."""
+    def glance(self, window: Window, modes_hz: np.ndarray, first: bool, wary: bool) -> Waves | None:
+        """The frame's waves, if they are due. It may be the `first` after a break.
+
+        `wary` asks for them in any case.
+        """
         self.frames = (self.frames + 1) * (not first)
         due = self.frames[0] < FIRST_FRAMES or self.frames[0] % EVERY == 0 or window.ramping
-        return self._look(window, modes_hz) if due or self.disc.coupled.any() else None
+        return self._look(window, modes_hz) if due or wary or self.disc.coupled.any() else None
 
     def _look(self, window: Window, modes_hz: np.ndarray) -> Waves | None:
         worthwhile = self._blades >= LEAST_BLADES and window.speed_hz > LEAST_SPEED_HZ
@@ -53,19 +65,25 @@ class WholeWheel(Stage):
         ):  # an abrupt end blurs
             self.lines.add(waves.block)
         self.flutter.watch(4 * waves.powers_mm2.sum(axis=2), steady=not window.ramping)
+        self.swayed = self.disc.swayed(block.length)
         if window.ramping:  # the lines are smeared
-            self.found_instead_hz = np.full(len(modes_hz), np.nan)
+            self.found_instead_hz, self.beyond_mm = np.full(len(modes_hz), np.nan), np.zeros(1)
         elif self.frames[0] < FIRST_FRAMES or self.frames[0] % EVERY == 0:
-            self.found_instead_hz = self.lines.found_instead_hz(modes_hz)
+            self.found_instead_hz, self.beyond_mm[0] = self.lines.elsewhere(modes_hz)
         return waves
 
     def off_order(self, waves: Waves | None) -> np.ndarray:
-        """By mode of a coupled disc: how far the nearest order lies from the one diameter that it drives."""
+        """By mode of a coupled disc: how far the nearest order lies from where its waves are."""
         shares = np.full(len(self._scale_mm), np.nan)
         if waves:
             for mode in np.flatnonzero(self.disc.coupled).tolist():
-                order = round(waves.orders[mode].mean())
-                shares[mode] = abs(order / self.disc.diameter_order(waves, mode, order) - 1) + SURER
+                centre = waves.orders[mode].mean()
+                driven = self.disc.diameter_order(waves, mode, round(centre))
+                low, middle, high = self.disc.family_orders(waves, mode)
+                found = np.array(
+                    [driven, middle if abs(middle / centre - 1) < CONFIGURED else np.nan, low, high]
+                )
+                shares[mode] = np.nanmin(off_order_hz(found, 1.0) / found + [SURER, 0, EDGE, EDGE])
         return shares
 
     def motion(self, window: Window, waves: Waves | None, tracker: Tracker, seen: np.ndarray) -> Motion:

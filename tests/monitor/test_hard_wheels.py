@@ -177,3 +177,32 @@ def test_neither_block_edges_nor_restarts_change_a_bit(name):
     pipeline.finish()
     found, expected = pipeline.checkpoint(), counted(settings, [whole])
     assert [point.figures for point in found.points] == [point.figures for point in expected.points]
+
+
+def test_an_order_near_the_measured_family_is_flagged_wherever_that_was_configured():
+    record = simulate(
+        one_family(
+            replace(SCENARIOS["1-shrouded-10%"], blades=24, seconds=5.0), hz=142.0, configured_hz=134.0
+        )
+    )
+    assert all(
+        "engine order" in each
+        for each in by_blade_and_mode(record, replayed(record), "reason", object).ravel()
+    )
+
+
+def test_a_wave_outside_the_modes_band_is_a_poor_fit():
+    record = simulate(
+        one_family(replace(SCENARIOS["1-shrouded-10%"], blades=24, seconds=5.0), waves=(Wave(3.4, 7, 200),))
+    )
+    assert all(
+        "do not explain" in each
+        for each in by_blade_and_mode(record, replayed(record), "reason", object).ravel()
+    )
+
+
+def test_a_weak_wave_is_no_drift_of_the_blades_near_it():
+    wave = Wave(2.52, 5, 150, level=line((14, 0), (15, 1)))
+    assert not score(
+        simulate(one_family(Scenario(blades=24, seconds=26.0), rms_mpa=40, waves=(wave,)))
+    ).drifting

@@ -8,6 +8,7 @@ from dsp.tip_timing.engine_orders import LARGE_MM, WATCHED, off_order_hz
 from monitor.records.faults import Fault
 
 IMPRECISE, NOTABLE, GARBLED = 0.1, 0.25, 0.5  # of the fatigue limit
+BEYOND = 0.2  # likewise. Only the strongest lines are summed for it
 LEAST_BIAS_MM = 0.03  # no static position is known better
 MOST_SPREAD, MOST_BIAS, MOST_BIAS_ON_A_RAMP = 0.15, 0.07, 0.1  # of a frame's largest amplitude
 ALIKE, MOST_BLADES = 0.9, 0.75  # of another mode's spread, and of the wheel
@@ -69,6 +70,7 @@ class ModelFaults(Stage):
         return (
             blind * int(Fault.BLIND)
             | np.where(garbled, int(Fault.GARBLED), (doubt > NOTABLE) * int(doubtful))
+            | (measured.beyond_mm > BEYOND * limit_mm) * int(Fault.POOR_FIT)
             | self._synchronous(measured) * int(Fault.SYNCHRONOUS)
             | (measured.found_instead_hz > 0) * int(Fault.WRONG_FREQUENCY)
         )

@@ -10,7 +10,6 @@ from acquisition.block import Block
 from damage.histogram import Cycles
 from dsp.state import Stage, State, nested, under
 from dsp.tip_timing.analysis import Analysis, Measured
-from dsp.tip_timing.crack_signs import CrackSigns
 from dsp.tip_timing.deflections import Deflections, Frame
 from dsp.tip_timing.engine_orders import scales_mm
 from dsp.tip_timing.framing import FRAME_NS, Framer
@@ -92,10 +91,11 @@ class WheelMeter(Meter):
             Statics(wheel.blades, len(probes_deg), scale_mm, settings.machine.rated_speed_rpm / 60),
             WholeWheel(wheel.blades, scale_mm, self._limit_mm),
             scale_mm,
+            settings.machine.rated_speed_rpm / 60,
         )
         self._faults = ModelFaults(wheel.blades, self._limit_mm, wheel.estimator == "tracker")
         self._split = np.array([Fault.SPLIT_FAMILY * bool(wheel.family_of(mode)) for mode in wheel.modes])
-        self._signs = CrackSigns(wheel.blades, len(wheel.modes))
+        self._signs = self._analysis.signs
         self._crossings = Crossings(wheel.blades, len(wheel.modes))
         self._bad_pulses, self._noise_mm = np.zeros(2, np.int64), np.zeros(wheel.blades)
         self._standing = np.zeros(1, bool)
@@ -180,9 +180,6 @@ class WheelMeter(Meter):
 
     def _watch(self, held: Held, measured: Measured, cycles: np.ndarray) -> None:
         analysis, frame, window = self._analysis, held.frame, measured.window
-        if not window.ramping:
-            share = 60 * window.speed_hz / self._machine.rated_speed_rpm
-            self._signs.when_steady(analysis.latest_hz(frame), analysis.statics.position_mm, share)
         self._note_crossings(window.speed_hz)
         damage = np.zeros(measured.own_hz.shape)
         for m in np.flatnonzero(self._crossings.passages["order"].any(axis=0)):
