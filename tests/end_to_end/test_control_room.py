@@ -29,6 +29,8 @@ playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
 expect.set_options(timeout=30_000)
 
+pytestmark = pytest.mark.slow
+
 ODD = "=<img src=x onerror=alert(1)>\"'</script>&%{x}"
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-gpu"]

@@ -55,6 +55,7 @@ def test_getting_started_and_the_report(tmp_path):
     assert (tmp_path / "test-run.html").exists()
 
 
+@pytest.mark.slow
 def test_a_plan(tmp_path):
     write(tmp_path / "plan.toml", *examples("forecast.md", "toml"))
     config = write(tmp_path / "plant.toml", gauge_toml(1) + '[store]\npath = "var"\n')
@@ -63,6 +64,7 @@ def test_a_plan(tmp_path):
     assert "the plan rests on starts" in shell(tmp_path, examples("forecast.md", "sh"))
 
 
+@pytest.mark.slow
 def test_assessments(tmp_path):
     shutil.copytree(ROOT / "config", tmp_path / "config")
     parts = "".join(part for part in examples("assessments.md", "toml") if part.startswith("["))
@@ -73,6 +75,7 @@ def test_assessments(tmp_path):
 
 
 @pytest.mark.skipif(not (shutil.which("mbpoll") and shutil.which("curl")), reason="needs mbpoll and curl")
+@pytest.mark.slow
 def test_interfaces(tmp_path):
     """Only the addresses differ: this daemon takes free ports."""
     source = '[source]\nkind = "simulator"\nspeed = 5.0\n[store]\npath = "var"\n'

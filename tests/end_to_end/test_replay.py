@@ -50,6 +50,7 @@ def ask(daemon, request):
         return bare.recv_json()
 
 
+@pytest.mark.slow
 def test_a_restarted_daemon_finds_the_damage_of_an_unbroken_replay(tmp_path):
     recording = record(tmp_path / "a.h5", blade(60))
     config = write(tmp_path / "c.toml", toml() + DAEMON + FREE_PORTS)
@@ -72,6 +73,7 @@ def test_a_restarted_daemon_finds_the_damage_of_an_unbroken_replay(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_store_counts_no_time_twice(tmp_path):
     values, config, store = blade(30), write(tmp_path / "c.toml", toml()), ("--store", tmp_path / "var")
     first = record(tmp_path / "a.h5", values[:20_000])
@@ -86,6 +88,7 @@ def test_a_store_counts_no_time_twice(tmp_path):
     assert [replay(config, undated, *store)[0]["observed_s"] for _ in range(2)] == pytest.approx([60, 60])
 
 
+@pytest.mark.slow
 def test_mistakes_get_one_clear_message_and_harm_nothing_stored(tmp_path):
     good, store = record(tmp_path / "a.h5", blade(5)), tmp_path / "var"
     before = replay(write(tmp_path / "c.toml", toml()), good, "--store", store)
@@ -119,6 +122,7 @@ def test_mistakes_get_one_clear_message_and_harm_nothing_stored(tmp_path):
     assert replay(tmp_path / "c.toml", good, "--store", store) == before
 
 
+@pytest.mark.slow
 def test_changes_at_the_plant_keep_the_record_and_are_audited(tmp_path):
     values, config, store = blade(60, modes=[(127, 100)]), tmp_path / "c.toml", ("--store", tmp_path / "var")
     recording, sampled = (
@@ -154,6 +158,7 @@ def test_changes_at_the_plant_keep_the_record_and_are_audited(tmp_path):
     assert audits == ["removed", "replaced", "renamed", "damage"]
 
 
+@pytest.mark.slow
 def test_several_gauges_give_what_each_gives_alone(tmp_path):
     rows = np.column_stack([np.arange(9000) / 1000, blade(9, 1), blade(9, 2)])
     np.savetxt(tmp_path / "d.csv", rows, delimiter=",", header="time,g1 (MPa),g2 (MPa)", comments="")

@@ -134,6 +134,7 @@ def test_a_server_lost_in_the_middle_of_a_commit_is_ridden_out(plant):
         plant.finish_as_if_unbroken(url)
 
 
+@pytest.mark.slow
 def test_a_backup_of_a_running_store_mends_it_after_damage(plant):
     config, backup = plant.config(speed=5.0), plant.folder / "backup.db"
     with DaemonProcess(config) as daemon:

@@ -79,6 +79,7 @@ def test_a_file_for_each_probe_is_refused_with_the_cure(tmp_path):
     assert "in the same file" in bladelife("replay", *files, "-c", config, status=2).stderr
 
 
+@pytest.mark.slow
 def test_one_command_renames_a_mode_of_every_blade_and_one_replaces_a_blade(tmp_path):
     text = MACHINE + '[store]\npath = "var"\n' + wheel_toml(3, [0, 37, 101], [127.0])
     config, recording = write(tmp_path / "plant.toml", text), tmp_path / "wheel.h5"

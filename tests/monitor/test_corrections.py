@@ -218,6 +218,7 @@ def test_a_wheel_is_rescaled_blade_by_blade(tmp_path):
     assert (plant.point()["damage"], plant.point(1)["damage"]) == approx((expected, other), rel=0.05, abs=0)
 
 
+@pytest.mark.slow
 def test_a_store_of_format_1_keeps_its_figures_and_is_corrected_only_as_a_whole(tmp_path):
     folder = shutil.copytree(Path(__file__).parents[1] / "fixtures" / "format-1", tmp_path / "plant")
     config, before = folder / "plant.toml", read_store(folder / "var")["points"]

@@ -262,6 +262,7 @@ class Sender:
         self._send(header | {"first_sample": 1000 * start_s} | wrong, tone(mpa, 10).astype("<f4"))
 
 
+@pytest.mark.slow
 def test_a_daemon_counts_a_restarted_sender_and_a_backlog_and_sets_strays_aside(tmp_path):
     config = write(tmp_path / "plant.toml", toml() + SOURCE + FREE_PORTS)
     began = datetime.now(UTC).replace(microsecond=0) - timedelta(seconds=1000)

@@ -76,8 +76,9 @@ def forecast(point: SavedPoint, settings: Settings, plan: Plan = AS_IT_HAS_BEEN)
     return _noted(figures, lacks, None if any(value for _, value in scatter) else NO_SCATTER)
 
 
-def _noted(figures: Figures, lacks: list[str], otherwise: str | None) -> Figures:
-    note = f"provisional: {'; '.join(dict.fromkeys(lacks))}" if lacks else otherwise
+def _noted(figures: Figures, lacks: list[str], remark: str | None) -> Figures:
+    said = "; ".join(filter(None, dict.fromkeys([*lacks, remark])))
+    note = f"provisional: {said}" if lacks else remark
     return replace(figures, provisional=bool(lacks), life_range_note=note)
 
 

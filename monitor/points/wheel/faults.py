@@ -98,7 +98,9 @@ class ModelFaults(Stage):
         if measured.window.ramping:  # a sweep's response is mostly ringing, but rests on the positions too
             forced = self.once_told * (measured.off_order < SWEPT)
         else:
-            forced = np.minimum(np.abs(response.tips_mm) / vibration.amplitude_mm.mean(axis=2), 1) ** 2
+            forced = (
+                np.minimum(np.abs(response.tips_mm) / (vibration.amplitude_mm.mean(axis=2) + 1e-300), 1) ** 2
+            )
         bias_mm = np.hypot(vibration.assumed_mm, forced * np.sqrt(response.variance_mm2 + LEAST_BIAS_MM**2))
         most = MOST_BIAS_ON_A_RAMP if measured.window.ramping else MOST_BIAS
         return scattered | ((bias_mm > most * peak_mm) & (peak_mm > NOTABLE * limit_mm))

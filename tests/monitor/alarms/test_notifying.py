@@ -89,6 +89,7 @@ def change(id, to, level=None, kind="machine"):
 
 
 @pytest.mark.parametrize(("kind", "seconds"), [("folder", 300), ("replay", 1)])
+@pytest.mark.slow
 def test_a_burst_in_a_file_is_latched_and_sent_whatever_other_channels_do(
     tmp_path, mail, hook, kind, seconds
 ):

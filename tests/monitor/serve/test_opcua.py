@@ -50,6 +50,7 @@ def test_a_client_reads_damage_units_and_status_codes_and_cannot_write(plant):
     asyncio.run(session())
 
 
+@pytest.mark.slow
 def test_only_a_client_with_a_listed_certificate_is_served(plant, tmp_path):
     certificate, key = make_certificate(tmp_path / "server")
     known, stranger = make_certificate(tmp_path / "known"), make_certificate(tmp_path / "stranger")

@@ -9,7 +9,9 @@ from damage.histogram import Cycles
 from damage.sn_curve import SNCurve
 from monitor.errors import UserError
 from monitor.points.point import Point
-from monitor.records.checkpoint import Checkpoint
+from monitor.points.tally import PRESENT
+from monitor.records.checkpoint import Checkpoint, SavedPoint
+from monitor.records.exposure import Exposure
 from monitor.records.figures import Kind
 from monitor.records.values import iso_time
 from monitor.store.export import export
@@ -25,8 +27,9 @@ def reader(store, location):
     for name in NAMES:
         point = Point(name, Kind.GAUGE, curve=SNCurve(400.0, 5e6, 6.0, 42.0))
         cycles = Cycles(np.array([500.0, 200.0, 500.0]), np.array([0.0, 40.0, 0.0]), np.array([1, 1, 0.5]))
-        point.count(cycles, np.array([3]), rows(1))
-        saved.append(point.save(point.figures(0)))
+        point.count(PRESENT, cycles, np.array([3]), rows(1))
+        figures = point.figures(Exposure(), 0)
+        saved.append(SavedPoint(name, point.kind, point.constants, figures, point.state()))
     store.commit(Checkpoint(points=saved, intervals=dict.fromkeys(NAMES, rows(2, faults=[0, 1]))))
     store.commit(Checkpoint(retired=["L0"]))
     return StoreReader(location)

@@ -44,7 +44,9 @@ def test_a_reopened_store_gives_the_last_commit(location):
     with Store(location, "TG1") as store:
         assert store.load() == Checkpoint(None, [], {}, former=[])
         store.commit(
-            Checkpoint(1, [point(name, 0.1), point("b")], {"m": {"x": np.arange(3)}, "gone": {"x": 1}})
+            Checkpoint(
+                1, [point(name, 0.1), point("b")], {"m": {"x": np.arange(3)}, "gone": {"x": np.ones(1)}}
+            )
         )
         store.commit(Checkpoint(2, [point(name, 0.1 + 0.2)], {"gone": {}}))
     with Store(location, "TG1") as store:
