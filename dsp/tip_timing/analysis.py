@@ -154,9 +154,9 @@ class Analysis:
         alone = np.isfinite(frame.means_mm).sum(axis=1, keepdims=True) < 2
         step_hz = frame.speed_hz / (1 + alone)
         nearest_hz = np.round(hz / step_hz) * step_hz
-        hz = np.where(
-            self.own_frequency & ~self.whole.swayed & (np.abs(hz - nearest_hz) > PULLED_HZ), hz, np.nan
-        )
+        # Among several modes, one that few blades are locked on is mostly the others' aliases.
+        believed = ~self.whole.swayed & ((self.own_frequency.mean(axis=0) > 0.5) | (hz.shape[1] == 1))
+        hz = np.where(self.own_frequency & believed & (np.abs(hz - nearest_hz) > PULLED_HZ), hz, np.nan)
         return np.array([hz, error_hz, np.where(alone, 2 * nearest_hz - hz, hz)])
 
     def tuning(self, speed_hz: float, ramping: bool) -> Tuning:

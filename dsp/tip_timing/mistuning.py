@@ -13,6 +13,7 @@ LEAST_SCATTER_MM = 0.01  # of a blade's position from probe to probe
 FREQUENCY_ERROR = 5e-4  # of a tracker's, over the frequency
 MOST_GAIN = 50.0  # which a blade has 1% from the order
 BY_MASS = 0.3  # the share of the mistuning that may be of mass, which alters a gain less than stiffness does
+HISTORY_READS_LOW = 4.0  # times its variance: it takes a part of the response at the start for a position
 CAUTION = 0.5  # standard errors added to a force, as a life that reads too long is the worse mistake
 ROUNDS = 3  # of the fit, as its weights depend on the force
 SIGNIFICANT = 8.0  # times its variance: the square of a force that is believed
@@ -55,10 +56,10 @@ def with_mistuning(
 
     tips, variances = response.tips_mm.copy(), response.variance_mm2.copy()
     for column, (mode, order) in enumerate(zip(modes, orders, strict=True)):
-        before = variances[seen, mode]
+        before = HISTORY_READS_LOW * variances[seen, mode]
         weight = before / (before + variance[:, column]) * (response.orders[seen, mode] == order)
         tips[seen, mode] += weight * (tips_mm[:, column] - tips[seen, mode])
-        variances[seen, mode] *= 1 - weight
+        variances[seen, mode] = np.minimum(variances[seen, mode], before * (1 - weight))
     return Response(response.orders, tips, variances)
 
 

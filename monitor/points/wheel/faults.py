@@ -83,10 +83,7 @@ class ModelFaults(Stage):
         if window.ramping:
             return np.zeros_like(untold)
         dwelling = off_order_hz(measured.own_hz, window.speed_hz) < SYNCHRONOUS_HZ
-        peak_mm = measured.vibration.amplitude_mm.max(axis=2)
-        forced = (np.abs(measured.response.tips_mm) > FORCED * peak_mm) & (peak_mm**2 > self._told_mm2)
-        resonant = (measured.off_order < RESONANCE) & (untold | forced)
-        return dwelling | resonant | (self.untold_s > PASSING_S)
+        return dwelling | (untold & (measured.off_order < RESONANCE)) | (self.untold_s > PASSING_S)
 
     def _imprecise(self, measured: Measured, peak_mm: np.ndarray, limit_mm: np.ndarray) -> np.ndarray:
         vibration, response = measured.vibration, measured.response
@@ -100,6 +97,11 @@ class ModelFaults(Stage):
         else:
             forced = (
                 np.minimum(np.abs(response.tips_mm) / (vibration.amplitude_mm.mean(axis=2) + 1e-300), 1) ** 2
+            )
+            scattered |= (
+                (measured.off_order < RESONANCE)
+                & (np.abs(response.tips_mm) > FORCED * peak_mm)
+                & (peak_mm**2 > self._told_mm2)
             )
         bias_mm = np.hypot(vibration.assumed_mm, forced * np.sqrt(response.variance_mm2 + LEAST_BIAS_MM**2))
         most = MOST_BIAS_ON_A_RAMP if measured.window.ramping else MOST_BIAS

@@ -29,7 +29,7 @@ def reader(store, location):
         cycles = Cycles(np.array([500.0, 200.0, 500.0]), np.array([0.0, 40.0, 0.0]), np.array([1, 1, 0.5]))
         point.count(PRESENT, cycles, np.array([3]), rows(1))
         figures = point.figures(Exposure(), 0)
-        saved.append(SavedPoint(name, point.kind, point.constants, figures, point.state()))
+        saved.append(SavedPoint(name, point.kind, point.constants, figures, point.state(Exposure())))
     store.commit(Checkpoint(points=saved, intervals=dict.fromkeys(NAMES, rows(2, faults=[0, 1]))))
     store.commit(Checkpoint(retired=["L0"]))
     return StoreReader(location)
