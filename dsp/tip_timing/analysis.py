@@ -183,10 +183,9 @@ class Analysis:
         if not ramping and isinstance(self.estimator, Tracker):
             now = self.tuning(frame.speed_hz, ramping)
             own_hz = np.where(self.own_frequency & (now.doubt_hz == 0), now.hz, np.nan)
+            ringing_mm2 = 2 * now.ringing_mm2(response.orders[..., None], frame.motion_mm2)[..., 0]
             damping = self.estimator.damping()
-            response = with_mistuning(
-                response, frame.means_mm, behind, own_hz, damping, frame.speed_hz, self._scale_mm
-            )
+            response = with_mistuning(response, frame, behind, own_hz, damping, ringing_mm2, self._scale_mm)
         return replace(held, response=response)
 
     def state(self) -> State:

@@ -15,6 +15,7 @@ FORCE_WITH_SPEED = 4  # its power: a machine far below its speed carries no load
 CURVE_ERROR = 0.3  # of a response that the resonance curve has changed by a factor of e
 HELD_S = 10_000.0  # a response that no change of speed confirms fades in this time
 NEAR_HZ = 1.0  # so near an order, a blade's own ringing stands still for a frame too
+RINGING = 3.0  # on an order, more of that ringing is in a frame's mean than is seen about it
 SWEEPING_HZ = 0.25  # in a frame
 WATCHED, FAR = (
     0.1,
@@ -47,6 +48,10 @@ class Tuning(NamedTuple):
     def nearness(self, orders: np.ndarray) -> np.ndarray:
         """The share of a resonance's power that may be left at this distance."""
         return 1 / (1 + (self.least_off_hz(orders) / NEAR_HZ) ** 2)
+
+    def ringing_mm2(self, orders: np.ndarray, motion_mm2: np.ndarray) -> np.ndarray:
+        """In each quadrature: the power of a blade's random vibration that passes into a frame's mean."""
+        return RINGING * motion_mm2[:, None, None] * self.nearness(orders) ** 2
 
 
 class Response(NamedTuple):

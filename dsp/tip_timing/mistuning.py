@@ -6,6 +6,7 @@ probes see differ from blade to blade in step with the blades' frequencies, whic
 
 import numpy as np
 
+from dsp.tip_timing.deflections import Frame
 from dsp.tip_timing.engine_orders import FAR, USUAL_FORCE, Response
 
 LEAST_BLADES = 6  # with frequencies of their own
@@ -21,14 +22,18 @@ SIGNIFICANT = 8.0  # times its variance: the square of a force that is believed
 
 def with_mistuning(
     response: Response,
-    means_mm: np.ndarray,
+    frame: Frame,
     behind: np.ndarray,
     own_hz: np.ndarray,
     damping: np.ndarray,
-    speed_hz: float,
+    ringing_mm2: np.ndarray,
     scale_mm: np.ndarray,
 ) -> Response:
-    """The `response`, bettered by what one frame at steady speed shows. `own_hz` is NaN where unknown."""
+    """The `response`, bettered by what one frame at steady speed shows.
+
+    `own_hz` is NaN where unknown. `ringing_mm2` is the power of the random vibration in a mean position.
+    """
+    means_mm, speed_hz = frame.means_mm, frame.speed_hz
     if not (np.abs(response.orders * speed_hz / own_hz - 1) < FAR).any():
         return response
     working = np.isfinite(means_mm).mean(axis=0) > 0.5
@@ -51,7 +56,13 @@ def with_mistuning(
     known &= np.abs(gain) < MOST_GAIN
     gain, error = np.where(known, gain, 0), np.where(known, error, 2 * np.maximum(np.abs(gain), MOST_GAIN))
     tips_mm, variance = _fit(
-        means_mm[seen][:, working], behind[working], orders, gain, error, scale_mm[modes]
+        means_mm[seen][:, working],
+        behind[working],
+        orders,
+        gain,
+        error,
+        ringing_mm2[seen][:, modes],
+        scale_mm[modes],
     )
 
     tips, variances = response.tips_mm.copy(), response.variance_mm2.copy()
@@ -69,6 +80,7 @@ def _fit(
     orders: np.ndarray,
     gain: np.ndarray,
     error: np.ndarray,
+    ringing_mm2: np.ndarray,
     scale_mm: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each blade's response and its variance, by weighted least squares of
@@ -84,7 +96,7 @@ def _fit(
     prior = np.diag(np.tile(USUAL_FORCE * scale_mm, 2) ** -2.0)
     force_mm2, scatter = (USUAL_FORCE * scale_mm / 10) ** 2, LEAST_SCATTER_MM**2
     for _ in range(ROUNDS):
-        doubt = force_mm2 * error**2
+        doubt = force_mm2 * error**2 + ringing_mm2
         relative = 1 / (1 + doubt.sum(axis=1) / 2 / scatter)
         x, y = (each - np.average(each, axis=0, weights=relative) for each in (design, rest))
         weighted = x * relative[:, None, None]
@@ -100,7 +112,7 @@ def _fit(
     believed = np.abs(force) ** 2 > SIGNIFICANT * force_variance
     force, left = force * believed, y - x @ (fitted * np.tile(believed, 2))
     # What the force leaves of a blade's own pattern is its response too, as far as its gain is in doubt.
-    doubt = np.tile(force_mm2 * error**2, 2) / 2
+    doubt = np.tile(force_mm2 * error**2 + ringing_mm2, 2) / 2
     quadratures = np.hstack([pattern.real, -pattern.imag])
     own = np.linalg.inv(quadratures.T @ quadratures / scatter + np.eye(2 * modes) / doubt[:, None])
     extra = (own @ (left @ quadratures / scatter)[..., None])[..., 0]

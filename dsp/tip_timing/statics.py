@@ -14,7 +14,6 @@ from dsp.tip_timing.engine_orders import FAR, Response, Tuning, expected_change
 UNKNOWN_MM2 = 1e6
 LEAST_PROBES = 3  # to tell a lean from the two quadratures of a sine
 MEAN_ERROR_MM, MEAN_ERROR_OF_MOTION = 0.01, 0.03  # of a frame's mean position
-RINGING = 3.0  # on an order, more of a blade's ringing is in a frame's mean than is seen about it
 
 # How positions move: by the first alike at all probes, as a twist does, and by the second at each on its own.
 WITH_TIME_MM = 0.02, 0.003  # in the root of a second
@@ -97,7 +96,7 @@ class Statics(Stage):
 
         # Near an order, a blade's random vibration passes into the mean too. That is gone by the next frame.
         patterns, nearness = rows[..., self._forced], now.nearness(self.orders)
-        ringing = _by_quadrature(RINGING * frame.motion_mm2[:, None, None] * nearness**2)
+        ringing = _by_quadrature(now.ringing_mm2(self.orders, frame.motion_mm2))
         leak = MEAN_ERROR_OF_MOTION**2 + len(frame.starts_s) ** -2.0
         noise = (MEAN_ERROR_MM**2 + leak * frame.motion_mm2)[:, None, None] * np.eye(self._probes)
         noise += patterns * ringing[:, None] @ patterns.swapaxes(1, 2)

@@ -62,6 +62,12 @@ def test_each_simulated_blade_gets_its_true_damage_and_frequency(wheel):
     assert (column(result, "lost_pulses")[0] > 5000) == (wheel.lost > 0)
 
 
+def test_so_do_blades_whose_random_vibration_lies_on_an_engine_order():
+    wheel = SimulatedWheel(modes=(SimulatedMode(149.0),))
+    blocks, damage, hz, _ = simulated(wheel, 60)
+    assert_true_to(counted(settings_of(wheel), blocks), damage, hz)
+
+
 @pytest.mark.parametrize(
     ("blades", "rpm", "nominal_hz", "probes_deg"),
     [(37, 3600, 211.0, (10.0, 47.0, 131.0, 250.0)), (24, 1500, 127.0, (0.0, 51.0, 135.0, 169.0))],

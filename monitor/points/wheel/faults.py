@@ -14,8 +14,8 @@ MOST_SPREAD, MOST_BIAS, MOST_BIAS_ON_A_RAMP = 0.15, 0.07, 0.1  # of a frame's la
 ALIKE, MOST_BLADES = 0.9, 0.75  # of another mode's spread, and of the wheel
 WHOLE_WHEEL = 0.25
 FEW_REVOLUTIONS = 8
-SYNCHRONOUS_HZ, RESONANCE, SWEPT = 0.5, 0.015, 0.05  # the last two of the frequency
-FORCED = 0.5  # of the amplitude. In resonance, the blades' gains are too unsure to tell such a response well
+SYNCHRONOUS_HZ, RESONANCE, SWEPT = 0.5, 0.02, 0.05  # the last two of the frequency
+FORCED = 0.4  # of the amplitude. In resonance, the blades' gains are too unsure to tell such a response well
 UNTOLD = 0.15  # the error of a response, over the fatigue limit
 PASSING_S, TINY_S = 10.0, 1e-9  # a doubt about an order that is over sooner is not remembered
 # A frame counts as its damage does on a mild S-N curve, and fades in about a day.
