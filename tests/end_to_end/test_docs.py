@@ -36,6 +36,7 @@ def shell(folder, scripts):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_getting_started_and_the_report(tmp_path):
     shell(tmp_path, examples("getting-started.md", "sh"))
     assert (tmp_path / "results/trends.csv").exists()

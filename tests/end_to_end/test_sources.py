@@ -16,6 +16,8 @@ from testkit.daemon_process import FREE_PORTS, DaemonProcess
 from testkit.gauges import START, blade, block, figures, record, toml
 from testkit.ni_stand_in import Device, serving
 
+pytestmark = pytest.mark.slow
+
 VALUES = blade(10)
 ZEROMQ = '[[source]]\nkind = "zeromq"\nendpoint = "tcp://127.0.0.1:*"\n'
 
@@ -59,7 +61,6 @@ def message(second, stream="a", **changes):
     return [json.dumps(header | changes).encode(), VALUES[1000 * second : 1000 * second + 1000]]
 
 
-@pytest.mark.slow
 def test_pushed_data_gives_the_same_damage_whatever_its_order_and_is_captured(tmp_path, damage):
     config = configured(tmp_path, ZEROMQ + '[captures]\npath = "captures"\nabove_mpa = 50.0\n')
     with DaemonProcess(config) as daemon, sender(daemon) as push:
@@ -127,7 +128,6 @@ def test_the_example_sender_works(tmp_path, pytestconfig):
         assert daemon.call("status")["speed_rpm"] == 3000
 
 
-@pytest.mark.slow
 def test_a_folder_counts_each_file_once_across_a_kill(tmp_path):
     (folder := tmp_path / "in").mkdir()
     config = configured(tmp_path, '[source]\nkind = "folder"\npath = "in"\nsettle_s = 0.6\n')

@@ -24,6 +24,8 @@ from monitor.store.verify import verify
 from testkit.daemon_process import BLADELIFE, FREE_PORTS, DaemonProcess
 from testkit.postgresql import Relay, fresh_database
 
+pytestmark = pytest.mark.slow
+
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 SECONDS = 240
 FAST = 1e4
@@ -91,7 +93,6 @@ def ride_out(daemon, begin, end, says):
     assert daemon.call("events", kind="alarm", subject="store")["events"]
 
 
-@pytest.mark.slow
 def test_after_kill_9_the_store_holds_every_figure_served(plant):
     served = 0
     for _ in range(3):
@@ -103,7 +104,6 @@ def test_after_kill_9_the_store_holds_every_figure_served(plant):
 
 
 @linux_only
-@pytest.mark.slow
 def test_a_full_disk_is_ridden_out(plant):
     with DaemonProcess(plant.config(speed=5.0)) as daemon:
 
@@ -114,7 +114,6 @@ def test_a_full_disk_is_ridden_out(plant):
     plant.finish_as_if_unbroken()
 
 
-@pytest.mark.slow
 def test_a_locked_database_is_ridden_out(plant):
     with DaemonProcess(plant.config(speed=5.0)) as daemon:
         daemon.until(damage)
@@ -123,7 +122,6 @@ def test_a_locked_database_is_ridden_out(plant):
     plant.finish_as_if_unbroken()
 
 
-@pytest.mark.slow
 def test_a_server_lost_in_the_middle_of_a_commit_is_ridden_out(plant):
     with fresh_database() as url, Relay(url) as relay:
         with DaemonProcess(plant.config(5.0, relay.url)) as daemon:
@@ -134,7 +132,6 @@ def test_a_server_lost_in_the_middle_of_a_commit_is_ridden_out(plant):
         plant.finish_as_if_unbroken(url)
 
 
-@pytest.mark.slow
 def test_a_backup_of_a_running_store_mends_it_after_damage(plant):
     config, backup = plant.config(speed=5.0), plant.folder / "backup.db"
     with DaemonProcess(config) as daemon:
@@ -188,7 +185,6 @@ def read_only():
 
 
 @linux_only
-@pytest.mark.slow
 def test_it_starts_from_a_read_only_install_and_reads_a_read_only_store(plant, read_only):
     install = plant.folder / "install"
     for package in ("acquisition", "bladelife", "damage", "dsp", "monitor"):

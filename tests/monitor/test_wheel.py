@@ -278,6 +278,7 @@ def test_a_life_that_depends_on_speed_needs_the_rated_speed():
         Settings.model_validate(tomllib.loads(text))
 
 
+@pytest.mark.slow
 def test_four_modes_are_not_taken_for_one_anothers_aliases():
     modes = tuple(SimulatedMode(hz) for hz in (127.0, 331.0, 570.0, 912.0))
     wheel = replace(SMALL, probes_deg=(0.0, 24.0, 97.0, 227.0, 300.0, 331.0), modes=modes)
