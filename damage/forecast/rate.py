@@ -124,10 +124,6 @@ def rate_of(loading: np.ndarray, curve: SNCurve) -> Rate:
     return replace(rate, per_s=np.maximum(rate.per_s, least) * lognormal_factors(LEAST_LOG_SD, 0))
 
 
-def measured_rate(loading: np.ndarray) -> Rate:
-    return _seen(loading).as_measured()
-
-
 def first_burst_class(loading: np.ndarray) -> int | None:
     """Among all classes, the first above a record's steady vibration, if anything lies there."""
     seen = _seen(loading)

@@ -60,11 +60,6 @@ class Frame:
         """By blade: whether any probe met it."""
         return ~np.isnan(self.means_mm).all(axis=1)
 
-    def rows(self, kept: slice) -> "Frame":
-        starts_s, periods_s = self.starts_s[kept], self.periods_s[kept]
-        lead_mm, times_s = self.lead_mm[:, kept], self.times_s[:, kept]
-        return replace(self, starts_s=starts_s, periods_s=periods_s, lead_mm=lead_mm, times_s=times_s)
-
     def state(self) -> State:
         flags = {key: np.array([getattr(self, key)]) for key in FRAME_FLAGS}
         return {key: getattr(self, key).copy() for key in FRAME_KEYS} | flags

@@ -46,29 +46,32 @@ class WholeWheel(Stage):
     def stages(self) -> dict[str, Stage]:
         return {"whole": self, "disc": self.disc, "lines": self.lines, "flutter": self.flutter}
 
+    @property
+    def _in_turn(self) -> bool:
+        return bool(self.frames[0] < FIRST_FRAMES or self.frames[0] % EVERY == 0)
+
     def glance(self, window: Window, modes_hz: np.ndarray, first: bool, wary: bool) -> Waves | None:
         """The frame's waves, if they are due. It may be the `first` after a break.
 
         `wary` asks for them in any case.
         """
         self.frames = (self.frames + 1) * (not first)
-        due = self.frames[0] < FIRST_FRAMES or self.frames[0] % EVERY == 0 or window.ramping
-        return self._look(window, modes_hz) if due or wary or self.disc.coupled.any() else None
+        due = self._in_turn or window.ramping or wary or self.disc.coupled.any()
+        return self._look(window, modes_hz) if due else None
 
     def _look(self, window: Window, modes_hz: np.ndarray) -> Waves | None:
         worthwhile = self._blades >= LEAST_BLADES and window.speed_hz > LEAST_SPEED_HZ
         if not (block := AllBlade.of(window) if worthwhile else None):
             return None
         waves = self.disc.separate(block, modes_hz)
-        if (
-            window.own[1] * window.probes < window.times_s.shape[1] or not self.frames[0]
-        ):  # an abrupt end blurs
+        tapered = window.own[1] * window.probes < window.times_s.shape[1]
+        if tapered or not self.frames[0]:  # an abrupt end blurs the lines
             self.lines.add(waves.block)
         self.flutter.watch(4 * waves.powers_mm2.sum(axis=2), steady=not window.ramping)
         self.swayed = self.disc.swayed(block.length)
         if window.ramping:  # the lines are smeared
             self.found_instead_hz, self.beyond_mm = np.full(len(modes_hz), np.nan), np.zeros(1)
-        elif self.frames[0] < FIRST_FRAMES or self.frames[0] % EVERY == 0:
+        elif self._in_turn:
             self.found_instead_hz, self.beyond_mm[0] = self.lines.elsewhere(modes_hz)
         return waves
 

@@ -95,7 +95,6 @@ class WheelMeter(Meter):
         )
         self._faults = ModelFaults(wheel.blades, self._limit_mm, wheel.estimator == "tracker")
         self._split = np.array([Fault.SPLIT_FAMILY * bool(wheel.family_of(mode)) for mode in wheel.modes])
-        self._signs = self._analysis.signs
         self._crossings = Crossings(wheel.blades, len(wheel.modes))
         self._bad_pulses, self._noise_mm = np.zeros(2, np.int64), np.zeros(wheel.blades)
         self._standing = np.zeros(1, bool)
@@ -216,7 +215,7 @@ class WheelMeter(Meter):
 
     def own_figures(self, common: list[Figures]) -> list[Figures]:
         lost, false = self._bad_pulses.tolist()
-        own = list(blade_figures(self._wheel, self._analysis, self._signs, bool(self._standing[0])))
+        own = list(blade_figures(self._wheel, self._analysis, bool(self._standing[0])))
         own += [{"blade": n + 1, "mode": each.name} for each in self._sums for n in range(self._wheel.blades)]
         found_hz = self._faults.found_instead_hz.tolist() * self._wheel.blades
         found_hz += [np.nan] * (len(own) - len(found_hz))
@@ -232,7 +231,7 @@ class WheelMeter(Meter):
         if blade >= self._wheel.blades:
             return  # nothing is learnt of a sum
         self._analysis.estimator.forget(blade)
-        self._signs.forget(blade)
+        self._analysis.signs.forget(blade)
         self._faults.forget(blade)
         self._numbering.forget(blade)
         self._analysis.statics.forget(blade)
@@ -245,7 +244,7 @@ class WheelMeter(Meter):
             "framer": self._framer,
             "statics": analysis.statics,
             "estimator": analysis.estimator,
-            "signs": self._signs,
+            "signs": self._analysis.signs,
             "faults": self._faults,
             **analysis.whole.stages,
             "crossings": self._crossings,
@@ -274,7 +273,7 @@ class WheelMeter(Meter):
         return state
 
     def upgraded(self, state: State) -> State:
-        signs = nested("signs", self._signs.upgraded(under("signs", state)))
+        signs = nested("signs", self._analysis.signs.upgraded(under("signs", state)))
         return {**self.kernel_state(), **with_numbering(state), **signs}
 
     def inherit(self, state: State) -> None:

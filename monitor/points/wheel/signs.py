@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from dsp.tip_timing.analysis import Analysis
-from dsp.tip_timing.crack_signs import CrackSigns
 from dsp.tip_timing.disc import BAND
 from dsp.tip_timing.flutter import FRAMES
 from dsp.tip_timing.lines import NEAR, Line
@@ -13,11 +12,9 @@ from monitor.records.values import Json, number
 from monitor.settings.wheels import WheelSettings
 
 
-def blade_figures(
-    wheel: WheelSettings, analysis: Analysis, signs: CrackSigns, standing: bool
-) -> Iterator[Json]:
+def blade_figures(wheel: WheelSettings, analysis: Analysis, standing: bool) -> Iterator[Json]:
     """By blade and mode. What is the whole wheel's and no single number stands with its first point."""
-    whole, own = analysis.whole, analysis.own_frequency
+    whole, signs, own = analysis.whole, analysis.signs, analysis.own_frequency
     coupled = np.where(whole.disc.coupled, np.nan, 0)
     hz = np.where(own, analysis.estimator.hz, np.nan).tolist()
     drift, error = (signs.drift_percent + coupled).tolist(), (signs.drift_error_percent + coupled).tolist()
