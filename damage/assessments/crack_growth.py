@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from damage.errors import AssessmentError
 from damage.fracture.edge_crack import EdgeCrack
+from damage.fracture.growth import OfDepth, depth_where, time_between
+from damage.fracture.propagation import A_START, Loads
 from damage.probability.case import Assessment, Curve, Input, Value
 from damage.probability.reliability import failure_figures, reliability
 from damage.probability.sampling import Spread
@@ -24,10 +27,31 @@ class CrackGrowth(EdgeCrack):
     service_starts: Input = None
 
     def starts(self) -> Value:
-        return self.life(self.mm_per_start, self.hold_h)
+        return Loads(speed=A_START, hot_h=self.hold_h, creep_h=self.hold_h).life(self, self.final_depth_mm())
 
     def hours(self) -> Value:
-        return self.life(np.zeros_like, 1.0) if self.hold_h is None else self.starts() * self.hold_h
+        if self.hold_h is None:
+            return Loads(hot_h=1.0, creep_h=1.0).life(self, self.final_depth_mm())
+        return self.starts() * self.hold_h
+
+    @np.errstate(all="ignore")
+    def life(self, fatigue: OfDepth, hot_h: Value, panels: int = 1) -> Value:
+        """The time to the critical depth under a caller's own law of fatigue, in mm for each unit of time.
+
+        In each unit it also creeps for `hot_h`, once it has incubated. A law that jumps needs `panels`.
+        """
+
+        def time(rate: OfDepth, low: Value, high: Value) -> Value:
+            edges = [low * (high / low) ** (n / panels) for n in range(panels + 1)]
+            return sum(time_between(rate, *panel) for panel in pairwise(edges))
+
+        first, last = self.crack_depth_mm, self.final_depth_mm()
+        wait = np.where((self.incubation_h > 0) & (first < last), np.divide(self.incubation_h, hot_h), 0)
+        waited = (
+            depth_where(lambda depth: time(fatigue, first, depth), wait, first, last) if wait.any() else first
+        )
+        life = wait + time(lambda depth: fatigue(depth) + hot_h * self.creep_mm_per_h(depth), waited, last)
+        return np.where(wait > 0, np.minimum(time(fatigue, first, last), life), life)
 
     def service(self) -> tuple[Value, Value]:
         """The life and the service asked of it, both in hours or both in starts."""

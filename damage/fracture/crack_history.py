@@ -1,148 +1,138 @@
-"""Growing a crack under measured loads in the order that they came, and forecasting from their average."""
+"""What a crack has been through, kept so that any sample of its uncertain inputs can go through it too."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from damage.forecast.loading import classes_of
 from damage.fracture.edge_crack import EdgeCrack
-from damage.fracture.growth import OfDepth, depth_after, paris_rate
-from damage.histogram import Cycles
-from damage.jit import kernel
+from damage.fracture.propagation import Loads, Ranges
+from damage.fracture.rises import Rises
 from damage.probability.case import Value
 
+C = TypeVar("C", bound=EdgeCrack)
+
 STEPS = 8192
-SHALLOWEST = 1e-4  # of the critical depth; a shallower crack grows at the rate of this one
-PANELS = 40
-EDGE, UNIT_INTENSITY, PER_START, PER_HOUR = range(4)
-
-_compiled_paris_rate = kernel(paris_rate)
-
-
-@kernel
-def _advance(
-    steps: np.ndarray,
-    step: int,
-    depth: float,
-    paris: tuple[float, float, float],
-    stress_range: float,
-    count: float,
-    starts: float,
-    hot_h: float,
-) -> tuple[int, float]:
-    """Spend one load on as many steps of depth as it reaches."""
-    coefficient, exponent, threshold = paris
-    left = 1.0
-    while step < len(steps):
-        growth = starts * steps[step, PER_START] + hot_h * steps[step, PER_HOUR]
-        intensity = stress_range * steps[step, UNIT_INTENSITY]
-        if intensity > threshold:
-            growth += _compiled_paris_rate(count * coefficient, exponent, intensity)
-        room = steps[step, EDGE] - depth
-        if left * growth <= room:
-            return step, depth + left * growth
-        left, depth, step = left - room / growth, steps[step, EDGE], step + 1
-    return step, depth
+SHALLOWEST = 1e-4  # of the critical depth
+CHAPTER_GROWTH = 0.02  # of the depth. Within a chapter the order of the loads is lost
+LEAST_CLASS, CLASSES = int(classes_of(np.array([0.125]))[0]), 14 * 16  # ranges up to 2,048 MPa
+CHAPTER = np.dtype(
+    [
+        ("key", "i8"),
+        ("until_ns", "i8"),  # the speed cycles up to then are its own
+        ("creep_h", "f8"),
+        ("cycles", "f8", CLASSES),
+        ("ranges_mpa", "f8", CLASSES),  # their sum
+    ]
+)
+NO_CHAPTERS = np.empty(0, CHAPTER)
+NOTABLY_DEEPER = 1 + CHAPTER_GROWTH / 10
 
 
-@kernel
-def _grow(
-    steps: np.ndarray,
-    step: int,
-    depth: float,
-    paris: tuple[float, float, float],
-    ranges: np.ndarray,
-    counts: np.ndarray,
+def with_periods(
+    chapters: np.ndarray,
+    depths_mm: np.ndarray,
+    until_ns: np.ndarray,
+    creep_h: np.ndarray,
+    vibration: Ranges,
     ends: np.ndarray,
-    starts: np.ndarray,
-    hot_h: np.ndarray,
 ) -> np.ndarray:
-    depths, first = np.empty(len(ends) + 1), 0
-    for row in range(len(depths)):
-        last = ends[row] if row < len(ends) else len(counts)
-        for i in range(first, last):
-            step, depth = _advance(steps, step, depth, paris, ranges[i], counts[i], 0.0, 0.0)
-        if row < len(ends):
-            step, depth = _advance(steps, step, depth, paris, 0.0, 0.0, starts[row], hot_h[row])
-        depths[row], first = depth, last
-    return depths
+    """The chapters with some more periods, before and after which the mean crack had these depths.
+
+    A chapter holds the loads that came while that crack was in one class of depth, or that took it across.
+    """
+    classes = np.floor(np.log(depths_mm) / CHAPTER_GROWTH).astype(np.int64)
+    keys = classes[:-1] + classes[1:]
+    begins = keys != np.append(chapters["key"][-1] if len(chapters) else keys[0] - 1, keys[:-1])
+    places = len(chapters) - 1 + begins.cumsum()
+    chapters = np.append(chapters, np.zeros(begins.sum(), CHAPTER))
+    chapters["key"][places] = keys
+    # Terms add in order, so how the periods were split changes no bit.
+    np.maximum.at(chapters["until_ns"], places, until_ns)
+    np.add.at(chapters["creep_h"], places, creep_h)
+    cells = (
+        places.repeat(np.diff(ends, prepend=0)),
+        (classes_of(vibration.sizes) - LEAST_CLASS).clip(0, CLASSES - 1),
+    )
+    np.add.at(chapters["cycles"], cells, vibration.counts)
+    np.add.at(chapters["ranges_mpa"], cells, vibration.counts * vibration.sizes)
+    return chapters
 
 
-class GrowthTable:
-    """The growth rates of a crack with plain inputs, in steps of 0.1% of its depth."""
+class Peak(NamedTuple):
+    """A moment's stress at the crack."""
 
-    def __init__(self, crack: EdgeCrack):
-        self.critical_mm = float(crack.final_depth_mm())
-        edges = np.geomspace(SHALLOWEST * self.critical_mm, self.critical_mm, STEPS + 1)
-        middles = np.sqrt(edges[1:] * edges[:-1])
-        unit, creep = crack.unit_intensity(middles), crack.creep_mm_per_h(middles)
-        self._steps = np.column_stack([edges[1:], unit, crack.mm_per_start(middles), creep])
-        self._paris = (
-            float(crack.paris_mm_per_cycle),
-            float(crack.paris_exponent),
-            float(crack.threshold_mpa_sqrt_m),
-        )
-        self._edges = edges
-        self._fractions = []
-        for rate in (unit**crack.paris_exponent, creep) if np.all(creep) else (unit**crack.paris_exponent,):
-            left = np.append((np.diff(edges) / rate)[::-1].cumsum()[::-1], 0)
-            if whole := np.interp(crack.crack_depth_mm, edges, left):
-                self._fractions.append(1 - left / whole)
+    centrifugal: float
+    """(speed / rated speed)²."""
+    vibration_mpa: Value
 
-    def grow(
-        self, depth_mm: float, cycles: Cycles, ends: np.ndarray, starts: np.ndarray, hot_h: np.ndarray
-    ) -> np.ndarray:
-        """The depth after each interval, and last after the cycles beyond them; at most the critical depth.
-
-        Interval k has the cycles before `ends[k]`, then its starts and its hot hours.
-        """
-        step = int(self._edges[1:].searchsorted(depth_mm))
-        ranges = 2 * cycles.amplitude_mpa
-        return _grow(
-            self._steps, step, float(depth_mm), self._paris, ranges, cycles.count, ends, starts, hot_h
-        )
-
-    def life_fraction(self, depth_mm: Value) -> np.ndarray:
-        """The share of the whole growth life that is gone, by fatigue or by creep, whichever is more."""
-        shares = [np.interp(depth_mm, self._edges, fraction) for fraction in self._fractions]
-        return np.max(shares, axis=0).clip(0) if shares else np.ones_like(depth_mm)
+    def mpa(self, crack: EdgeCrack, gain: Value = 1.0) -> Value:
+        return crack.stress_mpa * self.centrifugal + gain * self.vibration_mpa
 
 
 @dataclass(frozen=True)
-class Duty:
-    """What an average running hour brings. `vibration` rises in amplitude, and its counts are per hour."""
+class CrackHistory:
+    inspected: EdgeCrack
+    """As last inspected or first configured, with its scatter."""
+    measured: EdgeCrack
+    """As the measured loads have left it since, at the mean inputs."""
+    chapters: np.ndarray
+    rises: Rises
+    """Those since the inspection."""
+    open_cycles: Ranges
+    """The vibration that is in no chapter yet."""
+    unobserved_h: float
+    """Since the inspection."""
+    average: Loads
+    """A running hour of its whole record."""
+    peak: Peak
+    """The highest of its whole record."""
 
-    vibration: Cycles
-    starts: float
-    hot_h: float
+    def aged(self, samples: C, gain: Value) -> C:
+        """Samples of the inspected crack after the loads that were measured, times `gain` if vibration."""
+        last_mm = samples.final_depth_mm()
+        samples = self._through_chapters(samples, last_mm, gain)
+        # The mean crack is deeper than its chapters make it if its constants have changed, or if it comes
+        # from a store of format 1. No sample is spared that growth.
+        means = self.inspected.at_means()
+        means = self._through_chapters(means, means.final_depth_mm(), 1.0)
+        if self.measured.crack_depth_mm > NOTABLY_DEEPER * means.crack_depth_mm:
+            lacking_h = float(self.average.life(means, self.measured.crack_depth_mm))
+            if math.isfinite(lacking_h):
+                samples = replace(self.average, gain=gain).aged(samples, last_mm, lacking_h)
+            else:
+                ratio = self.measured.crack_depth_mm / means.crack_depth_mm
+                samples = replace(samples, crack_depth_mm=samples.crack_depth_mm * ratio)
+        return replace(samples, incubation_h=self.measured.incubation_h)
 
-    def fatigue(self, crack: EdgeCrack) -> OfDepth:
-        """Growth in mm/h against depth: C (K/σ)ᵐ Σ n Δσᵐ, over the ranges that pass the threshold there."""
-        ranges = 2 * self.vibration.amplitude_mpa
-        above = np.append((self.vibration.count * ranges**crack.paris_exponent)[::-1].cumsum()[::-1], 0)
+    def _through_chapters(self, crack: C, last_mm: Value, gain: Value) -> C:
+        crack, since_ns = replace(crack, incubation_h=0.0), np.iinfo(np.int64).min
+        for chapter in self.chapters:
+            held = chapter["cycles"] > 0
+            vibration = Ranges(chapter["ranges_mpa"][held] / chapter["cycles"][held], chapter["cycles"][held])
+            speed, since_ns = self.rises.between(since_ns, chapter["until_ns"]).cycles(), chapter["until_ns"]
+            crack = Loads(vibration, speed, creep_h=chapter["creep_h"], gain=gain).aged(crack, last_mm)
+        speed = self.rises.between(since_ns, np.iinfo(np.int64).max).cycles()
+        return Loads(self.open_cycles, speed, gain=gain).aged(crack, last_mm)
 
-        def mm_per_h(depth_mm: Value) -> Value:
-            unit = crack.unit_intensity(depth_mm)
-            moment = above[ranges.searchsorted(crack.threshold_mpa_sqrt_m / unit, "right")]
-            moment = moment + self.starts * crack.stress_mpa**crack.paris_exponent * (
-                crack.stress_mpa * unit > crack.threshold_mpa_sqrt_m
-            )
-            return paris_rate(crack.paris_mm_per_cycle, crack.paris_exponent, unit) * moment
 
-        return mm_per_h
+class LifeShare:
+    """The share of its growth life that a crack with plain inputs has used at each depth."""
 
-    @np.errstate(all="ignore")
-    def life_h(self, crack: EdgeCrack, panels: int = PANELS) -> Value:
-        return np.maximum(crack.life(self.fatigue(crack), self.hot_h, panels), 0)
+    def __init__(self, crack: EdgeCrack):
+        self.last_mm = float(crack.final_depth_mm())
+        self._edges = np.geomspace(SHALLOWEST * self.last_mm, self.last_mm, STEPS + 1)
+        middles = np.sqrt(self._edges[1:] * self._edges[:-1])
+        fatigue, creep = crack.unit_intensity(middles) ** crack.paris_exponent, crack.creep_mm_per_h(middles)
+        self._shares = []
+        for rate in (fatigue, creep) if np.all(creep) else (fatigue,):
+            left = np.append((np.diff(self._edges) / rate)[::-1].cumsum()[::-1], 0)
+            if whole := np.interp(crack.crack_depth_mm, self._edges, left):
+                self._shares.append(1 - left / whole)
 
-    @np.errstate(all="ignore")
-    def depth_after_mm(self, crack: EdgeCrack, hours: float) -> float:
-        """No credit is taken for incubation."""
-        fatigue = self.fatigue(crack)
-        return float(
-            depth_after(
-                lambda depth: fatigue(depth) + self.hot_h * crack.creep_mm_per_h(depth),
-                crack.crack_depth_mm,
-                crack.final_depth_mm(),
-                hours,
-            )
-        )
+    def at(self, depth_mm: Value) -> np.ndarray:
+        """By fatigue or by creep, whichever is more."""
+        shares = [np.interp(depth_mm, self._edges, share) for share in self._shares]
+        return np.max(shares, axis=0).clip(0) if shares else np.ones_like(depth_mm)

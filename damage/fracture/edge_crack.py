@@ -10,7 +10,8 @@ from typing import ClassVar
 import numpy as np
 
 from damage.errors import AssessmentError
-from damage.fracture.growth import OfDepth, depth_after, depth_where, paris_rate, time_between
+from damage.fracture.growth import depth_where, paris_rate
+from damage.jit import formula
 from damage.probability.case import NOT_NEGATIVE, POSITIVE, Case, Input, Range, Value
 
 DEEPEST = 0.545
@@ -20,6 +21,7 @@ PLANE_STRAIN = 2 / math.sqrt(3)
 CREEP = ("norton_b_per_h", "norton_exponent", "creep_growth_mm_per_h", "creep_growth_exponent")
 
 
+@formula
 def geometry_factor(depth_over_width: Value) -> Value:
     """F in K = σ √(πa) F."""
     angle = np.pi / 2 * depth_over_width
@@ -27,6 +29,43 @@ def geometry_factor(depth_over_width: Value) -> Value:
     return (
         np.sqrt(sine / (cosine * angle)) * (0.752 + 2.02 * depth_over_width + 0.37 * (1 - sine) ** 3) / cosine
     )
+
+
+@formula
+def unit_intensity(depth_mm: Value, width_mm: Value) -> Value:
+    """K for a stress of 1 MPa, in √m."""
+    return np.sqrt(np.pi * depth_mm / 1000) * geometry_factor(np.minimum(depth_mm / width_mm, DEEPEST))
+
+
+@formula
+def reference_stress_mpa(stress_mpa: Value, constraint_factor: Value, depth_over_width: Value) -> Value:
+    x = np.minimum(depth_over_width, DEEPEST)
+    return stress_mpa / (constraint_factor * (1 - x * (1 + x * (1.232 - x))))
+
+
+@formula
+def c_star(norton_b_per_h: Value, norton_exponent: Value, reference_mpa: Value, intensity: Value) -> Value:
+    """C* = σ_ref ε̇_ref (K / σ_ref)² in MPa·m/h, with Norton's ε̇_ref = B σ_refⁿ."""
+    return norton_b_per_h * np.maximum(reference_mpa, 1e-60) ** (norton_exponent - 1) * intensity**2
+
+
+# K tells the depth but for F, which is smooth enough against K to be read off a table.
+_FRACTIONS = np.linspace(1e-6, DEEPEST**0.5, 1 << 16) ** 2
+_SHAPES = np.sqrt(np.pi * _FRACTIONS) * geometry_factor(_FRACTIONS)
+TABLE_STEPS, LARGEST_SHAPE = 4096, float(_SHAPES[-1])
+FACTOR_BY_SHAPE = np.interp(
+    np.linspace(0, LARGEST_SHAPE, TABLE_STEPS + 1), _SHAPES, geometry_factor(_FRACTIONS)
+)
+
+
+@formula
+def depth_at_unit_intensity(unit: float, width_mm: float) -> float:
+    """The inverse of `unit_intensity` to 1e-7, for kernels. Infinite beyond the deepest crack."""
+    place = unit / math.sqrt(width_mm / 1000) / LARGEST_SHAPE * TABLE_STEPS
+    if not place < TABLE_STEPS:
+        return math.inf
+    low, high = FACTOR_BY_SHAPE[int(place)], FACTOR_BY_SHAPE[int(place) + 1]
+    return 1000 / math.pi * (unit / (low + (high - low) * (place - int(place)))) ** 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,18 +127,16 @@ class EdgeCrack(Case):
         return warnings
 
     def unit_intensity(self, depth_mm: Value) -> Value:
-        """K for a stress of 1 MPa, in √m."""
-        return np.sqrt(np.pi * depth_mm / 1000) * geometry_factor(self._fraction(depth_mm))
+        return unit_intensity(depth_mm, self.width_mm)
 
     def reference_stress_mpa(self, depth_mm: Value) -> Value:
-        x = self._fraction(depth_mm)
-        return self.stress_mpa / (self.constraint_factor * (1 - x * (1 + x * (1.232 - x))))
+        return reference_stress_mpa(self.stress_mpa, self.constraint_factor, depth_mm / self.width_mm)
 
     def c_star(self, depth_mm: Value) -> Value:
-        """C* = σ_ref ε̇_ref (K / σ_ref)² in MPa·m/h, with Norton's ε̇_ref = B σ_refⁿ."""
-        reference = np.maximum(self.reference_stress_mpa(depth_mm), POSITIVE.low)
         intensity = self.stress_mpa * self.unit_intensity(depth_mm)
-        return self.norton_b_per_h * reference ** (self.norton_exponent - 1) * intensity**2
+        return c_star(
+            self.norton_b_per_h, self.norton_exponent, self.reference_stress_mpa(depth_mm), intensity
+        )
 
     def creep_mm_per_h(self, depth_mm: Value) -> Value:
         """D (C*)^φ."""
@@ -115,37 +152,15 @@ class EdgeCrack(Case):
         rate = paris_rate(self.paris_mm_per_cycle, self.paris_exponent, intensity)
         return rate * (intensity > self.threshold_mpa_sqrt_m)
 
-    def final_depth_mm(self) -> Value:
-        """The critical depth: as given, or where K under the steady stress reaches the toughness."""
+    def final_depth_mm(self, peak_mpa: Value | None = None) -> Value:
+        """The critical depth: as given, or where K reaches the toughness at the peak (or steady) stress."""
         deepest = DEEPEST * self.width_mm
         if self.critical_depth_mm is not None:
             return np.minimum(self.critical_depth_mm, deepest)
+        stress_mpa = self.stress_mpa if peak_mpa is None else peak_mpa
         return depth_where(
-            lambda depth: self.stress_mpa * self.unit_intensity(depth),
+            lambda depth: stress_mpa * self.unit_intensity(depth),
             self.toughness_mpa_sqrt_m,
             SHALLOWEST * deepest,
             deepest,
         )
-
-    def life(self, fatigue: OfDepth, hot_h: Value, panels: int = 1) -> Value:
-        """The time to the critical depth, which is negative for a crack already past it.
-
-        In each unit of time the crack grows by `fatigue`, and creeps for `hot_h` once it has incubated.
-        """
-
-        def rate(depth: Value) -> Value:
-            return fatigue(depth) + hot_h * self.creep_mm_per_h(depth)
-
-        first, last = self.crack_depth_mm, self.final_depth_mm()
-        life = time_between(rate, first, last, panels)
-        if not np.any(self.incubation_h):
-            return life
-        wait = np.where(self.incubation_h > 0, self.incubation_h / hot_h, 0)
-        unaided = time_between(fatigue, first, last, panels)
-        depth = depth_after(fatigue, first, last, wait, panels)
-        return np.where(
-            first >= last, life, np.minimum(unaided, wait + time_between(rate, depth, last, panels))
-        )
-
-    def _fraction(self, depth_mm: Value) -> Value:
-        return np.minimum(depth_mm / self.width_mm, DEEPEST)

@@ -11,7 +11,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from damage.errors import AssessmentError
 from damage.probability.case import Value
@@ -26,13 +26,14 @@ STEP = 1e-4
 CURVATURE_STEP = 0.02
 STEP_FRACTIONS = 0.5 ** np.arange(24)[:, None]
 REACH = 12.0  # the probability of an input beyond this many standard deviations is under 1e-32
+SCOUTS, HALVINGS = 4096, 20  # points that look for the other outcome, and steps to where it begins
 WORST_ERROR = 0.2
 AGREEING_ERRORS = 2
 
 
 @dataclass(frozen=True)
 class Reliability:
-    """`beta` is infinite, and the rest is absent, when no value of the inputs can change the outcome."""
+    """Where FORM has no design point, its figures are absent and `beta` is that of the probability."""
 
     probability: float
     """The best estimate: SORM's where sampling bears it out, else sampling's."""
@@ -69,7 +70,7 @@ def reliability(case: C, limit_state: Callable[[C], tuple[Value, Value]], seed: 
             if found := _design_point(margin, len(names)):
                 break
         else:
-            return _foregone(fails, len(names))
+            return _by_sampling(fails, len(names), seed)
         u, alpha = found
         beta = float(alpha @ u)
         *rare, sampling_error = _rare_side(margin, fails, u, alpha, seed)
@@ -118,15 +119,30 @@ def _slope(margin: Margin, u: np.ndarray) -> tuple[float, np.ndarray]:
     return float(values[0]), (ahead - behind) / (2 * STEP)
 
 
-def _foregone(fails: Callable[[np.ndarray], np.ndarray], dimensions: int) -> Reliability:
-    """Without a design point there is an answer only if the most extreme inputs all have one outcome."""
-    outcomes = fails(np.array([[0.0] * dimensions, *product((-REACH, REACH), repeat=dimensions)]))
-    if outcomes.any() != outcomes.all():
-        raise AssessmentError(
-            "the search for the design point did not converge, so no probability is given. "
-            "Check the inputs' units, and narrow any very wide distribution"
-        )
-    return Reliability(1.0, -math.inf) if outcomes[0] else Reliability(0.0, math.inf)
+def _by_sampling(fails: Callable[[np.ndarray], np.ndarray], dimensions: int, seed: int) -> Reliability:
+    """For a limit state that jumps or is flat, as at a threshold. Samples are drawn about the nearest point
+    at which the outcome is not that of the medians."""
+    usual = bool(fails(np.zeros((1, dimensions)))[0])
+    random = np.random.default_rng(seed)
+    scouts = np.array([*product((-REACH, REACH), repeat=dimensions)])
+    nearest = None
+    for spread in (REACH / 3, 1.0, 0.3) if dimensions else ():
+        about = random.normal(0, spread, (SCOUTS, dimensions))
+        scouts = np.vstack([scouts, about] if nearest is None else [nearest, 1.2 * nearest + about])
+        scouts = scouts[fails(scouts) != usual]
+        if not len(scouts):
+            break
+        low, high = np.zeros((len(scouts), 1)), np.ones((len(scouts), 1))
+        for _ in range(HALVINGS):
+            middle = (low + high) / 2
+            beyond = (fails(middle * scouts) != usual)[:, None]
+            low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
+        nearest = min(high * scouts, key=np.linalg.norm)
+    if nearest is None:
+        return Reliability(1.0, -math.inf) if usual else Reliability(0.0, math.inf)
+    rare, error = _sampled(lambda points: fails(points) != usual, nearest, seed)
+    sampled, beta = (1 - rare, ndtri(rare)) if usual else (rare, -ndtri(rare))
+    return Reliability(sampled, float(beta), sampled_probability=sampled, sampling_error=error)
 
 
 def _rare_side(
@@ -136,14 +152,18 @@ def _rare_side(
     beta = float(alpha @ u)
     stretches = 1 + beta * _curvatures(margin, u, alpha)
     sorm = float(ndtr(-abs(beta)) / np.sqrt(stretches.prod())) if (stretches > 0).all() else None
-    sampled, error = probability(lambda points: fails(points) == (beta > 0), u, seed)
+    sampled, error = _sampled(lambda points: fails(points) == (beta > 0), u, seed)
+    agrees = sorm is not None and abs(sorm - sampled) <= AGREEING_ERRORS * error
+    return sorm if sorm is not None and agrees else sampled, sorm and min(sorm, 1.0), sampled, error
+
+
+def _sampled(happens: Margin, centre: np.ndarray, seed: int) -> tuple[float, float]:
+    sampled, error = probability(happens, centre, seed)
     if error > WORST_ERROR * sampled > 1e-30:
         raise AssessmentError(
             f"sampling did not converge ({sampled:.2g} ± {error:.2g}): narrow any very wide distribution"
         )
-    sampled = min(sampled, 1.0)
-    agrees = sorm is not None and abs(sorm - sampled) <= AGREEING_ERRORS * error
-    return sorm if sorm is not None and agrees else sampled, sorm and min(sorm, 1.0), sampled, error
+    return min(sampled, 1.0), error
 
 
 def _curvatures(margin: Margin, u: np.ndarray, alpha: np.ndarray) -> np.ndarray:

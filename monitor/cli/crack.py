@@ -33,7 +33,7 @@ def inspected(
             known = ", ".join(each.name for each in settings.cracks) or "none"
             raise UserError(f"{config}: there is no crack {crack!r}; there are {known}")
         [before] = [each.figures for each in pipeline.checkpoint().points if each.id == crack]
-        detail = point.inspected(before, depth_mm, sd_mm)
+        detail = point.inspected(before, depth_mm, sd_mm, pipeline.time_ns or 0)
         message = f"inspected: {depth_mm:g} mm deep, where {detail['predicted_mm']:.4g} mm was predicted"
         pipeline.events.append(audit(crack, message + (why and f": {why}"), **detail))
     out.print(f"{crack}: {message}", soft_wrap=True)

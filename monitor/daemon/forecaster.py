@@ -134,7 +134,7 @@ class Forecaster:
 
         kept = {key: getattr(ahead, key) for key in AHEAD}
         kept["life_range_h"] = LifeRange(*map(shortened, made.forecast.life_range_h))
-        if not now.depth_mm:  # a crack's own figures are always fresh
-            kept["residual_life_h"] = shortened(ahead.residual_life_h or 0.0)
+        kept["residual_life_h"] = kept["life_range_h"].p50
+        if not now.depth_mm:  # a crack's own are always fresh
             kept |= {"unobserved_damage": unobserved, "life_used": used}
         return replace(point, figures=replace(now, **kept))

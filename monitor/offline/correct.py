@@ -15,7 +15,6 @@ from monitor.offline.amend import amending, matching
 from monitor.pipeline.pipeline import Pipeline
 from monitor.points.instrument import Instrument
 from monitor.points.point import CORRECTED, Point
-from monitor.records.checkpoint import SavedPoint
 from monitor.records.corrections import Action, Correction, factors_of
 from monitor.records.events import audit
 from monitor.records.exposure import Exposure
@@ -247,11 +246,7 @@ def _lost_cracks(store: Store, pipeline: Pipeline, lives: Sequence[Point]) -> li
     lost = []
     for instrument in pipeline.instruments:
         for life in (life for life in instrument.lives if life in lives and life.kind is Kind.CRACK):
-            trial = life.former(
-                SavedPoint(
-                    life.id, life.kind, life.constants, life.figures(Exposure(), 0), life.state(Exposure())
-                )
-            )
+            trial = life.former(life.saved(life.figures(Exposure(), 0), Exposure(), 0))
             periods, kept = _in_force(store, pipeline, life)
             trial.rebuild(periods.take(np.flatnonzero(kept)), _vibration(store, pipeline, instrument))
             if not math.isclose(trial.measured()[0], life.measured()[0], rel_tol=0.1, abs_tol=1e-6):

@@ -196,13 +196,9 @@ def _point_state(point: SavedPoint) -> dict[str, np.ndarray]:
         sums = figures.creep_damage_bore, figures.creep_damage_surface, figures.starts, figures.fatigue_damage
         state["rotor"] = np.array([*sums, figures.starts], float)
     if point.kind is Kind.CRACK:
-        from monitor.points.crack.point import RECORD
+        from monitor.points.crack.format_1 import upgraded_crack
 
-        record = point.state["crack"][0]
-        # The time of its last inspection was not kept, so its one period counts as before that.
-        state["crack"] = state["booked crack"] = np.array(
-            [(*record.item(), _time_ns(point), record["starts"])], RECORD
-        )
+        state |= upgraded_crack(point.state["crack"][0], Histogram(np.inf, cells).cycles(), _time_ns(point))
     return state
 
 
@@ -236,6 +232,6 @@ def _period(point: SavedPoint, state: dict[str, np.ndarray], counted: Spans) -> 
     elif point.kind is Kind.ROTOR:
         row["terms"] = state["rotor"][:3]
     else:
-        row["terms"] = state["crack"][0][["hot_h", "creep_h", "starts"]].item()
+        row["terms"] = state["crack"][0][["hot_h", "creep_h", "earlier_starts"]].item()
     row["classes"] = len(cycles)
     return Periods(row, as_spectrum(cycles, static_mpa), NO_RESIDUE)

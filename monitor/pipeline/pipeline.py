@@ -288,6 +288,10 @@ class Pipeline:
             figures = instrument.figures(exposures, remembered_ns, Fault.NO_DATA * (instrument in starved))
             for point, own in yielding_gil(zip(instrument.points, figures, strict=True)):
                 points.append(self._saved(point, own, exposures[point.coverage]))
+            if watched := instrument.meter.watched:
+                points[-1] = replace(
+                    points[-1], watched=next(each for each in points if each.id == watched.id)
+                )
             for life in instrument.former:
                 own = instrument.former_figures(life, exposures[life.coverage], self._saved_former[life])
                 if (
@@ -320,8 +324,7 @@ class Pipeline:
     def _saved(self, life: Point, figures: Figures, exposure: Exposure) -> SavedPoint:
         if life.coverage not in self._numbers:
             self._numbers[life.coverage], self._next_number = self._next_number, self._next_number + 1
-        state = {**life.state(exposure), "coverage": np.array([self._numbers[life.coverage]])}
-        return SavedPoint(life.id, life.kind, life.constants, figures, state, life.loadings.saved(), exposure)
+        return life.saved(figures, exposure, self._numbers[life.coverage])
 
     def save_again(self, life: Point) -> None:
         """Make the next checkpoint hold an ended life, even if its figures have not changed."""

@@ -31,7 +31,9 @@ from monitor.settings.materials import CriticalPoint
 if TYPE_CHECKING:
     from monitor.settings.root import Settings
 
-Watcher = Callable[[Cycles, np.ndarray, np.ndarray], None]
+Changes = tuple[Cycles, np.ndarray]
+"""How the open cycles changed, in signed counts, and where each interval's changes end."""
+Watcher = Callable[[Cycles, np.ndarray, np.ndarray, Changes], None]
 """Is given the arguments of every `Point.count`."""
 
 
@@ -137,7 +139,9 @@ class Point:
     def _limit_mpa(self) -> float:
         return self.curve.fatigue_limit_mpa if self.curve else math.inf
 
-    def count(self, lane: int, cycles: Cycles, ends: np.ndarray, rows: np.ndarray) -> None:
+    def count(
+        self, lane: int, cycles: Cycles, ends: np.ndarray, rows: np.ndarray, changes: Changes | None = None
+    ) -> None:
         """Count closed cycles. Those before `ends[k]` go to the damage and cycles of `rows[k]`.
 
         The cycles after the last end wait for the next call's first row, but are in the total at once.
@@ -155,7 +159,7 @@ class Point:
             tally.run, tally.open_classes, cycles, damage, ends, states, rows
         )
         for watcher in self.watchers:
-            watcher(cycles, ends, rows)
+            watcher(cycles, ends, rows, changes or (NO_CYCLES, np.zeros_like(ends)))
 
     def book(self, rows: np.ndarray, unusable: np.ndarray, unsettled: np.ndarray | None = None) -> None:
         """Take over finished `INTERVAL` rows, of which its coverage holds some as `unusable`.
@@ -182,7 +186,9 @@ class Point:
         """Count the pending cycles for good, because the state that they came from is given up."""
         tally, total = self.tallies[lane], self._totals[0]
         if self.curve:
-            self.count(lane, tally.pending.cycles, np.empty(0, np.int64), blank_intervals(0))
+            still_open, no_ends = tally.pending.cycles, np.empty(0, np.int64)
+            changes = Cycles.of(tally.pending.untold.table(), still_open.table() * [[1], [1], [-1]])
+            self.count(lane, still_open, no_ends, blank_intervals(0), (changes, no_ends))
             self.log(tally.last_periods(self.curve))
             self.loadings.add_strays(tally.open_classes)
         add_exactly(total["damage"], tally.sums[DAMAGE, 0])
@@ -249,7 +255,7 @@ class Point:
     def measured(self) -> tuple[float, float]:
         """Its damage and its cycles, the open ones included."""
         damage, cycles = self._closed(DAMAGE), self._closed(CYCLES)
-        if self.curve and len(still_open := self._open_cycles()):
+        if self.curve and len(still_open := self.open_cycles()):
             damage += float(self.curve.damage(still_open).sum())
             cycles += float(still_open.count.sum())
         return damage, cycles
@@ -263,7 +269,7 @@ class Point:
         booked = self._totals[0]["damage" if which == DAMAGE else "cycles"].sum()
         return float(booked + self.tallies[PRESENT].sums[which, 0] + self.tallies[PAST].sums[which, 0])
 
-    def _open_cycles(self) -> Cycles:
+    def open_cycles(self) -> Cycles:
         present, past = (tally.pending.cycles for tally in self.tallies)
         return Cycles.of(present.table(), past.table()) if len(past) else present
 
@@ -289,7 +295,7 @@ class Point:
         """
         total, (damage, cycles) = self._totals[0], self.measured()
         largest, overloaded = self._histogram.largest_mpa, bool(total["overloaded"])
-        for pending in (self._open_cycles(), self._start_cycles(exposure)):
+        for pending in (self.open_cycles(), self._start_cycles(exposure)):
             if self.curve and len(pending):
                 largest = max(largest, float(pending.amplitude_mpa.max()))
                 overloaded |= self.curve.overloaded(pending)
@@ -358,12 +364,16 @@ class Point:
         return {
             "totals": self._totals.copy(),
             "cells": self._histogram.cells(),
-            "pending": np.hstack([self._open_cycles().table(), self._start_cycles(exposure).table()]),
+            "pending": np.hstack([self.open_cycles().table(), self._start_cycles(exposure).table()]),
             "corrections": self.corrections,
             "operating_states": self.loadings.states,
             **nested("present", self.tallies[PRESENT].state()),
             **nested("past", self.tallies[PAST].state()),
         }
+
+    def saved(self, figures: Figures, exposure: Exposure, coverage_number: int) -> SavedPoint:
+        state = {**self.state(exposure), "coverage": np.array([coverage_number])}
+        return SavedPoint(self.id, self.kind, self.constants, figures, state, self.loadings.saved(), exposure)
 
     def restore(self, saved: SavedPoint) -> None:
         state, self.loadings = saved.state, Loadings(saved.loadings)

@@ -26,6 +26,13 @@ class Pending:
     """They may yet change, as a rainflow residue does."""
     faults: int = 0
     """Present, whatever the last interval said."""
+    change: Cycles | None = None
+    """Of the cycles since the last interval, in signed counts, if its watchers are told of each change."""
+
+    @property
+    def untold(self) -> Cycles:
+        """What its watchers lack."""
+        return self.cycles if self.change is None else self.change
 
 
 class Tally:
@@ -93,6 +100,7 @@ class Tally:
         return {
             "sums": self.sums.copy(),
             "pending": self.pending.cycles.table(),
+            "untold": self.pending.untold.table(),
             "run": self.run.copy(),
             "open_classes": self.open_classes,
             "spectrum": self._spectrum,
@@ -102,7 +110,8 @@ class Tally:
         }
 
     def restore(self, state: State) -> None:
-        self.sums, self.pending = state["sums"].copy(), Pending(Cycles(*np.array(state["pending"])))
+        self.sums = state["sums"].copy()
+        self.pending = Pending(Cycles(*np.array(state["pending"])), change=Cycles(*np.array(state["untold"])))
         self._spectrum, self._residue = state["spectrum"], state["residue"]
         self.run, self.open_classes = state["run"].copy(), state["open_classes"]
         self._waiting, self._due = state["waiting"], state["due"]

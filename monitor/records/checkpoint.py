@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from monitor.records.exposure import Exposure
 from monitor.records.figures import Figures, Kind
 from monitor.records.ledger import Periods
 from monitor.records.values import Json
+
+if TYPE_CHECKING:
+    from damage.fracture.crack_history import CrackHistory
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,10 @@ class SavedPoint:
     loadings: Mapping[int, np.ndarray] = field(default_factory=dict)
     """Its `LOADING` in each operating state. One that has not changed is still the same object."""
     exposure: Exposure = Exposure()
-    """For its forecast. It is not stored."""
+    """For its forecast. Neither this nor the next two are stored."""
+    crack: "CrackHistory | None" = None
+    watched: "SavedPoint | None" = None
+    """The point whose vibration a crack feels."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The machine's timeline: when it ran and when it stood, by all the evidence, and how fast it turned."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -158,22 +158,24 @@ class SpeedHistory:
             (stood[:-1] == rising) & (stood[1:] != rising) & (np.diff(times >= CALENDAR_FROM_NS) == 0)
         ]
 
+    def squared(self, during: Spans) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """For each of the spans: when its steps begin and end, and their (speed / rated speed)²."""
+        for start, end in during:
+            first = max(int(self.times_ns.searchsorted(start, "right")) - 1, 0)
+            steps = np.arange(first, int(self.times_ns.searchsorted(end)))
+            steps = steps[(self.times_ns[steps] >= CALENDAR_FROM_NS) == (start >= CALENDAR_FROM_NS)]
+            if len(steps):
+                yield self.times_ns[steps], self.ends_ns[steps], self.shares[steps] ** 2
+
     def cycles(self, during: Spans, seen: Spans | None = None) -> Cycles:
         """Rainflow of (speed / rated speed)², which centrifugal stress follows.
 
         A gauge that has `seen` a stop holds it in its own signal, so that cycle is left out.
         """
         tables = [NO_CYCLES.table()]
-        for start, end in during:
-            steps = slice(
-                max(self.times_ns.searchsorted(start, "right") - 1, 0), self.times_ns.searchsorted(end)
-            )
-            same_era = (self.times_ns[steps] >= CALENDAR_FROM_NS) == (start >= CALENDAR_FROM_NS)
-            squared = self.shares[steps][same_era] ** 2
+        for times_ns, ends_ns, squared in self.squared(during):
             if len(squared) > 1:
-                witnessed = (seen or Spans()).overlap_ns(self.times_ns[steps], self.ends_ns[steps])[
-                    same_era
-                ] > 0
+                witnessed = (seen or Spans()).overlap_ns(times_ns, ends_ns) > 0
                 tables.append(_unseen_cycles(squared, witnessed).table())
         return Cycles.of(*tables)
 

@@ -100,6 +100,12 @@ def test_starts_grow_the_crack_while_creep_incubates():
     assert replace(STARTED, incubation_h=1e8).assess().figures["starts_at_means"] == approx(114000, rel=0.005)
 
 
+@pytest.mark.parametrize("incubation_h", [0, 4e5, 1e8])
+def test_a_callers_own_law_of_fatigue_gives_the_same_life(incubation_h):
+    crack = replace(STARTED, incubation_h=incubation_h).at_means()
+    assert crack.life(crack.mm_per_start, 10, panels=2) == approx(crack.starts(), rel=1e-6)
+
+
 def test_critical_depth_from_toughness():
     toughness = 102.5 * math.sqrt(math.pi * 0.007) * 1.8565
     crack = replace(CRACK, critical_depth_mm=None, toughness_mpa_sqrt_m=toughness)

@@ -100,9 +100,11 @@ def test_an_outcome_that_no_scatter_can_change_has_no_index(bar, probability):
     assert math.isinf(result.beta)
 
 
-def test_a_search_that_does_not_converge_is_an_error():
-    with pytest.raises(AssessmentError, match="did not converge"):
-        reliability(Bar(Normal(10.5, 1), 8.0), lambda bar: (np.floor(bar.strength), bar.force))
+@pytest.mark.parametrize("mean", [3.0, 8.5, 10.5, 16.0])
+def test_sampling_answers_where_the_limit_state_jumps(mean):
+    result = reliability(Bar(Normal(mean, 1), 8.0), lambda bar: (np.floor(bar.strength), bar.force))
+    assert result.beta == approx(mean - 9, abs=0.01)
+    assert result.probability == approx(stats.norm.cdf(9 - mean), rel=0.02)
 
 
 def test_a_distribution_that_goes_negative_is_flagged_or_refused_with_the_range():

@@ -48,4 +48,6 @@ def test_the_recordings_replay_and_the_store_carries_on(plant, stored):
     points = replay(plant / "plant.toml", plant / "second.h5", *sources)
     for point, expected in zip(points, json.loads((plant / "both.json").read_text()), strict=True):
         assert point["observed_s"] == pytest.approx(expected["observed_s"])
+        if point["kind"] == "crack" and not stored:  # the first release missed the run-up from 2,160 rpm
+            expected["damage"] += (1 - 0.72**2) ** 3 / 114_000
         assert point["damage"] == pytest.approx(expected["damage"], rel=0.1)  # methods may improve

@@ -62,7 +62,7 @@ def test_a_crack_stops_at_its_critical_depth_with_no_life():
     assert [point.figures.json[key] for key in ("depth_mm", "residual_life_h", "life_used")] == approx(
         [7, 0, 1]
     )
-    assert forecast_of(point, configured(HOURLY))["failure_probability"] > 0.49
+    assert forecast_of(point, configured(HOURLY))["failure_probability"] == approx(1, abs=1e-3)
 
 
 def test_cold_hours_do_not_creep_and_a_gap_is_charged():
@@ -133,7 +133,7 @@ def test_an_inspection_resets_the_depth_with_an_audit_entry(tmp_path):
     assert "spring outage" in audit["message"] and audit["detail"]["depth_mm"] == 2
     assert StoreReader(store).point("c1").figures.json["life_range_h"]["p50"] == approx(163_860, rel=0.02)
     [crack] = replay_files([recording], configured(HOURLY), store)["points"]
-    assert (crack["depth_mm"], crack["residual_life_h"]) == (2, approx(163_860, rel=0.003))
+    assert (crack["depth_mm"], crack["measured_life_h"]) == (2, approx(163_860, rel=0.003))
     with pytest.raises(UserError, match="bladelife inspected"):
         replay_files([recording], configured(HOURLY.replace("mean = 1.0", "mean = 1.5")), store)
 

@@ -15,7 +15,7 @@ from monitor.records.checkpoint import Checkpoint, SavedPoint
 from monitor.records.figures import UNLIMITED, Figures, Kind, LifeRange
 from monitor.records.histogram import stored_histogram
 from monitor.records.values import time_ns
-from monitor.records.wording import HOURS_A_YEAR, LONGEST_YEARS
+from monitor.records.wording import HOURS_A_YEAR, LONGEST_YEARS, duration_text
 from monitor.settings.plan import AS_IT_HAS_BEEN, Plan
 from monitor.settings.risk import Scatter
 from monitor.settings.root import Settings
@@ -100,27 +100,27 @@ def _rotor_wear(point: SavedPoint, duty: Duty, plan: Plan) -> Wear:
 
 
 def _crack(point: SavedPoint, settings: Settings, duty: Duty, plan: Plan, calendar: "_Calendar") -> Figures:
-    from monitor.points.crack.point import Forecast
+    from monitor.pipeline.forecast.crack import crack_forecast
 
-    crack = next(crack for crack in settings.cracks if crack.name == point.id)
-    growth, figures = Forecast.of_saved(crack, point), point.figures
-    if duty.planned_starts or plan.hours_per_year:
-        growth = replace(growth, duty=replace(growth.duty, starts=duty.starts_per_h))
-        figures = replace(figures, residual_life_h=growth.life_h())
-    life_h = UNLIMITED if figures.residual_life_h is None else figures.residual_life_h
-    figures = replace(figures, end_of_life=calendar.after(life_h))
-    lacks = ["a crack's loading is not kept by load, so the plan's loads are left out"] if plan.loads else []
-    if not growth.inspected.uncertain():
-        return _noted(
-            calendar.dated(figures, LifeRange(life_h, life_h, life_h), float(life_h <= calendar.horizon_h)),
-            lacks,
-            NO_SCATTER,
-        )
-    lives = growth.lives_h()
-    figures = calendar.dated(
-        figures, LifeRange(*map(lives.quantile, SHARES)), float(lives.up_to(calendar.horizon_h))
+    ahead = crack_forecast(point, duty, plan, settings.machine.rated_speed_rpm)
+    spread, lacks = LifeRange(*map(ahead.lives_h.quantile, SHARES)), ahead.lacks
+    low_h, high_h = ahead.loading_range_h
+    if high_h > WIDEST * low_h and not (low_h > AMPLE_H and point.figures.observed_s >= QUIET_FOR_S):
+        seen = duration_text(point.figures.observed_s / 3600)
+        lacks = [
+            *lacks,
+            f"after {seen} of data, the vibration leaves the life open by more than a factor of ten",
+        ]
+    figures = replace(
+        calendar.dated(point.figures, spread, float(ahead.lives_h.up_to(calendar.horizon_h))),
+        residual_life_h=spread.p50,
+        end_of_life=calendar.after(spread.p50),
+        costliest_state=ahead.costliest,
     )
-    due = calendar.without_a_stop().after(lives.quantile(crack.allowed_probability))
+    if not ahead.scatters:
+        return _noted(figures, lacks, NO_SCATTER)
+    allowed = next(crack.allowed_probability for crack in settings.cracks if crack.name == point.id)
+    due = calendar.without_a_stop().after(ahead.lives_h.quantile(allowed))
     return _noted(replace(figures, next_inspection=due), lacks, None)
 
 

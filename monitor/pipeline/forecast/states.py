@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from damage.forecast.loading import add_classes, class_edges_mpa, classes_of, pooled, take_classes, top_class
-from damage.forecast.rate import Rate, first_burst_class, is_bounded, rate_of
+from damage.forecast.rate import first_burst_class, is_bounded, rate_of
+from damage.forecast.seen import Rate
 from damage.histogram import Cycles
 from damage.sn_curve import SNCurve
 from monitor.records.checkpoint import SavedPoint

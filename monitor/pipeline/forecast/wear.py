@@ -1,11 +1,12 @@
 """How fast a gauge's or a blade's life will be used: by the hour in each state, and by the start."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from damage.forecast.rate import MANY_BURSTS
+from damage.forecast.bursts import MANY_BURSTS
 from damage.forecast.tail import DRAWS, independent, lognormal_factors
 from damage.histogram import NO_CYCLES, Cycles
 from damage.sn_curve import SNCurve
@@ -44,6 +45,10 @@ class Wear:
     """Those expected in a running hour, of the states that have not shown all they will do."""
     most_open: str = ""
     """The data that leave the rate most in doubt, in words."""
+    steady: Sequence[tuple[SteadyState, float]] = ()
+    """The states that are charged by the hour, each with its share of the hours to come."""
+    passing: Mapping[int, float] = field(default_factory=dict)
+    """Those of starts and stops, each with the share of what it has seen that one start brings."""
 
 
 def fatigue_wear(point: SavedPoint, curve: SNCurve, duty: Duty, plan: Plan, rated_rpm: float) -> Wear:
@@ -71,10 +76,10 @@ def fatigue_wear(point: SavedPoint, curve: SNCurve, duty: Duty, plan: Plan, rate
         if not each.rate.bounded:
             tables.append(cycles.table() * [[1], [1], [3600 * share]])
 
-    missed = {state: damage * passing_s.get(state, 0.0) / s for state, (s, damage) in states.passing.items()}
-    passages = sum(missed.values())
+    passages = sum(damage * passing_s.get(state, 0.0) / s for state, (s, damage) in states.passing.items())
     so_far, unobserved_damage = so_far + passages, unobserved_damage + passages
-    by_start = _by_start(point, curve, states, duty, missed, lacks)
+    passing = _share_of_a_start(point, states, passing_s)
+    by_start = _by_start(point, curve, states, duty, passing, lacks)
     doubts["the starts so far"] = _spread(by_start)
     if not states.starts_seen:
         slow_per_s = states.slow_damage / figures.observed_s
@@ -124,9 +129,8 @@ def fatigue_wear(point: SavedPoint, curve: SNCurve, duty: Duty, plan: Plan, rate
         elif figures.observed_s < WANDER_SHOWS_S and not all(rate.bounded for rate in rates):
             lacks.append(f"{seen} of random vibration cannot tell whether its level wanders")
     cycles = Cycles.of(NO_CYCLES.table(), *tables)
-    return Wear(
-        per_h, so_far, unobserved_damage, dict(costs), lacks, cycles, max(doubts, key=doubts.__getitem__)
-    )
+    most_open, steady = max(doubts, key=doubts.__getitem__), list(zip(states.steady, shares, strict=True))
+    return Wear(per_h, so_far, unobserved_damage, dict(costs), lacks, cycles, most_open, steady, passing)
 
 
 def _spread(draws: np.ndarray) -> float:
@@ -205,28 +209,34 @@ def _unobserved_time(
     return charged, passing_s, lacks
 
 
+def _share_of_a_start(
+    point: SavedPoint, states: SortedStates, missed_s: dict[int, float]
+) -> dict[int, float]:
+    """For each passing state, with the time that was missed in it made up for."""
+    passages, shares = point.exposure.passages, {}
+    for state, (seen_s, _) in states.passing.items():
+        cut_short = passages.cut_short(speed_band(state)) if passages else 0.0
+        shares[state] = (1 + missed_s.get(state, 0.0) / seen_s) / max(states.starts_seen - cut_short / 2, 0.5)
+    return shares
+
+
 def _by_start(
     point: SavedPoint,
     curve: SNCurve,
     states: SortedStates,
     duty: Duty,
-    missed: dict[int, float],
+    passing: dict[int, float],
     lacks: list[str],
 ) -> np.ndarray:
-    """Draws of the damage that starts and stops do in a running hour.
-
-    `missed` is that of each passing state's unobserved time.
-    """
+    """Draws of the damage that starts and stops do in a running hour."""
     if not states.starts_seen:
         if not duty.starts_per_h:
             return np.zeros(DRAWS)
         lacks.append("the plan rests on starts, and none has been measured")
         half_mpa = np.array([point.constants.get("mean_stress_mpa", 0.0) / 2])
         return np.full(DRAWS, duty.starts_per_h * curve.damage(Cycles(half_mpa, half_mpa, np.ones(1)))[0])
-    passages, per_start = point.exposure.passages, 0.0
-    for state, (_, damage) in states.passing.items():
-        cut_short = passages.cut_short(speed_band(state)) if passages else 0.0
-        per_start += (damage + missed[state]) / max(states.starts_seen - cut_short / 2, 0.5)
+    passages = point.exposure.passages
+    per_start = sum(share * states.passing[state][1] for state, share in passing.items())
     if passages and passages.unmeasured_rpm and (duty.starts_per_h or not duty.planned_starts):
         speeds = " and ".join(f"{low:.0f} to {high:.0f} rpm" for low, high in passages.unmeasured_rpm[:3])
         lacks.append(f"a start passes through {speeds}, where this point has never been measured")

@@ -6,26 +6,28 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from acquisition.block import Block
-from damage.histogram import NO_CYCLES, Cycles
+from damage.fracture.propagation import Ranges
+from damage.histogram import Cycles
 from damage.rotor.creep import METAL_C
 from monitor.errors import UserError, did_you_mean
 from monitor.points.conditions import Conditions
 from monitor.points.crack.point import CrackPoint
+from monitor.points.crack.vibration import NO_VIBRATION, felt, interleaved
 from monitor.points.meter import Piece
-from monitor.points.point import Point
+from monitor.points.point import Changes, Point
 from monitor.points.process import ProcessMeter
 from monitor.points.tally import PRESENT, Pending
 from monitor.records.coverage import UNDATED
 from monitor.records.faults import Fault
 from monitor.records.intervals import ends_ns
 from monitor.records.spans import Spans
+from monitor.records.timeline import IMPOSSIBLE_ABOVE
 from monitor.settings.risk import CrackSettings
 
 if TYPE_CHECKING:
     from monitor.settings.root import Settings
 
 SAME_TIME_NS = 1_000_000
-FASTEST = 1.5  # times rated speed
 
 
 class CrackMeter(ProcessMeter):
@@ -34,17 +36,18 @@ class CrackMeter(ProcessMeter):
     def __init__(
         self, crack: CrackSettings, settings: "Settings", conditions: Conditions, points: Mapping[str, Point]
     ):
-        self._settings, point = crack, CrackPoint(crack, settings.machine.recent_h)
+        self._settings, point = crack, CrackPoint(crack, conditions)
         units = dict.fromkeys(crack.process_channels(), "°C")
         clock = set(units) or {
             settings.machine.speed_channel,
             *(channel for wheel in settings.wheels for channel in wheel.channels),
         }
         super().__init__(point, units, () if crack.vibration else clock, crack.interval_s, conditions)
-        self._seen: list[tuple[Cycles, np.ndarray, np.ndarray]] = []
+        self._seen: list[tuple[Ranges, np.ndarray, np.ndarray]] = []
         self.watched = _vibrating_point(crack, points) if crack.vibration else None
         if self.watched:
             self.watched.watchers.append(self._watch)
+            point.sees_starts_twice = bool(self.watched.static_mpa)
 
     @property
     def point(self) -> CrackPoint:
@@ -52,12 +55,12 @@ class CrackMeter(ProcessMeter):
         assert isinstance(point, CrackPoint)
         return point
 
-    def _watch(self, cycles: Cycles, ends: np.ndarray, rows: np.ndarray) -> None:
+    def _watch(self, cycles: Cycles, ends: np.ndarray, rows: np.ndarray, changes: Changes) -> None:
         """This runs on the watched meter's thread, so it only takes copies."""
-        amplitude = self._settings.vibration_stress_ratio * cycles.amplitude_mpa
-        rows = rows.copy()
-        rows["amplitude_mpa"] = rows["frequency_hz"] = np.nan
-        self._seen.append((Cycles(amplitude, np.zeros(len(cycles)), cycles.count.copy()), ends.copy(), rows))
+        ratio, rows = self._settings.vibration_stress_ratio, rows.copy()
+        rows["amplitude_mpa"] *= ratio
+        closed, changed = felt(cycles, ratio, True, True), felt(changes[0], ratio, False, True)
+        self._seen.append((*interleaved(closed, ends, changed, changes[1]), rows))
 
     def feed(self, block: Block, pieces: Sequence[Piece]) -> None:
         super().feed(block, pieces)
@@ -89,32 +92,36 @@ class CrackMeter(ProcessMeter):
         return np.where(METAL_C.holds(values), values, np.nan)
 
     def book(self, rows: np.ndarray) -> None:
-        self._grow(NO_CYCLES, np.zeros(len(rows), np.int64), rows)
+        self._grow(NO_VIBRATION, np.zeros(len(rows), np.int64), rows)
 
-    def _grow(self, cycles: Cycles, ends: np.ndarray, rows: np.ndarray) -> None:
+    def _grow(self, cycles: Ranges, ends: np.ndarray, rows: np.ndarray) -> None:
         """An unknown speed counts as rated, and an unknown temperature as hot."""
         crack = self._settings
         rows["faults"][self.unknown(rows) & (rows["observed_s"] > 0)] |= Fault.STALE_PROCESS
+        share = np.nan_to_num(rows["speed_rpm"] / self.conditions.machine.rated_speed_rpm, nan=1.0)
+        rows["faults"][share >= IMPOSSIBLE_ABOVE] |= Fault.OUTSIDE_MODEL
+        centrifugal = np.minimum(share, IMPOSSIBLE_ABOVE) ** 2
         hot_h, severity = np.zeros(len(rows)), np.ones(len(rows))
         if crack.norton_exponent and crack.creep_growth_exponent:
             cold = self._temperature_c(rows) < (-np.inf if crack.hot_above_c is None else crack.hot_above_c)
             hot_h = np.where(cold, 0.0, rows["observed_s"] / 3600)
-            spin = np.nan_to_num(rows["speed_rpm"] / self.conditions.machine.rated_speed_rpm, nan=1.0)
-            rows["faults"][spin > FASTEST] |= Fault.OUTSIDE_MODEL
-            # Stress goes with the square of speed, and creep growth with stress to the power (n + 1) φ.
-            severity = np.minimum(spin, FASTEST) ** (
-                2 * (crack.norton_exponent + 1) * crack.creep_growth_exponent
-            )
+            # Creep growth goes with stress to the power (n + 1) φ.
+            severity = centrifugal ** ((crack.norton_exponent + 1) * crack.creep_growth_exponent)
         self.lose(rows[rows["observed_s"] == 0])
-        self.point.grow(cycles, ends, rows, self.count_starts(rows), hot_h, severity)
+        terms = np.array([hot_h, hot_h * severity, self.count_starts(rows)])
+        self.point.grow(cycles, ends, rows, terms, np.where(share < IMPOSSIBLE_ABOVE, centrifugal, 1.0))
 
     def settle(self) -> None:
         self._follow()
         super().settle()
         if self.watched:
-            tally = self.point.tallies[self.lane]
+            tally, ratio = self.point.tallies[self.lane], self._settings.vibration_stress_ratio
             tally.pending = Pending(
                 faults=tally.pending.faults | self.watched.tallies[PRESENT].pending.faults
+            )
+            self.point.still_open = Ranges.joined(
+                felt(self.watched.open_cycles(), ratio, True, False),
+                *(felt(each.pending.untold, ratio, False, True) for each in self.watched.tallies),
             )
 
     def forget(self, point: Point) -> None:

@@ -1,47 +1,56 @@
-"""A crack as a point: its depth, the loads that it has met, and the life that these leave it."""
+"""A crack as a point: its depth at the mean inputs, and the loads that it has met."""
 
 import logging
-import math
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import replace
 
 import numpy as np
 
 from acquisition.block import CALENDAR_FROM_NS
 from damage.errors import AssessmentError
-from damage.fracture.crack_history import Duty, GrowthTable
+from damage.fracture.crack_history import NO_CHAPTERS, CrackHistory, LifeShare, Peak, with_periods
 from damage.fracture.edge_crack import EdgeCrack
-from damage.histogram import NO_CYCLES, Cycles, Histogram
+from damage.fracture.propagation import A_START, NO_RANGES, Loads, Ranges, depths_in_turn
+from damage.fracture.rises import Rises
+from damage.histogram import Cycles, Histogram
 from damage.life import sum_runs
 from damage.probability.distributions import Lognormal
-from damage.probability.sampling import Spread
-from damage.spectrum import AMPLITUDE, COUNT, NO_RESIDUE, NO_SPECTRUM, STRESS, as_spectrum
-from dsp.rainflow import Rainflow
+from damage.spectrum import NO_RESIDUE, NO_SPECTRUM
 from dsp.state import State
 from monitor.errors import UserError
+from monitor.points.conditions import Conditions
+from monitor.points.crack.speeds import Speeds
+from monitor.points.crack.vibration import (
+    COUNTED,
+    NO_VIBRATION,
+    counted_cycles,
+    growing_ranges,
+    of_ledger,
+    ranges_of,
+    without_starts,
+)
 from monitor.points.point import Point
 from monitor.points.process import running_sum
-from monitor.points.tally import CYCLES, PRESENT
 from monitor.records.checkpoint import SavedPoint
 from monitor.records.exposure import Exposure
 from monitor.records.figures import Figures, Kind
-from monitor.records.histogram import stored_histogram
-from monitor.records.ledger import NO_PERIODS, Periods
-from monitor.records.spans import Spans
+from monitor.records.intervals import ends_ns
+from monitor.records.ledger import MANY_INTERVALS, NO_PERIODS, Periods
+from monitor.records.spans import EARLIEST_NS, LATEST_NS, Spans
 from monitor.records.values import Json
 from monitor.settings.risk import CrackSettings
 from monitor.settings.uncertain import as_input
 
 # `found_` and `then_` are as they stood at the last inspection, and `found_mm` is 0 before the first.
 RECORD = np.dtype(
-    [(name, "f8") for name in ("configured_mm", "depth_mm", "booked_mm", "starts", "hot_h", "creep_h")]
-    + [
-        (name, "f8")
-        for name in ("found_mm", "found_sd_mm", "then_hot_h", "then_observed_s", "then_unobserved_s")
-    ]
-    + [("then_ns", "i8"), ("earlier_starts", "f8")]  # the starts up to then, or up to the store's upgrade
+    [(name, "f8") for name in ("configured_mm", "depth_mm", "hot_h", "creep_h")]
+    + [(name, "f8") for name in ("found_mm", "found_sd_mm", "then_unobserved_s")]
+    + [("then_ns", "i8"), ("earlier_starts", "f8")]  # those that a store of format 1 had counted
+    + [("risen_ns", "i8"), ("risen", "f8")]  # up to when speed cycles are in its depth, and their Σ Δ³
+    + [(name, "f8") for name in ("largest_mpa", "peak_centrifugal", "peak_vibration_mpa")]
 )
+HOT_H, CREEP_H, STARTS = range(3)  # the terms of its periods
 NOT_CONSTANTS = {"name", "interval_s", "allowed_probability"}
+ROUNDING = 1e-9
 
 log = logging.getLogger(__name__)
 
@@ -53,192 +62,183 @@ def edge_crack(settings: CrackSettings) -> EdgeCrack:
     )
 
 
-@dataclass(frozen=True)
-class Forecast:
-    """A crack's future if the average loading so far goes on. Times are running hours."""
-
-    inspected: EdgeCrack
-    """As last inspected or first configured, with its scatter."""
-    measured: EdgeCrack
-    """As the observed loads have left it, at the mean inputs."""
-    duty: Duty
-    observed_h: float
-    unobserved_h: float
-    """This and `observed_h` count from the last inspection."""
-
-    @classmethod
-    def of(cls, crack: EdgeCrack, record: np.void, vibration: Cycles, figures: Figures) -> Self:
-        def incubating(hot_h: float) -> EdgeCrack:
-            return replace(crack, incubation_h=max(crack.incubation_h - hot_h, 0.0))
-
-        inspected = incubating(record["then_hot_h"])
-        if record["found_mm"]:
-            inspected = replace(
-                inspected, crack_depth_mm=Lognormal(record["found_mm"], record["found_sd_mm"])
-            )
-        hours = figures.observed_s / 3600 or math.inf
-        return cls(
-            inspected,
-            replace(incubating(record["hot_h"]), crack_depth_mm=record["depth_mm"]).at_means(),
-            Duty(
-                replace(vibration, count=vibration.count / hours),
-                record["starts"] / hours,
-                record["creep_h"] / hours,
-            ),
-            (figures.observed_s - record["then_observed_s"]) / 3600,
-            max(figures.unobserved_s - record["then_unobserved_s"], 0) / 3600,
-        )
-
-    @classmethod
-    def of_saved(cls, settings: CrackSettings, saved: SavedPoint) -> Self:
-        return cls.of(
-            edge_crack(settings), saved.state["crack"][0], stored_histogram(saved.state), saved.figures
-        )
-
-    def life_h(self) -> float:
-        return max(float(self.duty.life_h(self.measured)) - self.unobserved_h, 0.0)
-
-    def depth_mm(self) -> float:
-        if not self.unobserved_h:
-            return float(self.measured.crack_depth_mm)
-        return self.duty.depth_after_mm(self.measured, self.unobserved_h)
-
-    def lives_h(self) -> Spread:
-        """Each sample's life from the inspection on, less the hours that the growth since is worth."""
-        means = self.inspected.at_means()
-        spent_h = float(self.duty.life_h(means)) - float(self.duty.life_h(self.measured))
-        if not math.isfinite(spent_h) or self.measured.crack_depth_mm <= means.crack_depth_mm:
-            spent_h = self.observed_h
-        spent_h += self.unobserved_h
-        return Spread.of(
-            self.inspected, lambda x: np.maximum(self.duty.life_h(x, panels=1) - spent_h, 0), 4096
-        )
-
-
 class CrackPoint(Point):
     """Its damage is the share of its growth life that it has used."""
 
-    def __init__(self, settings: CrackSettings, recent_h: float):
+    sees_starts_twice = False
+    """Whether the cycles that it is given hold a configured static stress."""
+
+    def __init__(self, settings: CrackSettings, conditions: Conditions):
         self.crack = edge_crack(settings)
         try:
             for warning in self.crack.check():
                 log.warning("crack %r: %s", settings.name, warning)
         except AssessmentError as error:
             raise AssessmentError(f"crack {settings.name!r}: {error}") from error
-        self._means = self.crack.at_means()
-        self._table = GrowthTable(self._means)
+        self._means, self._conditions = self.crack.at_means(), conditions
+        self._share, self._known_speeds = LifeShare(self._means), Speeds.none()
+        self._critical = Peak(1.0, 0.0), self._share.last_mm
         constants = settings.model_dump(exclude=NOT_CONSTANTS, exclude_none=True)
-        super().__init__(settings.name, Kind.CRACK, constants=constants, recent_h=recent_h)
+        super().__init__(settings.name, Kind.CRACK, constants=constants, recent_h=conditions.machine.recent_h)
 
     def renew(self, fresh_part: bool = False) -> None:
         super().renew(fresh_part)
         self._record = np.zeros(1, RECORD)
-        for name in ("configured_mm", "depth_mm", "booked_mm"):
-            self._record[name] = self._means.crack_depth_mm
+        self._record["configured_mm"] = self._means.crack_depth_mm
+        self._waiting = self.still_open = NO_VIBRATION
+        """The closed cycles whose interval has not ended, and the open ones, which its meter sets."""
+        self._begin(self._means.crack_depth_mm)
+
+    def _begin(self, depth_mm: float) -> None:
+        self._record[["depth_mm", "risen_ns", "risen"]] = depth_mm, EARLIEST_NS, 0.0
+        self._chapters = NO_CHAPTERS
+
+    def _speeds(self) -> Speeds:
+        self._known_speeds = self._known_speeds.renewed(
+            self._conditions.history().speeds, self.coverage.lived
+        )
+        return self._known_speeds
+
+    def _since_inspection(self, rises: Rises) -> Rises:
+        record = self._record[0]
+        return rises.between(int(record["then_ns"]) if record["found_mm"] else EARLIEST_NS, LATEST_NS)
 
     def grow(
-        self,
-        cycles: Cycles,
-        ends: np.ndarray,
-        rows: np.ndarray,
-        starts: np.ndarray,
-        hot_h: np.ndarray,
-        severity: np.ndarray,
+        self, cycles: Ranges, ends: np.ndarray, rows: np.ndarray, terms: np.ndarray, centrifugal: np.ndarray
     ) -> None:
-        """Book rows, as `Point.count` takes them. `severity` is the creep rate over that at rated speed."""
-        terms = np.array([hot_h, hot_h * severity, starts])
-        growing = cycles
-        if self._record[0]["found_mm"] and len(rows) and rows["start_ns"][0] < self._record[0]["then_ns"]:
-            # What happened before the inspection is in the depth that it found.
-            earlier = (rows["start_ns"] < self._record[0]["then_ns"]) & (rows["start_ns"] >= CALENDAR_FROM_NS)
-            terms *= ~earlier
-            kept = np.repeat(~np.append(earlier, earlier[-1]), np.diff(ends, prepend=0, append=len(cycles)))
-            growing = replace(cycles, count=cycles.count * kept)
-        rows["damage"] = self._advance(growing, ends, terms)
-        rows["cycles"] = starts + sum_runs(cycles.count, ends, self.tallies[PRESENT].sums[CYCLES])
-        self._histogram.add(cycles)
+        """Book rows, as `Point.count` takes them, with their terms and their (speed / rated speed)²."""
+        record, ends = self._record[0], ends + len(self._waiting.sizes)
+        sizes, counts = Ranges.joined(self._waiting, cycles)
+        closed = ends[-1] if len(ends) else 0
+        cycles, self._waiting = (
+            Ranges(sizes[:closed], counts[:, :closed]),
+            Ranges(sizes[closed:], counts[:, closed:]),
+        )
+        if not len(rows):
+            return
+        in_row, amplitude_mpa = np.diff(ends, prepend=0), np.nan_to_num(rows["amplitude_mpa"])
+        largest_mpa = np.maximum.accumulate(np.append(record["largest_mpa"], amplitude_mpa))[1:]
+        record["largest_mpa"] = largest_mpa[-1]
+        if self.sees_starts_twice:
+            cycles = without_starts(cycles, largest_mpa.repeat(in_row))
+        self._note_peak(centrifugal, amplitude_mpa)
+        self._histogram.add(counted_cycles(cycles))
+        rows["cycles"] = terms[STARTS] + sum_runs(cycles.counts[COUNTED], ends, np.zeros(1))
+        rows["amplitude_mpa"] = rows["frequency_hz"] = np.nan
+        if record["found_mm"]:  # what happened before the inspection is in the depth that it found
+            later = (rows["start_ns"] >= record["then_ns"]) | (rows["start_ns"] < CALENDAR_FROM_NS)
+            cycles, terms = cycles.times(later.repeat(in_row)), terms * later
+        rows["damage"] = self._advance(growing_ranges(cycles), ends, ends_ns(rows), terms)
         unusable = rows["observed_s"] == 0
         self.book(rows, unusable)
         periods = self.ledger_rows(rows, unusable)
         periods["terms"], periods["damage"] = terms.T, rows["damage"]
         self.log(Periods(periods, NO_SPECTRUM, NO_RESIDUE))
 
-    def _advance(self, cycles: Cycles, ends: np.ndarray, terms: np.ndarray) -> np.ndarray:
-        """Grow through periods with these hot hours, hours of creep at rated speed and starts. Gives the
-        share of its life that each took."""
-        record, (hot_h, creep_h, starts) = self._record[0], terms
-        hot_sums = running_sum(record["hot_h"], hot_h)
-        incubated = np.minimum(hot_h, (hot_sums[1:] - self._means.incubation_h).clip(0)) / np.where(
-            hot_h, hot_h, 1
+    def _note_peak(self, centrifugal: np.ndarray, amplitude_mpa: np.ndarray) -> None:
+        record = self._record[0]
+        centrifugal = np.append(record["peak_centrifugal"], centrifugal)
+        amplitude_mpa = np.append(record["peak_vibration_mpa"], amplitude_mpa)
+        highest = (self._means.stress_mpa * centrifugal + amplitude_mpa).argmax()
+        record["peak_centrifugal"], record["peak_vibration_mpa"] = (
+            centrifugal[highest],
+            amplitude_mpa[highest],
         )
-        depths = self._table.grow(record["depth_mm"], cycles, ends, starts.copy(), creep_h * incubated)
-        fractions = self._table.life_fraction(np.append(record["booked_mm"], depths[:-1]))
-        record["depth_mm"], record["hot_h"] = depths[-1], hot_sums[-1]
-        record["booked_mm"] = depths[-2] if len(ends) else record["booked_mm"]
-        record["starts"] += starts.sum()
-        record["creep_h"] = running_sum(record["creep_h"], creep_h)[-1]
-        return np.diff(fractions).clip(0)
+
+    def _advance(
+        self, cycles: Ranges, ends: np.ndarray, until_ns: np.ndarray, terms: np.ndarray
+    ) -> np.ndarray:
+        """Grow through periods, and the speed cycles up to the end of each. Gives the share of its life that
+        each took."""
+        record, hot_h = self._record[0], terms[HOT_H]
+        hot_sums = running_sum(record["hot_h"], hot_h)
+        incubated_h = np.minimum(hot_h, (hot_sums[1:] - self._means.incubation_h).clip(0))
+        creep_h = terms[CREEP_H] * incubated_h / np.where(hot_h, hot_h, 1)
+        until_ns = np.maximum.accumulate(np.maximum(until_ns - 1, record["risen_ns"]))
+        rises = self._since_inspection(self._speeds().rises).between(record["risen_ns"], until_ns[-1])
+        speed = rises.steps(), 2 * rises.times_ns.searchsorted(until_ns, "right")
+        depths = depths_in_turn(self._booked(), self._share.last_mm, creep_h, (cycles, ends), speed)
+        self._chapters = with_periods(self._chapters, depths, until_ns, creep_h, cycles, ends)
+        record["depth_mm"], record["hot_h"], record["risen_ns"] = depths[-1], hot_sums[-1], until_ns[-1]
+        record["creep_h"] = running_sum(record["creep_h"], terms[CREEP_H])[-1]
+        record["risen"] = running_sum(record["risen"], rises.weights())[-1]
+        return np.diff(self._share.at(depths)).clip(0)
+
+    def _booked(self) -> EdgeCrack:
+        record = self._record[0]
+        incubation_h = max(self._means.incubation_h - record["hot_h"], 0.0)
+        return replace(self._means, crack_depth_mm=record["depth_mm"], incubation_h=incubation_h)
 
     def rebuild(self, periods: Periods, watched: Periods | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The depth found at the last inspection stands, and only the growth since is worked out again."""
-        record, rows = self._record[0], periods.rows
-        vibration = (
-            watched.take(np.flatnonzero(self.coverage.counted.holds(watched.middles_ns)))
-            if watched
-            else NO_PERIODS
+        record, rows, watched = self._record[0], periods.rows, watched or NO_PERIODS
+        watched = watched.take(
+            np.flatnonzero(self.coverage.counted.holds(watched.middles_ns) & (len(rows) > 0))
         )
-        across = as_spectrum(Cycles(*Rainflow().feed(vibration.residue[:, STRESS].copy())[0]), 0.0)
-        spectrum = np.concatenate([vibration.spectrum, across * (len(rows) > 0)])
-        cycles = Cycles(
-            spectrum[:, AMPLITUDE] * self.constants["vibration_stress_ratio"],
-            np.zeros(len(spectrum)),
-            spectrum[:, COUNT].copy(),
+        cycles, ends, amplitude_mpa = of_ledger(watched, self.constants["vibration_stress_ratio"])
+        record["largest_mpa"] = np.nanmax([0, *amplitude_mpa])
+        record["peak_centrifugal"] = record["peak_vibration_mpa"] = 0
+        self._note_peak(self._speeds().centrifugal_at(watched.middles_ns), np.nan_to_num(amplitude_mpa))
+        self._histogram, self._waiting = Histogram(np.inf).add(counted_cycles(cycles)), NO_VIBRATION
+        total_cycles = float(cycles.counts[COUNTED].sum() + rows["terms"][:, STARTS].sum())
+        ends = np.maximum.accumulate(
+            np.append(0, ends)[np.sort(watched.middles_ns).searchsorted(rows["end_ns"])]
         )
-        ends = np.append(0, vibration.ends("classes"))[
-            np.sort(vibration.middles_ns).searchsorted(rows["end_ns"])
-        ]
-        ends = np.maximum.accumulate(ends)
-        ends[-1:] = len(cycles)
+        ends[-1:] = len(cycles.sizes)
 
         earlier = int((rows["end_ns"] <= record["then_ns"]).sum()) if record["found_mm"] else 0
-        record["depth_mm"] = record["booked_mm"] = record["found_mm"] or record["configured_mm"]
+        self._begin(record["found_mm"] or record["configured_mm"])
         record["hot_h"], record["creep_h"], _ = rows["terms"][:earlier].sum(axis=0)
-        record["starts"] = record["earlier_starts"] if record["found_mm"] else 0
-        first = int(ends[earlier - 1]) if earlier else 0
-        since = self._advance(
-            Cycles(*cycles.table()[:, first:].copy()), ends[earlier:] - first, rows["terms"][earlier:].T
-        )
-        damage = np.append(rows["damage"][:earlier], since)
-        self._histogram = Histogram(math.inf).add(cycles)
-        self._rebook(rows, damage, float(damage.sum()), float(cycles.count.sum() + record["starts"]))
+        damage, since, first = rows["damage"].copy(), rows[earlier:], int(ends[earlier - 1]) if earlier else 0
+        if len(since):
+            # The timeline knows nothing of the starts that a store of format 1 had counted.
+            starts = A_START.times(since["terms"][since["intervals"] >= MANY_INTERVALS, STARTS].sum())
+            record["depth_mm"] = Loads(speed=starts).aged(self._booked(), self._share.last_mm).crack_depth_mm
+            started = np.diff(
+                self._share.at(np.array([record["found_mm"] or record["configured_mm"], record["depth_mm"]]))
+            )
+            later = Ranges(*(column[first:] for column in growing_ranges(cycles)))
+            damage[earlier:] = self._advance(later, ends[earlier:] - first, since["end_ns"], since["terms"].T)
+            damage[earlier] += started[0]
+        self._rebook(rows, damage, float(damage.sum()), total_cycles)
         return damage, np.empty(0)
 
-    def _missed_starts(self, exposure: Exposure) -> float:
-        record = self._record[0]
-        times_ns = exposure.starts_ns
-        since = (times_ns > record["then_ns"]) | ((times_ns < CALENDAR_FROM_NS) & (not record["found_mm"]))
-        return max(int(since.sum()) + float(record["earlier_starts"] - record["starts"]), 0.0)
+    def _open_vibration(self) -> Ranges:
+        vibration = Ranges.joined(self._waiting, self.still_open)
+        return (
+            without_starts(vibration, self._record[0]["largest_mpa"]) if self.sees_starts_twice else vibration
+        )
 
-    def _with_unseen_starts(self, exposure: Exposure) -> np.void:
-        """Its record, had the starts that only the timeline has counted come last."""
-        record = self._record.copy()[0]
-        # Archives may have filled some of the time that was unobserved at the inspection.
-        unobserved = exposure.unobserved.spans if exposure.unobserved else Spans()
-        before_s = (unobserved & Spans.between(0, int(record["then_ns"]))).total_ns() / 1e9
-        other_s = float(self._totals[0]["lost_s"] + self._totals[0]["carried_s"])
-        record["then_unobserved_s"] = min(record["then_unobserved_s"], before_s + other_s)
-        if missed := self._missed_starts(exposure):
-            grown = self._table.grow(
-                record["depth_mm"], NO_CYCLES, np.zeros(1, np.int64), np.array([missed]), np.zeros(1)
-            )
-            record["depth_mm"], record["starts"] = grown[-1], record["starts"] + missed
-        return record
+    def _all_cycles(self) -> Cycles:
+        return Cycles.of(self._histogram.cycles().table(), counted_cycles(self._open_vibration()).table())
+
+    def _unbooked(self) -> Loads:
+        """The vibration and the speed cycles that are in none of its periods."""
+        record, rises = self._record[0], self._since_inspection(self._speeds().rises)
+        speed, past = (
+            rises.between(record["risen_ns"], LATEST_NS).cycles(),
+            rises.between(EARLIEST_NS, record["risen_ns"]),
+        )
+        # An archive may have shown more of them since their time was booked.
+        if (weight := past.weights().sum()) > (1 + ROUNDING) * record["risen"]:
+            speed = Ranges.joined(speed, past.cycles().times(1 - record["risen"] / weight))
+        return Loads(growing_ranges(self._open_vibration()), speed)
+
+    def _measured(self) -> EdgeCrack:
+        return self._unbooked().aged(self._booked(), self._share.last_mm)
 
     def _unseen_starts(self, exposure: Exposure) -> tuple[float, float]:
-        depths_mm = np.array([self._record[0]["depth_mm"], self._with_unseen_starts(exposure)["depth_mm"]])
-        return float(np.diff(self._table.life_fraction(depths_mm))[0]), self._missed_starts(exposure)
+        """With the vibration that is in none of its periods."""
+        depths_mm = np.array([self._record[0]["depth_mm"], self._measured().crack_depth_mm])
+        counted = self._all_cycles().count.sum()
+        return float(np.diff(self._share.at(depths_mm))[0]), float(
+            counted + self._starts(exposure) - self.measured()[1]
+        )
 
-    def inspected(self, before: Figures, depth_mm: float, sd_mm: float | None) -> Json:
+    def _starts(self, exposure: Exposure) -> float:
+        return len(exposure.starts_ns) + float(self._record[0]["earlier_starts"])
+
+    def inspected(self, before: Figures, depth_mm: float, sd_mm: float | None, now_ns: int = 0) -> Json:
         """Start again from a measured depth. Without `sd_mm` the configured scatter holds."""
         valid = self.crack.range_of("crack_depth_mm")
         if not valid.holds(depth_mm):
@@ -251,45 +251,103 @@ class CrackPoint(Point):
         if not 0 <= sd_mm <= valid.high:
             raise UserError(f"a standard deviation of {sd_mm:g} mm is outside its range, 0 to {valid.high:g}")
         record = self._record[0]
-        record["starts"] = record["earlier_starts"] = before.starts
-        record["then_ns"] = self._totals[0]["time_ns"]
-        record["depth_mm"] = record["booked_mm"] = record["found_mm"] = depth_mm
-        record["found_sd_mm"], record["then_hot_h"] = sd_mm, record["hot_h"]
-        record["then_observed_s"], record["then_unobserved_s"] = before.observed_s, before.unobserved_s
+        record["found_mm"], record["found_sd_mm"] = depth_mm, sd_mm
+        record["then_ns"], record["then_unobserved_s"] = max(self.last_ns, now_ns), before.unobserved_s
+        self._begin(depth_mm)
+        self._waiting = Ranges(self._waiting.sizes, self._waiting.counts * [[1], [0]])
         return {"predicted_mm": before.depth_mm, "depth_mm": depth_mm, "sd_mm": sd_mm}
 
+    def history(self, figures: Figures, exposure: Exposure) -> CrackHistory:
+        record, speeds, unbooked = self._record[0], self._speeds(), self._unbooked()
+        inspected = self.crack
+        if record["found_mm"]:
+            inspected = replace(
+                inspected, crack_depth_mm=Lognormal(record["found_mm"], record["found_sd_mm"])
+            )
+        # Archives may have filled some of the time that was unobserved at the inspection.
+        unobserved = exposure.unobserved.spans if exposure.unobserved else Spans()
+        before_s = (unobserved & Spans.between(0, int(record["then_ns"]))).total_ns() / 1e9
+        before_s += float(self._totals[0]["lost_s"] + self._totals[0]["carried_s"])
+        observed_h = figures.observed_s / 3600 or np.inf
+        average = Loads(
+            ranges_of(self._all_cycles()).times(1 / observed_h),
+            Ranges.joined(speeds.cycles, A_START.times(record["earlier_starts"])).times(
+                1 / (observed_h + figures.unobserved_s / 3600)
+            ),
+            record["hot_h"] / observed_h,
+            record["creep_h"] / observed_h,
+        )
+        peaks = (
+            Peak(record["peak_centrifugal"], record["peak_vibration_mpa"]),
+            Peak(max(speeds.highest, 1.0), 0.0),
+        )
+        return CrackHistory(
+            inspected,
+            unbooked.aged(self._booked(), self._share.last_mm),
+            self._chapters,
+            self._since_inspection(speeds.rises),
+            unbooked.vibration,
+            max(figures.unobserved_s - min(record["then_unobserved_s"], before_s), 0) / 3600,
+            average,
+            max(peaks, key=lambda peak: float(peak.mpa(self._means))),
+        )
+
+    def _critical_mm(self, peak: Peak) -> float:
+        if peak != self._critical[0]:
+            self._critical = peak, float(self._means.final_depth_mm(peak.mpa(self._means)))
+        return self._critical[1]
+
     def figures(self, exposure: Exposure, remembered_ns: int, faults: int = 0) -> Figures:
-        figures, record = super().figures(exposure, remembered_ns, faults), self._with_unseen_starts(exposure)
-        forecast = Forecast.of(self.crack, record, self._histogram.cycles(), figures)
-        depth_mm = forecast.depth_mm()
-        measured, used = self._table.life_fraction(np.array([record["depth_mm"], depth_mm])).tolist()
+        figures = super().figures(exposure, remembered_ns, faults)
+        history = self.history(figures, exposure)
+        # The timeline has the speed cycles of the unobserved time.
+        now = replace(history.average, speed=NO_RANGES).aged(
+            history.measured, self._share.last_mm, history.unobserved_h
+        )
+        critical_mm = self._critical_mm(history.peak)
+        depths_mm = np.array([history.measured.crack_depth_mm, now.crack_depth_mm, critical_mm])
+        measured, used, whole = self._share.at(depths_mm).tolist()
+        life_h = max(float(history.average.life(now, critical_mm)), 0.0)
         return replace(
             figures,
-            residual_life_h=(life_h := forecast.life_h()),
+            residual_life_h=life_h,
             measured_life_h=life_h,
             recent_life_h=None,
-            life_used=used,
+            life_used=used / whole if now.crack_depth_mm < critical_mm and whole else 1.0,
             unobserved_damage=used - measured,
-            depth_mm=depth_mm,
-            critical_depth_mm=self._table.critical_mm,
-            starts=int(record["starts"]),
-            hot_h=float(record["hot_h"]),
+            max_amplitude_mpa=max(
+                self._histogram.largest_mpa, self._open_vibration().sizes.max(initial=0) / 2
+            ),
+            depth_mm=float(now.crack_depth_mm),
+            critical_depth_mm=critical_mm,
+            starts=int(self._starts(exposure)),
+            hot_h=float(self._record[0]["hot_h"]),
+        )
+
+    def saved(self, figures: Figures, exposure: Exposure, coverage_number: int) -> SavedPoint:
+        return replace(
+            super().saved(figures, exposure, coverage_number), crack=self.history(figures, exposure)
         )
 
     def state(self, exposure: Exposure) -> State:
-        """`crack` is for readers, and holds the starts that only the timeline has counted."""
-        records = {
-            "crack": np.array([self._with_unseen_starts(exposure)]),
-            "booked crack": self._record.copy(),
+        own = {
+            "crack": self._record.copy(),
+            "chapters": self._chapters,
+            "waiting": np.vstack(self._waiting),
+            "open": np.vstack(self.still_open),
         }
-        return {**super().state(exposure), **records}
+        pending = counted_cycles(self._open_vibration()).table()
+        return {**super().state(exposure), **own, "pending": pending}
 
     def restore(self, saved: SavedPoint) -> None:
         super().restore(saved)
-        record = np.array(saved.state["booked crack"], RECORD)
+        record = np.array(saved.state["crack"], RECORD)
         first_mm = record["configured_mm"][0]
         if first_mm == self._means.crack_depth_mm:
-            self._record = record
+            self._record, self._chapters = record, saved.state["chapters"]
+            self._waiting, self.still_open = (
+                Ranges(saved.state[key][0], saved.state[key][1:]) for key in ("waiting", "open")
+            )
         elif saved.figures.observed_s or record["found_mm"][0]:
             raise UserError(
                 f"crack {self.id!r} has been followed from a depth of {first_mm:g} mm: put crack_depth_mm "

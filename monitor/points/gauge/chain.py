@@ -1,5 +1,6 @@
 """The stages from a gauge's screened samples to the cycles of one of its points."""
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,7 @@ from dsp.state import Stage, State, nested, under
 from dsp.swings import Swings
 from monitor.errors import UserError
 from monitor.points.point import Point
+from monitor.points.tally import Pending
 from monitor.records.faults import Fault
 from monitor.settings.gauges import GaugeMode, GaugeSettings
 
@@ -84,7 +86,7 @@ class Chain:
         closed, closed_ends, changes, change_ends = self._counter.feed(peaks, ends)
         if len(rows):
             self._describe(rows, amplitude, frequency, seen, curve.fatigue_limit_mpa)
-        point.count(lane, Cycles(*closed), closed_ends, rows)
+        point.count(lane, Cycles(*closed), closed_ends, rows, (Cycles(*changes), change_ends))
         if len(rows):
             point.book(rows, seen == 0, sum_runs(curve.damage(Cycles(*changes)), change_ends, np.zeros(1)))
         if point.epoch is None:
@@ -132,10 +134,14 @@ class Chain:
         self._counter = Rainflow(self._gauge.gate_mpa)
         return Cycles(*self._counter.feed(residue_mpa, np.array([len(residue_mpa)]))[0])
 
-    def open_cycles(self, tail: np.ndarray, centrifugal: float) -> Cycles:
+    def pending(self, point: Point, tail: np.ndarray, centrifugal: float, faults: int) -> Pending:
         """What would be added if the data ended with `tail`. Nothing changes."""
         peaks = self._reversals.peek(self._band.peek(tail) if self._band else tail)
-        return Cycles(*self._counter.residue(peaks * self._scale + self.static_mpa * centrifugal))
+        peaks, change = peaks * self._scale + self.static_mpa * centrifugal, NO_CYCLES
+        if point.watchers:
+            closed, _, changes, _ = copy.deepcopy(self._counter).feed(peaks, np.array([len(peaks)]))
+            change = Cycles.of(closed, changes)
+        return Pending(Cycles(*self._counter.residue(peaks)), faults, change)
 
     def _stages(self) -> list[Stage]:
         return [*([self._band] if self._band else []), self._reversals, self._swings, self._counter]

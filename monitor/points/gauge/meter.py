@@ -14,7 +14,6 @@ from monitor.points.gauge.chain import Chain, Stretch
 from monitor.points.gauge.health import GaugeHealth
 from monitor.points.meter import ROUNDING_NS, Meter, Piece
 from monitor.points.point import Point
-from monitor.points.tally import Pending
 from monitor.records.faults import Fault
 from monitor.records.figures import Kind
 from monitor.records.intervals import blank_intervals, ends_ns
@@ -200,9 +199,7 @@ class GaugeMeter(Meter):
             held = self._health.peek(self._ended)
             faults = held.faults | Fault.NO_RATE * int(clock["rate_assumed"])
             for chain, point in zip(self._chains, self.points, strict=True):
-                point.tallies[self.lane].pending = Pending(
-                    chain.open_cycles(held.samples, clock["spin"]), faults
-                )
+                point.tallies[self.lane].pending = chain.pending(point, held.samples, clock["spin"], faults)
 
     def held(self) -> Spans:
         """The open interval, unless it already shows a signal."""
