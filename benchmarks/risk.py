@@ -23,6 +23,7 @@ from monitor.settings.root import Settings
 from testkit import gauges, wheels
 from testkit import rotors_and_cracks as plant
 from testkit.daemon_process import BLADELIFE
+from testkit.rotor_starts import two_shifting
 from testkit.timing import best_s
 
 MINUTES_A_YEAR = 365 * 24 * 60
@@ -69,6 +70,27 @@ def live_points():
     )
 
 
+def cycling_year():
+    """Through the command and into a new store: a start every day, and a thermocouple with noise."""
+    values = two_shifting([8] * 365)
+    values["steam"] += np.random.default_rng(0).normal(0, 0.5, len(values["steam"]))
+    with tempfile.TemporaryDirectory() as folder:
+        year, config = (
+            plant.record(Path(folder, "year.h5"), len(values["steam"]), **values),
+            Path(folder, "a.toml"),
+        )
+        config.write_text(plant.MACHINE + plant.ROTOR + plant.TRANSIENT, encoding="utf-8")
+
+        def replay():
+            store = ["--store", tempfile.mkdtemp(dir=folder), "--future"]
+            subprocess.run(
+                [*BLADELIFE, "replay", year, "--config", config, *store], capture_output=True, check=True
+            )
+
+        seconds = best_s(replay, clock=time.perf_counter)
+    print(f"a year of minutes and 365 starts, into a store, with transients and start-up: {seconds:.1f} s")
+
+
 def main():
     for case in sorted((EXAMPLES / "cases").glob("*.toml")):
         command = [*BLADELIFE, "assess", case, "--json"]
@@ -85,6 +107,8 @@ def main():
             settings = plant.configured(plant.MACHINE + text)
             seconds = best_s(lambda settings=settings: replay_files([year], settings))
             print(f"a year of readings a minute apart, one {name}: {seconds:.2f} s")
+
+    cycling_year()
 
     [point] = gauges.counted(gauges.block(gauges.blade(200)), material=SCATTER).points
     settings = gauges.settings(material=SCATTER)

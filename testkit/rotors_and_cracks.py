@@ -38,6 +38,13 @@ conductivity_w_m_k = 30
 rotor_conductivity_w_m_k = 30
 maximum_load_mw = 250
 """
+TRANSIENT = """
+[rotors.transient]
+conductivity_w_m_k = 30
+specific_heat_j_kg_k = 600
+stress_concentration = 1.5
+low_cycle = [{ stress_range_mpa = 300, cycles = 1e6 }, { stress_range_mpa = 1000, cycles = 1e3 }]
+"""
 CRACK = """
 [[cracks]]
 name = "c1"

@@ -42,6 +42,16 @@ class Turbine:
     at_full_load: Mapping[str, tuple[float, float, str]] = field(default_factory=dict)
     """Process values: what each reads at no load and at full load, and its unit."""
     seed: int = 0
+    from_standstill: bool = False
+    """Whether a live run first shows it standing, so that its run-up is a start."""
+
+    def standstill(self, origin_ns: int) -> Block:
+        values = {name: (idle, unit) for name, (idle, _, unit) in self.at_full_load.items()}
+        values[self.speed_channel] = 0.0, "rpm"
+        process = {
+            name: Readings(np.zeros(1), np.array([value]), unit) for name, (value, unit) in values.items()
+        }
+        return Block(origin_ns, 0.0, BLOCK_S, process=process)
 
     def blocks(self, origin_ns: int) -> Iterator[Block]:
         random = np.random.default_rng(self.seed)
@@ -86,7 +96,11 @@ class TurbineSource(Source):
         self._origin_ns, self._began = max(time.time_ns(), after_ns), time.monotonic()
 
     def blocks(self, stop: threading.Event) -> Iterator[Block]:
-        for block in self._turbine.blocks(self._origin_ns):
+        origin_ns = self._origin_ns
+        if self._turbine.from_standstill:
+            yield (standing := self._turbine.standstill(origin_ns))
+            origin_ns = standing.time_ns(standing.end_s)
+        for block in self._turbine.blocks(origin_ns):
             if stop.wait(max(self._began + block.end_s / self._speed - time.monotonic(), 0)):
                 return
             yield block

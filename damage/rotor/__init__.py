@@ -1,1 +1,1 @@
-"""The temperatures, stresses and creep of a rotor."""
+"""The temperatures, stresses, creep and low-cycle fatigue of a rotor."""

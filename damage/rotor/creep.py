@@ -119,13 +119,15 @@ class Rotor(Case):
             pressure + 2 * rotation * nu * (bore + outer - 2 * here) + heat * (1 - 2 * log_here - 2 * h),
         )
 
+    def equivalent_stresses_mpa(self, surface_minus_bore_k: Value) -> list[Value]:
+        """At the bore and at the surface."""
+        radii_mm = self.bore_radius_mm, self.outer_radius_mm
+        return [von_mises(*self.stresses_mpa(radius, surface_minus_bore_k)) for radius in radii_mm]
+
     def metal(self) -> tuple[np.ndarray, np.ndarray]:
         """Temperatures and equivalent stresses, each with the bore and the surface along its first axis."""
         bore, surface = self.metal_temperatures_c()
-        stresses = [
-            von_mises(*self.stresses_mpa(r, surface - bore))
-            for r in (self.bore_radius_mm, self.outer_radius_mm)
-        ]
+        stresses = self.equivalent_stresses_mpa(surface - bore)
         values = np.array(np.broadcast_arrays(bore, surface, *stresses, self.life_law_a_mpa, self.life_law_b))
         return values[:2], values[2:4]
 

@@ -51,7 +51,7 @@ def remove(config: ConfigArgument, point: PointName, why: Why = "", store: Other
 
 
 def recompute(config: ConfigArgument, store: OtherStore = None) -> None:
-    """The S-N constants changed: work stored damage out again from the histograms."""
+    """The S-N or low-cycle constants changed: work stored damage out again."""
     from monitor.offline.amend import recompute
 
     _show(recompute(settings_with_store(config, store)))

@@ -10,7 +10,7 @@ from monitor.errors import UserError
 
 METHOD_HELP = (
     "life, status, alarms, figures, history, histogram, events, crossings, waves, operating_map, fleet, "
-    "forecast, corrections, coverage, updates or acknowledge."
+    "starts, forecast, corrections, coverage, updates or acknowledge."
 )
 
 
@@ -95,6 +95,11 @@ def _readable(method: str, result: dict[str, Any]) -> Any:
         case "crossings":
             keys = "time point engine_order speed_rpm amplitude_mpa decrement damage"
             return table(result["crossings"], keys, "No crossings.")
+        case "starts":
+            keys = "time kind metal_c peak_stress_mpa damage measured"
+            return table(
+                result["starts"], keys, "No starts. They are kept for a rotor with a transient table."
+            )
         case "waves":
             tables = wave_tables(result["wheels"]) or ["No wave stands out."]
             return Group(*tables, *[STALE_NOTE] * result["stale"])

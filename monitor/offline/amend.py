@@ -5,13 +5,17 @@ from contextlib import contextmanager
 from dataclasses import replace
 from itertools import zip_longest
 
+import numpy as np
+
 from damage.sn_curve import SNCurve
 from monitor.errors import UserError
 from monitor.pipeline import format_1
 from monitor.pipeline.forecast.life import with_forecasts
 from monitor.pipeline.pipeline import Pipeline, meter_key, refusing_missing_state
-from monitor.pipeline.reconcile import differences, resume
+from monitor.pipeline.reconcile import differences, low_cycle_changes, resume
+from monitor.points.point import Point
 from monitor.records.checkpoint import Checkpoint, SavedPoint
+from monitor.records.corrections import factors_of, restored_corrections
 from monitor.records.events import Event, audit
 from monitor.records.exposure import Exposure
 from monitor.records.values import iso_time
@@ -142,7 +146,7 @@ def rename(settings: Settings, old: str, new: str) -> list[Event]:
 
 
 def recompute(settings: Settings) -> list[Event]:
-    """Bring the damage of every point whose S-N constants have changed in line with them."""
+    """Bring the damage of every point whose S-N or low-cycle constants have changed in line with them."""
     with _open(settings) as store, store.transaction():
         saved, pipeline = _loaded(store, settings), Pipeline(settings)
         points, audits = [], []
@@ -162,7 +166,29 @@ def recompute(settings: Settings) -> list[Event]:
                     state=state,
                     loadings=point.loadings.saved(),
                 )
+            elif point and (changed := low_cycle_changes(old.constants, point.constants)):
+                before, old = old.figures.damage, _recounted(store, saved, old, point)
+                message = f"thermal damage recomputed: {changed}"
+                audits.append(audit(old.id, message, damage_before=before))
             points.append(old)
         first = resume(Pipeline(settings), replace(saved, points=points))
         store.commit(replace(with_forecasts(first, settings), events=[*audits, *first.events]))
     return audits
+
+
+def _recounted(store: Store, saved: Checkpoint, old: SavedPoint, point: Point) -> SavedPoint:
+    """A rotor with its thermal cycles taken from the ledger. Its meter's open runs in `saved` change too."""
+    from monitor.points.rotor.point import RotorPoint
+    from monitor.points.rotor.thermal_fatigue import curve_of
+
+    old_curve = curve_of(old.constants)
+    assert isinstance(point, RotorPoint) and old_curve
+    point.restore(old)
+    corrections, periods = restored_corrections(saved.states["corrections"]), store.periods(old.id)
+    kept = factors_of([corrections[number - 1] for number in point.corrections["number"]], periods) > 0
+    open_runs = [
+        each for key, each in saved.states[meter_key(old.id)].items() if key.endswith("fatigue/runs")
+    ]
+    point.recount(periods.take(np.flatnonzero(kept)), old_curve, open_runs)
+    constants = old.constants | {"transient": point.constants["transient"]}
+    return replace(old, constants=constants, state={**old.state, **point.state(Exposure())})

@@ -41,6 +41,11 @@ def resume(pipeline: Pipeline, saved: Checkpoint) -> Checkpoint:
                 f"({differences(point.constants['curve'], now.constants['curve'])}). Put them back, or run "
                 "`bladelife recompute` to work that damage out again with the new ones"
             )
+        if changed := low_cycle_changes(point.constants, now.constants):
+            raise UserError(
+                f"the low-cycle constants of {point.id!r} are not those of its stored damage ({changed}). "
+                "Put them back, or run `bladelife recompute` to work that damage out again with the new ones"
+            )
     pipeline.restore(saved)
     audits = [audit(id, "no longer configured; its record is kept") for id in vanished]
     audits += [change for point in kept if (change := change_of(point, pipeline.points[point.id].constants))]
@@ -74,8 +79,19 @@ def resume(pipeline: Pipeline, saved: Checkpoint) -> Checkpoint:
     )
 
 
+def low_cycle_changes(before: Json, after: Json) -> str:
+    """In words, of a rotor that has `[rotors.transient]` both times."""
+    if not ("transient" in before and "transient" in after):
+        return ""
+    keys = ("low_cycle", "stress_concentration")
+    return differences(*({key: each["transient"][key] for key in keys} for each in (before, after)))
+
+
 def _has_a_record(point: SavedPoint) -> bool:
-    return bool(point.figures.cycles or point.figures.observed_s or len(point.state["corrections"]))
+    figures = point.figures
+    return bool(
+        figures.cycles or figures.observed_s or figures.thermal_damage or len(point.state["corrections"])
+    )
 
 
 def _changed_settings(saved: Checkpoint, pipeline: Pipeline) -> list[Event]:

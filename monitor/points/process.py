@@ -53,6 +53,10 @@ class ProcessMeter(Meter):
     def book(self, rows: np.ndarray) -> None:
         """Work out the rows' damage and hand them to the point."""
 
+    def take(self, readings: dict[str, tuple[np.ndarray, np.ndarray]], piece: Piece) -> None:
+        """For a meter that needs every reading: a block's times and values, before a piece is booked."""
+        return
+
     def span(self, block: Block) -> Piece | None:
         self._readings(block)
         if self._clock_channels.isdisjoint(block.process.keys() | block.arrivals.keys()):
@@ -62,13 +66,15 @@ class ProcessMeter(Meter):
     def feed(self, block: Block, pieces: Sequence[Piece]) -> None:
         if pieces:
             self._advance(wait=False)
-        for name, (times, values) in self._readings(block).items():
+        readings = self._readings(block)
+        for name, (times, values) in readings.items():
             self._tracks[name].add(times, values)
         self._heard_ns, clock = max(self._heard_ns, block.time_ns(block.end_s)), self._clock[0]
         for piece in pieces:
             if not self.follows(piece):
                 self.finish()
                 clock["booked_ns"] = piece.start_ns
+            self.take(readings, piece)
             clock["reached_ns"] = piece.end_ns
         self._advance(wait=True)
 

@@ -6,7 +6,7 @@ from damage.jit import kernel
 from damage.life import add_exactly
 from monitor.records.faults import DOUBTED
 
-DOUBTED_BITS = int(DOUBTED)
+DOUBTED_BITS = int(DOUBTED)  # compiled into the kernel, whose cache notices only a change to this file
 TONES = 12
 SAME_TONE = 0.03
 FAULT_BITS = 48

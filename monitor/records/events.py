@@ -11,6 +11,7 @@ class EventKind(StrEnum):
     GAP = "gap"
     NOTE = "note"
     CROSSING = "crossing"
+    START = "start"
     ALARM = "alarm"
     AUDIT = "audit"
 

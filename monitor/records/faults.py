@@ -55,6 +55,9 @@ class Fault(IntFlag):
     UNCONFIRMED_NUMBERS = 1 << 34
     SILENT_BLADE = 1 << 35
     VANISHED_BLADE = 1 << 36
+    CONTRADICTION = 1 << 37
+    TEMPERATURE_JUMP = 1 << 38
+    UNSEEN_START = 1 << 39
 
     def names(self) -> list[str]:
         return [str(fault.name).lower() for fault in self]
@@ -110,6 +113,11 @@ REASONS = {
     ),
     Fault.SILENT_BLADE: "this blade is listed in silent_blades, and gives no pulse",
     Fault.VANISHED_BLADE: "this blade no longer meets any probe, though the others do: it may have broken",
+    Fault.CONTRADICTION: "process values contradict each other: the log says which",
+    Fault.TEMPERATURE_JUMP: (
+        "the temperature jumped: a single reading is left out, and a lasting jump is counted"
+    ),
+    Fault.UNSEEN_START: "the temperatures of a start were not measured, so its cost is an estimate",
     Fault.NO_RATE: "no life is given without a sample rate: set sample_rate_hz under [files]",
 }
 
@@ -153,8 +161,10 @@ SENSOR = (
     | Fault.ONLY_NOISE
     | Fault.LOUD_NOISE
     | Fault.JUMP
+    | Fault.CONTRADICTION
+    | Fault.TEMPERATURE_JUMP
 )
-DOUBTED = Fault.LOUD_NOISE | Fault.JUMP | Fault.OUT_OF_RANGE
+DOUBTED = Fault.LOUD_NOISE | Fault.JUMP | Fault.OUT_OF_RANGE | Fault.TEMPERATURE_JUMP
 """Damage that is counted with one of these may well be false."""
 
 

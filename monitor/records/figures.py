@@ -126,6 +126,14 @@ class Figures:
     creep_damage_bore: float | None = figure("Creep damage at the bore", "", 22, Kind.ROTOR)
     creep_damage_surface: float | None = figure("Creep damage at the surface", "", 23, Kind.ROTOR)
     fatigue_damage: float | None = figure("Fatigue damage", "", 24, Kind.ROTOR)
+    thermal_damage: float | None = figure("Fatigue damage from thermal stress", "", 39, Kind.ROTOR)
+    thermal_stress_mpa: float | None = figure(
+        "Thermal stress at the surface", "MPa", 36, Kind.ROTOR, live=True
+    )
+    bore_thermal_stress_mpa: float | None = figure(
+        "Thermal stress at the bore", "MPa", 38, Kind.ROTOR, live=True
+    )
+    max_thermal_stress_mpa: float | None = figure("Largest thermal stress", "MPa", 37, Kind.ROTOR)
 
     depth_mm: float | None = figure("Depth", "mm", 25, Kind.CRACK)
     critical_depth_mm: float | None = figure("Critical depth", "mm", 26, Kind.CRACK)

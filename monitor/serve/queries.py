@@ -20,6 +20,7 @@ from monitor.records.checkpoint import SavedPoint
 from monitor.records.figures import FIGURES, Figures, Kind
 from monitor.records.histogram import stored_histogram
 from monitor.records.snapshot import Snapshot
+from monitor.records.starts import starts_of
 from monitor.records.values import Json, time_ns
 from monitor.records.wheels import wheels_of
 from monitor.rpc import Code, QueryError
@@ -179,6 +180,15 @@ class Queries:
                 if wheel is None or wheel_of.get(event["subject"]) == wheel
             ]
         }
+
+    @method(slow=True)
+    def starts(self, point: str | None = None, limit: Rows = 200) -> Json:
+        """Without `point`, of the first rotor."""
+        rotors = [id for id, each in self.latest.snapshot().points.items() if each.kind is Kind.ROTOR]
+        saved = self.reader.point(self._life_of(point or rotors[0])) if point or rotors else None
+        if saved is None or saved.kind is not Kind.ROTOR:
+            return {"point": point, "kinds": [], "starts": []}
+        return starts_of(saved, limit)
 
     @method(slow=True)
     def operating_map(self, point: str | None = None) -> Json:

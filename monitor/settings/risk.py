@@ -1,6 +1,7 @@
 """`[risk]`, `[[rotors]]`, `[[cracks]]`, and the `scatter` of a material or a critical point."""
 
 from datetime import date
+from itertools import pairwise
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -36,6 +37,28 @@ class CasingSettings(Section):
     maximum_load_mw: Positive
 
 
+class LowCycleRow(Section):
+    stress_range_mpa: Positive
+    cycles: Positive
+
+
+class TransientSettings(Section):
+    conductivity_w_m_k: Positive
+    specific_heat_j_kg_k: Positive
+    heat_transfer_w_m2_k: Positive | None = None
+    stress_concentration: Annotated[float, Field(ge=1, le=20, strict=True)] = 1.0
+    low_cycle: tuple[LowCycleRow, ...]
+
+    @model_validator(mode="after")
+    def _is_a_curve(self) -> Self:
+        rows = sorted((row.stress_range_mpa, row.cycles) for row in self.low_cycle)
+        if len(rows) < 2 or any(low[0] == high[0] or low[1] <= high[1] for low, high in pairwise(rows)):
+            raise ValueError(
+                "low_cycle needs two or more rows, with fewer cycles at each higher stress_range_mpa"
+            )
+        return self
+
+
 class RotorSettings(Section):
     name: Name
     temperature_channel: Name
@@ -50,9 +73,11 @@ class RotorSettings(Section):
     life_law_b: Number
     life_law_stress_mpa: tuple[Number, Number] | None = None
     life_law_temperature_c: tuple[Number, Number] | None = None
+    life_law_cov: WideVariation | None = None
     starts_to_crack: Positive
     surface_minus_bore_k: Number | None = None
     casing: CasingSettings | None = None
+    transient: TransientSettings | None = None
     k_d: Positive = 1.0
     k_d_cov: WideVariation = 0.0
     earlier_damage: NotNegative = 0.0
@@ -60,7 +85,8 @@ class RotorSettings(Section):
 
     @model_validator(mode="after")
     def _has_one_way_to_metal_temperatures(self) -> Self:
-        if (self.surface_minus_bore_k is None) == (self.casing is None):
+        ways = (self.surface_minus_bore_k is not None) + (self.casing is not None)
+        if ways > 1 or not (ways or self.transient):
             raise ValueError("give either surface_minus_bore_k or a [rotors.casing] table")
         return self
 

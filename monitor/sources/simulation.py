@@ -48,6 +48,7 @@ def turbine_for(settings: Settings, seed: int = 0, shrouded: bool = False, flutt
         machine.speed_channel,
         process,
         seed,
+        from_standstill=any(rotor.transient for rotor in settings.rotors),
     )
 
 

@@ -41,15 +41,32 @@ _GROUPED = ",".join(
 )
 
 
-def add_intervals(connection: Connection, keys: np.ndarray, rows: np.ndarray) -> None:
+def add_intervals(connection: Connection, keys: np.ndarray, rows: np.ndarray, tier_s: int = 0) -> None:
     """`keys` gives each row's point."""
-    columns = [keys.tolist(), [0] * len(rows), rows["start_ns"].tolist()]
+    columns = [keys.tolist(), [tier_s] * len(rows), rows["start_ns"].tolist()]
     columns += [np.nan_to_num(rows[name]).tolist() for name in SUMS]
     for name in ("amplitude_mpa", *MEANS):
         values = rows[name].astype(object)
         values[~np.isfinite(rows[name])] = None
         columns.append(values.tolist())
     upsert(connection, trends, list(zip(*columns, rows["faults"].tolist(), strict=True)), _MERGED)
+
+
+def add_aged(connection: Connection, keys: np.ndarray, rows: np.ndarray, now_ns: int) -> np.ndarray:
+    """Enter the rows that are due to be hours as hours, and say which they were.
+
+    Rolling a year of minutes up in the database takes longer than all the rest of its replay.
+    """
+    _, age_s, tier_s = TIERS[1]
+    hours = rows["start_ns"] // (tier_s * SECOND_NS)
+    aged = hours < (now_ns - age_s * SECOND_NS) // (tier_s * SECOND_NS)
+    if aged.any():
+        order = np.flatnonzero(aged)[np.lexsort((hours[aged], keys[aged]))]
+        firsts = np.flatnonzero(np.append(True, np.diff(hours[order]) | np.diff(keys[order])))
+        merged = _merged(rows[order], firsts)
+        merged["start_ns"] = hours[order][firsts] * tier_s * SECOND_NS
+        add_intervals(connection, keys[order][firsts], merged, tier_s)
+    return aged
 
 
 def roll_up(connection: Connection, key: int, now_ns: int, most_rows: int) -> tuple[int, bool]:
@@ -112,7 +129,10 @@ def coarsen(rows: np.ndarray, most_rows: int) -> np.ndarray:
     elapsed_s = np.r_[0, np.cumsum(rows["duration_s"][:-1])]
     # A power of two, so that the steps of one merging nest within those of the next.
     step_s = 2.0 ** np.frexp(elapsed_s[-1] / most_rows)[1]
-    firsts = np.unique(elapsed_s // step_s, return_index=True)[1]
+    return _merged(rows, np.unique(elapsed_s // step_s, return_index=True)[1])
+
+
+def _merged(rows: np.ndarray, firsts: np.ndarray) -> np.ndarray:
     merged = rows[firsts]
     for name in SUMS:
         merged[name] = np.add.reduceat(rows[name], firsts)

@@ -279,11 +279,12 @@ class Store:
         if not len(rows):
             return 0
         owners = np.repeat([keys[name] for name in intervals], [len(each) for each in intervals.values()])
-        for first in range(0, len(rows), INSERTED_AT_ONCE):
-            part = slice(first, first + INSERTED_AT_ONCE)
-            trends.add_intervals(connection, owners[part], rows[part])
-        operating_map.add_intervals(connection, owners, rows)
         # Age follows the rows now arriving and not the latest ever seen, so a wrong clock is forgotten.
         self._now_ns = int(rows["start_ns"].max())
+        recent = np.flatnonzero(~trends.add_aged(connection, owners, rows, self._now_ns))
+        for first in range(0, len(recent), INSERTED_AT_ONCE):
+            part = recent[first : first + INSERTED_AT_ONCE]
+            trends.add_intervals(connection, owners[part], rows[part])
+        operating_map.add_intervals(connection, owners, rows)
         self._new_rows += len(rows)
         return rows.nbytes + PAGE_BYTES * len(intervals)

@@ -21,9 +21,10 @@ from monitor.offline.correct import correct, undo
 from monitor.records.corrections import Action
 from monitor.records.figures import FIGURES_OF, Kind
 from testkit import gauges
-from testkit.commands import bladelife
+from testkit.commands import bladelife, write
 from testkit.daemon_process import BLADELIFE, FREE_PORTS, DaemonProcess
-from testkit.rotors_and_cracks import CRACK, CREEP, METAL, ORIGIN_NS, ROTOR
+from testkit.rotor_starts import two_shifting
+from testkit.rotors_and_cracks import CRACK, CREEP, MACHINE, METAL, ORIGIN_NS, ROTOR, TRANSIENT, record
 
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
@@ -208,6 +209,27 @@ def test_every_view_draws_and_fits_the_screen(page, daemon, width):
         expect(page.locator("main")).to_contain_text(text)
         expect(page.locator(".js-plotly-plot")).to_have_count(charts)
         assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_a_rotors_starts_are_shown_and_can_be_asked_for(page, tmp_path):
+    values = two_shifting((120, 8, 40, 8))
+    values["steam"][199 * 60 : 203 * 60] = np.nan
+    record(tmp_path / "plant.h5", len(values["steam"]), **values)
+    source = '[source]\nkind = "replay"\npath = "plant.h5"\nspeed = 1e6\n[store]\npath = "var"\n'
+    with DaemonProcess(
+        write(tmp_path / "plant.toml", MACHINE + source + FREE_PORTS + ROTOR + TRANSIENT)
+    ) as daemon:
+        daemon.until_ended()
+        page.goto(daemon.address("http") + "/#parts")
+        latest = page.locator(".starts table").first.locator("tbody tr")
+        expect(latest.locator("td:nth-child(2)")).to_have_text(["hot", "unknown", "hot", "cold"])
+        peak_mpa = daemon.call("starts", point="HP")["starts"][-1]["peak_stress_mpa"]
+        expect(latest.last).to_contain_text(f"{peak_mpa:.0f} MPa")
+        expect(latest.nth(1)).to_contain_text("estimated")
+        page.set_viewport_size({"width": 1440, "height": 1300})
+        page.wait_for_timeout(1500)
+        page.screenshot(path="/tmp/rotor.png")
+        assert "cold" in bladelife("query", "starts", "--endpoint", daemon.address("query")).stdout
 
 
 def test_an_alarm_can_be_acknowledged(page, daemon):

@@ -16,6 +16,7 @@ from monitor.settings.root import Settings
 from testkit.commands import bladelife, write
 from testkit.daemon_process import FREE_PORTS, DaemonProcess
 from testkit.recordings import gauge_toml
+from testkit.rotors_and_cracks import MACHINE
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -106,6 +107,11 @@ def test_interfaces(tmp_path):
 def test_configuration_examples_are_valid(page):
     for example in examples(page, "toml"):
         assert Settings.model_validate(tomllib.loads(gauge_toml(3) + example)).gauges
+
+
+def test_the_rotors_example_is_valid():
+    [rotor] = Settings.model_validate(tomllib.loads(MACHINE + "".join(examples("rotors.md", "toml")))).rotors
+    assert rotor.transient
 
 
 def test_every_link_leads_somewhere():

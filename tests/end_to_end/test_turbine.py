@@ -31,10 +31,11 @@ def test_the_demo_runs_up_through_a_resonance_and_singles_out_a_cracking_blade()
                 while not (drifting := [a for a in client.call("alarms")["alarms"] if "drift" in a["id"]]):
                     time.sleep(0.2)
                 crossings = client.call("crossings")["crossings"]
-                alarms = client.call("alarms")["alarms"]
+                alarms, [start] = client.call("alarms")["alarms"], client.call("starts")["starts"]
         finally:
             demo.terminate()
     assert demo.returncode == 0 and {alarm["class"] for alarm in alarms} == {"machine"}
+    assert start["kind"] == "hot" and start["peak_stress_mpa"] > 10
     assert len(alarms) <= 4, "more would bury the one that matters"
     assert drifting[0]["points"] == ["L0/18/1F"]
     assert {crossing["engine_order"] for crossing in crossings} == {3}

@@ -10,7 +10,8 @@ from damage.histogram import Cycles
 from damage.probability.life_range import GRID, LifeDistribution, damage_factors, log_sd
 from damage.sn_curve import SNCurve
 from monitor.pipeline.forecast.duty import Duty
-from monitor.pipeline.forecast.wear import MUCH, QUIET_FOR_S, STARTS, Wear, fatigue_wear, few_starts
+from monitor.pipeline.forecast.rotor import ASSUMED_SCATTER, assumes_scatter, rotor_wear
+from monitor.pipeline.forecast.wear import QUIET_FOR_S, fatigue_wear
 from monitor.records.checkpoint import Checkpoint, SavedPoint
 from monitor.records.figures import UNLIMITED, Figures, Kind, LifeRange
 from monitor.records.histogram import stored_histogram
@@ -45,7 +46,7 @@ def forecast(point: SavedPoint, settings: Settings, plan: Plan = AS_IT_HAS_BEEN)
     wear = (
         fatigue_wear(point, curve, duty, plan, settings.machine.rated_speed_rpm)
         if curve
-        else _rotor_wear(point, duty, plan)
+        else rotor_wear(point, duty, plan)
     )
     k_d, scatter = point.constants["k_d"], Scatter(**point.constants.get("scatter") or {})
     used = (figures.earlier_damage + figures.damage + wear.unobserved_damage) / k_d
@@ -62,7 +63,8 @@ def forecast(point: SavedPoint, settings: Settings, plan: Plan = AS_IT_HAS_BEEN)
         wear.per_h, wear.so_far, figures.earlier_damage, k_d, log_sd(scatter.k_d_cov), factors
     )
     spread, lacks = LifeRange(*lives.quantiles_h(*SHARES).tolist()), wear.lacks
-    low, high = np.quantile(wear.per_h, [SHARES[0], SHARES[2]]).tolist()
+    doubted = wear.per_h if wear.unscattered_per_h is None else wear.unscattered_per_h
+    low, high = np.quantile(doubted, [SHARES[0], SHARES[2]]).tolist()
     ample = high * AMPLE_H < k_d and figures.observed_s >= QUIET_FOR_S
     if high > WIDEST * low and not ample:
         said = f"{high / low:,.0f}" if high < 1e6 * low else "over a million"
@@ -73,30 +75,16 @@ def forecast(point: SavedPoint, settings: Settings, plan: Plan = AS_IT_HAS_BEEN)
         end_of_life=calendar.after(spread.p50),
         costliest_state=max(wear.costs, key=wear.costs.__getitem__),
     )
-    return _noted(figures, lacks, None if any(value for _, value in scatter) else NO_SCATTER)
+    if not curve and assumes_scatter(point.constants):
+        return _noted(figures, lacks, ASSUMED_SCATTER)
+    scatters = any(value for _, value in scatter) or point.constants.get("life_law_cov")
+    return _noted(figures, lacks, None if scatters else NO_SCATTER)
 
 
 def _noted(figures: Figures, lacks: list[str], remark: str | None) -> Figures:
     said = "; ".join(filter(None, dict.fromkeys([*lacks, remark])))
     note = f"provisional: {said}" if lacks else remark
     return replace(figures, provisional=bool(lacks), life_range_note=note)
-
-
-def _rotor_wear(point: SavedPoint, duty: Duty, plan: Plan) -> Wear:
-    figures = point.figures
-    creep_per_h = 3600 * (figures.creep_damage or 0.0) / figures.observed_s
-    costs = {"creep": creep_per_h, STARTS: duty.starts_per_h / point.constants["starts_to_crack"]}
-    lacks = few_starts(duty, 0) if costs[STARTS] > MUCH * sum(costs.values()) else []
-    if plan.loads:
-        lacks.append("a rotor's creep is not kept by load, so the plan's loads are left out")
-    unobserved_damage = creep_per_h * figures.unobserved_s / 3600
-    return Wear(
-        np.array([sum(costs.values())]),
-        np.array([figures.damage + unobserved_damage]),
-        unobserved_damage,
-        costs,
-        lacks,
-    )
 
 
 def _crack(point: SavedPoint, settings: Settings, duty: Duty, plan: Plan, calendar: "_Calendar") -> Figures:

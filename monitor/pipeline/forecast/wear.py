@@ -44,6 +44,8 @@ class Wear:
     """Those expected in a running hour, of the states that have not shown all they will do."""
     most_open: str = ""
     """The data that leave the rate most in doubt, in words."""
+    unscattered_per_h: np.ndarray | None = None
+    """Where `per_h` holds the material's scatter, which no data would narrow: the draws without it."""
 
 
 def fatigue_wear(point: SavedPoint, curve: SNCurve, duty: Duty, plan: Plan, rated_rpm: float) -> Wear:

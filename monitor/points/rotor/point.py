@@ -1,26 +1,44 @@
-"""A rotor as a point. Its damage is the creep of the worse of bore and surface, plus the starts' share."""
+"""A rotor as a point. Its damage is the creep of the worse of bore and surface, plus the fatigue of its
+speed cycles and of its thermal cycles."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from damage.spectrum import NO_RESIDUE, NO_SPECTRUM
+from damage.rotor.low_cycle import LowCycleCurve
+from damage.spectrum import NO_RESIDUE, NO_SPECTRUM, STRESS
 from dsp.state import State
-from monitor.points.point import Point
+from monitor.points.point import MUCH_DOUBTED, Point
 from monitor.points.process import running_sum
+from monitor.points.rotor.metal import conduction_of, mpa_per_k
+from monitor.points.rotor.runs import RUN
+from monitor.points.rotor.starts import ASSUMED_RISE_S, ASSUMED_RISES_K, judged_starts, start_prices
+from monitor.points.rotor.thermal_fatigue import ThermalRows, curve_of, recount
 from monitor.records.checkpoint import SavedPoint
 from monitor.records.exposure import Exposure
+from monitor.records.faults import DOUBTED, Fault
 from monitor.records.figures import Figures, Kind
 from monitor.records.ledger import Periods
+from monitor.records.operating_states import LOAD_EDGES_MW
+from monitor.records.starts import NO_STARTS, StartKind
 from monitor.settings.risk import RotorSettings
 
 BORE, SURFACE, STARTS, FATIGUE, EARLIER_STARTS = range(5)
 """The last are those that a store of format 1 had counted, before the machine had a timeline."""
 
+THERMAL = np.dtype([(name, "f8") for name in ("damage", "largest_mpa", "observed_s", "start_price")])
+"""The last is for the forecast: the thermal damage of a start of unknown kind."""
+BY_LOAD = np.dtype([("seconds", "f8"), ("load_mw_s", "f8"), ("creep", "f8", 2)])
+"""For each band of load, with the creep at bore and surface."""
+
 
 class RotorPoint(Point):
-    def __init__(self, rotor: RotorSettings, recent_h: float):
-        self._starts_to_crack = rotor.starts_to_crack
+    def __init__(self, rotor: RotorSettings, recent_h: float, booked_within_s: float):
+        self._starts_to_crack, self._booked_within_ns = rotor.starts_to_crack, round(booked_within_s * 1e9)
+        per_k = (
+            mpa_per_k(rotor) * conduction_of(rotor).ramp_difference(ASSUMED_RISE_S) if rotor.transient else 0
+        )
+        self._assumed_mpa = per_k * ASSUMED_RISES_K
         constants = rotor.model_dump(exclude={"name", "interval_s", "k_d_cov"}, exclude_none=True)
         super().__init__(
             rotor.name,
@@ -31,18 +49,33 @@ class RotorPoint(Point):
             recent_h=recent_h,
         )
 
+    @property
+    def low_cycle(self) -> LowCycleCurve | None:
+        return curve_of(self.constants)
+
     def renew(self, fresh_part: bool = False) -> None:
         super().renew(fresh_part)
-        self._sums = np.zeros(5)
+        self._sums, self._thermal, self._runs = np.zeros(5), np.zeros(1, THERMAL), np.empty(0, RUN)
+        self._by_load = np.zeros(len(LOAD_EDGES_MW), BY_LOAD)
 
-    def age(self, rows: np.ndarray, terms: np.ndarray) -> None:
+    def age(self, rows: np.ndarray, terms: np.ndarray, thermal: ThermalRows | None) -> None:
         """Book `INTERVAL` rows, with the creep at bore and surface and the starts in each."""
         rows["damage"], rows["cycles"] = self._add(terms), terms[STARTS]
+        if thermal:
+            rows["damage"] += thermal.damage
+            self._add_thermal(rows, thermal)
+        self._add_by_load(rows, terms)
         unusable = rows["observed_s"] == 0
         self.book(rows, unusable)
         periods = self.ledger_rows(rows, unusable)
         periods["terms"], periods["damage"] = terms.T, rows["damage"]
-        self.log(Periods(periods, NO_SPECTRUM, NO_RESIDUE))
+        periods["doubted_damage"] = rows["damage"] * (rows["faults"] & DOUBTED > 0)
+        if thermal:
+            for column in ("classes", "points"):
+                periods[column] = thermal.cycles.rows[column]
+        self.log(
+            replace(thermal.cycles, rows=periods) if thermal else Periods(periods, NO_SPECTRUM, NO_RESIDUE)
+        )
 
     def _add(self, terms: np.ndarray) -> np.ndarray:
         fatigue = terms[STARTS] / self._starts_to_crack
@@ -50,32 +83,103 @@ class RotorPoint(Point):
         self._sums[:EARLIER_STARTS] = sums[:, -1]
         return np.diff(sums[:STARTS].max(axis=0)) + fatigue
 
+    def _add_thermal(self, rows: np.ndarray, thermal: ThermalRows) -> None:
+        total = self._thermal[0]
+        total["damage"] = running_sum(total["damage"], thermal.damage)[-1]
+        total["observed_s"] = running_sum(total["observed_s"], rows["observed_s"])[-1]
+        total["largest_mpa"] = np.abs(thermal.cycles.residue[:, STRESS]).max(initial=total["largest_mpa"])
+        again = np.isin(self._runs["up_ns"], thermal.runs["up_ns"]) & np.isin(
+            self._runs["epoch"], thermal.runs["epoch"][:1]
+        )
+        self._runs = np.concatenate([self._runs[~again], thermal.runs])
+
+    def _add_by_load(self, rows: np.ndarray, terms: np.ndarray) -> None:
+        known = (rows["observed_s"] > 0) & ~np.isnan(rows["load_mw"])
+        load_mw, seconds = rows["load_mw"][known].clip(0), rows["observed_s"][known]
+        bands = LOAD_EDGES_MW.searchsorted(load_mw, "right") - 1
+        np.add.at(self._by_load["seconds"], bands, seconds)
+        np.add.at(self._by_load["load_mw_s"], bands, load_mw * seconds)
+        for place in (BORE, SURFACE):
+            np.add.at(self._by_load["creep"][:, place], bands, terms[place, known])
+
     def rebuild(self, periods: Periods, watched: Periods | None = None) -> tuple[np.ndarray, np.ndarray]:
-        self._sums[:EARLIER_STARTS] = 0
-        damage = self._add(periods.rows["terms"].T)
-        self._rebook(periods.rows, damage, float(damage.sum()), float(self._sums[STARTS]))
-        return damage, np.empty(0)
+        """The ledger holds no loads, so creep by load is learnt anew."""
+        self._sums[:EARLIER_STARTS], self._by_load[:] = 0, 0
+        damage, residue_mpa = self._add(periods.rows["terms"].T), np.empty(0)
+        total = float(damage.sum())
+        if curve := self.low_cycle:
+            thermal, residue_mpa = recount(periods, curve)
+            damage, self._thermal["damage"] = damage + thermal, thermal.sum()
+            self._thermal["largest_mpa"] = np.abs(periods.residue[:, STRESS]).max(initial=0)
+        self._rebook(
+            periods.rows, damage, total + float(self._thermal[0]["damage"]), float(self._sums[STARTS])
+        )
+        return damage, residue_mpa
+
+    def recount(self, periods: Periods, old_curve: LowCycleCurve, open_runs: list[np.ndarray]) -> None:
+        """Work the thermal damage out again with the curve now in force. A run is taken as one cycle."""
+        curve = self.low_cycle
+        assert curve is not None
+        before, after = self.measured()[0], float(recount(periods, curve)[0].sum())
+        self.amend(after - float(self._thermal[0]["damage"]), 0.0)
+        self._thermal["damage"] = after
+        for name in ("recent_damage", "doubted_damage"):
+            self._totals[name] *= self.measured()[0] / before if before else 1
+        for runs in (self._runs, *open_runs):
+            runs["damage"] = curve.damage(old_curve.range_mpa(runs["damage"]))
+
+    def _starts(self, exposure: Exposure) -> tuple[np.ndarray, float]:
+        """Each `START` but one that is still to be booked, and the thermal damage of one of unknown kind."""
+        if not (curve := self.low_cycle):
+            return NO_STARTS, 0.0
+        ahead_ns, assumed = exposure.starts_ns - self.last_ns, curve.damage(self._assumed_mpa)
+        due = exposure.starts_ns[(ahead_ns < 0) | (ahead_ns > self._booked_within_ns)]
+        starts = judged_starts(due, self._runs, self.coverage, self._thermal[0]["damage"], assumed)
+        return starts, float(start_prices(starts, assumed)[StartKind.UNKNOWN])
+
+    def _estimated(self, exposure: Exposure) -> float:
+        """The thermal damage that is charged for starts that were not measured."""
+        starts, price = self._starts(exposure)
+        return float(starts["estimated"].sum() + price * self._sums[EARLIER_STARTS])
 
     def _unseen_starts(self, exposure: Exposure) -> tuple[float, float]:
         """Fewer than none, where a stop has turned out not to be one."""
         starts = len(exposure.starts_ns) + float(self._sums[EARLIER_STARTS] - self._sums[STARTS])
-        return starts / self._starts_to_crack, starts
+        return starts / self._starts_to_crack + self._estimated(exposure), starts
 
     def figures(self, exposure: Exposure, remembered_ns: int, faults: int = 0) -> Figures:
         sums, (fatigue, starts) = self._sums.tolist(), self._unseen_starts(exposure)
+        counted, estimated = float(self._thermal[0]["damage"]), self._estimated(exposure)
+        faults |= Fault.UNSEEN_START * (estimated > MUCH_DOUBTED * (counted + estimated))
+        modelled = self.low_cycle is not None
         return replace(
             super().figures(exposure, remembered_ns, faults),
             creep_damage=max(sums[BORE], sums[SURFACE]),
             creep_damage_bore=sums[BORE],
             creep_damage_surface=sums[SURFACE],
-            fatigue_damage=sums[FATIGUE] + fatigue,
+            fatigue_damage=sums[FATIGUE] + fatigue + counted,
+            thermal_damage=counted + estimated if modelled or counted else None,
+            max_thermal_stress_mpa=float(self._thermal[0]["largest_mpa"]) if modelled else None,
             starts=int(sums[STARTS] + starts),
             max_amplitude_mpa=None,
         )
 
     def state(self, exposure: Exposure) -> State:
-        return {**super().state(exposure), "rotor": self._sums.copy()}
+        """`starts` is for readers and the forecast."""
+        starts, self._thermal["start_price"] = self._starts(exposure)
+        own = {"rotor": self._sums, "thermal": self._thermal, "runs": self._runs, "by_load": self._by_load}
+        return {
+            **super().state(exposure),
+            **{key: each.copy() for key, each in own.items()},
+            "starts": starts,
+        }
 
     def restore(self, saved: SavedPoint) -> None:
+        """A store of format 1 has only the sums."""
+        self.renew()
         super().restore(saved)
         self._sums = saved.state["rotor"].copy()
+        if "thermal" in saved.state:
+            self._thermal, self._runs, self._by_load = (
+                saved.state[key].copy() for key in ("thermal", "runs", "by_load")
+            )

@@ -7,6 +7,7 @@ import { correctionsTable, coverageStrips, resolutionTable } from "./coverage.js
 import { card, h } from "./dom.js";
 import { alarmsTable, byGravity, choices, figureList, lifeTile, markedLife, pointAddress, pointLink, pointsTable, pointTiles, probabilityTile, quiet, sensorHealth, table, tag, tile, verdict, wheelMotion, whole } from "./parts.js";
 import { chart } from "./plots.js";
+import { startCards, STARTS_LISTED } from "./starts.js";
 import { amount, CALENDAR_FROM, count, dated, drift, HOURS_A_YEAR, known, shift, when } from "./text.js";
 import { MEASURES, wheelMap, wheelsOf } from "./wheel.js";
 import { whatIfView } from "./what-if.js";
@@ -19,7 +20,7 @@ const SPANS = {
   year: { name: "Year", hours: HOURS_A_YEAR },
   all: { name: "All" },
 };
-const KINDS = { "": { name: "All" }, alarm: { name: "Alarms" }, audit: { name: "Changes" }, gap: { name: "Gaps" }, note: { name: "Notes" } };
+const KINDS = { "": { name: "All" }, alarm: { name: "Alarms" }, audit: { name: "Changes" }, gap: { name: "Gaps" }, note: { name: "Notes" }, start: { name: "Starts" } };
 const TRENDS = { amplitude_mpa: "Amplitude, MPa", frequency_hz: "Frequency, Hz", cumulative_damage: "Damage", speed_rpm: "Speed, rpm" };
 const MOST_LISTED = 200;
 
@@ -81,6 +82,9 @@ const forecastCard = (point) => card("Life forecast", null, chart(`${point.id}/f
 /** What `show` makes of an answer, which must not look empty while it is awaited or has failed. */
 const answered = ({ result, error }, show) => (result ? show(result) : quiet(error ?? "Loading…"));
 
+const rotorCards = (point) =>
+  known(point.max_thermal_stress_mpa) && answered(asked("starts", { point: point.id, limit: STARTS_LISTED }), (result) => startCards(point, result));
+
 function recordCards(id) {
   const corrections = asked("corrections");
   return answered(asked("coverage", { point: id }), (coverage) => {
@@ -110,6 +114,7 @@ function pointView({ points, alarms, stateOf }, chosen, id) {
       trendCard(point, chosen, Object.keys(TRENDS).slice(isPart(point) ? 2 : 0)),
       h("div.stack", forecastCard(point), !isPart(point) && card("Cycles against the S-N curve", null, chart(`${id}/histogram`, histogram, histogramChart))),
     ),
+    rotorCards(point),
     recordCards(id),
     card("Figures", null, figureList(point, asked("figures").result?.figures ?? [])),
     card("Constants", null, quiet(listed.join(" · "))),
@@ -132,6 +137,7 @@ function partsView({ ranked, stateOf }, chosen) {
     h("div.heading", h("h1", pointLink(point), h("span.quiet", ` ${point.kind}`)), h("p", point.reason && `${point.reason} `, tag(stateOf(point)))),
     pointTiles(point),
     h("div.columns", trendCard(point, chosen, ["cumulative_damage"], "Damage", ""), forecastCard(point)),
+    rotorCards(point),
   ]);
 }
 

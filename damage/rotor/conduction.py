@@ -1,0 +1,104 @@
+"""Radial conduction in a long hollow cylinder with an insulated bore, driven by one outside temperature.
+
+ρc ∂T/∂t = (λ/r) ∂(r ∂T/∂r)/∂r is split into the modes of a finite-volume mesh. Each lags the outside
+temperature u by a, with da/dt = du/dt − a/τ, which has an exact solution where u is linear in time.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from damage.jit import kernel
+
+MODES = 32  # the stress of a steady ramp is then within 0.1% of the closed form
+SURFACE, MEAN, BORE = range(3)
+LOOK_EVERY_S = 15.0  # for a peak between readings: after a step of the steam, one takes minutes to build
+EVEN_UP_TO_S, LOOK_AGAIN_AFTER = 600.0, 1 / 8  # of the time since the reading, as all change is slow by then
+NO_LAG_K = 1e-30  # keeps a steady state out of the subnormal numbers, which are slow
+
+
+@dataclass(frozen=True)
+class Conduction:
+    time_constants_s: np.ndarray
+    weights: np.ndarray
+    """Each mode's share of the lag of the `SURFACE`, the `MEAN` and the `BORE`."""
+
+    @classmethod
+    def of(
+        cls,
+        bore_radius_mm: float,
+        outer_radius_mm: float,
+        conductivity_w_m_k: float,
+        heat_capacity_j_m3_k: float,
+        heat_transfer_w_m2_k: float | None = None,
+    ) -> Self:
+        """Without a coefficient of heat transfer, the outside temperature is the surface's own."""
+        spacing = np.sin(np.linspace(0, np.pi / 2, MODES + 1))  # finest at the surface
+        faces = (bore_radius_mm + (outer_radius_mm - bore_radius_mm) * spacing) / 1000
+        centres, areas = (faces[1:] + faces[:-1]) / 2, np.diff(faces**2) / 2
+        resistances = faces[1:] ** -1 * np.diff(centres, append=faces[-1]) / conductivity_w_m_k
+        film = 1 / (heat_transfer_w_m2_k * faces[-1]) if heat_transfer_w_m2_k else 0.0
+        resistances[-1] += film
+        outward = 1 / resistances
+        stiffness = np.diag(outward + np.append(0, outward[:-1]))
+        stiffness -= np.diag(outward[:-1], 1) + np.diag(outward[:-1], -1)
+        root = np.sqrt(heat_capacity_j_m3_k * areas)
+        rates, vectors = np.linalg.eigh(stiffness / np.outer(root, root))
+        shapes = vectors / root[:, None] * (root @ vectors)  # which add up to 1 in every cell
+        weights = [shapes[-1] * film / resistances[-1], areas @ shapes / areas.sum(), shapes[0]]
+        return cls(1 / rates, np.array(weights))
+
+    def follow(
+        self, lags_k: np.ndarray, steps_s: np.ndarray, rises_k: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Carry the modes' `lags_k`, in place, through steps in which the outside temperature rises evenly.
+
+        Gives for each step how far `SURFACE`, `MEAN` and `BORE` lag at its end; and surface less mean
+        temperature at its two extremes, in their order, and at its end.
+        """
+        return _follow(self.time_constants_s, self.weights, lags_k, steps_s, rises_k)
+
+    def ramp_difference(self, duration_s: float) -> float:
+        """Surface less mean temperature at the end of an even rise of 1 K."""
+        return float(self.follow(np.zeros(MODES), np.array([duration_s]), np.ones(1))[1].max())
+
+
+@kernel
+def _follow(
+    time_constants_s: np.ndarray,
+    weights: np.ndarray,
+    lags_k: np.ndarray,
+    steps_s: np.ndarray,
+    rises_k: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    ends, differences = np.zeros((len(steps_s), 3)), np.empty((len(steps_s), 3))
+    decays, gains_s, known_s = np.empty(MODES), np.empty(MODES), 0.0
+    for i in range(len(steps_s)):
+        step_s, done_s, difference = steps_s[i], 0.0, 0.0
+        lowest, highest, falls = np.inf, -np.inf, False
+        while step_s - done_s > 1e-12 * step_s:
+            if step_s <= EVEN_UP_TO_S:
+                part_s = step_s / math.ceil(step_s / LOOK_EVERY_S)
+            else:
+                part_s = min(max(LOOK_EVERY_S, done_s * LOOK_AGAIN_AFTER), step_s - done_s)
+            if part_s != known_s:
+                for n in range(MODES):
+                    lost = -math.expm1(-part_s / time_constants_s[n])
+                    decays[n], gains_s[n] = 1 - lost, lost * time_constants_s[n]
+            known_s, done_s, difference, rate = part_s, done_s + part_s, 0.0, rises_k[i] / step_s
+            for n in range(MODES):
+                lag = lags_k[n] * decays[n] + rate * gains_s[n]
+                lags_k[n] = lag if abs(lag) > NO_LAG_K else 0.0
+                difference += (weights[MEAN, n] - weights[SURFACE, n]) * lags_k[n]
+            if difference > highest:
+                highest, falls = difference, False
+            if difference < lowest:
+                lowest, falls = difference, True
+        differences[i, 0], differences[i, 1] = (highest, lowest) if falls else (lowest, highest)
+        differences[i, 2] = difference
+        for place in range(3):
+            for n in range(MODES):
+                ends[i, place] += weights[place, n] * lags_k[n]
+    return ends, differences

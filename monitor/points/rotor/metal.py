@@ -1,0 +1,174 @@
+"""A rotor's metal temperatures and thermal stress, from every reading of its temperature channel."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from damage.rotor.conduction import BORE, MEAN, MODES, SURFACE, Conduction
+from dsp.state import Stage
+from monitor.points.conditions import Conditions
+from monitor.points.rotor import thermocouple
+from monitor.points.rotor.thermocouple import SPIKE_K, STEP, new_screen, screen_readings
+from monitor.records.intervals import ends_ns
+from monitor.settings.risk import RotorSettings
+
+LONGEST_STEP_S = 600.0  # readings that lie further apart, and have gone stale, may hide a transient
+USUAL_CONDUCTIVITY_W_M_K, USUAL_SPECIFIC_HEAT_J_KG_K = 30.0, 600.0  # of rotor steels
+HALL_C, COOLING_S = 30.0, 40 * 3600.0  # a lagged turbine cools no faster than with this time constant
+ADMISSION_NS = 10**9
+
+READING = np.dtype([("time_ns", "i8"), ("value_c", "f8"), ("too_cold", "?")])
+METAL = np.dtype([("time_ns", "i8"), ("reading_c", "f8"), ("lags_k", "f8", 3)])
+"""The latest reading that was believed, and how far surface, mean and bore then lagged behind it."""
+
+
+@dataclass(frozen=True)
+class MetalRows:
+    """For each interval, as at its latest believed reading. NaN before the first."""
+
+    reading_c: np.ndarray
+    surface_c: np.ndarray
+    mean_c: np.ndarray
+    bore_c: np.ndarray
+    known: np.ndarray
+    """Whether that reading is recent."""
+    verdict: np.ndarray
+    """On the latest reading of all."""
+    jumped: np.ndarray
+    unseen_rise: np.ndarray
+    """Whether a gap has ended in it, over which the temperature rose."""
+    stress_mpa: np.ndarray
+    """The thermal stress at the surface throughout, with every peak."""
+    ends: np.ndarray
+    """Where each interval ends in that."""
+
+
+def conduction_of(rotor: RotorSettings) -> Conduction:
+    """Without `[rotors.transient]` it is that of a usual steel, which only tells what is a fast change."""
+    radii, table = (rotor.bore_radius_mm, rotor.outer_radius_mm), rotor.transient
+    if table is None:
+        return Conduction.of(
+            *radii, USUAL_CONDUCTIVITY_W_M_K, rotor.density_kg_m3 * USUAL_SPECIFIC_HEAT_J_KG_K
+        )
+    capacity = rotor.density_kg_m3 * table.specific_heat_j_kg_k
+    return Conduction.of(*radii, table.conductivity_w_m_k, capacity, table.heat_transfer_w_m2_k)
+
+
+def mpa_per_k(rotor: RotorSettings) -> float:
+    """E α / (1 − ν)."""
+    return rotor.youngs_modulus_mpa * rotor.expansion_per_k / (1 - rotor.poisson_ratio)
+
+
+class Metal(Stage):
+    """An interval takes the steps that are known by its end, so it never waits for a reading to come."""
+
+    SAVED: ClassVar = {
+        "readings": "_readings",
+        "screen": "_screen",
+        "verdict": "_verdict",
+        "lags_k": "_lags_k",
+        "latest": "_latest",
+    }
+
+    def __init__(self, rotor: RotorSettings, conditions: Conditions):
+        self._conduction, self._mpa_per_k, self._conditions = (
+            conduction_of(rotor),
+            mpa_per_k(rotor),
+            conditions,
+        )
+        self._reads_steam = bool(rotor.casing or (rotor.transient and rotor.transient.heat_transfer_w_m2_k))
+        self.longest_ns = round(max(LONGEST_STEP_S, conditions.machine.stale_after_s) * 1e9)
+        self._readings, self._screen = np.empty(0, READING), new_screen()
+        self._verdict, self._lags_k = np.array([thermocouple.UNUSABLE]), np.zeros(MODES)
+        self._latest = np.array([(0, np.nan, 0.0)], METAL)
+
+    @property
+    def heard_ns(self) -> int:
+        return int(self._readings["time_ns"].max(initial=self._screen["heard_ns"][0]))
+
+    def stresses_mpa(self, now_ns: int) -> tuple[float, float] | None:
+        """At the surface and the bore, positive in compression. None if no recent reading is believed."""
+        latest = self._latest[0]
+        if np.isnan(latest["reading_c"]) or now_ns - latest["time_ns"] > self.longest_ns:
+            return None
+        surface, bore = self._mpa_per_k * (latest["lags_k"][MEAN] - latest["lags_k"][[SURFACE, BORE]])
+        return float(surface), float(bore)
+
+    def add(self, times_ns: np.ndarray, values_c: np.ndarray, too_cold: np.ndarray) -> None:
+        """Of readings with the same time, the first is taken."""
+        new = np.empty(len(times_ns), READING)
+        new["time_ns"], new["value_c"], new["too_cold"] = times_ns, values_c, too_cold
+        later = times_ns > np.append(0, times_ns[:-1]).clip(self.heard_ns)
+        self._readings = np.concatenate([self._readings, new[later]])
+
+    def advance(self, rows: np.ndarray) -> MetalRows:
+        row_ends_ns = ends_ns(rows)
+        readings, self._readings = np.split(
+            self._readings, [self._readings["time_ns"].searchsorted(row_ends_ns[-1])]
+        )
+        times_ns, values_c, too_cold = (readings[name].copy() for name in ("time_ns", "value_c", "too_cold"))
+        steps = np.empty(len(readings) + 1, STEP)
+        verdicts, count = screen_readings(self._screen, times_ns, values_c, too_cold, self.longest_ns, steps)
+        steps, unseen_rise_ns = self._bridged(steps[:count])
+        states, differences_k = self._conduct(steps)
+
+        def within(moments_ns: np.ndarray) -> np.ndarray:
+            return np.diff(moments_ns.searchsorted(row_ends_ns), prepend=0) > 0
+
+        jumps = verdicts == thermocouple.AFTER_SPIKE
+        if not self._reads_steam:  # steam does come at once
+            jumps |= verdicts == thermocouple.AFTER_JUMP
+        verdicts, taken = np.append(self._verdict, verdicts), steps["known_ns"].searchsorted(row_ends_ns)
+        self._verdict, self._latest, states = verdicts[-1:].copy(), states[-1:].copy(), states[taken]
+        reading_c, lags_k = states["reading_c"], states["lags_k"]
+        return MetalRows(
+            reading_c=reading_c,
+            surface_c=reading_c - lags_k[:, SURFACE],
+            mean_c=reading_c - lags_k[:, MEAN],
+            bore_c=reading_c - lags_k[:, BORE],
+            known=row_ends_ns - states["time_ns"] <= self.longest_ns,
+            verdict=verdicts[times_ns.searchsorted(row_ends_ns)],
+            jumped=within(times_ns[jumps]),
+            unseen_rise=within(unseen_rise_ns),
+            stress_mpa=self._mpa_per_k * differences_k.ravel(),
+            ends=taken * differences_k.shape[1],
+        )
+
+    def _bridged(self, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A gap is crossed in a straight line. Also gives when those ended that hid a rise.
+
+        But steam that is read again after a standstill tells nothing of the metal, which has cooled.
+        """
+        gaps = (steps["to_ns"] - steps["from_ns"] > self.longest_ns) & ~np.isnan(steps["from_c"])
+        hid_rise = gaps & (steps["to_c"] - steps["from_c"] > SPIKE_K)
+        if not (self._reads_steam and gaps.any()):
+            return steps, steps["known_ns"][hid_rise]
+        standing, places, coolings = self._conditions.history().standing, [], []
+        for n in np.flatnonzero(gaps):
+            known_ns, from_ns, to_ns, from_c, to_c = steps[n].item()
+            last = int(standing.starts.searchsorted(to_ns)) - 1
+            if last >= 0 and standing.ends[last] > to_ns - self.longest_ns:
+                stood_s = (to_ns - max(int(standing.starts[last]), from_ns)) / 1e9
+                cooled_c = HALL_C + (from_c - HALL_C) * np.exp(-stood_s / COOLING_S)
+                if to_c - cooled_c > SPIKE_K:
+                    places.append(n)
+                    coolings.append((known_ns, from_ns, to_ns - ADMISSION_NS, from_c, cooled_c))
+                    steps[n], hid_rise[n] = (known_ns, to_ns - ADMISSION_NS, to_ns, cooled_c, to_c), True
+        return np.insert(steps, places, np.array(coolings, STEP)), steps["known_ns"][hid_rise]
+
+    def _conduct(self, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The `METAL` before and after each step, and the course of surface less mean temperature in each."""
+        states, differences_k = np.empty(len(steps) + 1, METAL), np.empty((len(steps), 3))
+        states[0], after = self._latest[0], states[1:]
+        after["time_ns"], after["reading_c"] = steps["to_ns"], steps["to_c"]
+        first = np.isnan(steps["from_c"])
+        steps_s = np.where(first, 1.0, (steps["to_ns"] - steps["from_ns"]) / 1e9)
+        rises_k = np.where(first, 0.0, steps["to_c"] - steps["from_c"])
+        for n, run in enumerate(np.split(np.arange(len(steps)), np.flatnonzero(first))):
+            if n:  # with no past, the metal is taken to be evenly warm
+                self._lags_k[:] = 0
+            after["lags_k"][run], differences_k[run] = self._conduction.follow(
+                self._lags_k, steps_s[run], rises_k[run]
+            )
+        return states, differences_k
