@@ -215,7 +215,7 @@ def test_a_rotors_starts_are_shown_and_can_be_asked_for(page, tmp_path):
     values = two_shifting((120, 8, 40, 8))
     values["steam"][199 * 60 : 203 * 60] = np.nan
     record(tmp_path / "plant.h5", len(values["steam"]), **values)
-    source = '[source]\nkind = "replay"\npath = "plant.h5"\nspeed = 1e6\n[store]\npath = "var"\n'
+    source = '[source]\nkind = "replay"\npath = "plant.h5"\nspeed = 0\n[store]\npath = "var"\n'
     with DaemonProcess(
         write(tmp_path / "plant.toml", MACHINE + source + FREE_PORTS + ROTOR + TRANSIENT)
     ) as daemon:
@@ -226,9 +226,6 @@ def test_a_rotors_starts_are_shown_and_can_be_asked_for(page, tmp_path):
         peak_mpa = daemon.call("starts", point="HP")["starts"][-1]["peak_stress_mpa"]
         expect(latest.last).to_contain_text(f"{peak_mpa:.0f} MPa")
         expect(latest.nth(1)).to_contain_text("estimated")
-        page.set_viewport_size({"width": 1440, "height": 1300})
-        page.wait_for_timeout(1500)
-        page.screenshot(path="/tmp/rotor.png")
         assert "cold" in bladelife("query", "starts", "--endpoint", daemon.address("query")).stdout
 
 

@@ -65,7 +65,9 @@ def share_out(
         if stops:
             run.damage += late.newer + late.older
             late.newer = late.older = coming.damage = 0.0
-        if stops or (coming.from_ns and not row.mean_c > coming.metal_c):
+        # A standstill that is hotter after a gap is another one.
+        anew = (slow and row.unseen_rise) or not row.mean_c > coming.metal_c
+        if stops or (coming.from_ns and anew):
             run.damage += coming.damage
             coming.from_ns = late.reached_ns if after_gap else row.start_ns
             coming.metal_c, coming.peak_mpa, coming.damage = row.mean_c, 0.0, 0.0
