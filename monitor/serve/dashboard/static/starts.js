@@ -15,17 +15,18 @@ export function startCards(point, { kinds, starts }) {
     start.kind,
     whole(amount(start.metal_c, "°C")),
     whole(amount(start.peak_stress_mpa, "MPa")),
+    whole(small(start.thermal_damage)),
     [whole(small(start.damage)), !start.measured && " (estimated)"],
   ]);
   const stresses = [
     ["At the surface now", point.thermal_stress_mpa],
     ["At the bore now", point.bore_thermal_stress_mpa],
     ["Largest at the surface", point.max_thermal_stress_mpa],
-  ].map(([name, value]) => [name, whole(amount(value, "MPa"))]);
+  ].map(([name, value]) => [whole(name), whole(amount(value, "MPa"))]);
   const more = known(point.starts) && point.starts > starts.length && quiet(`of ${count(point.starts, "start")}`);
   return h(
     "div.columns.starts",
-    card("Latest starts", more, table(["Time", "Kind", "Metal", "Peak stress", "Damage"], ofStarts, "No start yet.")),
+    card("Latest starts", more, table(["Time", "Kind", "Metal", "Peak stress", "Thermal damage", "Damage"], ofStarts, "No start yet.")),
     h(
       "div.stack",
       card("Thermal stress", quiet("Nominal; compression is positive"), table(null, stresses)),
