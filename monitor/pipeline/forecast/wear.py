@@ -49,6 +49,8 @@ class Wear:
     """The states that are charged by the hour, each with its share of the hours to come."""
     passing: Mapping[int, float] = field(default_factory=dict)
     """Those of starts and stops, each with the share of what it has seen that one start brings."""
+    unscattered_per_h: np.ndarray | None = None
+    """Where `per_h` holds the material's scatter, which no data would narrow: the draws without it."""
 
 
 def fatigue_wear(point: SavedPoint, curve: SNCurve, duty: Duty, plan: Plan, rated_rpm: float) -> Wear:
