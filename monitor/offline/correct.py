@@ -212,7 +212,7 @@ def _count_again(store: Store, pipeline: Pipeline, lives: list[Point], correctio
             entry["damage_after"] = damage
         elif (
             before[life][0] == entry["damage_after"]
-            and life.curve
+            and life.kind is not Kind.ROTOR
             and math.isclose(damage, entry["damage"], rel_tol=0.05)
         ):
             # Nothing has been measured since, so the ledger's rounding need not show.

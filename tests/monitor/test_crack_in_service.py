@@ -194,6 +194,13 @@ def test_incubation_counts_hot_hours_whatever_the_speed():
     assert ahead(text, readings(1000, 3600.0, speed=3300))["residual_life_h"] == approx(expected_h, rel=1e-4)
 
 
+def test_cold_metal_under_load_is_not_believed():
+    text = HOURLY + PLAIN + CREEP + 'interval_s = 3600\ntemperature_channel = "steam"\nhot_above_c = 450'
+    figures = ahead(text, readings(1000, 3600.0, speed=3000, load=250, steam=np.repeat([540, 0], [100, 900])))
+    assert "contradiction" in figures["faults"] and figures["unobserved_s"] == approx(900 * 3600)
+    assert figures["residual_life_h"] == approx(life(creep_per_h) - 1000, rel=1e-4)
+
+
 def test_a_deeper_sample_is_not_grown_by_vibration_that_came_while_it_was_shallow():
     """Starts take every sample past the depth at which the early vibration would have grown it."""
     crack = CRACK.replace("sd = 0.2", "sd = 0.02").replace("3e-8", "3e-5")
@@ -206,24 +213,24 @@ def test_a_deeper_sample_is_not_grown_by_vibration_that_came_while_it_was_shallo
 
 def random_history(random):
     """By the second, the speed; and by the cycle of 125 Hz, the amplitude."""
-    speeds, amplitudes = [], []
+    speeds, amplitudes, burst_odds = [], [], random.choice([0, 0.5, 0.5])
     for _ in range(random.integers(15, 30)):
         rpm, seconds = random.choice([0, 200, 1500, 3000, 3000, 3000, 3300]), random.integers(12, 20)
         envelope = np.full(125 * seconds, random.uniform(3, 8) * (rpm > 0))
-        if rpm > 1000 and random.random() < 0.5:
-            first, length = random.integers(100, 400), random.integers(5, 100)
-            shape = np.exp(-np.arange(length) * random.choice([0, 0.01, 0.05]))
+        if rpm > 1000 and random.random() < burst_odds:
+            first, length = random.integers(100, 400), random.integers(200, 1000)
+            shape = np.exp(-np.arange(length) * random.choice([0, 0.001, 0.005]))
             envelope[first : first + length] += random.uniform(10, 45) * shape
         speeds.append(np.full(seconds, rpm))
         amplitudes.append(envelope)
     return np.concatenate(speeds), np.concatenate(amplitudes)
 
 
-@pytest.mark.parametrize("seed", range(int(__import__("os").environ.get("N", 12))))
+@pytest.mark.parametrize("seed", range(12))
 def test_it_grows_as_it_does_cycle_by_cycle(seed):
     random = np.random.default_rng(seed)
     (rpm, amplitudes), threshold = random_history(random), random.choice([0, 2.5, 4, 6])
-    paris, norton_b = 1e-5 if threshold > 2.5 else 1e-6, 1.94e-24 * 10 ** random.uniform(3, 6.5)
+    paris, norton_b = 3e-7, 1.94e-24 * 10 ** random.uniform(3, 6.5)
     depth, squared = 1.0, (rpm / 3000) ** 2
     by_second = defaultdict(list)
     for size, _, count, _, end in rainflow.extract_cycles(np.outer(amplitudes, [1, -1]).ravel()):

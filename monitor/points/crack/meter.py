@@ -11,11 +11,12 @@ from damage.histogram import Cycles
 from damage.rotor.creep import METAL_C
 from monitor.errors import UserError, did_you_mean
 from monitor.points.conditions import Conditions
+from monitor.points.contradictions import too_cold
 from monitor.points.crack.point import CrackPoint
 from monitor.points.crack.vibration import NO_VIBRATION, felt, interleaved
 from monitor.points.meter import Piece
 from monitor.points.point import Changes, Point
-from monitor.points.process import ProcessMeter
+from monitor.points.process import ProcessMeter, set_aside
 from monitor.points.tally import PRESENT, Pending
 from monitor.records.coverage import UNDATED
 from monitor.records.faults import Fault
@@ -91,6 +92,18 @@ class CrackMeter(ProcessMeter):
         values = self.values(channel, rows) if channel else np.zeros(len(rows))
         return np.where(METAL_C.holds(values), values, np.nan)
 
+    def _cold(self, rows: np.ndarray) -> np.ndarray:
+        """Cold metal under load is not believed: that time is unobserved, or hot if it has vibration."""
+        if self._settings.hot_above_c is None:
+            return np.zeros(len(rows), bool)
+        temperature_c, unknown = self._temperature_c(rows), np.full(len(rows), np.nan)
+        cold = temperature_c < self._settings.hot_above_c
+        belied = cold & too_cold(temperature_c, rows["load_mw"], unknown, unknown)
+        rows["faults"][belied] |= Fault.CONTRADICTION
+        if not self.watched:
+            set_aside(rows, belied, Fault.CONTRADICTION)
+        return cold & ~belied
+
     def book(self, rows: np.ndarray) -> None:
         self._grow(NO_VIBRATION, np.zeros(len(rows), np.int64), rows)
 
@@ -103,7 +116,7 @@ class CrackMeter(ProcessMeter):
         centrifugal = np.minimum(share, IMPOSSIBLE_ABOVE) ** 2
         hot_h, severity = np.zeros(len(rows)), np.ones(len(rows))
         if crack.norton_exponent and crack.creep_growth_exponent:
-            cold = self._temperature_c(rows) < (-np.inf if crack.hot_above_c is None else crack.hot_above_c)
+            cold = self._cold(rows)
             hot_h = np.where(cold, 0.0, rows["observed_s"] / 3600)
             # Creep growth goes with stress to the power (n + 1) φ.
             severity = centrifugal ** ((crack.norton_exponent + 1) * crack.creep_growth_exponent)

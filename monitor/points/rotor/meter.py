@@ -8,11 +8,12 @@ import numpy as np
 from damage.errors import AssessmentError
 from damage.rotor.creep import METAL_C, Rotor
 from dsp.state import State, nested, under
+from monitor.points import contradictions
 from monitor.points.conditions import LOADED_MW, Conditions
 from monitor.points.meter import Piece
 from monitor.points.point import Point
 from monitor.points.process import ProcessMeter, set_aside
-from monitor.points.rotor import contradictions, thermocouple
+from monitor.points.rotor import thermocouple
 from monitor.points.rotor.metal import Metal, MetalRows
 from monitor.points.rotor.point import STARTS, RotorPoint
 from monitor.points.rotor.thermal_fatigue import ThermalFatigue, ThermalRows
