@@ -84,7 +84,10 @@ class CrackHistory:
     open_cycles: Ranges
     """The vibration that is in no chapter yet."""
     unobserved_h: float
-    """Since the inspection."""
+    running_h: float
+    """Both since the inspection."""
+    speed_cycles: Ranges
+    """All those of its record."""
     average: Loads
     """A running hour of its whole record."""
     peak: Peak

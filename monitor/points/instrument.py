@@ -24,6 +24,7 @@ from monitor.records.passages import Passages
 from monitor.records.spans import LATEST_NS, Spans
 from monitor.records.timeline import History, SpeedHistory
 from monitor.records.values import as_array, as_text, iso_time
+from monitor.records.wording import duration_text
 
 PAST_IDLE_NS = 3600 * 10**9
 TELLS_OF_THE_YEAR_NS = 7 * 86_400 * 10**9
@@ -125,8 +126,13 @@ class Instrument:
         if before < CALENDAR_FROM_NS:
             gap &= coverage.undated
         if len(gap) and (running_ns := (gap - self.meter.conditions.history().standing).total_ns()):
-            message = f"no data for {gap.total_ns() / 1e9:.6g} s, until {iso_time(start)}"
-            detail = {"duration_s": gap.total_ns() / 1e9, "running_s": running_ns / 1e9}
+            length = (
+                f"{seconds:.6g} s"
+                if (seconds := gap.total_ns() / 1e9) < 1e5
+                else duration_text(seconds / 3600)
+            )
+            message = f"no data for {length}, until {iso_time(start)}"
+            detail = {"duration_s": seconds, "running_s": running_ns / 1e9}
             self.events.append(Event(before, EventKind.GAP, self.name, message, detail))
 
     def _fill_in(self, block: Block, piece: Piece, coverages: list[Coverage]) -> None:

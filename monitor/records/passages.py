@@ -21,6 +21,7 @@ LONGEST_SOAK_S = 4 * 3600.0  # where no load signal tells a soak from running
 LOWEST_SHARE = 0.1  # of rated speed: below it little excites a blade, and probes may give no pulse
 NARROWEST_SHARE = 0.02  # a hole in the speeds measured may be this wide from the readings' timing alone
 CHANGE_NS = 60 * 10**9  # a speed that was held is taken to change within so long of the next reading
+ROOM_FOR_A_START_NS = 3600 * 10**9
 UNKNOWN, STANDING, AT_WORK, BETWEEN = range(4)
 
 
@@ -58,6 +59,16 @@ class Passages:
     def ups_and_downs(self) -> tuple[int, int]:
         rising = _steps(self.history).rising[self._own]
         return int(rising.sum()), int((~rising).sum())
+
+    @cached_property
+    def blind_h(self) -> float:
+        """Its running hours with no speed, in stretches that have room for a stop and a start."""
+        steps = _steps(self.history)
+        unknown, running = np.isnan(steps.shares), (self.counted | self.unobserved) & self.lived
+        if not running.overlap_ns(steps.starts_ns, steps.ends_ns)[steps.shares > 0].any():
+            return 0.0  # with no speed at all, starts are what has been declared
+        blind = Spans.of(steps.starts_ns[unknown], steps.ends_ns[unknown]) & running
+        return blind.longer_than(ROOM_FOR_A_START_NS).total_ns() / 3.6e12
 
     def cut_short(self, band: int) -> float:
         """How many of them the record lacks this band of, because it begins or ends on the way."""

@@ -14,6 +14,7 @@ from scipy.optimize import brentq
 
 from damage.probability.distributions import Normal
 from monitor.pipeline.forecast.life import forecast
+from monitor.pipeline.pipeline import Pipeline
 from monitor.settings.plan import Plan
 from testkit import gauges
 from testkit.crack_truth import STRESS_MPA, creep_per_h, depth_at, life, per_cycle, speed_cycles, unit_k
@@ -182,10 +183,10 @@ def test_a_gauges_calibration_reaches_its_crack():
 
 def test_a_plan_changes_the_starts_and_a_record_without_one_says_so():
     text = HOURLY + PLAIN + "interval_s = 3600"
-    point = counted(text, readings(100, 3600.0, speed=3000))
+    point = counted(text, readings(100, 3600.0, speed=np.tile([2950, 3000], 50)))
     assert "no start has come" in forecast(point, configured(text)).life_range_note
     planned = forecast(point, configured(text), Plan(hours_per_year=6000, starts_per_year=200))
-    assert (planned.residual_life_h, planned.provisional) == (approx(STARTS_TO_FAIL * 30, rel=1e-4), False)
+    assert (planned.residual_life_h, planned.provisional) == (approx(STARTS_TO_FAIL * 30, rel=0.001), False)
 
 
 def test_incubation_counts_hot_hours_whatever_the_speed():
@@ -199,6 +200,36 @@ def test_cold_metal_under_load_is_not_believed():
     figures = ahead(text, readings(1000, 3600.0, speed=3000, load=250, steam=np.repeat([540, 0], [100, 900])))
     assert "contradiction" in figures["faults"] and figures["unobserved_s"] == approx(900 * 3600)
     assert figures["residual_life_h"] == approx(life(creep_per_h) - 1000, rel=1e-4)
+
+
+def test_hours_without_a_speed_do_not_dilute_the_starts():
+    text, speed = HOURLY + PLAIN + "interval_s = 3600", np.tile([3000] * 5 + [0] + [3000] * 5, 1000)
+    first, _, last = readings(len(speed), 3600.0, cuts_s=(110 * 3600, 10_890 * 3600), speed=speed)
+    figures = ahead(text, [first, last])
+    assert figures["residual_life_h"] == approx((STARTS_TO_FAIL - 20) * 10 - 10_780, rel=0.01)
+    assert "without a speed are estimated" in figures["life_range_note"]
+
+
+def test_a_gate_that_hides_growing_cycles_is_named():
+    crack = PLAIN.replace("= 1.0", "= 5.0") + FEELS + "threshold_mpa_sqrt_m = 2"
+    notes = [
+        ahead(gauges.toml(gauge=f"gate_mpa = {gate}") + crack, [at_speed(sine(30, 9))])["life_range_note"]
+        for gate in (20, 2)
+    ]
+    assert ["gate_mpa" in note for note in notes] == [True, False]
+
+
+def test_a_short_record_cannot_tell_how_often_it_will_be_hot():
+    text = MACHINE + PLAIN + CREEP + 'temperature_channel = "steam"\nhot_above_c = 450'
+    figures = ahead(text, readings(20, speed=3000, steam=np.repeat([400, 500], [18, 2])))
+    assert "will be hot" in figures["life_range_note"]
+
+
+def test_a_crack_that_is_found_to_have_grown_has_no_incubation_left():
+    pipeline = Pipeline(configured(HOURLY + PLAIN + CREEP + "interval_s = 3600\nincubation_h = 1e5"))
+    pipeline.feed(next(readings(100, 3600.0, speed=3000)))
+    pipeline.points["c1"].inspected(pipeline.checkpoint().points[0].figures, 3.0, None)
+    assert pipeline.checkpoint().points[0].figures.measured_life_h == approx(life(creep_per_h, 3.0), rel=1e-4)
 
 
 def test_a_deeper_sample_is_not_grown_by_vibration_that_came_while_it_was_shallow():

@@ -1,12 +1,13 @@
 """A crack's future: each sample of its inputs goes through the measured loads, and then those to come."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
-from damage.fracture.crack_history import CrackHistory, Peak
+from damage.fracture.crack_history import Peak
 from damage.fracture.edge_crack import EdgeCrack
 from damage.fracture.propagation import A_START, NO_RANGES, Loads, Ranges
 from damage.probability.case import Input, Range, Value
@@ -15,7 +16,7 @@ from damage.probability.life_range import log_sd
 from damage.probability.sampling import Spread
 from monitor.pipeline.forecast.crack_vibration import expected_vibration
 from monitor.pipeline.forecast.duty import USUAL_RUN_H, Duty
-from monitor.pipeline.forecast.wear import ENOUGH_STARTS, MUCH, STARTS
+from monitor.pipeline.forecast.wear import MUCH, STARTS, few_starts
 from monitor.records.checkpoint import SavedPoint
 from monitor.records.wording import HOURS_A_YEAR, duration_text
 from monitor.settings.plan import AS_IT_HAS_BEEN, Plan
@@ -23,6 +24,8 @@ from monitor.settings.plan import AS_IT_HAS_BEEN, Plan
 SAMPLES = 2048  # and as many again for the tails
 START_LIKE = 0.25  # of rated speed²: a smaller cycle is a change of speed in running
 WAITS_H = 10.0 ** np.arange(-2, 7)  # for a swing larger than any so far
+USUAL_MODE_HZ = 200.0  # where a gate has hidden the frequency too
+HEAT_SHOWS_S = 168 * 3600.0  # a week of running holds the usual loads
 VIBRATION, CREEP = "vibration", "creep"
 
 
@@ -39,6 +42,12 @@ class _InService(EdgeCrack):
     def range_of(self, name: str) -> Range:
         return super().range_of(name) if name in EdgeCrack.__dataclass_fields__ else Range()
 
+    def doubted(self, loads: Loads) -> Loads:
+        """As each sample has them."""
+        draws = len(np.atleast_2d(loads.vibration.counts))
+        draw = np.minimum(ndtr(self.vibration_score) * draws, draws - 1).astype(int)
+        return replace(loads, gain=np.exp(self.log_gain), draw=draw, speed_factor=np.exp(self.log_starts))
+
 
 @dataclass(frozen=True)
 class CrackForecast:
@@ -51,109 +60,130 @@ class CrackForecast:
 
 
 def crack_forecast(point: SavedPoint, duty: Duty, plan: Plan, rated_rpm: float) -> CrackForecast:
-    history, watched, lacks = point.crack, point.watched, list[str]()
+    history, watched = point.crack, point.watched
     assert history is not None
-    speed, speed_cycles = _speed_cycles(point, history.average.speed, duty, plan)
-    future = past = replace(history.average, speed=speed)
-    if watched and watched.figures.observed_s:
-        ratio = point.constants["vibration_stress_ratio"]
-        expected = expected_vibration(watched, history.measured, ratio, plan, rated_rpm)
-        future = past = replace(future, vibration=expected.ranges)
-        lacks += expected.lacks
-        if plan != AS_IT_HAS_BEEN and history.unobserved_h:
-            so_far = expected_vibration(watched, history.measured, ratio, AS_IT_HAS_BEEN, rated_rpm)
-            past = replace(past, vibration=so_far.ranges)
-    elif watched:
-        lacks.append(
-            f"{watched.id} has not been measured since it was replaced, so its old vibration stands in"
-        )
-    if plan.loads and "temperature_channel" in point.constants:
-        lacks.append("a crack's hot hours are not kept by load, so they stay as they have been")
+    future, lacks = _loads_to_come(point, duty, plan, rated_rpm)
+    past = future
+    if plan != AS_IT_HAS_BEEN and (history.unobserved_h or duty.blind_h):
+        usual = Duty.of(point.figures, point.exposure, AS_IT_HAS_BEEN)
+        past, _ = _loads_to_come(point, usual, AS_IT_HAS_BEEN, rated_rpm)
+    # The timeline has the speed cycles of all the time in which the speed was known.
+    blind_h = min(duty.blind_h, history.running_h)
+    missed = Loads(
+        past.vibration.times(history.unobserved_h),
+        past.speed.times(blind_h),
+        past.hot_h * history.unobserved_h,
+        past.creep_h * history.unobserved_h,
+    )
 
     def lives_h(x: _InService, coming: Loads = future) -> Value:
         """Of samples that have been through the measured loads."""
-        gain = np.exp(x.log_gain)
-        unobserved = replace(past, speed=NO_RANGES, gain=gain, draw=_draw(past.vibration, x.vibration_score))
-        x = unobserved.aged(x, x.final_depth_mm(), history.unobserved_h) if history.unobserved_h else x
-        draw = _draw(coming.vibration, x.vibration_score)
-        return _life_h(
-            x, replace(coming, gain=gain, draw=draw, speed_factor=np.exp(x.log_starts)), history.peak
-        )
+        if history.unobserved_h or blind_h:
+            x = x.doubted(missed).aged(x, x.final_depth_mm())
+        return _life_h(x, x.doubted(coming), history.peak)
 
-    calibration = (watched.constants["scatter"] or {}).get("stress_cov", 0.0) if watched else 0.0
-    score, means = Normal(0, float(future.vibration.counts.ndim > 1)), _in_service(history.measured)
+    means, seen = _in_service(history.measured), _large_cycles_seen(point)
     doubts = {
-        "vibration_score": score,
-        "log_starts": Normal(0, 1 / math.sqrt(speed_cycles) if speed_cycles else 0),
+        "vibration_score": Normal(0, float(future.vibration.counts.ndim > 1)),
+        "log_starts": Normal(0, 1 / math.sqrt(seen) if seen and not duty.planned_starts else 0),
     }
+    calibration = (watched.constants["scatter"] or {}).get("stress_cov", 0.0) if watched else 0.0
     if scatters := bool(history.inspected.uncertain() or calibration):
         case = replace(_in_service(history.inspected), log_gain=Normal(0, log_sd(calibration)), **doubts)
         lives = Spread.of(case, lambda x: lives_h(history.aged(x, np.exp(x.log_gain))), SAMPLES)
     else:
         lives = Spread.of(replace(means, **doubts), lives_h, SAMPLES)
 
-    def mean_life_h(**changes: Ranges | float) -> float:
-        return float(lives_h(means, replace(future, **changes)))  # type: ignore[arg-type]
+    def mean_life_h(loads: Loads) -> float:
+        return float(lives_h(means, loads))
 
-    life_h = mean_life_h()
+    life_h = mean_life_h(future)
     spared_h = {
-        VIBRATION: mean_life_h(vibration=NO_RANGES),
-        STARTS: mean_life_h(speed=NO_RANGES),
-        CREEP: mean_life_h(creep_h=0.0),
+        VIBRATION: mean_life_h(replace(future, vibration=NO_RANGES)),
+        STARTS: mean_life_h(replace(future, speed=NO_RANGES)),
+        CREEP: mean_life_h(replace(future, creep_h=0.0)),
     }
-    if spared_h[STARTS] * (1 - MUCH) > life_h and 0 < speed_cycles < ENOUGH_STARTS:
-        lacks.append("starts do much of the damage, and too few have come to tell how often they do")
-    if not (future.speed.counts.any() or duty.planned_starts):
-        run_h = (point.figures.observed_s + point.figures.unobserved_s) / 3600
-        if (
-            mean_life_h(speed=A_START.times(1 / max(run_h, USUAL_RUN_H))) < (1 - MUCH) * life_h
-            and run_h < HOURS_A_YEAR
-        ):
-            lacks.append(f"no start has come in {duration_text(run_h)}, and starts would shorten this life")
-    elif (crested_h := mean_life_h(speed=_with_crests(future.speed, history))) < (1 - MUCH) * life_h:
-        lacks.append(
-            "a start's range leaves out the vibration on top of it, "
-            f"which at its largest would shorten the life to {crested_h / life_h:.0%}"
-        )
-    low_h, high_h = np.broadcast_to(
-        lives_h(replace(means, vibration_score=np.array([1.28, -1.28]))), 2
-    ).tolist()
+    if seen and spared_h[STARTS] * (1 - MUCH) > life_h:
+        lacks += few_starts(replace(duty, starts_seen=seen), 0)
+    for worse, why in _what_may_be_worse(point, future, duty):
+        if (worse_h := mean_life_h(worse)) < (1 - MUCH) * life_h:
+            lacks.append(f"{why}, which could shorten the life to {duration_text(worse_h)}")
+    ends = replace(means, vibration_score=np.array([1, -1]) * ndtri(0.9))
+    low_h, high_h = np.broadcast_to(lives_h(ends), 2).tolist()
     costliest = max(spared_h, key=spared_h.__getitem__) if 0 < life_h < math.inf else None
     return CrackForecast(lives, (low_h, high_h), scatters, costliest, lacks)
+
+
+def _loads_to_come(point: SavedPoint, duty: Duty, plan: Plan, rated_rpm: float) -> tuple[Loads, list[str]]:
+    """Those of a running hour, and what is lacking to know them."""
+    history, watched, lacks = point.crack, point.watched, list[str]()
+    assert history is not None
+    loads = replace(history.average, speed=_speed_cycles(point, history.speed_cycles, duty))
+    if watched and watched.figures.observed_s:
+        ratio = point.constants["vibration_stress_ratio"]
+        expected = expected_vibration(watched, history.measured, ratio, plan, rated_rpm)
+        loads, lacks = replace(loads, vibration=expected.ranges), expected.lacks
+    elif watched:
+        lacks.append(f"{watched.id} has not been measured since it was replaced: its old vibration stands in")
+    if plan.loads and "temperature_channel" in point.constants:
+        lacks.append("a crack's hot hours are not kept by load, so they stay as they have been")
+    return loads, lacks
+
+
+def _what_may_be_worse(point: SavedPoint, loads: Loads, duty: Duty) -> Iterator[tuple[Loads, str]]:
+    """Loads that the record cannot rule out, each with the reason."""
+    history, watched, speed = point.crack, point.watched, loads.speed
+    assert history is not None
+    if _large_cycles_seen(point):
+        crest = history.peak.vibration_mpa / max(history.measured.stress_mpa, 1e-9)
+        crested = Ranges(speed.sizes + crest * (speed.sizes >= START_LIKE), speed.counts)
+        yield replace(loads, speed=crested), "a start's range leaves out the vibration on top of it"
+    elif duty.sighted_h < HOURS_A_YEAR and not duty.planned_starts:
+        started = Ranges.joined(speed, A_START.times(1 / max(duty.sighted_h, USUAL_RUN_H)))
+        yield replace(loads, speed=started), f"no start has come in {duration_text(duty.sighted_h)}"
+    if watched and (gate_mpa := watched.constants.get("gate_mpa")):
+        per_h = 3600 * (watched.figures.frequency_hz or USUAL_MODE_HZ)
+        hidden = Ranges(
+            np.array([gate_mpa * point.constants["vibration_stress_ratio"]]),
+            np.full((*loads.vibration.counts.shape[:-1], 1), per_h),
+        )
+        gated = replace(loads, vibration=Ranges.joined(loads.vibration, hidden))
+        yield gated, f"the gate_mpa of {watched.id} hides cycles that can grow the crack"
+    if "temperature_channel" in point.constants and point.figures.observed_s < HEAT_SHOWS_S:
+        seen = duration_text(point.figures.observed_s / 3600)
+        hot = replace(loads, hot_h=1.0, creep_h=max(float(loads.creep_h), 1.0))
+        yield hot, f"{seen} cannot tell what share of the hours will be hot"
 
 
 def _in_service(crack: EdgeCrack) -> _InService:
     return _InService(**{each.name: getattr(crack, each.name) for each in fields(crack)})
 
 
-def _draw(vibration: Ranges, score: Value) -> Value:
-    draws = len(np.atleast_2d(vibration.counts))
-    return np.minimum(ndtr(score) * draws, draws - 1).astype(int)
+def _large_cycles_seen(point: SavedPoint) -> float:
+    assert point.crack is not None
+    cycles = point.crack.speed_cycles
+    return float(cycles.counts[cycles.sizes >= START_LIKE].sum())
 
 
-def _speed_cycles(point: SavedPoint, so_far: Ranges, duty: Duty, plan: Plan) -> tuple[Ranges, float]:
-    """Those of a running hour to come, and how many large ones that rests on: 0 if it rests on a plan.
+def _speed_cycles(point: SavedPoint, so_far: Ranges, duty: Duty) -> Ranges:
+    """Those of a running hour to come.
 
     A plan's starts are of the sizes that starts have had. Trips that were caught go on as they have.
     """
-    run_h = (point.figures.observed_s + point.figures.unobserved_s) / 3600
-    large, starts = so_far.sizes >= START_LIKE, point.figures.starts or 0
-    seen = round(float(so_far.counts[large].sum()) * run_h, 6)
+    per_h, large, seen = (
+        so_far.times(1 / duty.sighted_h),
+        so_far.sizes >= START_LIKE,
+        _large_cycles_seen(point),
+    )
     if duty.planned_starts:
         if not seen:
-            return Ranges.joined(so_far, A_START.times(duty.starts_per_h)), 0.0
-        factor = (duty.starts_per_h * run_h + max(seen - starts, 0)) / seen
-        return so_far.times(np.where(large, factor, 1.0)), 0.0
-    factor = Duty.of(point.figures, point.exposure, AS_IT_HAS_BEEN).hours_per_year / duty.hours_per_year
-    if seen == 1:  # as in `Duty.of`
-        factor *= run_h / max(run_h, USUAL_RUN_H)
-    return so_far.times(np.where(large, factor, 1.0)), seen
-
-
-def _with_crests(speed: Ranges, history: CrackHistory) -> Ranges:
-    """The speed cycles, were each large one to end on the crest of the largest vibration."""
-    crest = history.peak.vibration_mpa / max(history.measured.stress_mpa, 1e-9)
-    return Ranges(speed.sizes + crest * (speed.sizes >= START_LIKE), speed.counts)
+            return Ranges.joined(per_h, A_START.times(duty.starts_per_h))
+        factor = (duty.starts_per_h * duty.sighted_h + max(seen - (point.figures.starts or 0), 0)) / seen
+    else:
+        factor = Duty.of(point.figures, point.exposure, AS_IT_HAS_BEEN).hours_per_year / duty.hours_per_year
+        if seen == 1:  # as in `Duty.of`
+            factor *= duty.sighted_h / max(duty.sighted_h, USUAL_RUN_H)
+    return per_h.times(np.where(large, factor, 1.0))
 
 
 def _life_h(crack: EdgeCrack, loads: Loads, peak: Peak) -> Value:

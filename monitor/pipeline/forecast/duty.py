@@ -18,12 +18,16 @@ class Duty:
     starts_seen: float
     """A start and a stop are half each."""
     planned_starts: bool
+    sighted_h: float
+    blind_h: float
+    """The running hours so far in which a start would have been seen, and those in which it would not."""
 
     @classmethod
     def of(cls, figures: Figures, exposure: Exposure, plan: Plan) -> Self:
         """A record often begins with a start, so the first one tells little of how often they come. Until the
         machine has run for longer, it counts as one in `USUAL_RUN_H`."""
-        run_h = max(figures.observed_s + figures.unobserved_s, 1.0) / 3600
+        blind_h = exposure.passages.blind_h if exposure.passages else 0.0
+        run_h = max(figures.observed_s + figures.unobserved_s - 3600 * blind_h, 1.0) / 3600
         ups, downs = len(exposure.starts_ns), exposure.stops
         if exposure.passages and figures.kind in (Kind.GAUGE, Kind.BLADE):
             # A blade meets its resonances on the way, whether or not the standstill was seen.
@@ -38,4 +42,6 @@ class Duty:
             per_year / hours,
             (ups + downs) / 2,
             plan.starts_per_year is not None,
+            run_h,
+            blind_h,
         )

@@ -17,7 +17,7 @@ from monitor.records.checkpoint import SavedPoint
 from monitor.records.operating_states import RATED, has_load, is_idle, speed_band, state_name
 from monitor.records.passages import LONGEST_PASSAGE_S
 from monitor.records.wording import duration_text
-from monitor.settings.plan import Plan
+from monitor.settings.plan import AS_IT_HAS_BEEN, Plan
 
 STARTS = "starts"
 NOTABLE_SHARE, MUCH = 0.01, 0.2  # of the running time, and of the damage
@@ -89,6 +89,9 @@ def fatigue_wear(point: SavedPoint, curve: SNCurve, duty: Duty, plan: Plan, rate
         unobserved_damage += figures.unobserved_s * slow_per_s
         costs["slow changes of stress"] = 3600 * slow_per_s
     per_h, costs[STARTS] = per_h + by_start, float(np.median(by_start))
+    if duty.blind_h:
+        usual = Duty.of(figures, point.exposure, AS_IT_HAS_BEEN)
+        so_far = so_far + duty.blind_h * _by_start(point, curve, states, usual, passing, [])
 
     much = MUCH * sum(costs.values())
     costly = [each for each in states.steady if costs[state_name(each.state, rated_rpm)] > much]
@@ -164,6 +167,9 @@ def few_starts(duty: Duty, measured: float) -> list[str]:
         return ["starts do much of the damage, and few have been measured"]
     if duty.starts_seen < ENOUGH_STARTS and not duty.planned_starts:
         return ["starts do much of the damage, and too few have come to tell how often they do"]
+    if duty.blind_h > MUCH * (duty.blind_h + duty.sighted_h):
+        unknown = duration_text(duty.blind_h)
+        return [f"starts do much of the damage, and those of {unknown} without a speed are estimated"]
     return []
 
 

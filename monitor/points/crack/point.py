@@ -43,7 +43,8 @@ from monitor.settings.uncertain import as_input
 # `found_` and `then_` are as they stood at the last inspection, and `found_mm` is 0 before the first.
 RECORD = np.dtype(
     [(name, "f8") for name in ("configured_mm", "depth_mm", "hot_h", "creep_h")]
-    + [(name, "f8") for name in ("found_mm", "found_sd_mm", "then_unobserved_s")]
+    + [(name, "f8") for name in ("found_mm", "found_sd_mm", "then_observed_s", "then_unobserved_s")]
+    + [("incubated", "?")]  # an inspection has found it growing
     + [("then_ns", "i8"), ("earlier_starts", "f8")]  # those that a store of format 1 had counted
     + [("risen_ns", "i8"), ("risen", "f8")]  # up to when speed cycles are in its depth, and their Σ Δ³
     + [(name, "f8") for name in ("largest_mpa", "peak_centrifugal", "peak_vibration_mpa")]
@@ -51,6 +52,7 @@ RECORD = np.dtype(
 HOT_H, CREEP_H, STARTS = range(3)  # the terms of its periods
 NOT_CONSTANTS = {"name", "interval_s", "allowed_probability"}
 ROUNDING = 1e-9
+GROWN = 0.1  # a crack that is found so much deeper than predicted may be creeping already
 
 log = logging.getLogger(__name__)
 
@@ -152,7 +154,7 @@ class CrackPoint(Point):
         each took."""
         record, hot_h = self._record[0], terms[HOT_H]
         hot_sums = running_sum(record["hot_h"], hot_h)
-        incubated_h = np.minimum(hot_h, (hot_sums[1:] - self._means.incubation_h).clip(0))
+        incubated_h = np.minimum(hot_h, (hot_sums[1:] - self._incubation_h).clip(0))
         creep_h = terms[CREEP_H] * incubated_h / np.where(hot_h, hot_h, 1)
         until_ns = np.maximum.accumulate(np.maximum(until_ns - 1, record["risen_ns"]))
         rises = self._since_inspection(self._speeds().rises).between(record["risen_ns"], until_ns[-1])
@@ -164,9 +166,13 @@ class CrackPoint(Point):
         record["risen"] = running_sum(record["risen"], rises.weights())[-1]
         return np.diff(self._share.at(depths)).clip(0)
 
+    @property
+    def _incubation_h(self) -> float:
+        return 0.0 if self._record[0]["incubated"] else self._means.incubation_h
+
     def _booked(self) -> EdgeCrack:
         record = self._record[0]
-        incubation_h = max(self._means.incubation_h - record["hot_h"], 0.0)
+        incubation_h = max(self._incubation_h - record["hot_h"], 0.0)
         return replace(self._means, crack_depth_mm=record["depth_mm"], incubation_h=incubation_h)
 
     def rebuild(self, periods: Periods, watched: Periods | None = None) -> tuple[np.ndarray, np.ndarray]:
@@ -253,6 +259,8 @@ class CrackPoint(Point):
         record = self._record[0]
         record["found_mm"], record["found_sd_mm"] = depth_mm, sd_mm
         record["then_ns"], record["then_unobserved_s"] = max(self.last_ns, now_ns), before.unobserved_s
+        record["then_observed_s"] = before.observed_s
+        record["incubated"] |= depth_mm > (1 + GROWN) * (before.depth_mm or 0.0)
         self._begin(depth_mm)
         self._waiting = Ranges(self._waiting.sizes, self._waiting.counts * [[1], [0]])
         return {"predicted_mm": before.depth_mm, "depth_mm": depth_mm, "sd_mm": sd_mm}
@@ -269,11 +277,11 @@ class CrackPoint(Point):
         before_s = (unobserved & Spans.between(0, int(record["then_ns"]))).total_ns() / 1e9
         before_s += float(self._totals[0]["lost_s"] + self._totals[0]["carried_s"])
         observed_h = figures.observed_s / 3600 or np.inf
+        unobserved_h = max(figures.unobserved_s - min(record["then_unobserved_s"], before_s), 0) / 3600
+        speed_cycles = Ranges.joined(speeds.cycles, A_START.times(record["earlier_starts"]))
         average = Loads(
             ranges_of(self._all_cycles()).times(1 / observed_h),
-            Ranges.joined(speeds.cycles, A_START.times(record["earlier_starts"])).times(
-                1 / (observed_h + figures.unobserved_s / 3600)
-            ),
+            speed_cycles.times(1 / (observed_h + figures.unobserved_s / 3600)),
             record["hot_h"] / observed_h,
             record["creep_h"] / observed_h,
         )
@@ -287,7 +295,9 @@ class CrackPoint(Point):
             self._chapters,
             self._since_inspection(speeds.rises),
             unbooked.vibration,
-            max(figures.unobserved_s - min(record["then_unobserved_s"], before_s), 0) / 3600,
+            unobserved_h,
+            unobserved_h + max(figures.observed_s - record["then_observed_s"], 0) / 3600,
+            speed_cycles,
             average,
             max(peaks, key=lambda peak: float(peak.mpa(self._means))),
         )
