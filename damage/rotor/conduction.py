@@ -17,6 +17,7 @@ SURFACE, MEAN, BORE = range(3)
 LOOK_EVERY_S = 15.0  # for a peak between readings: after a step of the steam, one takes minutes to build
 EVEN_UP_TO_S, LOOK_AGAIN_AFTER = 600.0, 1 / 8  # of the time since the reading, as all change is slow by then
 NO_LAG_K = 1e-30  # keeps a steady state out of the subnormal numbers, which are slow
+NO_HOLDS = np.empty(0, np.int64), np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -51,18 +52,34 @@ class Conduction:
         return cls(1 / rates, np.array(weights))
 
     def follow(
-        self, lags_k: np.ndarray, steps_s: np.ndarray, rises_k: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+        self,
+        lags_k: np.ndarray,
+        steps_s: np.ndarray,
+        rises_k: np.ndarray,
+        holds: tuple[np.ndarray, np.ndarray] = NO_HOLDS,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Carry the modes' `lags_k`, in place, through steps in which the outside temperature rises evenly.
+        A rise of NaN leaves the metal evenly warm.
 
         Gives for each step how far `SURFACE`, `MEAN` and `BORE` lag at its end; and surface less mean
-        temperature at its two extremes, in their order, and at its end.
+        temperature at its two extremes, in their order, and at its end. Each of `holds` is a number of steps,
+        in rising order, and a time in s. Last come the lags, had the temperature held so long after so many.
         """
-        return _follow(self.time_constants_s, self.weights, lags_k, steps_s, rises_k)
+        return _follow(self.time_constants_s, self.weights, lags_k, steps_s, rises_k, *holds)
 
     def ramp_difference(self, duration_s: float) -> float:
         """Surface less mean temperature at the end of an even rise of 1 K."""
         return float(self.follow(np.zeros(MODES), np.array([duration_s]), np.ones(1))[1].max())
+
+
+@kernel
+def _held(
+    time_constants_s: np.ndarray, weights: np.ndarray, lags_k: np.ndarray, hold_s: float, found: np.ndarray
+) -> None:
+    for n in range(MODES):
+        lag = lags_k[n] * math.exp(-hold_s / time_constants_s[n]) if hold_s else lags_k[n]
+        for place in range(3):
+            found[place] += weights[place, n] * lag
 
 
 @kernel
@@ -72,12 +89,25 @@ def _follow(
     lags_k: np.ndarray,
     steps_s: np.ndarray,
     rises_k: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    ends, differences = np.zeros((len(steps_s), 3)), np.empty((len(steps_s), 3))
+    held_after: np.ndarray,
+    holds_s: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    ends, differences = np.zeros((len(steps_s), 3)), np.zeros((len(steps_s), 3))
     decays, gains_s, known_s = np.empty(MODES), np.empty(MODES), 0.0
-    for i in range(len(steps_s)):
+    held, hold = np.zeros((len(holds_s), 3)), 0
+    for i in range(len(steps_s) + 1):
+        while hold < len(holds_s) and held_after[hold] == i:
+            _held(time_constants_s, weights, lags_k, holds_s[hold], held[hold])
+            hold += 1
+        if i == len(steps_s):
+            break
+        if np.isnan(rises_k[i]):
+            lags_k[:] = 0
+            continue
         step_s, done_s, difference = steps_s[i], 0.0, 0.0
-        lowest, highest, falls = np.inf, -np.inf, False
+        lowest, highest, falls, before = np.inf, -np.inf, False, 0.0
+        for n in range(MODES):
+            before += (weights[MEAN, n] - weights[SURFACE, n]) * lags_k[n]
         while step_s - done_s > 1e-12 * step_s:
             if step_s <= EVEN_UP_TO_S:
                 part_s = step_s / math.ceil(step_s / LOOK_EVERY_S)
@@ -97,8 +127,8 @@ def _follow(
             if difference < lowest:
                 lowest, falls = difference, True
         differences[i, 0], differences[i, 1] = (highest, lowest) if falls else (lowest, highest)
+        if (before > highest) if falls else (before < lowest):  # the first is then no turning point
+            differences[i, 0] = differences[i, 1]
         differences[i, 2] = difference
-        for place in range(3):
-            for n in range(MODES):
-                ends[i, place] += weights[place, n] * lags_k[n]
-    return ends, differences
+        _held(time_constants_s, weights, lags_k, 0.0, ends[i])
+    return ends, differences, held

@@ -9,6 +9,7 @@ COLDEST_AT_MW, COLDEST_C = (LOADED_MW, 100.0), (40.0, 200.0)
 STEAMING_MPA, AT_SPEED = 2.0, 0.95  # where the load is unknown, these two say that steam flows
 LEAST_MPA_PER_MW = 0.001  # a quarter of what the largest intermediate-pressure turbines have
 SLOWEST_UNDER_LOAD = 0.65  # of rated speed: even a drive of variable speed runs faster
+NO_STEAM_MPA, LONGEST_IDLING_NS = 0.15, 4 * 3600 * 10**9  # the atmosphere; longer than a soak at rated speed
 HOTTER_CASING_K = 25.0  # its outside is normally the colder, by more than the steam's usual dips
 
 
@@ -24,6 +25,11 @@ def not_driven(load_mw: np.ndarray, pressure_mpa: np.ndarray, speed_share: np.nd
     """Load without pressure or speed. It looks so in a trip too, until the load is read again."""
     lacking = (pressure_mpa < LEAST_MPA_PER_MW * load_mw) | (speed_share < SLOWEST_UNDER_LOAD)
     return (load_mw > LOADED_MW) & lacking
+
+
+def without_steam(load_mw: np.ndarray, pressure_mpa: np.ndarray, speed_share: np.ndarray) -> np.ndarray:
+    """Rated speed with nothing to keep it up. It looks so for a while before a machine is loaded, too."""
+    return (speed_share > AT_SPEED) & (np.abs(load_mw) < LOADED_MW) & (pressure_mpa < NO_STEAM_MPA)
 
 
 def lasting(found: np.ndarray, ends_ns: np.ndarray, since_ns: np.ndarray, least_ns: int) -> np.ndarray:

@@ -58,6 +58,7 @@ class Fault(IntFlag):
     CONTRADICTION = 1 << 37
     TEMPERATURE_JUMP = 1 << 38
     UNSEEN_START = 1 << 39
+    UNRESOLVED_RAMP = 1 << 40
 
     def names(self) -> list[str]:
         return [str(fault.name).lower() for fault in self]
@@ -115,9 +116,13 @@ REASONS = {
     Fault.VANISHED_BLADE: "this blade no longer meets any probe, though the others do: it may have broken",
     Fault.CONTRADICTION: "process values contradict each other: the log says which",
     Fault.TEMPERATURE_JUMP: (
-        "the temperature jumped: a single reading is left out, and a lasting jump is counted"
+        "the temperature jumped: a brief spike is left out, and any other jump is counted"
     ),
     Fault.UNSEEN_START: "the temperatures of a start were not measured, so its cost is an estimate",
+    Fault.UNRESOLVED_RAMP: (
+        "a change of temperature fell between too few readings, or between files that came out of order: "
+        "its stress may have been higher"
+    ),
     Fault.NO_RATE: "no life is given without a sample rate: set sample_rate_hz under [files]",
 }
 

@@ -16,6 +16,7 @@ ASSUMED_SCATTER = (
     f"no scatter of the creep law is configured, so a life_law_cov of {USUAL_LIFE_LAW_COV:g} is assumed"
 )
 NO_START = "no start has been measured, so what the starts to come will cost is not known"
+MISSED = "changes of temperature were not followed closely, and may have done much more damage"
 SCORES = ndtri((np.arange(255) + 0.5) / 255)  # an odd number, so that the middle one is the median
 
 
@@ -25,7 +26,7 @@ def assumes_scatter(constants: Json) -> bool:
 
 
 def rotor_wear(point: SavedPoint, duty: Duty, plan: Plan) -> Wear:
-    """The creep law and the cost of a start are taken to err together, which gives the widest range."""
+    """The creep law, the cost of a start and how often starts come are taken to err together, which gives the widest range."""
     figures, constants = point.figures, point.constants
     creep, unobserved_h = figures.creep_damage or 0.0, figures.unobserved_s / 3600
     creep_per_h = 3600 * creep / figures.observed_s
@@ -42,26 +43,31 @@ def rotor_wear(point: SavedPoint, duty: Duty, plan: Plan) -> Wear:
         if len(measured) > 1 and measured.mean() > 0:
             start_log_sd = log_sd(measured.std(ddof=1) / measured.mean() / len(measured) ** 0.5)
         seen_h = min(float(thermal["observed_s"]) or figures.observed_s, figures.observed_s) / 3600
-        costs["changes of temperature"] = (
-            max(float(thermal["damage"] - starts["counted"].sum()), 0.0) / seen_h
-        )
+        counted = float(thermal["damage"] + thermal["across"])
+        costs["changes of temperature"] = max(counted - float(starts["counted"].sum()), 0.0) / seen_h
         costs[STARTS] += thermal_by_start
         # A gap in the speed as well may hide more starts than the timeline shows.
         unobserved_thermal = max(
-            float(thermal["damage"]) / seen_h * unobserved_h - float(each[~starts["measured"]].sum()),
+            counted / seen_h * unobserved_h - float(each[~starts["measured"]].sum()),
             costs["changes of temperature"] * unobserved_h,
         )
         if not len(measured) and plan.starts_per_year != 0:
             lacks.append(NO_START)
+        if thermal["missed"] > MUCH * figures.damage:
+            lacks.append(MISSED)
     if costs[STARTS] > MUCH * sum(costs.values()):
         lacks += few_starts(duty, len(measured))
 
     cov = USUAL_LIFE_LAW_COV if assumes_scatter(constants) else constants.get("life_law_cov", 0.0)
-    more_creep, more_by_start = np.expm1(log_sd(cov) * SCORES), np.expm1(start_log_sd * SCORES)
-    unobserved = unobserved_creep + unobserved_thermal
-    per_h = sum(costs.values()) + costs["creep"] * more_creep + thermal_by_start * more_by_start
+    often_log_sd = 0.0 if duty.planned_starts else max(duty.starts_seen, 1) ** -0.5
+    more_creep = np.expm1(log_sd(cov) * SCORES)
+    doubt = (
+        sum(costs.values())
+        + thermal_by_start * np.expm1(np.hypot(start_log_sd, often_log_sd) * SCORES)
+        + duty.starts_per_h / constants["starts_to_crack"] * np.expm1(often_log_sd * SCORES)
+    )
+    unobserved, per_h = unobserved_creep + unobserved_thermal, doubt + costs["creep"] * more_creep
     so_far = figures.damage + unobserved + (creep + unobserved_creep) * more_creep
-    doubt = np.exp(start_log_sd * SCORES) * thermal_by_start + sum(costs.values()) - thermal_by_start
     return Wear(
         per_h, so_far, unobserved, costs, lacks, most_open="the starts so far", unscattered_per_h=doubt
     )

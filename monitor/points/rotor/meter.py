@@ -21,6 +21,7 @@ from monitor.records.events import Event, EventKind, note
 from monitor.records.faults import Fault
 from monitor.records.figures import Figures
 from monitor.records.intervals import ends_ns
+from monitor.records.spans import Spans
 from monitor.records.starts import StartKind, kinds_of
 from monitor.records.timeline import IMPOSSIBLE_ABOVE
 from monitor.settings.risk import RotorSettings
@@ -32,14 +33,21 @@ VACUUM_MPA = -0.11  # as a gauge pressure shows it
 CASING_KEYS = ("inner_diameter_mm", "outer_diameter_mm", "conductivity_w_m_k")
 # Mean less bore temperature, which the noise of the readings does not reach. 10 K is about 35 MPa.
 SOAKED_K, FAST_K = 2.0, 10.0
-CARRIED = np.dtype([("not_driven_ns", "i8"), ("steady_k", "f8", 2)])
-"""The second is how far bore and surface were below the reading when the rotor was last soaked."""
+LACKS_A_CHANNEL = (
+    "the temperature came without another value that creep needs; such time is charged at the average rate. "
+    "If a file has that value, strike the time out with `bladelife correct`, and replay all its channels "
+    "in one command"
+)
+CARRIED = np.dtype(
+    [("not_driven_ns", "i8"), ("no_steam_ns", "i8"), ("frozen", "f8", 3), ("steady_k", "f8", 2)]
+)
+"""The last is how far bore and surface were below the reading when the rotor was last soaked."""
 
 
 class RotorMeter(ProcessMeter):
     def __init__(self, rotor: RotorSettings, settings: "Settings", conditions: Conditions):
         self._settings, self._rotor, machine = rotor, _model(rotor), settings.machine
-        point = RotorPoint(rotor, machine.recent_h, rotor.interval_s + machine.stale_after_s)
+        point = RotorPoint(rotor, machine.recent_h, machine.stale_after_s)
         units = dict.fromkeys(rotor.process_channels(), "°C") | {rotor.pressure_channel: "MPa"}
         super().__init__(point, units, {rotor.temperature_channel}, rotor.interval_s, conditions)
         self._told: set[str] = set()
@@ -58,6 +66,11 @@ class RotorMeter(ProcessMeter):
     def take(self, readings: dict[str, tuple[np.ndarray, np.ndarray]], piece: Piece) -> None:
         if piece.start_ns < self._metal.heard_ns - piece.slack_ns:  # older data is being filled in
             self._begin_afresh()
+        if piece.start_ns - self._metal.heard_ns > self._metal.longest_ns:
+            tail = self.point.stretches.tail_before(piece.start_ns, self.point.coverage)
+            if tail and tail[0] > self._metal.heard_ns:
+                self._begin_afresh()
+                self._metal.resume(*tail)
         if self._settings.temperature_channel not in readings:
             return
         times_ns, values_c = readings[self._settings.temperature_channel]
@@ -91,18 +104,47 @@ class RotorMeter(ProcessMeter):
     def unknown(self, rows: np.ndarray) -> np.ndarray:
         return np.isnan(sum(self._running_state(rows).values()))
 
+    def _close(self, rows: np.ndarray) -> None:
+        """A hole within a file is a gap like that between two, so that later data can fill it."""
+        if not len(rows):
+            return
+        silent = self._silent(rows)
+        edges = np.flatnonzero(np.diff(silent)) + 1
+        for part, is_gap in zip(np.split(rows, edges), silent[np.append(0, edges)], strict=True):
+            if is_gap:
+                self._clock["booked_ns"] = end_ns = int(ends_ns(part)[-1])
+                self.point.coverage.counted -= Spans.between(int(part["start_ns"][0]), end_ns)
+            else:
+                super()._close(part)
+
+    def _silent(self, rows: np.ndarray) -> np.ndarray:
+        """The rows that lie in a gap of all the rotor's own channels, and that no reading speaks for."""
+        row_ends_ns, silent = ends_ns(rows), np.ones(len(rows), bool)
+        for track in self._tracks.values():
+            if len(times_ns := track.times_ns):
+                following = times_ns.searchsorted(row_ends_ns)
+                last_ns, next_ns = times_ns[following - 1], times_ns.take(following, mode="clip")
+                next_ns = np.where(following < len(times_ns), next_ns, self._clock[0]["reached_ns"])
+                stale = (last_ns < rows["start_ns"]) & (row_ends_ns - last_ns > self._stale_ns)
+                silent &= stale & (next_ns - last_ns > self._metal.longest_ns)
+        return silent
+
     def book(self, rows: np.ndarray) -> None:
         terms = np.zeros((3, len(rows)))
         terms[STARTS] = self.count_starts(rows)
         state, metal = self._running_state(rows), self._metal.advance(rows)
         belied = rows["faults"] & Fault.SPEED_CONFLICT > 0
         self._contradict(rows, belied & np.isnan(rows["speed_rpm"]), "there is load at a standstill")
-        set_aside(rows, self.unknown(rows), Fault.STALE_PROCESS)
+        lacking = self.unknown(rows) & (rows["observed_s"] > 0)
+        read = ~np.isnan(self.values(self._settings.temperature_channel, rows))
+        self._flag(rows, lacking & read, LACKS_A_CHANNEL, Fault.STALE_PROCESS)
+        set_aside(rows, lacking, Fault.STALE_PROCESS)
         for name, values in state.items():
             valid = self._rotor.range_of(name)
             self._refuse(rows, ~valid.holds(values), f"{name} is outside its range, {valid}")
         set_aside(rows, np.isnan(metal.reading_c), Fault.STALE_PROCESS)
         self._cross_check(rows, state, metal)
+        metal = replace(metal, known=metal.known & ~self._frozen(rows))
         terms[:STARTS] = self._creep_per_h(rows, state, metal) * rows["observed_s"] / 3600
         rows["faults"][metal.jumped] |= Fault.TEMPERATURE_JUMP
         self.lose(rows[rows["observed_s"] == 0])
@@ -122,6 +164,21 @@ class RotorMeter(ProcessMeter):
             contradictions.lasting(not_driven, ends_ns(rows), self._carried["not_driven_ns"], self._stale_ns),
             "there is load without the pressure or the speed for it",
         )
+        no_steam = contradictions.without_steam(load_mw, pressure_mpa, speed_share)
+        self._contradict(
+            rows,
+            contradictions.lasting(
+                no_steam, ends_ns(rows), self._carried["no_steam_ns"], contradictions.LONGEST_IDLING_NS
+            ),
+            "the speed has read rated for hours without steam or load, so starts may be missed",
+        )
+
+    def _frozen(self, rows: np.ndarray) -> np.ndarray:
+        stood_s = rows["duration_s"] * ~self.conditions.running(rows["speed_rpm"])
+        reading_c = self.values(self._settings.temperature_channel, rows)
+        frozen = thermocouple.frozen(reading_c, stood_s, self._carried["frozen"][0])
+        self._contradict(rows, frozen, "the temperature has not moved at all through a standstill of hours")
+        return frozen
 
     def _creep_per_h(self, rows: np.ndarray, state: dict[str, np.ndarray], metal: MetalRows) -> np.ndarray:
         """At bore and surface. The stress is the steady one: that of a transient is charged as fatigue."""
@@ -181,7 +238,9 @@ class RotorMeter(ProcessMeter):
                 rows, fast, "the temperature changes fast: add [rotors.transient] to charge its stress"
             )
             return None
-        thermal = self._fatigue.feed(rows, starts, metal, curve, self.point.epoch or 0)
+        gap_ns = np.array([self._fatigue.reached_ns]), rows["start_ns"][:1]
+        started_unseen = 0 < gap_ns[0][0] < gap_ns[1][0] and self.conditions.starts_within(*gap_ns)[0] > 0
+        thermal = self._fatigue.feed(rows, starts, bool(started_unseen), metal, curve, self.point.epoch or 0)
         self._flag(
             rows, thermal.beyond_table, "a range of stress lies above the low_cycle table, which is extended"
         )
@@ -191,7 +250,7 @@ class RotorMeter(ProcessMeter):
 
     def _start_event(self, run: np.void) -> Event:
         time_ns = int(run["up_ns"])
-        if run["blind"]:
+        if run["blind"] or run["unseen_rise"]:
             return Event(time_ns, EventKind.START, self.name, "a start whose temperatures were not all seen")
         kind = StartKind(int(kinds_of(run["metal_c"]))).name.lower()
         damage = float(run["damage"]) + 1 / self._settings.starts_to_crack

@@ -7,17 +7,26 @@ import numpy as np
 
 from damage.rotor.low_cycle import LowCycleCurve
 from damage.spectrum import NO_RESIDUE, NO_SPECTRUM, STRESS
-from dsp.state import State
-from monitor.points.point import MUCH_DOUBTED, Point
+from dsp.state import State, nested, under
+from monitor.points.point import LEAST_DOUBTED, MUCH_DOUBTED, Point
 from monitor.points.process import running_sum
-from monitor.points.rotor.metal import conduction_of, mpa_per_k
+from monitor.points.rotor.metal import conduction_of, longest_step_ns, mpa_per_k
+from monitor.points.rotor.residues import Residues
 from monitor.points.rotor.runs import RUN
-from monitor.points.rotor.starts import ASSUMED_RISE_S, ASSUMED_RISES_K, judged_starts, start_prices
+from monitor.points.rotor.starts import (
+    ASSUMED_RISE_S,
+    ASSUMED_RISES_K,
+    judged_starts,
+    shares_of,
+    start_prices,
+)
+from monitor.points.rotor.stretches import Followed, Stretches
 from monitor.points.rotor.thermal_fatigue import ThermalRows, curve_of, recount
 from monitor.records.checkpoint import SavedPoint
 from monitor.records.exposure import Exposure
 from monitor.records.faults import DOUBTED, Fault
 from monitor.records.figures import Figures, Kind
+from monitor.records.intervals import ends_ns
 from monitor.records.ledger import Periods
 from monitor.records.operating_states import LOAD_EDGES_MW
 from monitor.records.starts import NO_STARTS, StartKind
@@ -26,18 +35,21 @@ from monitor.settings.risk import RotorSettings
 BORE, SURFACE, STARTS, FATIGUE, EARLIER_STARTS = range(5)
 """The last are those that a store of format 1 had counted, before the machine had a timeline."""
 
-THERMAL = np.dtype([(name, "f8") for name in ("damage", "largest_mpa", "observed_s", "start_price")])
-"""The last is for the forecast: the thermal damage of a start of unknown kind."""
+THERMAL = np.dtype(
+    [(name, "f8") for name in ("damage", "largest_mpa", "observed_s", "start_price", "across", "missed")]
+)
+"""The last three are for the forecast: the thermal damage of a start of unknown kind, that of the cycles
+across stretches which came out of order, and how much more may have been missed."""
 BY_LOAD = np.dtype([("seconds", "f8"), ("load_mw_s", "f8"), ("creep", "f8", 2)])
 """For each band of load, with the creep at bore and surface."""
 
 
 class RotorPoint(Point):
-    def __init__(self, rotor: RotorSettings, recent_h: float, booked_within_s: float):
-        self._starts_to_crack, self._booked_within_ns = rotor.starts_to_crack, round(booked_within_s * 1e9)
-        per_k = (
-            mpa_per_k(rotor) * conduction_of(rotor).ramp_difference(ASSUMED_RISE_S) if rotor.transient else 0
-        )
+    def __init__(self, rotor: RotorSettings, recent_h: float, stale_after_s: float):
+        self._starts_to_crack, self._longest_ns = rotor.starts_to_crack, longest_step_ns(stale_after_s)
+        self._booked_within_ns = round((rotor.interval_s + stale_after_s) * 1e9)
+        self._conduction, self._mpa_per_k = conduction_of(rotor), mpa_per_k(rotor)
+        per_k = self._mpa_per_k * self._conduction.ramp_difference(ASSUMED_RISE_S) if rotor.transient else 0
         self._assumed_mpa = per_k * ASSUMED_RISES_K
         constants = rotor.model_dump(exclude={"name", "interval_s", "k_d_cov"}, exclude_none=True)
         super().__init__(
@@ -57,6 +69,8 @@ class RotorPoint(Point):
         super().renew(fresh_part)
         self._sums, self._thermal, self._runs = np.zeros(5), np.zeros(1, THERMAL), np.empty(0, RUN)
         self._by_load = np.zeros(len(LOAD_EDGES_MW), BY_LOAD)
+        self.stretches = Stretches(self._conduction, self._mpa_per_k, self._longest_ns)
+        self._residues = Residues(self._longest_ns)
 
     def age(self, rows: np.ndarray, terms: np.ndarray, thermal: ThermalRows | None) -> None:
         """Book `INTERVAL` rows, with the creep at bore and surface and the starts in each."""
@@ -92,6 +106,9 @@ class RotorPoint(Point):
             self._runs["epoch"], thermal.runs["epoch"][:1]
         )
         self._runs = np.concatenate([self._runs[~again], thermal.runs])
+        from_ns, row_ends_ns = int(rows["start_ns"][0]), ends_ns(rows)
+        self.stretches.add(from_ns, row_ends_ns, thermal, self.epoch or 0)
+        self._residues.add(thermal.count_ns, from_ns, int(row_ends_ns[-1]), thermal.cycles.residue)
 
     def _add_by_load(self, rows: np.ndarray, terms: np.ndarray) -> None:
         known = (rows["observed_s"] > 0) & ~np.isnan(rows["load_mw"])
@@ -109,6 +126,7 @@ class RotorPoint(Point):
         total = float(damage.sum())
         if curve := self.low_cycle:
             thermal, residue_mpa = recount(periods, curve)
+            self._residues.rebuild(periods)
             damage, self._thermal["damage"] = damage + thermal, thermal.sum()
             self._thermal["largest_mpa"] = np.abs(periods.residue[:, STRESS]).max(initial=0)
         self._rebook(
@@ -120,7 +138,7 @@ class RotorPoint(Point):
         """Work the thermal damage out again with the curve now in force. A run is taken as one cycle."""
         curve = self.low_cycle
         assert curve is not None
-        before, after = self.measured()[0], float(recount(periods, curve)[0].sum())
+        before, after = self.measured()[0], float(recount(periods, curve)[0].sum()) - self._across()
         self.amend(after - float(self._thermal[0]["damage"]), 0.0)
         self._thermal["damage"] = after
         for name in ("recent_damage", "doubted_damage"):
@@ -128,13 +146,22 @@ class RotorPoint(Point):
         for runs in (self._runs, *open_runs):
             runs["damage"] = curve.damage(old_curve.range_mpa(runs["damage"]))
 
+    def _across(self) -> float:
+        return self._residues.across(curve) if (curve := self.low_cycle) else 0.0
+
+    def _followed(self, exposure: Exposure) -> Followed | None:
+        curve = self.low_cycle
+        return self.stretches.judged(self.coverage, exposure.starts_ns, curve) if curve else None
+
     def _starts(self, exposure: Exposure) -> tuple[np.ndarray, float]:
         """Each `START` but one that is still to be booked, and the thermal damage of one of unknown kind."""
-        if not (curve := self.low_cycle):
+        if not ((curve := self.low_cycle) and (followed := self._followed(exposure))):
             return NO_STARTS, 0.0
         ahead_ns, assumed = exposure.starts_ns - self.last_ns, curve.damage(self._assumed_mpa)
         due = exposure.starts_ns[(ahead_ns < 0) | (ahead_ns > self._booked_within_ns)]
-        starts = judged_starts(due, self._runs, self.coverage, self._thermal[0]["damage"], assumed)
+        counted, across = float(self._thermal[0]["damage"]), self._across()
+        runs = shares_of(self._runs, curve, counted, across)
+        starts = judged_starts(due, runs, self.coverage, followed, counted + across, assumed)
         return starts, float(start_prices(starts, assumed)[StartKind.UNKNOWN])
 
     def _estimated(self, exposure: Exposure) -> float:
@@ -145,12 +172,23 @@ class RotorPoint(Point):
     def _unseen_starts(self, exposure: Exposure) -> tuple[float, float]:
         """Fewer than none, where a stop has turned out not to be one."""
         starts = len(exposure.starts_ns) + float(self._sums[EARLIER_STARTS] - self._sums[STARTS])
-        return starts / self._starts_to_crack + self._estimated(exposure), starts
+        return starts / self._starts_to_crack + self._estimated(exposure) + self._across(), starts
+
+    def _faults(self, standing: int, exposure: Exposure, remembered_ns: int) -> tuple[int, int]:
+        """A rise in a gap is forgotten once the gap is filled. What may have been missed never is."""
+        present, passed = super()._faults(standing, exposure, remembered_ns)
+        if followed := self._followed(exposure):
+            missed = followed.missed_damage > max(MUCH_DOUBTED * self.measured()[0], LEAST_DOUBTED)
+            present |= Fault.UNRESOLVED_RAMP * bool(missed or len(followed.torn_ns))
+            if not followed.hid_rise:
+                passed &= ~Fault.UNSEEN_START
+        return present, passed
 
     def figures(self, exposure: Exposure, remembered_ns: int, faults: int = 0) -> Figures:
         sums, (fatigue, starts) = self._sums.tolist(), self._unseen_starts(exposure)
         counted, estimated = float(self._thermal[0]["damage"]), self._estimated(exposure)
-        faults |= Fault.UNSEEN_START * (estimated > MUCH_DOUBTED * (counted + estimated))
+        thermal = counted + self._across() + estimated
+        faults |= Fault.UNSEEN_START * (estimated > MUCH_DOUBTED * thermal)
         modelled = self.low_cycle is not None
         return replace(
             super().figures(exposure, remembered_ns, faults),
@@ -158,7 +196,7 @@ class RotorPoint(Point):
             creep_damage_bore=sums[BORE],
             creep_damage_surface=sums[SURFACE],
             fatigue_damage=sums[FATIGUE] + fatigue + counted,
-            thermal_damage=counted + estimated if modelled or counted else None,
+            thermal_damage=thermal if modelled or counted else None,
             max_thermal_stress_mpa=float(self._thermal[0]["largest_mpa"]) if modelled else None,
             starts=int(sums[STARTS] + starts),
             max_amplitude_mpa=None,
@@ -167,10 +205,14 @@ class RotorPoint(Point):
     def state(self, exposure: Exposure) -> State:
         """`starts` is for readers and the forecast."""
         starts, self._thermal["start_price"] = self._starts(exposure)
+        if followed := self._followed(exposure):
+            self._thermal["across"], self._thermal["missed"] = self._across(), followed.missed_damage
         own = {"rotor": self._sums, "thermal": self._thermal, "runs": self._runs, "by_load": self._by_load}
         return {
             **super().state(exposure),
             **{key: each.copy() for key, each in own.items()},
+            **nested("stretches", self.stretches.state()),
+            **nested("residues", self._residues.state()),
             "starts": starts,
         }
 
@@ -183,3 +225,5 @@ class RotorPoint(Point):
             self._thermal, self._runs, self._by_load = (
                 saved.state[key].copy() for key in ("thermal", "runs", "by_load")
             )
+            self.stretches.restore(under("stretches", saved.state))
+            self._residues.restore(under("residues", saved.state))

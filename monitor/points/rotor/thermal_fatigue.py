@@ -10,12 +10,13 @@ from damage.spectrum import AMPLITUDE, COUNT, STRESS, close_within
 from dsp.rainflow import Rainflow
 from dsp.state import State
 from monitor.points.rotor.metal import MetalRows
-from monitor.points.rotor.runs import LATE, ROW, RUN, RUNNING, share_out
+from monitor.points.rotor.runs import GATE_MPA, LATE, ROW, RUN, RUNNING, share_out
 from monitor.records.intervals import ends_ns
 from monitor.records.ledger import MOST_OPEN_POINTS, PERIOD, Periods
 from monitor.records.values import Json
 
-GATE_MPA = 10.0  # 3 K: the noise and the steps of a thermocouple's readings are no cycles
+UNNAMED, RECOUNTED = -1, 0
+"""A count is named by the time at which it began, unless it goes on from the whole ledger."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,9 @@ class ThermalRows:
     runs: np.ndarray
     """Those that have changed."""
     starts_over: np.ndarray
+    count_ns: int
+    """Which count they belong to."""
+    metal: MetalRows
 
 
 def curve_of(constants: Json) -> LowCycleCurve | None:
@@ -67,16 +71,31 @@ class ThermalFatigue:
     def __init__(self, rated_rpm: float, longest_ns: int):
         self._rated_rpm, self._longest_ns = rated_rpm, longest_ns
         self._rainflow, self.open_runs, self._late = Rainflow(GATE_MPA), np.zeros(2, RUN), np.zeros(1, LATE)
+        self._count_ns = np.array([UNNAMED])
+
+    @property
+    def reached_ns(self) -> int:
+        """0 before its first interval."""
+        return int(self._late[0]["reached_ns"])
 
     def reopen(self, residue_mpa: np.ndarray) -> None:
         """Go on from turning points whose half cycles have been charged."""
         self._rainflow = Rainflow(GATE_MPA)
         self._rainflow.feed(residue_mpa, np.array([len(residue_mpa)]))
-        self._late["newer"] = self._late["older"] = 0
+        self._late["damage"], self._count_ns[0] = 0, RECOUNTED
 
     def feed(
-        self, rows: np.ndarray, starts: np.ndarray, metal: MetalRows, curve: LowCycleCurve, epoch: int
+        self,
+        rows: np.ndarray,
+        starts: np.ndarray,
+        started_unseen: bool,
+        metal: MetalRows,
+        curve: LowCycleCurve,
+        epoch: int,
     ) -> ThermalRows:
+        """`started_unseen` is whether the machine was started between the rows before and these."""
+        if self._count_ns[0] == UNNAMED:
+            self._count_ns[0] = rows["start_ns"][0]
         damage, beyond = count(self._rainflow, curve, metal.stress_mpa, metal.ends)
         points = np.column_stack([metal.stress_mpa, np.zeros(len(metal.stress_mpa))])
         closed, closed_ends, residue, residue_ends = close_within(
@@ -92,7 +111,10 @@ class ThermalFatigue:
         own["start_ns"], own["end_ns"] = rows["start_ns"], ends_ns(rows)
         own["speed_share"], own["started"] = rows["speed_rpm"] / self._rated_rpm, starts > 0
         own["mean_c"], own["known"], own["unseen_rise"] = metal.mean_c, metal.known, metal.unseen_rise
-        own["damage"] = damage
+        own["damage"], own["started_unseen"][0] = damage, started_unseen
+        own["last_mpa"] = np.where(
+            metal.ends > firsts, np.append(np.nan, metal.stress_mpa)[metal.ends], np.nan
+        )
         for name, extreme in (("highest_mpa", np.fmax), ("lowest_mpa", np.fmin)):
             found = extreme.reduceat(np.append(metal.stress_mpa, np.nan), firsts)
             own[name] = np.where(metal.ends > firsts, found, np.nan)
@@ -100,13 +122,15 @@ class ThermalFatigue:
         endings, overs = share_out(own, self.open_runs, self._late, self._longest_ns, epoch, ended, over)
         ended[endings] = self.open_runs[RUNNING]
         runs = ended[: endings + bool(ended[endings]["up_ns"])]
-        return ThermalRows(
-            damage, beyond, Periods(periods, closed.copy(), residue.copy()), runs, over[:overs]
-        )
+        cycles = Periods(periods, closed.copy(), residue.copy())
+        return ThermalRows(damage, beyond, cycles, runs, over[:overs], int(self._count_ns[0]), metal)
 
     def state(self) -> State:
-        return {**self._rainflow.state(), "runs": self.open_runs.copy(), "late": self._late.copy()}
+        own = {"runs": self.open_runs, "late": self._late, "count_ns": self._count_ns}
+        return {**self._rainflow.state(), **{key: each.copy() for key, each in own.items()}}
 
     def restore(self, state: State) -> None:
         self._rainflow.restore(state)
-        self.open_runs, self._late = state["runs"].copy(), state["late"].copy()
+        self.open_runs, self._late, self._count_ns = (
+            state[key].copy() for key in ("runs", "late", "count_ns")
+        )
