@@ -26,7 +26,7 @@ def assumes_scatter(constants: Json) -> bool:
 
 
 def rotor_wear(point: SavedPoint, duty: Duty, plan: Plan) -> Wear:
-    """The creep law, the cost of a start and how often starts come are taken to err together, which gives the widest range."""
+    """The creep law, and the cost and number of starts, are taken to err together: the widest range."""
     figures, constants = point.figures, point.constants
     creep, unobserved_h = figures.creep_damage or 0.0, figures.unobserved_s / 3600
     creep_per_h = 3600 * creep / figures.observed_s
