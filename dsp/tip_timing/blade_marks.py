@@ -83,7 +83,7 @@ def _number(pulses_s: np.ndarray, anchor: int, pitch_s: float) -> np.ndarray:
     return numbers
 
 
-def _count_pitches(pulses_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def count_pitches(pulses_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The numbers, from 0, and the times of the pulses that are those of blades."""
     first = max(len(pulses_s) // 2 - ANCHOR_PULSES, 0)
     steps_s = np.diff(pulses_s[first : first + 2 * ANCHOR_PULSES + 1])
@@ -214,7 +214,7 @@ def blade_marks(probes_s: list[np.ndarray], layout: Layout) -> BladeMarks | None
     blades, turn_mm = layout.blades, layout.turn_mm
     probe, numbers, counted_s = 0, np.empty(0), np.empty(0)
     for n, pulses_s in enumerate(probes_s if blades >= LEAST_BLADES_FOR_MARKS else ()):
-        if len((found := _count_pitches(pulses_s))[0]) > len(numbers):
+        if len((found := count_pitches(pulses_s))[0]) > len(numbers):
             probe, (numbers, counted_s) = n, found
         if len(numbers) >= NEARLY_ALL * max(map(len, probes_s)):
             break
