@@ -13,6 +13,7 @@ from scipy import fft
 from scipy.special import stdtr
 
 from dsp.survey.rotation import MOST_BLADES
+from dsp.tip_timing import LEAST_BLADES_FOR_MARKS
 from dsp.tip_timing.deflections import AT_THE_PULSE
 from dsp.tip_timing.leads import LEAST_COHERENCE, LEAST_SHARE
 from dsp.tip_timing.numbering import LEAST_REVOLUTIONS
@@ -120,6 +121,9 @@ def find_wheels(arrivals: Mapping[str, np.ndarray], marks_s: np.ndarray, by_sens
         ):
             joined[0].views.append(joined[1])
             groups = others
+    if any(len(group.views[0].static) >= LEAST_BLADES_FOR_MARKS for group in groups):
+        # Beside a true wheel, a lone channel of so few pulses a revolution is a faulty once-per-rev.
+        groups = [g for g in groups if len(g.views) > 1 or len(g.views[0].static) >= LEAST_COMMON]
     for name in weak:
         counts = {len(group.views[0].static) for group in groups}
         views = {n: view for n in counts if (view := _view(name, turns[name], n, rows))}

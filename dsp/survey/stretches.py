@@ -12,6 +12,7 @@ AT_SPEED = 0.4  # of a stretch that must be cut; the rest is the run-up before i
 STOP_STEPS, LEAST_STOP_S = 30, 0.25  # a pause of so many usual steps, and so long, ends a run
 STEADY, STEADY_S = 0.005, 2.0  # from the lowest speed to the highest: lines then move by about a bin
 LEAST_STEADY, MOST_STEADY = 32, 2048  # revolutions
+OVERSPEED, BRIEF = 1.12, 0.5  # a speed so little above another, and held so briefly beside it, is a swing
 JITTER_REVOLUTIONS = 9
 
 
@@ -48,7 +49,11 @@ def steadiest(marks_s: np.ndarray) -> tuple[np.ndarray, bool]:
     if not steady.any():
         first = int(changes.argmin())
         return marks_s[first : first + length + 1], False
-    top = np.flatnonzero(steady & (lowest_hz > (1 - STEADY) * lowest_hz[steady].max()))
+    levels_hz = np.sort(lowest_hz[steady])
+    held = np.arange(1, len(levels_hz) + 1) - levels_hz.searchsorted((1 - STEADY) * levels_hz)
+    longest = (held * (levels_hz * OVERSPEED > levels_hz[-1])).max()
+    top_hz = levels_hz[held >= BRIEF * longest][-1]
+    top = np.flatnonzero(steady & (lowest_hz > (1 - STEADY) * top_hz) & (lowest_hz <= top_hz))
     level_hz = np.median(speeds_hz[whole][top])
     near = np.abs(speeds_hz / level_hz - 1) < STEADY / 2
     starts, stops = np.flatnonzero(np.diff(near, prepend=False, append=False)).reshape(-1, 2).T

@@ -33,6 +33,7 @@ SKIRT, LOW_SKIRT = 0.05, 0.3  # of a wave's frequency and amplitude: a peak so n
 MISTUNED = 0.1  # of their frequency: free-standing blades so near it belong to one mode
 RIVAL = 0.6  # of a mode's motion: another frequency that fits so much of it is a candidate too
 LEAST_MODE = 0.01  # of the strongest mode's power; less may be its echo
+ONE_WAVE = 0.5  # of a mode's power, in one diameter
 LEAST_READ = 0.2  # of the motion: if no more can be read, the readings are chance
 
 
@@ -103,8 +104,16 @@ def steady_vibration(leads: np.ndarray, behind: np.ndarray, speed_hz: float) -> 
     by_diameter = spectra.cells * ~of_shaft
     coupled = spectra.blades >= LEAST_BLADES_FOR_MARKS and spectra.is_coupled(by_diameter)
     # A wave on free-standing blades is forced, or flutter. Their own frequencies are in what it leaves.
-    cells = by_diameter if coupled else spectra.by_blade(by_diameter * ~of_waves)
-    modes, unread = spectra.modes(cells, coupled)
+    modes, unread = spectra.modes(
+        by_diameter if coupled else spectra.by_blade(by_diameter * ~of_waves), coupled
+    )
+    if waves and modes and modes[0].one_wave:  # so strong a wave makes any wheel look coupled
+        rest = by_diameter * ~(of_waves | spectra.strongest_diameter(by_diameter))
+        if not spectra.is_coupled(rest):
+            own, _ = spectra.modes(spectra.by_blade(rest), False)
+            decided_hz = np.array([mode.candidates_hz[0] for mode in own if len(mode.candidates_hz) == 1])
+            if (np.abs(decided_hz - waves[0].frequency_hz) < band_hz(decided_hz, speed_hz)).any():
+                coupled, modes = False, own
     amplitude = 2 * np.sqrt(_power(spectra.cells)[: spectra.cells.shape[-1] // 2] * 1.5)  # Hann's bandwidth
     step_hz = speed_hz / spectra.length
     return Steady(speed_hz, amplitude, step_hz, waves, in_phase, unread_lines, coupled, modes, unread)
@@ -151,6 +160,12 @@ class _Spectra:
         """The same motion by blade, each with a phase of its own."""
         table = cells.reshape(*cells.shape[:2], self.blades, self.length)
         return fft.ifft(table, axis=2, norm="ortho").reshape(cells.shape)
+
+    def strongest_diameter(self, cells: np.ndarray) -> np.ndarray:
+        """By place: whether it is of that diameter, or of its mirror image."""
+        rows = np.arange(cells.shape[-1]) // self.length
+        row = np.bincount(rows, _power(cells) * self.moving).argmax()
+        return (rows == row) | (rows == self.blades - 1 - row)
 
     def is_coupled(self, by_diameter: np.ndarray) -> bool:
         """By Whittle's likelihood, which is the greater where the power lies in fewer cells."""
@@ -290,7 +305,7 @@ class _Spectra:
                     tuple(sorted(candidates_hz)),
                     (float(low_hz), float(high_hz)),
                     float(np.sqrt(2 * weights[own].sum())),
-                    bool(coupled and by_diameter.max() > (1 - QUIET_SHARE) * by_diameter.sum()),
+                    bool(coupled and by_diameter.max() > ONE_WAVE * by_diameter.sum()),
                 )
             )
             least = max(least, LEAST_MODE * weights[own].sum())

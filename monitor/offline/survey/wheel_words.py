@@ -85,6 +85,8 @@ def shaft_doubts(shaft: SurveyedShaft | None, arrivals: Mapping[str, np.ndarray]
             f"No pattern of blades confirms that {shaft.once_per_revs[0]} gives just one pulse a revolution. "
             "Check the speed: the numbers of blades and the frequencies rest on it"
         )
+    if not shaft.wheels and len(shaft.once_per_revs) > 1:
+        yield f"{_listed(shaft.once_per_revs)} each give one pulse a revolution: one may be a single blade's probe"
     if shaft.steady_hz is None:
         yield "The speed is never steady, so the recording does not tell the rated speed"
 
