@@ -52,19 +52,24 @@ def find_modes(steady: Steady | None, crossings: Sequence[Crossing], speed_hz: f
             for each in steady.modes
         ]
     lines, undecided = list[list[Sighting]](), []
-    for candidates in sorted(motions, key=lambda each: (len(each) > 1, -each[0].amplitude_turns)):
+    for candidates in sorted(motions, key=lambda each: (_doubtful(each), -each[0].amplitude_turns)):
         # Where the probes cannot decide, a mode that is known and fits just one candidate does.
         fitting = [
             (one, line) for line in lines for one in candidates if all(_one_mode(one, o) for o in line)
         ]
         if len({one for one, _ in fitting}) == 1:
             fitting[0][1].append(fitting[0][0])
-        elif len(candidates) == 1:
+        elif not _doubtful(candidates):
             lines.append(candidates)
         else:
             undecided.append(candidates)
     modes = sorted((_mode(line, speed_hz) for line in lines), key=lambda mode: -mode.amplitude_turns)
     return Campbell(modes[:MOST_MODES], undecided)
+
+
+def _doubtful(candidates: list[Sighting]) -> bool:
+    steady = candidates[0].steady
+    return len(candidates) > 1 or (steady is not None and not steady.sure)
 
 
 def _one_mode(one: Sighting, other: Sighting) -> bool:

@@ -20,7 +20,7 @@ from dsp.tip_timing.numbering import LEAST_REVOLUTIONS
 from dsp.tip_timing.shaft import angles
 
 ANGLE_BINS = 1 << 16
-AS_COHERENT = 0.98  # every multiple of the blades' number is coherent too, but no more so
+AS_COHERENT = 0.85  # every multiple of the blades' number is coherent too, but no more so
 LEAST_PULSES = 20  # fewer may be coherent by chance
 WORKING = 0.5  # of the pitches: a probe with fewer pulses is dead
 CHANCE, FEW_BLADES, CHANCE_IF_FEW = 1e-4, 12, 0.03  # that strangers match so well; few blades prove less
@@ -171,13 +171,16 @@ def _view(channel: str, turns: np.ndarray, blades: int, rows: int) -> _View | No
     offset = float(np.angle(phasor) / (2 * np.pi * blades))
     table = _table(turns - offset, rows, np.zeros(blades))
     met = np.isfinite(table)
+    if not met.any():
+        return None
     shares = np.array([spell.mean(axis=0) for spell in np.array_split(met, max(rows // SPELL, 1))])
     usual = np.median(shares, axis=1, keepdims=True)
     seen = met.mean(axis=0) > LEAST_SHARE * met.mean()
     static = np.full(blades, np.nan)
     static[seen] = np.nanmedian(table[:, seen], axis=0)
     spells = (shares > WORKING * usual) & (usual > WORKING / 2)
-    return _View(channel, offset, float(met.mean()), static, spells)
+    level = float(static[seen].mean())  # false pulses pull the phasor, but not the medians
+    return _View(channel, offset - level, float(met.mean()), static - level, spells)
 
 
 def _mean_pattern(views: list[_View]) -> np.ndarray:

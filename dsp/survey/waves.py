@@ -33,6 +33,11 @@ SKIRT, LOW_SKIRT = 0.05, 0.3  # of a wave's frequency and amplitude: a peak so n
 MISTUNED = 0.1  # of their frequency: free-standing blades so near it belong to one mode
 RIVAL = 0.6  # of a mode's motion: another frequency that fits so much of it is a candidate too
 LEAST_MODE = 0.01  # of the strongest mode's power; less may be its echo
+CLEAR, LEAST_CELLS = 8.0, 4  # a cell's power over the noise; and the cells of one line and its mirror image
+PLAIN = (
+    0.3  # a mode is sure if so much of it is in clear cells that it fits, or if it is so much of all motion
+)
+MANY_CELLS = 40  # so many clear ones are no mimicry, whatever their share
 ONE_WAVE = 0.5  # of a mode's power, in one diameter
 LEAST_READ = 0.2  # of the motion: if no more can be read, the readings are chance
 
@@ -51,6 +56,8 @@ class SteadyMode(NamedTuple):
     amplitude_turns: float
     one_wave: bool
     """It may then be a forced response."""
+    sure: bool
+    """False if it rests on cells that are faint, or in which several motions may mimic it."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +84,8 @@ class _Readings(NamedTuple):
     fits: np.ndarray
     best: np.ndarray
     """By cell."""
+    unexplained: np.ndarray
+    """By cell: the share of its power, beyond noise, that the best reading leaves."""
 
 
 def usual_orders(speed_hz: float) -> float:
@@ -191,8 +200,9 @@ class _Spectra:
             axis=1, keepdims=True
         )
         misfit = np.where(usual | only_high, misfit, np.inf)
+        unexplained = (misfit.min(axis=1) - (probes - 1) * self.noise) / total[:, 0]
         fits = self._near(misfit, total) & (fits_usual | only_high)
-        return _Readings(orders, fits, misfit.argmin(axis=1))
+        return _Readings(orders, fits, misfit.argmin(axis=1), unexplained)
 
     def _near(self, misfit: np.ndarray, total: np.ndarray) -> np.ndarray:
         """Which readings the best does not beat. What it leaves unexplained may have misled it."""
@@ -211,7 +221,7 @@ class _Spectra:
         )
         places = np.flatnonzero(prominent[: size // 2])
         places = np.sort(places[np.argsort(-power[places])[:MOST_CELLS]])
-        orders, fits, best = self._read(self.cells, places)
+        orders, fits, best, _ = self._read(self.cells, places)
         diameters = np.rint(orders - places[:, None] / length).astype(int)
         whirl = (np.abs(diameters) == 1) & (places[:, None] <= WHIRL_ORDERS * length)
         shaft = fits & ((diameters == 0) | whirl) & (len(self.behind) > 1)
@@ -258,9 +268,13 @@ class _Spectra:
         places = places[np.argsort(-power[places])[:MOST_CELLS]]
         if not len(places):
             return [], False
-        orders, fits, _ = self._read(cells, places)
+        orders, fits, _, unexplained = self._read(cells, places)
         weights, hz = power[places] - self.noise, np.abs(orders) * self.speed_hz
-        fits &= np.abs(orders) > WHIRL_ORDERS
+        slow = np.abs(orders) <= WHIRL_ORDERS
+        drift = (fits & (np.abs(orders) < 2 * SHAFT_ORDERS)).any(axis=1) & (len(self.behind) > 1)
+        fits, weights = fits & ~slow, weights * ~drift
+        clean = (unexplained < MIXED_IF_HIGH) & (power[places] > CLEAR * self.noise)
+        total = weights.sum()
         if weights @ fits.any(axis=1) < LEAST_READ * weights.sum():
             return [], True
         grid_hz = np.geomspace(WHIRL_ORDERS, MOST_ORDERS, 400) * self.speed_hz
@@ -300,12 +314,19 @@ class _Spectra:
             by_diameter = np.bincount(
                 np.minimum(places, len(power) - places)[own] // self.length, weights[own]
             )
+            mixed = np.average(unexplained[own], weights=weights[own]) > MIXED_IF_HIGH
+            plain = (own & clean).sum() >= LEAST_CELLS and weights @ (own & clean) > PLAIN * weights[
+                own
+            ].sum()
+            plain |= (own & clean).sum() >= MANY_CELLS
+            bulky = own.sum() >= LEAST_CELLS / PLAIN and weights[own].sum() > PLAIN * total and not mixed
             found.append(
                 SteadyMode(
                     tuple(sorted(candidates_hz)),
                     (float(low_hz), float(high_hz)),
                     float(np.sqrt(2 * weights[own].sum())),
                     bool(coupled and by_diameter.max() > ONE_WAVE * by_diameter.sum()),
+                    bool(plain or bulky),
                 )
             )
             least = max(least, LEAST_MODE * weights[own].sum())

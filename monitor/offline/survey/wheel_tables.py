@@ -28,7 +28,9 @@ def wheel_table(wheel: Json, tip_radius_mm: float | None) -> str:
     undecided = [mode for mode in wheel["undecided_modes"] if at_rated_speed(mode, wheel)]
     for mode in undecided[: 1 if not frequencies else 0]:
         candidates = ", ".join(map(str, mode["candidates_hz"]))
-        frequencies.append([f"frequency_hz = {FILL_IN}  # the probes cannot tell which of {candidates}"])
+        frequencies.append(
+            [f"frequency_hz = {FILL_IN}  # the recording cannot decide; candidates: {candidates}"]
+        )
     unknown = [f"frequency_hz = {FILL_IN}  # at rated speed, to within 7%; the recording does not tell it"]
     for number, frequency in enumerate(frequencies or [unknown], 1):
         lines += ["", "[[wheels.modes]]", f'name = "M{number}"', *frequency, 'material = "steel"']

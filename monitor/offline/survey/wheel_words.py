@@ -87,6 +87,8 @@ def shaft_doubts(shaft: SurveyedShaft | None, arrivals: Mapping[str, np.ndarray]
         )
     if not shaft.wheels and len(shaft.once_per_revs) > 1:
         yield f"{_listed(shaft.once_per_revs)} each give one pulse a revolution: one may be a single blade's probe"
+    if not shaft.once_per_revs:
+        yield "There is no once-per-rev: the speed and the numbers of blades rest on the static pattern alone"
     if shaft.steady_hz is None:
         yield "The speed is never steady, so the recording does not tell the rated speed"
 
@@ -107,6 +109,9 @@ def wheel_doubts(found: SurveyedWheel, wheel: Json, shaft: SurveyedShaft) -> Ite
             "one higher or lower: check silent_blades against the first replay"
         )
     for mode in wheel["undecided_modes"]:
+        if len(mode["candidates_hz"]) == 1:
+            yield f"there may be a mode at {mode['candidates_hz'][0]} Hz, {_size(mode)}, but it is faint or mixed"
+            continue
         yield (
             f"the vibration of {_size(mode)} at {mode['speed_rpm']:.0f} rpm is at "
             f"{_listed(mode['candidates_hz'], ' or ')} Hz. The probes cannot tell which: take it from a "
