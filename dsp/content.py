@@ -11,6 +11,7 @@ from scipy.ndimage import maximum_filter1d
 from dsp.drop_outs import DELAY
 from dsp.jit import kernel
 from dsp.state import Stage
+from dsp.too_fast import too_fast
 
 STRETCH, LEAST_STRETCH = 512, 32
 COARSE_HZ = 1000  # a fast gauge gets a second stretch, of means at about this rate, to show its low modes
@@ -155,6 +156,10 @@ class Stretches:
         """
         span, hum_lag = self._span, HUM_HALF_PERIOD_S * self._rate_hz
         return _swings(self._sums, self.lengths, faint * span, notable * span, hum_lag) / span
+
+    def too_fast(self, least: np.ndarray) -> np.ndarray:
+        """Whether each holds a mode of more than its `least` amplitude whose peaks cannot be rebuilt."""
+        return too_fast(self._sums, self.lengths, least * self._span)
 
     def spectra(self, wanted: np.ndarray) -> np.ndarray:
         """The `SPECTRUM` of each; all 0 for one that is not `wanted`, or too short."""

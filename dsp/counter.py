@@ -4,7 +4,7 @@ import numpy as np
 
 from dsp.jit import kernel
 from dsp.rainflow import Rainflow, close_cycles
-from dsp.reversals import REACH, Reversals, as_floats, find_reversals
+from dsp.reversals import LAG, Reversals, as_floats, find_reversals
 
 
 @kernel
@@ -17,7 +17,7 @@ def _count(
     depths: np.ndarray,
 ) -> np.ndarray:
     """Both stages in one call, since each array handed to Python costs as much as 200 samples."""
-    return close_cycles(find_reversals(samples, history, rebuild)[0], gate, stacks, depths)
+    return close_cycles(find_reversals(samples, history, rebuild, 0.0)[0], gate, stacks, depths)
 
 
 class CycleCounter:
@@ -44,4 +44,4 @@ class CycleCounter:
 
     def open_cycles(self) -> np.ndarray:
         """What completes the count if the signal ends here. More may still be fed."""
-        return self._rainflow.residue(self._reversals.peek(np.full(REACH, np.nan)))
+        return self._rainflow.residue(self._reversals.peek(np.full(LAG, np.nan)))

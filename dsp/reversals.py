@@ -1,15 +1,21 @@
 """Turning points of a sampled signal, and the true peaks that lie between the samples."""
 
+import math
+
 import numpy as np
 
+from dsp.doubling import HIGHEST, MARGIN, TAPS, double, mark_fast
 from dsp.jit import inner, kernel, unsigned
 from dsp.marks import SPARE, list_marked
-from dsp.state import Stage
+from dsp.state import Stage, State
 
 REACH = 4
-"""Samples used on each side of a turning point, and so the delay before one is reported."""
+"""Samples used on each side of a turning point."""
+LAG = MARGIN
+"""The delay before one is reported."""
 CHUNK = 2048  # small enough for every pass to stay in the first-level cache
 ROW = CHUNK + 16
+MOST_DOUBLED = CHUNK // 2 - 1
 
 # Eighth difference over second: (2 sin(π f / f_s))^6 for a sine, 35 for a step, 64 for alternating samples.
 SMOOTH = 16.0
@@ -25,11 +31,23 @@ def _lagrange_weights() -> np.ndarray:
     ).T
 
 
+def _band_weights() -> np.ndarray:
+    """The same, fitted to every sine of a doubled signal. Lagrange's lose 0.05% of the fastest."""
+    turns, orders = np.linspace(0, np.pi * HIGHEST, 200)[:, None], np.arange(2 * REACH + 1)
+    pairs, series = (
+        np.exp(1j * turns * np.arange(1, REACH + 1)),
+        (1j * turns) ** orders / [math.factorial(n) for n in orders],
+    )
+    even = np.linalg.lstsq(2 * pairs.real - 2, series.real, rcond=None)[0]
+    return (even + np.linalg.lstsq(2 * pairs.imag, series.imag, rcond=None)[0]).T
+
+
 # The correction to a sample is small, so single precision is ample, and twice as many fit in a vector.
 single = np.float32
-WEIGHTS = _lagrange_weights()[:, REACH + 1 :].astype(single)
+WEIGHTS = np.array([_lagrange_weights()[:, REACH + 1 :], _band_weights()], single)
+"""By `band`: 0 for the samples as they are, and 1 for doubled ones."""
 EIGHTH_DIFFERENCE = 0
-WEIGHTS[EIGHTH_DIFFERENCE] = -56, 28, -8, 1  # the row is free: the constant term is the sample itself
+WEIGHTS[:, EIGHTH_DIFFERENCE] = -56, 28, -8, 1  # the row is free: the constant term is the sample itself
 
 
 @inner
@@ -42,17 +60,17 @@ def _mark(window: np.ndarray, marks: np.ndarray, size: int) -> None:
 
 
 @inner
-def _weigh(row: int, pairs: tuple[float, float, float, float]) -> float:
+def _weigh(band: int, row: int, pairs: tuple[float, float, float, float]) -> float:
     return (
-        WEIGHTS[row, 0] * pairs[0]
-        + WEIGHTS[row, 1] * pairs[1]
-        + WEIGHTS[row, 2] * pairs[2]
-        + WEIGHTS[row, 3] * pairs[3]
+        WEIGHTS[band, row, 0] * pairs[0]
+        + WEIGHTS[band, row, 1] * pairs[1]
+        + WEIGHTS[band, row, 2] * pairs[2]
+        + WEIGHTS[band, row, 3] * pairs[3]
     )
 
 
 @inner
-def _rises(around: np.ndarray, size: int) -> None:
+def _rises(around: np.ndarray, size: int, band: int) -> None:
     """From the differences between turning points and their neighbours, row by row, find how far the
     polynomial through them rises above each, or 0 if they resolve no peak. That goes in the middle row."""
     for i in range(size):
@@ -61,53 +79,99 @@ def _rises(around: np.ndarray, size: int) -> None:
         even, odd = (r1 + l1, r2 + l2, r3 + l3, r4 + l4), (r1 - l1, r2 - l2, r3 - l3, r4 - l4)
 
         # From the parabola's vertex, one Newton step reaches the extreme.
-        t = min(max(single(-0.5) * _weigh(1, odd) / _weigh(2, even), single(-0.6)), single(0.6))
-        value, slope, half_bend = _weigh(8, even), single(0), single(0)
+        t = min(max(single(-0.5) * _weigh(band, 1, odd) / _weigh(band, 2, even), single(-0.6)), single(0.6))
+        value, slope, half_bend = _weigh(band, 8, even), single(0), single(0)
         for order in range(7, -1, -1):
             half_bend = half_bend * t + slope
             slope = slope * t + value
-            value = value * t + (_weigh(order, odd if order % 2 else even) if order else single(0))
+            value = value * t + (_weigh(band, order, odd if order % 2 else even) if order else single(0))
         rise = value - slope * min(max(single(0.25) * slope / half_bend, single(-0.2)), single(0.2))
 
         tie = (r1 == single(0)) & (l1 * r2 > single(0))
-        smooth = abs(_weigh(EIGHTH_DIFFERENCE, even)) < single(SMOOTH_TIE if tie else SMOOTH) * abs(even[0])
+        smooth = abs(_weigh(band, EIGHTH_DIFFERENCE, even)) < single(SMOOTH_TIE if tie else SMOOTH) * abs(
+            even[0]
+        )
         resolved = ((l1 * r1 > single(0)) | tie) & smooth & (rise * l1 < single(0))
         around[i + REACH * ROW] = rise if resolved else single(0)
 
 
+@inner
+def _find(
+    window: np.ndarray,
+    size: int,
+    rebuild: bool,
+    band: int,
+    marks: np.ndarray,
+    around: np.ndarray,
+    peaks: np.ndarray,
+    places: np.ndarray,
+) -> np.int64:
+    """The turning points among `size` samples, which `window` has `REACH` more than on each side."""
+    _mark(window, marks, size)
+    found = list_marked(marks, size, places)
+    for i in range(found):
+        peaks[i] = window[places[i] + unsigned(REACH)]
+    if rebuild:
+        for i in range(found):
+            place = unsigned(places[i])
+            here = window[place + unsigned(REACH)]
+            for k in range(2 * REACH + 1):
+                around[i + k * ROW] = window[place + unsigned(k)] - here
+        _rises(around, found, band)
+        for i in range(found):
+            peaks[i] += around[i + REACH * ROW]
+    return found
+
+
+@inner
+def _end_of_run(fast: np.ndarray, first: int, last: int) -> int:
+    """The last place, up to `last`, that is marked as `first` is. Eight are compared at once."""
+    eights, alike = fast.view(np.uint64), unsigned(0x0101010101010101) * unsigned(fast[first])
+    place = first + 1
+    while place <= last and fast[place] == fast[first]:
+        place += 1
+        while place % 8 == 0 and place + 8 <= last and eights[place // 8] == alike:
+            place += 8
+    return place - 1
+
+
 @kernel
-def find_reversals(samples: np.ndarray, history: np.ndarray, rebuild: bool) -> tuple[np.ndarray, np.ndarray]:
-    all_peaks, all_places = np.empty(len(samples)), np.empty(len(samples), np.uint32)
-    window, marks = np.empty(CHUNK + 2 * REACH, samples.dtype), np.empty(CHUNK + SPARE, np.uint8)
-    around = np.empty((2 * REACH + 1) * ROW, single)
+def find_reversals(
+    samples: np.ndarray, history: np.ndarray, rebuild: bool, least_eighth: float
+) -> tuple[np.ndarray, np.ndarray]:
+    peaks, places = np.empty(2 * len(samples) + 1), np.empty(2 * len(samples) + 1, np.uint32)
+    window, doubled = np.empty(CHUNK + 2 * LAG, samples.dtype), np.empty(CHUNK + 4 * REACH, samples.dtype)
+    marks, fast = np.empty(CHUNK + SPARE, np.uint8), np.empty(CHUNK + 8, np.uint8)
+    around, room = np.empty((2 * REACH + 1) * ROW, single), np.empty((3, CHUNK + 2 * LAG), single)
     total = 0
     for start in range(0, len(samples), CHUNK):
         chunk = samples[start : start + CHUNK]
-        for i in range(2 * REACH):
+        for i in range(2 * LAG):
             window[i] = history[i]
         for i in range(len(chunk)):
-            window[i + 2 * REACH] = chunk[i]
-        for i in range(2 * REACH):
+            window[i + 2 * LAG] = chunk[i]
+        for i in range(2 * LAG):
             history[i] = window[i + len(chunk)]
 
-        peaks, places = all_peaks[total:], all_places[total:]
-        _mark(window, marks, len(chunk))
-        found = list_marked(marks, len(chunk), places)
-        for i in range(found):
-            peaks[i] = window[places[i] + unsigned(REACH)]
-        if rebuild:
+        mixed, first = rebuild and mark_fast(window, len(chunk), least_eighth, room, fast), 0
+        while first < len(chunk):
+            stop, twice = len(chunk), mixed and fast[first + 1] > 0
+            if mixed:
+                stop = _end_of_run(fast, first + 1, min(first + MOST_DOUBLED, stop) if twice else stop)
+            part, size, early = window[LAG + first - REACH :], stop - first, 0
+            if twice:
+                # Each sample has the midpoint after it, and the first of a run the one before it too.
+                double(window[LAG + first - REACH // 2 - TAPS :], size + REACH + 1, room[0], doubled)
+                early = int(fast[first] == 0)
+                part, size = doubled[1 - early :], 2 * size + early
+            own = places[total:]
+            found = _find(part, size, rebuild, int(twice), marks, around, peaks[total:], own)
+            for i in range(found if twice else 0):
+                own[i] = max(np.int64(own[i]) - early, 0) // 2
             for i in range(found):
-                place = unsigned(places[i])
-                here = window[place + unsigned(REACH)]
-                for k in range(2 * REACH + 1):
-                    around[i + k * ROW] = window[place + unsigned(k)] - here
-            _rises(around, found)
-            for i in range(found):
-                peaks[i] += around[i + REACH * ROW]
-        for i in range(found):
-            places[i] += start
-        total += found
-    return all_peaks[:total], all_places[:total]
+                own[i] += start + first
+            total, first = total + found, stop
+    return peaks[:total], places[:total]
 
 
 def as_floats(samples: np.ndarray) -> np.ndarray:
@@ -125,19 +189,26 @@ class Reversals(Stage):
 
     Samples miss the peaks: at eight samples a cycle by up to 8%, which at an S-N exponent of 42 hides
     half the damage. With `rebuild`, each peak is taken from the polynomial through nine samples.
+    Where the signal is too fast for that, and its eighth difference above `least`, its rate is doubled first.
     Nothing is rebuilt next to a missing sample, or where the samples are too rough to resolve a peak.
     """
 
     SAVED = {"reversals": "history"}
 
-    def __init__(self, rebuild: bool):
-        self.rebuild = rebuild
-        self.history = np.full(2 * REACH, np.nan)
+    def __init__(self, rebuild: bool, least: float = 0.0):
+        self.rebuild, self.least = rebuild, least
+        self.history = np.full(2 * LAG, np.nan)
 
     def feed(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The turning points' values, and for each the index of the sample `REACH` after it."""
-        return find_reversals(as_floats(samples), self.history, self.rebuild)
+        """The turning points' values, and for each the index of the sample `LAG` after it."""
+        return find_reversals(as_floats(samples), self.history, self.rebuild, self.least)
 
     def peek(self, samples: np.ndarray) -> np.ndarray:
         """The values that `feed` would give. Nothing changes."""
-        return find_reversals(as_floats(samples), self.history.copy(), self.rebuild)[0]
+        return find_reversals(as_floats(samples), self.history.copy(), self.rebuild, self.least)[0]
+
+    def restore(self, state: State) -> None:
+        """A store of format 1 kept `REACH` samples a side. The last one reported stands for the rest."""
+        super().restore(state)
+        if len(self.history) < 2 * LAG:
+            self.history = np.pad(self.history[REACH - 1 :], (2 * LAG - REACH - 1, 0), "edge")

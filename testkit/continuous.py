@@ -7,10 +7,10 @@ DECREMENT = 0.003
 CUT_OFF_HZ = 250.0
 
 
-def blade_spectrum(seconds, modes=((127.0, 150.0),), seed=0):
+def blade_spectrum(seconds, modes=((127.0, 150.0),), seed=0, cut_off_hz=CUT_OFF_HZ):
     """Fourier coefficients of oscillators, given as (frequency, RMS), under white noise."""
     random = np.random.default_rng(seed)
-    frequency = np.arange(int(CUT_OFF_HZ * seconds)) / seconds
+    frequency = np.arange(int(cut_off_hz * seconds)) / seconds
     spectrum = np.zeros(len(frequency), complex)
     for natural_hz, rms in modes:
         ratio = frequency / natural_hz

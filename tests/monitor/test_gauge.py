@@ -170,7 +170,7 @@ def test_a_last_sample_that_may_be_a_spike_waits_for_the_next():
         (np.append(SINE, np.full(3000, np.nan)), "bad", "no data"),
         (np.clip(SINE, -350, 350), "uncertain", "clipping"),
         (SINE / 10 + 40 * TIME_S, "uncertain", "drift"),
-        (420 * np.sin(2 * np.pi * 310 * TIME_S), "uncertain", "too few samples"),
+        (420 * np.sin(2 * np.pi * 440 * TIME_S), "uncertain", "too few samples"),
     ],
 )
 def test_a_sick_sensor_never_reads_as_a_healthy_blade(values, quality, reason):

@@ -9,9 +9,10 @@ from damage.histogram import NO_CYCLES, Cycles
 from damage.life import sum_runs
 from damage.spectrum import STATIC, STRESS, as_spectrum
 from dsp.band_pass import BandPass
+from dsp.doubling import HIGHEST
 from dsp.extrema import Extrema
 from dsp.rainflow import Rainflow
-from dsp.reversals import REACH, Reversals
+from dsp.reversals import LAG, Reversals
 from dsp.screen import DELAY
 from dsp.state import Stage, State, nested, under
 from dsp.swings import Swings
@@ -21,10 +22,10 @@ from monitor.points.tally import Pending
 from monitor.records.faults import Fault
 from monitor.settings.gauges import GaugeMode, GaugeSettings
 
-LEAST_SAMPLES_A_CYCLE = 4.0
+LEAST_EIGHTH = 1 / 8  # of the fatigue limit: a smaller eighth difference moves a peak by under 0.03% of it
 WHOLE = 0.99  # an interval of which less was seen gives no frequency
 LEAST_PASSED = 0.998  # at an exponent of 42 this hides 8% of the damage
-LATE = DELAY + REACH  # samples, from a turning point to the place at which it is found
+LATE = DELAY + LAG  # samples, from a turning point to the place at which it is found
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ class Stretch:
     """The share of each row that the sensor saw."""
     centrifugal: np.ndarray
     """(speed / rated speed)² in each row, and in the interval left open."""
+    too_fast: np.ndarray
+    """Whether each row holds a mode whose peaks cannot be rebuilt."""
 
 
 class Chain:
@@ -72,6 +75,7 @@ class Chain:
         curve, samples, edges, seen = point.curve, stretch.samples, stretch.edges, stretch.seen
         assert curve is not None
         rows = stretch.rows.copy()
+        self._heed(point)
         peaks, places = self._reversals.feed(self._band.feed(samples) if self._band else samples)
         peaks *= self._scale
         ends = places.searchsorted(edges.astype(places.dtype))
@@ -85,7 +89,7 @@ class Chain:
             peaks += static
         closed, closed_ends, changes, change_ends = self._counter.feed(peaks, ends)
         if len(rows):
-            self._describe(rows, amplitude, frequency, seen, curve.fatigue_limit_mpa)
+            self._describe(rows, amplitude, frequency, stretch, curve.fatigue_limit_mpa)
         point.count(lane, Cycles(*closed), closed_ends, rows, (Cycles(*changes), change_ends))
         if len(rows):
             point.book(rows, seen == 0, sum_runs(curve.damage(Cycles(*changes)), change_ends, np.zeros(1)))
@@ -106,19 +110,26 @@ class Chain:
             )
             point.log(tally.of_cycles(periods, curve, as_spectrum(Cycles(*closed), static), closed_ends))
 
+    def _heed(self, point: Point) -> None:
+        assert point.curve is not None
+        self._reversals.least = LEAST_EIGHTH * point.curve.fatigue_limit_mpa / abs(self._scale)
+
     def _describe(
         self,
         rows: np.ndarray,
         amplitude: np.ndarray,
         frequency: np.ndarray,
-        seen: np.ndarray,
+        stretch: Stretch,
         limit_mpa: float,
     ) -> None:
+        seen = stretch.seen
         rows["amplitude_mpa"] = np.where(seen > 0, amplitude, np.nan)
         rows["frequency_hz"] = np.where(seen > WHOLE, frequency, np.nan)
         significant = amplitude > limit_mpa / 10
         if self._reversals.rebuild:
-            coarse = frequency * LEAST_SAMPLES_A_CYCLE > self._rate_hz
+            coarse = frequency > HIGHEST * self._rate_hz
+            if not self._mode or self._mode.band_hz[1] > HIGHEST * self._rate_hz:
+                coarse |= stretch.too_fast
             rows["faults"] |= (significant & coarse) * int(Fault.UNDERSAMPLED)
         if self._band:
             rows["faults"] |= (significant & (self._band.passes(frequency) < LEAST_PASSED)) * int(
@@ -136,6 +147,7 @@ class Chain:
 
     def pending(self, point: Point, tail: np.ndarray, centrifugal: float, faults: int) -> Pending:
         """What would be added if the data ended with `tail`. Nothing changes."""
+        self._heed(point)
         peaks = self._reversals.peek(self._band.peek(tail) if self._band else tail)
         peaks, change = peaks * self._scale + self.static_mpa * centrifugal, NO_CYCLES
         if point.watchers:

@@ -8,7 +8,7 @@ import numpy as np
 from dsp.content import Collector
 from dsp.drop_outs import HISTORY
 from dsp.rainflow import NO_ENDS
-from dsp.reversals import REACH
+from dsp.reversals import LAG
 from dsp.screen import Screen, clipped
 from dsp.state import State
 from monitor.points.gauge.chain import WHOLE
@@ -18,10 +18,11 @@ from monitor.records.faults import Fault
 from monitor.settings.gauges import GaugeSettings
 from monitor.settings.machine import MachineSettings
 
-BREAK = np.full(HISTORY + 2 * REACH, np.nan)
+BREAK = np.full(HISTORY + 2 * LAG, np.nan)
 """Missing samples enough to empty every stage, so that nothing is interpolated across a gap."""
 LEAST_FLAT_SAMPLES = 32
 RINGING_SEEN_ABOVE_HZ = 200.0  # at a lower rate a lone sample may be all there is of a real overload
+TOO_FAST_SHARE = 0.007  # of the amplitude: a weaker mode hides about 2% of the damage at most
 SPEED_CLASSES, CLASSES_TO_RATED = 64, 50
 
 
@@ -34,6 +35,8 @@ class Screened:
     jumps: np.ndarray
     """The `JUMPS` of each of those."""
     content: Content
+    too_fast: np.ndarray
+    """Whether each holds a mode whose peaks cannot be rebuilt."""
 
     @property
     def vibrating(self) -> np.ndarray:
@@ -86,7 +89,8 @@ class GaugeHealth:
         stretches = self._collector.feed(samples, edges, self._rate_hz)
         spiked = (health["spikes"] > 0) & (jumps["counted"] == 0)
         content = self._noise.examine(stretches, abs(self._scale), (high - low) / 2, spiked)
-        return Screened(samples, health, jumps, content)
+        least_mpa = np.where(high - low > self._notable_mpa / 2, TOO_FAST_SHARE * (high - low) / 2, np.inf)
+        return Screened(samples, health, jumps, content, stretches[0].too_fast(least_mpa / abs(self._scale)))
 
     def flush(self) -> np.ndarray:
         """The samples held back, as the data breaks off."""

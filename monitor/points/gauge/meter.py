@@ -141,7 +141,7 @@ class GaugeMeter(Meter):
         if clock["rate_assumed"]:
             rows["observed_s"] = rows["unobserved_s"] = 0
         self.lose(rows if clock["rate_assumed"] else rows[(seen == 0) | idle])
-        self._pass_on(Stretch(screened.samples, edges, rows, seen, centrifugal))
+        self._pass_on(Stretch(screened.samples, edges, rows, seen, centrifugal, screened.too_fast))
         clock["fed"], clock["booked"] = bounds[-1], bounds[-2]
         clock["spin"] = centrifugal[-1] if sizes[-1] else centrifugal[-2]
 
@@ -182,7 +182,14 @@ class GaugeMeter(Meter):
     def break_off(self) -> None:
         if self._clock[0]["rate_hz"]:
             self._pass_on(
-                Stretch(self._health.flush(), NO_ENDS, blank_intervals(0), np.empty(0), self._clock["spin"])
+                Stretch(
+                    self._health.flush(),
+                    NO_ENDS,
+                    blank_intervals(0),
+                    np.empty(0),
+                    self._clock["spin"],
+                    np.empty(0, bool),
+                )
             )
             self.finish()
             for point in self.points:

@@ -1,0 +1,51 @@
+"""Finds a mode so near half the sample rate that no interpolator can rebuild its peaks."""
+
+import numpy as np
+from numba import njit
+
+from dsp.jit import kernel
+
+REACH, FIRST_LOOK = 32, 16
+LAG = 24  # samples, over which the noise of this band has forgotten itself and a mode has not
+MOST_UNEXPLAINED = 0.15  # of the power, by a sine. Noise leaves about all of it
+
+_OFFSETS = np.arange(-REACH, REACH + 1)
+# It takes 50 dB off all up to 0.405 of the rate, and passes all from 0.45.
+HIGH_PASS = (0.145 * np.sinc(0.145 * _OFFSETS) * np.kaiser(len(_OFFSETS), 4.8) * (-1.0) ** _OFFSETS).astype(
+    "f4"
+)
+
+
+@njit(fastmath={"reassoc", "contract"}, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+def _power(values: np.ndarray, size: int, passed: np.ndarray) -> float:
+    total = np.float32(0)
+    for i in range(size):
+        value = np.float32(0)
+        for k in range(len(HIGH_PASS)):
+            value += HIGH_PASS[k] * (values[i + k] - values[0])
+        passed[i], total = value, total + value * value
+    return total / size
+
+
+@kernel
+def too_fast(stretches: np.ndarray, lengths: np.ndarray, least: np.ndarray) -> np.ndarray:
+    """Whether each stretch holds such a mode, with more than its `least` amplitude."""
+    found, passed = np.zeros(len(lengths), np.bool_), np.empty(stretches.shape[1], np.float32)
+    for run, values in enumerate(stretches):
+        size, enough = lengths[run] - 2 * REACH, least[run] ** 2 / 2
+        if size < 6 * LAG or not (
+            _power(values, FIRST_LOOK, passed) > enough / 2 and _power(values, size, passed) > enough
+        ):
+            continue
+        # A sine is in proportion to the sum of its values at any one distance before and after.
+        own = around = both = 0.0
+        for i in range(LAG, size - LAG):
+            pair = passed[i - LAG] + passed[i + LAG]
+            own, around, both = own + passed[i] ** 2, around + pair**2, both + passed[i] * pair
+        steady = (
+            _power(values[size - FIRST_LOOK :], FIRST_LOOK, passed) > enough / 2
+        )  # unlike a step's ringing
+        found[run] = (
+            steady and own > enough * (size - 2 * LAG) and around - both**2 / own < 2 * MOST_UNEXPLAINED * own
+        )
+    return found

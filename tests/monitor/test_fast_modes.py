@@ -1,0 +1,102 @@
+"""Modes up to 0.4 of the sample rate, against the continuous signal."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from dsp import CycleCounter
+from dsp.reversals import Reversals
+from testkit import gauges
+from testkit.continuous import blade_spectrum, peer_cycles, reference_damage, sample, true_extremes
+
+SECONDS = 20
+
+
+def tones(*lines):
+    spectrum = np.zeros(500 * SECONDS, complex)
+    for n, (hz, amplitude_mpa) in enumerate(lines):
+        spectrum[round(hz * SECONDS)] = amplitude_mpa / 2 * np.exp(1j * (n + 0.4))
+    return spectrum
+
+
+def random_modes(*modes):
+    return blade_spectrum(SECONDS, modes, seed=1, cut_off_hz=410)
+
+
+def figures_of(spectrum, noise_mpa=0.0, **parts):
+    values = sample(spectrum, SECONDS, 1000) + np.random.default_rng(0).normal(0, noise_mpa, 1000 * SECONDS)
+    return gauges.counted(gauges.block(values.astype("f4")), **parts).points
+
+
+@pytest.mark.parametrize(
+    "spectrum",
+    [tones((hz, 350)) for hz in (170, 200, 250, 320.35, 1000 / 3, 399.35, 400)]
+    + [random_modes((hz, 100)) for hz in (200, 320, 395)]
+    + [tones((127.1, 350 - weak), (hz, weak)) for hz in (250, 399.35) for weak in (1, 5, 30, 150)]
+    + [random_modes((127, 90), (395, 30)), random_modes((310, 60), (390, 60))],
+)
+def test_the_damage_is_that_of_the_continuous_signal(spectrum):
+    [point] = figures_of(spectrum)
+    assert point.figures.damage == approx(
+        reference_damage(true_extremes(spectrum, SECONDS, 32_000)), rel=0.02
+    )
+    assert point.figures.quality == "good"
+
+
+@pytest.mark.parametrize("hz", [420.35, 430.35, 450.35, 480.35, 499])
+@pytest.mark.parametrize("weak_mpa", [30, 350])
+def test_a_faster_mode_is_flagged_but_not_at_a_mode_that_filters_it_out(hz, weak_mpa):
+    mode = '[[gauges.modes]]\nname = "1F"\nmaterial = "steel"\nband_hz = [100, 160]'
+    whole, first = figures_of(tones((127.1, 350 - weak_mpa), (hz, weak_mpa)), noise_mpa=0.5, gauge=mode)
+    assert "too few samples a cycle" in whole.figures.reason
+    assert "too few samples a cycle" not in (first.figures.reason or "")
+
+
+@pytest.mark.parametrize("hz", np.arange(402.35, 440, 4))
+def test_between_rebuilt_and_flagged_no_frequency_is_left_out(hz):
+    spectrum = tones((127.1, 340), (hz, 10))
+    figures, truth = (
+        figures_of(spectrum)[0].figures,
+        reference_damage(true_extremes(spectrum, SECONDS, 32_000)),
+    )
+    assert figures.quality != "good" or figures.damage == approx(truth, rel=0.02)
+
+
+@pytest.mark.parametrize("noise_mpa", [1, 10, 30])
+def test_noise_is_not_taken_for_a_fast_mode(noise_mpa):
+    assert figures_of(random_modes((127, 100)), noise_mpa)[0].figures.quality == "good"
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_block_edges_change_no_peak(dtype):
+    random = np.random.default_rng(3)
+    fast = sample(tones((391, 60)), SECONDS, 1000) * np.repeat(random.random(200) < 0.5, 100)
+    values = (sample(random_modes((127, 100)), SECONDS, 1000) + fast + random.normal(0, 2, len(fast))).astype(
+        dtype
+    )
+    values[random.choice(len(values), 20)] = np.nan
+    edges, finder = (
+        [0, *np.sort(random.choice(len(values), 2000, replace=False)), len(values)],
+        Reversals(True),
+    )
+    parts = [(*finder.feed(values[start:stop]), start) for start, stop in pairwise(edges)]
+    peaks, places = Reversals(True).feed(values)
+    assert np.array_equal(np.concatenate([each for each, _, _ in parts]), peaks)
+    assert np.array_equal(np.concatenate([each + start for _, each, start in parts]), places)
+
+
+def test_a_step_is_not_made_to_ring():
+    counter, values = CycleCounter(), np.tile(np.repeat([0.0, 100.0], 40), 10)
+    amplitudes = np.hstack([counter.feed(values), counter.open_cycles()])[0]
+    assert set(amplitudes) == {50}
+
+
+def test_sampled_peaks_are_the_samples_whatever_the_frequency():
+    spectrum = tones((127.1, 200), (399.35, 150))
+    values = sample(spectrum, SECONDS, 1000)
+    counter = CycleCounter("sampled")
+    amplitudes, _, counts = np.hstack([counter.feed(values), counter.open_cycles()])
+    expected, _, expected_counts = peer_cycles(values)
+    assert counts @ amplitudes**6 == approx(expected_counts @ expected**6, rel=1e-12)
