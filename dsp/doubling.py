@@ -81,7 +81,7 @@ def mark_fast(window: np.ndarray, size: int, least: float, room: np.ndarray, fas
         for k in range(2 * NEAR + 1):
             near += rough[i + MARGIN - 1 - 2 * NEAR + k]
         fast[i] = mark = (balance > 0) & (near > 0)
-        found |= mark
+        found |= bool(mark)
     return found
 
 

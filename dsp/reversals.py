@@ -167,7 +167,7 @@ def find_reversals(
             own = places[total:]
             found = _find(part, size, rebuild, int(twice), marks, around, peaks[total:], own)
             for i in range(found if twice else 0):
-                own[i] = max(np.int64(own[i]) - early, 0) // 2
+                own[i] = max(int(own[i]) - early, 0) // 2
             for i in range(found):
                 own[i] += start + first
             total, first = total + found, stop

@@ -24,7 +24,7 @@ def _power(values: np.ndarray, size: int, passed: np.ndarray) -> float:
         for k in range(len(HIGH_PASS)):
             value += HIGH_PASS[k] * (values[i + k] - values[0])
         passed[i], total = value, total + value * value
-    return total / size
+    return float(total / size)
 
 
 @kernel

@@ -221,6 +221,7 @@ class Instrument:
             stops=int(lived.holds(history.speeds.stops_ns).sum()),
             unobserved=UnobservedTime(time.unobserved, history.states),
             passages=Passages(history.states, lived, coverage.counted, time.unobserved),
+            speeds=history.speeds,
             running_share=(monitored - history.standing).total_ns() / monitored.total_ns()
             if long_enough
             else 1.0,

@@ -7,6 +7,7 @@ import numpy as np
 from damage.histogram import NO_CYCLES, Cycles
 from monitor.records.operating_states import UnobservedTime
 from monitor.records.passages import Passages
+from monitor.records.timeline import SpeedHistory
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,5 +26,6 @@ class Exposure:
     """When the evidence of running last disagreed."""
     unobserved: UnobservedTime | None = None
     passages: Passages | None = None
+    speeds: SpeedHistory | None = None
     running_share: float = 1.0
     """Of the calendar time that it has been monitored for."""

@@ -36,6 +36,7 @@ from monitor.records.figures import Figures, Kind
 from monitor.records.intervals import ends_ns
 from monitor.records.ledger import MANY_INTERVALS, NO_PERIODS, Periods
 from monitor.records.spans import EARLIEST_NS, LATEST_NS, Spans
+from monitor.records.timeline import SpeedHistory
 from monitor.records.values import Json
 from monitor.settings.risk import CrackSettings
 from monitor.settings.uncertain import as_input
@@ -78,7 +79,7 @@ class CrackPoint(Point):
         except AssessmentError as error:
             raise AssessmentError(f"crack {settings.name!r}: {error}") from error
         self._means, self._conditions = self.crack.at_means(), conditions
-        self._share, self._known_speeds = LifeShare(self._means), Speeds.none()
+        self._share, self._speeds = LifeShare(self._means), Speeds.none()
         self._critical = Peak(1.0, 0.0), self._share.last_mm
         constants = settings.model_dump(exclude=NOT_CONSTANTS, exclude_none=True)
         super().__init__(settings.name, Kind.CRACK, constants=constants, recent_h=conditions.machine.recent_h)
@@ -95,11 +96,9 @@ class CrackPoint(Point):
         self._record[["depth_mm", "risen_ns", "risen"]] = depth_mm, EARLIEST_NS, 0.0
         self._chapters = NO_CHAPTERS
 
-    def _speeds(self) -> Speeds:
-        self._known_speeds = self._known_speeds.renewed(
-            self._conditions.history().speeds, self.coverage.lived
-        )
-        return self._known_speeds
+    def _heed(self, speeds: SpeedHistory | None = None) -> None:
+        """Bring what it knows of the machine's speeds up to date."""
+        self._speeds = self._speeds.renewed(speeds or self._conditions.history().speeds, self.coverage.lived)
 
     def _since_inspection(self, rises: Rises) -> Rises:
         record = self._record[0]
@@ -112,12 +111,11 @@ class CrackPoint(Point):
         record, ends = self._record[0], ends + len(self._waiting.sizes)
         sizes, counts = Ranges.joined(self._waiting, cycles)
         closed = ends[-1] if len(ends) else 0
-        cycles, self._waiting = (
-            Ranges(sizes[:closed], counts[:, :closed]),
-            Ranges(sizes[closed:], counts[:, closed:]),
-        )
+        cycles = Ranges(sizes[:closed], counts[:, :closed])
+        self._waiting = Ranges(sizes[closed:], counts[:, closed:])
         if not len(rows):
             return
+        self._heed()
         in_row, amplitude_mpa = np.diff(ends, prepend=0), np.nan_to_num(rows["amplitude_mpa"])
         largest_mpa = np.maximum.accumulate(np.append(record["largest_mpa"], amplitude_mpa))[1:]
         record["largest_mpa"] = largest_mpa[-1]
@@ -142,10 +140,8 @@ class CrackPoint(Point):
         centrifugal = np.append(record["peak_centrifugal"], centrifugal)
         amplitude_mpa = np.append(record["peak_vibration_mpa"], amplitude_mpa)
         highest = (self._means.stress_mpa * centrifugal + amplitude_mpa).argmax()
-        record["peak_centrifugal"], record["peak_vibration_mpa"] = (
-            centrifugal[highest],
-            amplitude_mpa[highest],
-        )
+        record["peak_centrifugal"] = centrifugal[highest]
+        record["peak_vibration_mpa"] = amplitude_mpa[highest]
 
     def _advance(
         self, cycles: Ranges, ends: np.ndarray, until_ns: np.ndarray, terms: np.ndarray
@@ -157,7 +153,7 @@ class CrackPoint(Point):
         incubated_h = np.minimum(hot_h, (hot_sums[1:] - self._incubation_h).clip(0))
         creep_h = terms[CREEP_H] * incubated_h / np.where(hot_h, hot_h, 1)
         until_ns = np.maximum.accumulate(np.maximum(until_ns - 1, record["risen_ns"]))
-        rises = self._since_inspection(self._speeds().rises).between(record["risen_ns"], until_ns[-1])
+        rises = self._since_inspection(self._speeds.rises).between(record["risen_ns"], until_ns[-1])
         speed = rises.steps(), 2 * rises.times_ns.searchsorted(until_ns, "right")
         depths = depths_in_turn(self._booked(), self._share.last_mm, creep_h, (cycles, ends), speed)
         self._chapters = with_periods(self._chapters, depths, until_ns, creep_h, cycles, ends)
@@ -178,13 +174,14 @@ class CrackPoint(Point):
     def rebuild(self, periods: Periods, watched: Periods | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The depth found at the last inspection stands, and only the growth since is worked out again."""
         record, rows, watched = self._record[0], periods.rows, watched or NO_PERIODS
+        self._heed()
         watched = watched.take(
             np.flatnonzero(self.coverage.counted.holds(watched.middles_ns) & (len(rows) > 0))
         )
         cycles, ends, amplitude_mpa = of_ledger(watched, self.constants["vibration_stress_ratio"])
         record["largest_mpa"] = np.nanmax([0, *amplitude_mpa])
         record["peak_centrifugal"] = record["peak_vibration_mpa"] = 0
-        self._note_peak(self._speeds().centrifugal_at(watched.middles_ns), np.nan_to_num(amplitude_mpa))
+        self._note_peak(self._speeds.centrifugal_at(watched.middles_ns), np.nan_to_num(amplitude_mpa))
         self._histogram, self._waiting = Histogram(np.inf).add(counted_cycles(cycles)), NO_VIBRATION
         total_cycles = float(cycles.counts[COUNTED].sum() + rows["terms"][:, STARTS].sum())
         ends = np.maximum.accumulate(
@@ -193,19 +190,18 @@ class CrackPoint(Point):
         ends[-1:] = len(cycles.sizes)
 
         earlier = int((rows["end_ns"] <= record["then_ns"]).sum()) if record["found_mm"] else 0
-        self._begin(record["found_mm"] or record["configured_mm"])
+        first_mm = record["found_mm"] or record["configured_mm"]
+        self._begin(first_mm)
         record["hot_h"], record["creep_h"], _ = rows["terms"][:earlier].sum(axis=0)
         damage, since, first = rows["damage"].copy(), rows[earlier:], int(ends[earlier - 1]) if earlier else 0
         if len(since):
             # The timeline knows nothing of the starts that a store of format 1 had counted.
             starts = A_START.times(since["terms"][since["intervals"] >= MANY_INTERVALS, STARTS].sum())
             record["depth_mm"] = Loads(speed=starts).aged(self._booked(), self._share.last_mm).crack_depth_mm
-            started = np.diff(
-                self._share.at(np.array([record["found_mm"] or record["configured_mm"], record["depth_mm"]]))
-            )
+            started = self._share.at(record["depth_mm"]) - self._share.at(first_mm)
             later = Ranges(*(column[first:] for column in growing_ranges(cycles)))
             damage[earlier:] = self._advance(later, ends[earlier:] - first, since["end_ns"], since["terms"].T)
-            damage[earlier] += started[0]
+            damage[earlier] += started
         self._rebook(rows, damage, float(damage.sum()), total_cycles)
         return damage, np.empty(0)
 
@@ -220,26 +216,20 @@ class CrackPoint(Point):
 
     def _unbooked(self) -> Loads:
         """The vibration and the speed cycles that are in none of its periods."""
-        record, rises = self._record[0], self._since_inspection(self._speeds().rises)
-        speed, past = (
-            rises.between(record["risen_ns"], LATEST_NS).cycles(),
-            rises.between(EARLIEST_NS, record["risen_ns"]),
-        )
+        record, rises = self._record[0], self._since_inspection(self._speeds.rises)
+        speed = rises.between(record["risen_ns"], LATEST_NS).cycles()
+        past = rises.between(EARLIEST_NS, record["risen_ns"])
         # An archive may have shown more of them since their time was booked.
         if (weight := past.weights().sum()) > (1 + ROUNDING) * record["risen"]:
             speed = Ranges.joined(speed, past.cycles().times(1 - record["risen"] / weight))
         return Loads(growing_ranges(self._open_vibration()), speed)
 
-    def _measured(self) -> EdgeCrack:
-        return self._unbooked().aged(self._booked(), self._share.last_mm)
-
     def _unseen_starts(self, exposure: Exposure) -> tuple[float, float]:
         """With the vibration that is in none of its periods."""
-        depths_mm = np.array([self._record[0]["depth_mm"], self._measured().crack_depth_mm])
-        counted = self._all_cycles().count.sum()
-        return float(np.diff(self._share.at(depths_mm))[0]), float(
-            counted + self._starts(exposure) - self.measured()[1]
-        )
+        booked = self._booked()
+        grown_mm = self._unbooked().aged(booked, self._share.last_mm).crack_depth_mm
+        cycles = self._all_cycles().count.sum() + self._starts(exposure) - self.measured()[1]
+        return float(self._share.at(grown_mm) - self._share.at(booked.crack_depth_mm)), float(cycles)
 
     def _starts(self, exposure: Exposure) -> float:
         return len(exposure.starts_ns) + float(self._record[0]["earlier_starts"])
@@ -266,7 +256,7 @@ class CrackPoint(Point):
         return {"predicted_mm": before.depth_mm, "depth_mm": depth_mm, "sd_mm": sd_mm}
 
     def history(self, figures: Figures, exposure: Exposure) -> CrackHistory:
-        record, speeds, unbooked = self._record[0], self._speeds(), self._unbooked()
+        record, speeds, unbooked = self._record[0], self._speeds, self._unbooked()
         inspected = self.crack
         if record["found_mm"]:
             inspected = replace(
@@ -308,6 +298,7 @@ class CrackPoint(Point):
         return self._critical[1]
 
     def figures(self, exposure: Exposure, remembered_ns: int, faults: int = 0) -> Figures:
+        self._heed(exposure.speeds)
         figures = super().figures(exposure, remembered_ns, faults)
         history = self.history(figures, exposure)
         # The timeline has the speed cycles of the unobserved time.
