@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 from scipy.special import stdtr
 
-from dsp.survey.rotation import MOST_BLADES
+from dsp.survey.rotation import FEW_BLADES, MOST_BLADES
 from dsp.tip_timing import LEAST_BLADES_FOR_MARKS
 from dsp.tip_timing.deflections import AT_THE_PULSE
 from dsp.tip_timing.leads import LEAST_COHERENCE, LEAST_SHARE
@@ -23,7 +23,7 @@ ANGLE_BINS = 1 << 16
 AS_COHERENT = 0.85  # every multiple of the blades' number is coherent too, but no more so
 LEAST_PULSES = 20  # fewer may be coherent by chance
 WORKING = 0.5  # of the pitches: a probe with fewer pulses is dead
-CHANCE, FEW_BLADES, CHANCE_IF_FEW = 1e-4, 12, 0.03  # that strangers match so well; few blades prove less
+CHANCE, CHANCE_IF_FEW = 1e-4, 0.03  # that strangers match so well; few blades prove less
 LEAST_COMMON = 4  # blades that both probes meet
 DISTINCT = 1.5  # the misfit of the second best shift over that of the best
 SPELL = 32  # revolutions: a blade that gives half its pulses in one is not silent

@@ -18,6 +18,8 @@ SHOWN, LEAST_CHANCE = 0.6, 0.01  # the shares that are lines, of a pattern's har
 DECISIVE = 3.0  # in the logarithm of the likelihood, over the second best period
 LEAST_REPEATS = 32  # in fewer revolutions, vibration may repeat too
 MOST_LAPS = 4
+FEW_BLADES = 12  # their pattern has so few harmonics that half may be faint by chance
+EVEN = 1e-6  # of a pitch: less unevenness is rounding
 LEAST_GAIN = 0.01  # below it, changes of speed outweigh the pattern
 BESIDE = (-4, -3, 3, 4)  # bins, just outside the main lobe of Hann's window
 FAINT = 0.05  # of the power of a pattern's harmonics
@@ -53,7 +55,13 @@ def find_rotation(arrivals: Mapping[str, np.ndarray]) -> Rotation | None:
         # A pattern may be mistaken for a simple part or multiple of itself, so a sensor that says so wins.
         laps = [(_laps(each, by_pattern_s), each) for each in slow]
         near = [(n, each) for n, each in laps if 0 < n <= MOST_LAPS]
-        marks_s = min(near, key=lambda each: each[0])[1] if near else by_pattern_s
+        # On an even wheel the clock's rounding makes a pattern, with which no sensor keeps step.
+        strangers = [each for n, each in laps if not n and any(_laps(each, o) > 1 for o in regular.values())]
+        marks_s = (
+            min(near, key=lambda each: each[0])[1]
+            if near
+            else max(strangers, key=_period_s, default=by_pattern_s)
+        )
     confirmed = by_pattern_s is not None and _laps(marks_s, by_pattern_s) == 1
     sensors = {name: each for name, each in regular.items() if _laps(each, marks_s) == 1}
     patterned = sum(periods[name] > 1 for name in sensors)
@@ -72,6 +80,9 @@ def pattern_period(pulses_s: np.ndarray) -> int:
     first = max(len(pulses_s) - PATTERN_PULSES, 0) // 2
     numbers, times_s = count_pitches(pulses_s[first : first + PATTERN_PULSES])
     if len(numbers) < LEAST_BLADES_FOR_MARKS * LEAST_REPEATS:
+        return 0
+    steps_s = np.diff(times_s)
+    if steps_s.std() < EVEN * steps_s.mean():
         return 0
     power, lines = _spacing_spectrum(numbers, times_s)
     chance = max(lines.mean(), LEAST_CHANCE)
@@ -93,7 +104,7 @@ def pattern_period(pulses_s: np.ndarray) -> int:
     for part in (n for n in range(2, period) if period % n == 0):
         own, beyond = harmonics(part), harmonics(period, part)
         if power[beyond].mean() < FAINT * power[own].mean():
-            return part
+            return 0 if LEAST_BLADES_FOR_MARKS <= part < FEW_BLADES else part
         if part >= LEAST_BLADES_FOR_MARKS and lines[beyond].mean() < SHOWN * lines[own].mean():
             return 0
     return period

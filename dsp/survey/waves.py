@@ -38,6 +38,7 @@ PLAIN = (
     0.3  # a mode is sure if so much of it is in clear cells that it fits, or if it is so much of all motion
 )
 MANY_CELLS = 40  # so many clear ones are no mimicry, whatever their share
+ROUNDING = 1e-10  # turns: a line so low is of the arithmetic
 ONE_WAVE = 0.5  # of a mode's power, in one diameter
 LEAST_READ = 0.2  # of the motion: if no more can be read, the readings are chance
 
@@ -70,6 +71,7 @@ class Steady:
     in_phase: list[Wave]
     """Of the shaft: its torsion, or its sideways motion if the diameter is not 0."""
     unread_lines: int
+    """Those that fit no single diameter, and are not low beside the waves."""
     coupled: bool
     modes: list[SteadyMode]
     unread: bool
@@ -160,7 +162,9 @@ class _Spectra:
         self.cells = np.array([fft.fft(series[:, i : i + size] * taper, norm="forward") for i in starts])
         self.segments = 1 + 1.8 * (rows / length - 1)  # as many independent ones would do as well
         power, freedom = _power(self.cells), self.segments * probes
-        self.noise = np.quantile(power, QUIET_SHARE) * freedom / gammaincinv(freedom, QUIET_SHARE) + 1e-30
+        self.noise = (
+            np.quantile(power, QUIET_SHARE) * freedom / gammaincinv(freedom, QUIET_SHARE) + ROUNDING**2
+        )
         self.least = self.noise * max(gammainccinv(freedom, FALSE_ALARM) / freedom, ABOVE_NOISE)
         bins = np.arange(size) % length
         self.moving = np.minimum(bins, length - bins) > STATIC_BINS
@@ -245,7 +249,7 @@ class _Spectra:
             shape = (power[near % size] - self.noise).clip(0) * own
             shift, amplitude = shape**2 @ offsets / (shape @ shape) / length, 2 * np.sqrt(shape.sum())
             if fits[row].sum() != 1:
-                unread += 1
+                unread += int(amplitude > LOW_SKIRT * max((w.amplitude_turns for w in waves), default=0))
                 continue
             order, diameter = orders[row, best[row]] + shift, diameters[row, best[row]]
             if shaft[row].any():

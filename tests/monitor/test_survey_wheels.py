@@ -212,3 +212,10 @@ def test_a_long_recording_with_a_standstill_is_surveyed_in_one_run(monkeypatch):
     found = survey_wheels({name: np.concatenate(each) for name, each in runs.items()}, 1700.0)
     assert frequencies(found.json[0]) == [approx(127, rel=0.015)]
     assert any("Only the pulses from" in doubt for doubt in found.undecided)
+
+
+def test_the_rounding_of_a_clock_is_no_pattern_of_blades():
+    even_s = np.round((np.arange(20_000) + 0.3) / 2400 * 1e7) / 1e7  # repeats after three pitches
+    assert not survey_wheels({"a": even_s}, 1700.0).json
+    (wheel,) = survey_wheels({"a": even_s, "b": np.arange(416) / 50}, 1700.0).json
+    assert (wheel["once_per_rev"], wheel["blades"], wheel["modes"]) == ("b", 48, [])

@@ -42,7 +42,8 @@ def wheel_summary(wheel: Json) -> Iterator[str]:
         orders = _listed(each["engine_orders"], " or ") or "unknown"
         yield f"  resonance: {each['speed_rpm']:.0f} rpm, engine order {orders}, {_size(each)}"
     for wave in wheel["waves"][:MOST_LISTED]:
-        yield f"  wave: {wave['frequency_hz']:.1f} Hz, nodal diameter {wave['nodal_diameter']:+d}, {_size(wave)}"
+        diameter = f"nodal diameter {wave['nodal_diameter']:+d}"
+        yield f"  wave: {wave['frequency_hz']:.1f} Hz, {diameter}, {_size(wave)}"
     if len(wheel["waves"]) > MOST_LISTED:
         yield f"  and {len(wheel['waves']) - MOST_LISTED} weaker waves"
     for line in wheel["shaft_lines"][:MOST_LISTED]:
@@ -56,7 +57,7 @@ def shaft_doubts(shaft: SurveyedShaft | None, arrivals: Mapping[str, np.ndarray]
     if shaft is None:
         if arrivals:
             yield (
-                f"The pulses of {_listed(arrivals)} show no revolutions: the shaft stood still, the record is "
+                f"The pulses of {_listed(arrivals)} show no revolutions: the shaft stood, the record is "
                 f"too short, or there is neither a once-per-rev nor a repeating pattern of "
                 f"{LEAST_BLADES_FOR_MARKS} blades or more. Record some seconds at speed, with a once-per-rev"
             )
@@ -86,7 +87,7 @@ def shaft_doubts(shaft: SurveyedShaft | None, arrivals: Mapping[str, np.ndarray]
             "Check the speed: the numbers of blades and the frequencies rest on it"
         )
     if not shaft.wheels and len(shaft.once_per_revs) > 1:
-        yield f"{_listed(shaft.once_per_revs)} each give one pulse a revolution: one may be a single blade's probe"
+        yield f"{_listed(shaft.once_per_revs)} each give one pulse a turn: one may be a lone blade's probe"
     if not shaft.once_per_revs:
         yield "There is no once-per-rev: the speed and the numbers of blades rest on the static pattern alone"
     if shaft.steady_hz is None:
@@ -98,23 +99,23 @@ def wheel_doubts(found: SurveyedWheel, wheel: Json, shaft: SurveyedShaft) -> Ite
     alike = [each for each in shaft.wheels if each.layout.blades == layout.blades]
     if len(layout.probes) == 1 and len(alike) > 1:
         yield (
-            f"{layout.probes[0].channel} may belong to another wheel of {layout.blades} blades, but its static "
-            "pattern matches none: take its wheel and its angle from the drawing"
+            f"{layout.probes[0].channel} may belong to another wheel of {layout.blades} blades, but its "
+            "static pattern matches none: take its wheel and its angle from the drawing"
         )
     if layout.repeating:
         yield "the static pattern nearly repeats, so an angle may be out by whole pitches: check the drawing"
     if layout.at_the_pulse and layout.silent_blades:
         yield (
-            "a blade passes the first probe with the once-per-rev pulse, so the monitor may number the blades "
-            "one higher or lower: check silent_blades against the first replay"
+            "a blade passes the first probe with the once-per-rev pulse, so the monitor may number the "
+            "blades one higher or lower: check silent_blades against the first replay"
         )
     for mode in wheel["undecided_modes"]:
         if len(mode["candidates_hz"]) == 1:
-            yield f"there may be a mode at {mode['candidates_hz'][0]} Hz, {_size(mode)}, but it is faint or mixed"
+            yield f"there may be a mode at {mode['candidates_hz'][0]} Hz, {_size(mode)}: it is faint or mixed"
             continue
         yield (
             f"the vibration of {_size(mode)} at {mode['speed_rpm']:.0f} rpm is at "
-            f"{_listed(mode['candidates_hz'], ' or ')} Hz. The probes cannot tell which: take it from a "
+            f"one of {_listed(mode['candidates_hz'])} Hz. The probes cannot tell which: take it from a "
             "Campbell diagram or a gauge"
         )
     if unread := [f"{each['speed_rpm']:.0f}" for each in wheel["crossings"] if not each["engine_orders"]]:
@@ -128,7 +129,7 @@ def wheel_doubts(found: SurveyedWheel, wheel: Json, shaft: SurveyedShaft) -> Ite
     if len(layout.probes) < LEAST_PROBES and found.modes:
         yield "two probes tell a frequency by one phase alone: check it against a Campbell diagram"
     if steady and steady.unread_lines:
-        yield f"{steady.unread_lines} lines of the all-blade spectrum fit several nodal diameters, or none"
+        yield f"the probes cannot tell the nodal diameter of {steady.unread_lines} of the spectrum's lines"
     if steady and steady.unread:
         yield "the blades vibrate, but the phases between the probes fit no frequency: check the angles"
     elif not found.modes and not found.undecided:
