@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 from scipy.special import stdtr
 
-from dsp.survey.rotation import FEW_BLADES, MOST_BLADES
+from dsp.survey.rotation import EVEN, FEW_BLADES, MOST_BLADES
 from dsp.tip_timing import LEAST_BLADES_FOR_MARKS
 from dsp.tip_timing.deflections import AT_THE_PULSE
 from dsp.tip_timing.leads import LEAST_COHERENCE, LEAST_SHARE
@@ -191,6 +191,8 @@ def _mean_pattern(views: list[_View]) -> np.ndarray:
 def _match(pattern: np.ndarray, static: np.ndarray) -> _Match:
     """By Pearson's r at each shift. Gaps count for nothing: different wheels may have the same."""
     blades = len(pattern)
+    if np.nanstd(static) * blades < EVEN:
+        return _Match(1.0, 0, False)
     shifted = static[np.add.outer(np.arange(blades), np.arange(blades)) % blades]
     both = np.isfinite(shifted + pattern)
     common = both.sum(axis=1)

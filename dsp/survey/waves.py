@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 from scipy.ndimage import maximum_filter1d
-from scipy.signal import butter, sosfiltfilt
+from scipy.signal import butter, sosfiltfilt, windows
 from scipy.special import gammainccinv, gammaincinv
 
 from dsp.tip_timing import LEAST_BLADES_FOR_MARKS
@@ -21,6 +21,7 @@ from dsp.tip_timing.disc import band_hz
 from dsp.tip_timing.lines import HALF_WIDTH, LEAST_ORDERS, PROMINENT, SIDE_LOBE, WHIRL_ORDERS
 
 SEGMENT_S, SHORTEST = 2.5, 16  # the latter in revolutions
+TAPERED = 0.3  # of a segment: with more, a short record's ends count for too little in the amplitudes
 SHAFT_ORDERS = 0.04  # the speed itself changes more slowly; what is faster is jitter or torsion
 OUTLIER = 10.0  # mean sizes of the deflections in the revolution: beyond it a pulse is false
 STATIC_BINS = 2  # so near an engine order, vibration is not told from drift
@@ -125,7 +126,7 @@ def steady_vibration(leads: np.ndarray, behind: np.ndarray, speed_hz: float) -> 
             decided_hz = np.array([mode.candidates_hz[0] for mode in own if len(mode.candidates_hz) == 1])
             if (np.abs(decided_hz - waves[0].frequency_hz) < band_hz(decided_hz, speed_hz)).any():
                 coupled, modes = False, own
-    amplitude = 2 * np.sqrt(_power(spectra.cells)[: spectra.cells.shape[-1] // 2] * 1.5)  # Hann's bandwidth
+    amplitude = 2 * np.sqrt(_power(spectra.cells)[: spectra.cells.shape[-1] // 2] * spectra.bandwidth)
     step_hz = speed_hz / spectra.length
     return Steady(speed_hz, amplitude, step_hz, waves, in_phase, unread_lines, coupled, modes, unread)
 
@@ -156,8 +157,9 @@ class _Spectra:
         self.length = length = min(max(round(SEGMENT_S * speed_hz), 4 * SHORTEST), rows)
         self.seen = np.isfinite(leads).any(axis=(0, 1))
         series, size = _deflections(leads).reshape(probes, -1), length * self.blades
-        taper = np.hanning(size).astype(np.float32)
+        taper = windows.tukey(size, TAPERED).astype(np.float32)
         taper /= np.sqrt(np.mean(taper**2))
+        self.bandwidth = 1 / float(taper.mean()) ** 2  # in bins
         starts = np.linspace(0, rows - length, int(np.ceil(2 * rows / length)) - 1).astype(int) * self.blades
         self.cells = np.array([fft.fft(series[:, i : i + size] * taper, norm="forward") for i in starts])
         self.segments = 1 + 1.8 * (rows / length - 1)  # as many independent ones would do as well
@@ -345,6 +347,9 @@ def _gather(waves: list[Wave], wave: Wave, step_hz: float) -> None:
         if other.nodal_diameter != wave.nodal_diameter:
             continue
         if apart_hz < SKIRT * wave.frequency_hz and wave.amplitude_turns < LOW_SKIRT * other.amplitude_turns:
+            waves[n] = other._replace(
+                amplitude_turns=float(np.hypot(other.amplitude_turns, wave.amplitude_turns))
+            )
             return
         if apart_hz <= HALF_WIDTH * step_hz:
             powers = np.square([other.amplitude_turns, wave.amplitude_turns])
