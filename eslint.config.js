@@ -3,7 +3,7 @@ import js from "@eslint/js";
 // Only those in use. Among all of a browser's are `when`, `status` and `name`, which would hide a missing import.
 const BROWSER = [
   "AbortSignal", "addEventListener", "document", "fetch", "getComputedStyle", "location", "Node",
-  "scrollTo", "setTimeout", "URL", "URLSearchParams", "window",
+  "scrollTo", "setTimeout", "structuredClone", "URL", "URLSearchParams", "window",
 ];
 
 export default [

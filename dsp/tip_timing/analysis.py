@@ -18,6 +18,7 @@ from dsp.tip_timing.engine_orders import Response, Tuning, off_order_hz
 from dsp.tip_timing.held import Held, Trio
 from dsp.tip_timing.in_phase import without_ringing
 from dsp.tip_timing.mistuning import with_mistuning
+from dsp.tip_timing.stack import Stack
 from dsp.tip_timing.statics import Statics
 from dsp.tip_timing.tracker import Tracker
 from dsp.tip_timing.vibration import vibration_of
@@ -60,6 +61,7 @@ class Analysis:
     ):
         self.estimator, self.statics, self.whole, self._scale_mm = estimator, statics, whole, scale_mm
         self.signs, self._rated_hz = CrackSigns(*estimator.hz.shape), rated_hz
+        self.stack = Stack(*statics.position_mm.shape)
         self.waiting: list[Held] = []
         self._previous: Held | None = None
         """The frame released last, if the next follows it."""
@@ -114,11 +116,11 @@ class Analysis:
         else:
             motion = whole.motion(window, waves, estimator, run[0].frame.seen)
             vibration = vibration_of(motion, trio.forced_mm(response), response, window)
+        position_mm = self.statics.position_mm
         if not ramping:
-            self.signs.when_steady(
-                self._latest_hz(run[0].frame), self.statics.position_mm, speed_hz / self._rated_hz
-            )
+            self.signs.when_steady(self._latest_hz(run[0].frame), position_mm, speed_hz / self._rated_hz)
             self.signs.disbelieve(whole.swayed)
+        self.stack.note(run[0].frame, window.start_ns, position_mm, None if ramping else self.signs)
         hz = self.tuning(speed_hz, ramping).hz
         off_order = np.fmin(off_order_hz(hz, speed_hz) / hz, whole.off_order(waves))
         return Measured(

@@ -125,4 +125,5 @@ class Trio:
             )
         first = int(edges[1]) if self._all[0] else 0
         x, t, own = x.reshape(len(x), -1), t.reshape(len(x), -1), (first, first + len(frame.starts_s))
-        return Window(x, t, behind, own, frame.periods_s, frame.speed_hz, ramping)
+        start_ns = int(held.row["start_ns"][0])
+        return Window(x, t, behind, own, frame.periods_s, frame.speed_hz, ramping, start_ns)

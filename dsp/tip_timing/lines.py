@@ -19,6 +19,7 @@ ABOVE_NOISE = 6.0  # the power of a line
 PROMINENT = 12.0  # of a wave, over the other diameters at its frequency
 SIDE_LOBE = 0.02  # of the power of a stronger line nearby
 HALF_WIDTH = 6  # bins that belong to a line on each side
+PEAK_BINS = 3  # hold nearly all of a steady line's power, wherever it lies between them
 MOST_WAVES, STRONGEST_BINS = 24, 32
 LEAST_ORDERS, HIGHEST_OF_MODES = 12, 3  # frequencies are looked for up to the larger of these
 WHIRL_ORDERS = 0.6  # one diameter, turning no faster than this, is the shaft's sideways motion
@@ -88,6 +89,15 @@ class Lines(Stage):
     @property
     def _length(self) -> int:
         return 2 * (len(self.power_mm2) - 1) // self._blades
+
+    @property
+    def bin_hz(self) -> float:
+        return float(self.speed_hz[0]) / self._length
+
+    def amplitudes_mm(self) -> np.ndarray:
+        """By bin: that of a sine with the power of the `PEAK_BINS` around it, so a peak reads its wave's."""
+        weight, _, seen = self.sums
+        return 2 * np.sqrt(np.convolve(self.power_mm2, np.ones(PEAK_BINS), "same") * weight) / seen
 
     def _readings(self, bins: np.ndarray, modes_hz: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The diameters that each bin may be of; and by bin and diameter, the signed frequency and how badly

@@ -31,6 +31,7 @@ class WholeWheel(Stage):
         "found_instead_hz": "found_instead_hz",
         "beyond_mm": "beyond_mm",
         "swayed": "swayed",
+        "lines_ns": "lines_ns",
     }
 
     def __init__(self, blades: int, scale_mm: np.ndarray, limit_mm: np.ndarray):
@@ -41,6 +42,8 @@ class WholeWheel(Stage):
         self.found_instead_hz = np.full(len(scale_mm), np.nan)
         """By mode: NaN, unless it sees only an alias of motion at this frequency."""
         self.beyond_mm, self.swayed = np.zeros(1), np.zeros(len(scale_mm), bool)
+        self.lines_ns = np.zeros(1, np.int64)
+        """The start of the frame that was last added to the lines."""
 
     @property
     def stages(self) -> dict[str, Stage]:
@@ -67,6 +70,7 @@ class WholeWheel(Stage):
         tapered = window.own[1] * window.probes < window.times_s.shape[1]
         if tapered or not self.frames[0]:  # an abrupt end blurs the lines
             self.lines.add(waves.block)
+            self.lines_ns[0] = window.start_ns
         self.flutter.watch(4 * waves.powers_mm2.sum(axis=2), steady=not window.ramping)
         self.swayed = self.disc.swayed(block.length)
         if window.ramping:  # the lines are smeared

@@ -22,6 +22,7 @@ class Window:
     """Of those."""
     speed_hz: float
     ramping: bool
+    start_ns: int = 0
 
     @property
     def probes(self) -> int:

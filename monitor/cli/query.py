@@ -8,8 +8,10 @@ import typer
 from monitor.cli.console import AsJson, out, print_json
 from monitor.errors import UserError
 
+WHEEL_VIEWS = ("all_blade_spectrum", "wave_diagram", "stack")
 METHOD_HELP = (
     "life, status, alarms, figures, history, histogram, events, crossings, waves, operating_map, fleet, "
+    "all_blade_spectrum, wave_diagram, stack, rainflow, haigh, "
     "starts, forecast, corrections, coverage, updates or acknowledge."
 )
 
@@ -48,7 +50,8 @@ def query(
 def _key_and_value(parameter: str, method: str) -> tuple[str, str]:
     key, equals, value = parameter.partition("=")
     if not equals:
-        key = {"acknowledge": "alarm", "crossings": "wheel", "waves": "wheel"}.get(method, "point")
+        of_wheel = method in ("crossings", "waves", *WHEEL_VIEWS)
+        key = "alarm" if method == "acknowledge" else "wheel" if of_wheel else "point"
         raise UserError(f"{parameter}: write a parameter as KEY=VALUE, such as {key}={parameter}")
     return key, value
 
@@ -68,6 +71,7 @@ def _readable(method: str, result: dict[str, Any]) -> Any:
         rows_table,
         wave_tables,
     )
+    from monitor.cli.view_tables import cells_table, wheel_view_tables
     from monitor.records.figures import Figures
 
     def table(rows: list[dict[str, Any]], keys: str, nothing: str) -> Any:
@@ -103,6 +107,10 @@ def _readable(method: str, result: dict[str, Any]) -> Any:
         case "waves":
             tables = wave_tables(result["wheels"]) or ["No wave stands out."]
             return Group(*tables, *[STALE_NOTE] * result["stale"])
+        case view if view in WHEEL_VIEWS:
+            return wheel_view_tables(result)
+        case "rainflow" | "haigh":
+            return cells_table(result)
         case "operating_map":
             return table(result["cells"], "speed_rpm load_mw observed_s damage", "No running time yet.")
         case "corrections":

@@ -199,4 +199,4 @@ class Committer:
 
 def _health(status: Status) -> object:
     """The part of a status whose change is news."""
-    return status.stale, status.store, status.sources
+    return status.compiling, status.stale, status.store, status.sources

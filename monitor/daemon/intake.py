@@ -22,6 +22,7 @@ from monitor.settings.root import Settings
 from monitor.sources.open import open_source
 
 QUIET_STREAM_S = 10.0
+LONGEST_START_S = 300.0  # ten times what compiling takes, and half of what the systemd unit waits
 
 
 @dataclass
@@ -50,7 +51,7 @@ class Intake:
         self._inlets: list[_Inlet] = []
         self._fed_at: dict[Instrument, float] = {}
         self._trigger: CaptureTrigger | None = None
-        self._started_at = math.inf
+        self._made_at, self._started_at = time.monotonic(), math.inf
         self._machine = Status()
         patient = any(source.kind == "folder" for source in settings.sources) or not (
             settings.gauges or settings.wheels
@@ -174,10 +175,14 @@ class Intake:
         heard = [inlet.heard_at for inlet in self._inlets if inlet.heard_at is not None]
         age_s = time.monotonic() - max(heard) if heard else None
         quiet = (time.monotonic() - self._started_at if age_s is None else age_s) > self._quiet_s
-        stale = quiet and not self.ended
+        compiling = self._started_at == math.inf
+        hung = compiling and time.monotonic() - self._made_at > LONGEST_START_S
+        stale = hung or (quiet and not self.ended)
         sources = [inlet.status(self._quiet_s) for inlet in self._inlets]
+        if hung:
+            message = f"it has taken over {LONGEST_START_S:g} s, and nothing is measured. Restart the daemon"
+            sources.append(SourceStatus("start", "start", SourceState.FAILED, message))
         if self._trigger and (trouble := self._trigger.captures.trouble):
             sources.append(SourceStatus("captures", "captures", SourceState.FAILED, trouble))
-        return replace(
-            Status() if stale else self._machine, data_age_s=age_s, stale=stale, sources=tuple(sources)
-        )
+        machine = Status() if stale else self._machine
+        return replace(machine, data_age_s=age_s, compiling=compiling, stale=stale, sources=tuple(sources))

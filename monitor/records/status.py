@@ -43,6 +43,8 @@ class Status:
     store: StoreStatus = StoreStatus()
     starting: bool = False
     """Nothing has been measured since the daemon started."""
+    compiling: bool = False
+    """The kernels are being compiled or loaded, and no source has been started yet."""
     stale: bool = False
     """No fresh data is coming."""
     ended: bool = False

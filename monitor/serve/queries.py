@@ -24,7 +24,9 @@ from monitor.records.starts import starts_of
 from monitor.records.values import Json, time_ns
 from monitor.records.wheels import wheels_of
 from monitor.rpc import Code, QueryError
+from monitor.serve.cycle_views import haigh_of, rainflow_of
 from monitor.serve.latest import LatestSnapshot
+from monitor.serve.wheel_views import WheelViews
 from monitor.settings.load import validate
 from monitor.settings.plan import Plan
 from monitor.settings.section import Name
@@ -180,6 +182,36 @@ class Queries:
                 if wheel is None or wheel_of.get(event["subject"]) == wheel
             ]
         }
+
+    @method(slow=True)
+    def all_blade_spectrum(self, wheel: str | None = None, max_rows: Rows = 5000) -> Json:
+        return self._views_of(wheel).spectrum(max_rows)
+
+    @method(slow=True)
+    def wave_diagram(self, wheel: str | None = None) -> Json:
+        return self._views_of(wheel).wave_diagram()
+
+    @method(slow=True)
+    def stack(self, wheel: str | None = None) -> Json:
+        return self._views_of(wheel).stack()
+
+    def _views_of(self, wheel: str | None) -> WheelViews:
+        """Without `wheel`, of the first."""
+        blades = [point for point in self.latest.snapshot().points.values() if point.wheel]
+        wheels = list(dict.fromkeys(point.group for point in blades))
+        if wheel is not None and wheel not in wheels:
+            raise QueryError(Code.BAD_PARAMETERS, _unknown("wheel", wheel, wheels))
+        wheel = wheel or next(iter(wheels), None)
+        own = [point for point in blades if point.group == wheel]
+        return WheelViews(wheel, own, self.reader.meter_state(wheel) if wheel else {})
+
+    @method(slow=True)
+    def rainflow(self, point: str) -> Json:
+        return rainflow_of(self.reader.point(self._life_of(point)))
+
+    @method(slow=True)
+    def haigh(self, point: str) -> Json:
+        return haigh_of(self.reader.point(self._life_of(point)))
 
     @method(slow=True)
     def starts(self, point: str | None = None, limit: Rows = 200) -> Json:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from sqlalchemy import Connection, select
 
+from dsp.state import State
 from monitor.records.checkpoint import Checkpoint, SavedPoint
 from monitor.records.corrections import Correction, restored_corrections
 from monitor.records.figures import Figures
@@ -96,6 +97,12 @@ class StoreReader:
         with self.snapshot() as connection:
             saved = load_states(connection, self.place, self.key, "corrections").get("corrections")
         return restored_corrections(saved) if saved else []
+
+    def meter_state(self, name: str) -> State:
+        """Empty if there is none."""
+        owner = f"meter/{name}"
+        with self.snapshot() as connection:
+            return load_states(connection, self.place, self.key, owner).get(owner, {})
 
     def coverage(self, point_id: str, most_spans: int = 500) -> Json:
         """The latest spans of each kind of time in a life, and how finely its data can be corrected."""

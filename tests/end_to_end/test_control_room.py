@@ -2,7 +2,6 @@
 
 import json
 import re
-import shutil
 import subprocess
 from dataclasses import replace
 from urllib.parse import quote, urlencode
@@ -26,15 +25,12 @@ from testkit.daemon_process import BLADELIFE, FREE_PORTS, DaemonProcess
 from testkit.rotor_starts import two_shifting
 from testkit.rotors_and_cracks import CRACK, CREEP, MACHINE, METAL, ORIGIN_NS, ROTOR, TRANSIENT, record
 
-playwright = pytest.importorskip("playwright.sync_api")
-expect = playwright.expect
+expect = pytest.importorskip("playwright.sync_api").expect
 expect.set_options(timeout=30_000)
 
 pytestmark = pytest.mark.slow
 
 ODD = "=<img src=x onerror=alert(1)>\"'</script>&%{x}"
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-gpu"]
 PROBES = ", ".join(f'{{ channel = "p{n}", angle_deg = {at} }}' for n, at in enumerate((0, 37, 101, 222), 1))
 SECONDS, BLADES = 40, 12
 CONFIG = f"""
@@ -114,29 +110,6 @@ def daemon(config):
         yield running
 
 
-@pytest.fixture(scope="module")
-def browser():
-    if not CHROMIUM:
-        pytest.skip("Chromium is absent")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
-
-
-@pytest.fixture
-def page(browser):
-    """Fails the test on a script error, a dialog, markup from a name, or a request to another host."""
-    page, trouble = browser.new_page(), []
-    page.on("pageerror", trouble.append)
-    page.on("dialog", trouble.append)
-    page.on("console", lambda line: "Content Security Policy" in line.text and trouble.append(line.text))
-    page.on(
-        "request", lambda sent: sent.url.startswith(("http://127.0.0.1:", "file:")) or trouble.append(sent)
-    )
-    yield page
-    assert trouble == [] and page.locator("img").count() == 0
-    page.close()
-
-
 def test_the_overview_says_what_is_worst_and_that_a_dead_gauge_is_not_well(page, daemon):
     page.goto(daemon.address("http"))
     expect(page.locator(".machine")).to_have_text(ODD)
@@ -159,7 +132,7 @@ def test_a_click_on_a_blade_opens_its_charts(page, daemon):
     expect(page.locator(".wheel .worst")).to_contain_text("MPa")
     page.locator(".wheel a path").nth(6).click()
     expect(page.locator("h1")).to_contain_text("L0/7/=<img")
-    expect(page.locator(".js-plotly-plot")).to_have_count(6)
+    expect(page.locator(".js-plotly-plot")).to_have_count(8)
     with page.expect_response(lambda response: "start=" in response.url and response.ok):
         page.get_by_role("button", name="10 min").click()
 

@@ -235,6 +235,7 @@ class WheelMeter(Meter):
         self._faults.forget(blade)
         self._numbering.forget(blade)
         self._analysis.statics.forget(blade)
+        self._analysis.stack.forget(blade)
 
     def _stages(self) -> dict[str, Stage]:
         analysis = self._analysis
@@ -245,6 +246,7 @@ class WheelMeter(Meter):
             "statics": analysis.statics,
             "estimator": analysis.estimator,
             "signs": self._analysis.signs,
+            "stack": analysis.stack,
             "faults": self._faults,
             **analysis.whole.stages,
             "crossings": self._crossings,

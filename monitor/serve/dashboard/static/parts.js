@@ -3,7 +3,7 @@
 import { card, h } from "./dom.js";
 import { amount, chance, count, drift, duration, figureText, groupBy, known, lacking, life, lifeRange, percent, shift, SIGNS, small, when } from "./text.js";
 
-const STATE_NAMES = { danger: "Danger", alert: "Alert", doubt: "Doubtful", well: "Well" };
+const STATE_NAMES = { danger: "Danger", alert: "Alert", doubt: "Doubtful", starting: "Starting", well: "Well" };
 const SENSOR_FAULTS_SHOWN = 6;
 
 export const pointAddress = (point) => `#point/${encodeURIComponent(point.id)}`;
@@ -18,12 +18,12 @@ export const alarmState = (alarm) => (!alarm.active ? "well" : alarm.class === "
 export const byGravity = (stateOf) => (a, b) => Object.keys(SIGNS).indexOf(stateOf(a)) - Object.keys(SIGNS).indexOf(stateOf(b));
 
 /** A function from a point to the gravest of its machine alarms, else to whether its data can be believed. */
-export function pointStates(alarms) {
+export function pointStates(alarms, { starting }) {
   const levels = new Map();
   for (const alarm of alarms.filter((each) => each.active && each.class === "machine")) {
     for (const id of alarm.points) if (levels.get(id) !== "danger") levels.set(id, alarm.level);
   }
-  return (point) => levels.get(point.id) ?? (point.quality === "good" ? "well" : "doubt");
+  return (point) => levels.get(point.id) ?? (starting ? "starting" : point.quality === "good" ? "well" : "doubt");
 }
 
 export function table(headings, rows, whenEmpty) {
@@ -89,7 +89,7 @@ export function alarmsTable(alarms, points) {
 }
 
 /** The answer to "are the blades well?". Bad data is never an answer of yes. */
-export function verdict({ points, ranked, alarms, old }) {
+export function verdict({ points, ranked, alarms, old, status }) {
   const active = alarms.filter((alarm) => alarm.active).toSorted(byGravity(alarmState));
   const watched = points.filter((point) => !point.faults.includes("silent_blade"));
   const blind = watched.filter((point) => point.quality === "bad");
@@ -102,6 +102,7 @@ export function verdict({ points, ranked, alarms, old }) {
   const others = active.length > 1 ? ` (and ${count(active.length - 1, "more alarm")})` : "";
   if (active[0]?.class === "machine") return say(active[0].level, STATE_NAMES[active[0].level], active[0].message + others);
   if (old) return say("doubt", "The state of the machine is not known", "No fresh figures are coming.");
+  if (status.starting) return say("starting", "Starting", `Nothing has been measured since the start. Figures are as last stored${active.length ? `, with ${count(active.length, "alarm")}` : ""}.`);
   if (blind.length) return say("doubt", `No reliable data for ${count(blind.length, "point")}`, `${blind[0].id}: ${blind[0].reason}`);
   if (active.length) return say("doubt", "The monitoring needs attention", active[0].message + others);
   if (doubtful.length) return say("well", "No alarms", `The figures of ${count(doubtful.length, "point")} are uncertain: see sensor health.`);
@@ -110,7 +111,7 @@ export function verdict({ points, ranked, alarms, old }) {
 }
 
 export function sensorHealth({ points, status }) {
-  const trouble = [...groupBy(points.filter((point) => point.quality !== "good"), (point) => `${point.quality}: ${point.reason}`)];
+  const trouble = [...groupBy(points.filter((point) => point.quality !== "good" && !status.starting), (point) => `${point.quality}: ${point.reason}`)];
   const faults = trouble.toSorted().slice(0, SENSOR_FAULTS_SHOWN).map(([, some]) => [
     [pointLink(some[0]), some.length > 1 && whole(` and ${some.length - 1} more`)],
     some[0].reason,
@@ -119,7 +120,7 @@ export function sensorHealth({ points, status }) {
   const sources = status.sources.map((source) => [
     whole(`Source ${source.name}`),
     source.message ?? "",
-    tag(["running", "ended"].includes(source.state) ? "well" : "doubt", source.state[0].toUpperCase() + source.state.slice(1)),
+    tag(["running", "ended", status.starting && "waiting"].includes(source.state) ? "well" : "doubt", source.state[0].toUpperCase() + source.state.slice(1)),
   ]);
   const store = ["Store", status.store.message ?? "", status.store.ok ? tag("well", "Writing") : tag("doubt", "Away")];
   return card("Sensor health", null, table(null, [...faults, ...sources, store]));

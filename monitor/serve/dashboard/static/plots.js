@@ -4,6 +4,7 @@ import { h } from "./dom.js";
 
 const drawings = new Map();
 const drawn = new Map();
+const zooms = new WeakMap();
 
 export function draw(element, chart) {
   if (chart.empty) {
@@ -21,7 +22,26 @@ export function draw(element, chart) {
     uirevision: "kept",
     ...chart.layout,
   };
-  return window.Plotly.react(element, chart.data, layout, { displayModeBar: false, responsive: true });
+  for (const [name, range] of zooms.get(element) ?? []) layout[name] = { ...layout[name], range: [...range], autorange: false };
+  const done = window.Plotly.react(element, chart.data, structuredClone(layout), { displayModeBar: false, responsive: true, doubleClick: false });
+  followZoom(element, chart);
+  return done;
+}
+
+/** Plotly forgets a zoom when a chart's own range changes, as it does with live data. So it is kept here. */
+function followZoom(element, chart) {
+  const listen = (event, listener) => (element.removeAllListeners(event), element.on(event, listener));
+  listen("plotly_relayout", (changes) => {
+    const names = Object.keys(changes).filter((key) => key.includes(".range")).map((key) => key.split(".")[0]);
+    zooms.set(element, new Map([...(zooms.get(element) ?? []), ...names.map((name) => [name, [...element.layout[name].range]])]));
+  });
+  listen("plotly_doubleclick", () =>
+    setTimeout(() => {
+      zooms.delete(element);
+      window.Plotly.purge(element);
+      draw(element, chart);
+    }),
+  );
 }
 
 /** A place for the chart that `make` gives for an answer's result. */

@@ -3,7 +3,7 @@
 export const HOURS_A_YEAR = 8766;
 const UNITS = [["years", HOURS_A_YEAR], ["days", 24], ["hours", 1], ["minutes", 1 / 60], ["seconds", 1 / 3600]];
 const UNLIMITED = "no damage seen";
-export const SIGNS = { danger: "◆", alert: "▲", doubt: "?", well: "" };
+export const SIGNS = { danger: "◆", alert: "▲", doubt: "?", starting: "", well: "" };
 
 export const known = (value) => value !== null && value !== undefined;
 export const unitOf = (hours) => UNITS.find(([, size]) => hours >= 2 * size) ?? UNITS.at(-1);

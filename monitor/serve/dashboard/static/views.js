@@ -4,12 +4,14 @@
 import { asked } from "./api.js";
 import { campbellChart, forecastChart, histogramChart, operatingChart, trendChart } from "./charts.js";
 import { correctionsTable, coverageStrips, resolutionTable } from "./coverage.js";
+import { cycleCharts } from "./cycle-charts.js";
 import { card, h } from "./dom.js";
 import { alarmsTable, byGravity, choices, figureList, lifeTile, markedLife, pointAddress, pointLink, pointsTable, pointTiles, probabilityTile, quiet, sensorHealth, table, tag, tile, verdict, wheelMotion, whole } from "./parts.js";
 import { chart } from "./plots.js";
 import { startCards, STARTS_LISTED } from "./starts.js";
 import { amount, CALENDAR_FROM, count, dated, drift, HOURS_A_YEAR, known, shift, when } from "./text.js";
 import { MEASURES, wheelMap, wheelsOf } from "./wheel.js";
+import { wheelCharts } from "./wheel-charts.js";
 import { whatIfView } from "./what-if.js";
 
 const SPANS = {
@@ -25,6 +27,8 @@ const TRENDS = { amplitude_mpa: "Amplitude, MPa", frequency_hz: "Frequency, Hz",
 const MOST_LISTED = 200;
 
 const isPart = (point) => point.kind === "rotor" || point.kind === "crack";
+/** Holds the place of what comes and goes, so that the charts below it are not made anew. */
+const slot = (element) => element || h("div", { hidden: "" });
 const measureChoices = (chosen) => choices("measure", MEASURES, chosen.measure);
 
 function overview(latest, chosen) {
@@ -52,7 +56,7 @@ function overview(latest, chosen) {
   ];
 }
 
-function wheelsView({ points, wheels, stateOf }, chosen) {
+function wheelsView({ points, wheels, status, stateOf }, chosen) {
   const measure = MEASURES[chosen.measure];
   return [...wheelsOf(points)].map(([name, blades]) => {
     const worst = blades.toSorted((a, b) => Math.abs(measure.of(b) ?? 0) - Math.abs(measure.of(a) ?? 0)).toSorted(byGravity(stateOf)).slice(0, 16);
@@ -64,7 +68,7 @@ function wheelsView({ points, wheels, stateOf }, chosen) {
       card(`Wheel ${name}`, measureChoices(chosen), wheelMap(blades, measure, stateOf, pointAddress)),
       card("Worst blades", null, table(["Point", ...headings, "Residual life", "State"], rows)),
     );
-    return [map, wheels.filter((wheel) => wheel.name === name).map(wheelMotion)];
+    return [map, wheelCharts(name, status, chosen), wheels.filter((wheel) => wheel.name === name).map(wheelMotion)];
   });
 }
 
@@ -106,14 +110,15 @@ function pointView({ points, alarms, stateOf }, chosen, id) {
   const listed = constants.filter(([, value]) => known(value) && value.length !== 0).map(([key, value]) => `${key} = ${JSON.stringify(value).replaceAll('"', "").replaceAll(",", ", ")}`);
   return [
     h("div.heading", h("h1", id), tag(stateOf(point))),
-    point.reason && h("section.card.verdict.doubt", h("p", `? These figures are ${point.quality}: ${point.reason}.`)),
-    own.length > 0 && card("Alarms", null, alarmsTable(own, [])),
+    slot(point.reason && stateOf(point) !== "starting" && h("section.card.verdict.doubt", h("p", `? These figures are ${point.quality}: ${point.reason}.`))),
+    slot(own.length > 0 && card("Alarms", null, alarmsTable(own, []))),
     pointTiles(point),
     h(
       "div.columns",
       trendCard(point, chosen, Object.keys(TRENDS).slice(isPart(point) ? 2 : 0)),
       h("div.stack", forecastCard(point), !isPart(point) && card("Cycles against the S-N curve", null, chart(`${id}/histogram`, histogram, histogramChart))),
     ),
+    !isPart(point) && cycleCharts(id, chosen),
     rotorCards(point),
     recordCards(id),
     card("Figures", null, figureList(point, asked("figures").result?.figures ?? [])),
