@@ -65,7 +65,7 @@ class Committer:
         self._alarm_lock = threading.Lock()
         self._trouble: str | None = None
         self._final: Checkpoint | None = None
-        self._ended, self._measured = False, False
+        self._ended, self._handed, self._measured = False, False, False
         self._served_at = 0.0
         self._thread = threading.Thread(target=self._keep, name="committer")
         self.idle = threading.Event()
@@ -125,7 +125,8 @@ class Committer:
 
     def _take(self, checkpoint: Checkpoint) -> None:
         if checkpoint.points:
-            self._ended, self._measured = checkpoint is self._final, True
+            self._ended, self._handed = checkpoint is self._final, True
+            self._measured |= self._ended or any(map(len, checkpoint.intervals.values()))
             self._latest = Checkpoint(checkpoint.time_ns, checkpoint.points)
         figures = self.snapshot.points
         if self._forecaster.refresh(self._latest.points, every=self._ended) or checkpoint.points:
@@ -182,13 +183,15 @@ class Committer:
 
     def _whole_status(self) -> Status:
         time_ns, intake = self._latest.time_ns, self._status()
+        # The first data may be a reading of speed alone, which must not make every sensor look dead.
+        awaited = not self._handed or (intake.starting and not self._measured)
         return replace(
             intake,
             version=self._version,
             started=self._started,
             updated=iso_time(time.time_ns()),
             data_time=iso_time(time_ns) if time_ns else None,
-            starting=not (self._measured or intake.stale),
+            starting=awaited and not intake.stale,
             sources=intake.sources + self._notifier.failures() + self._forecaster.failures(),
             ended=self._ended,
             stale=intake.stale or self._ended,
@@ -199,4 +202,4 @@ class Committer:
 
 def _health(status: Status) -> object:
     """The part of a status whose change is news."""
-    return status.compiling, status.stale, status.store, status.sources
+    return status.starting, status.compiling, status.stale, status.store, status.sources

@@ -22,7 +22,7 @@ from monitor.settings.root import Settings
 from monitor.sources.open import open_source
 
 QUIET_STREAM_S = 10.0
-LONGEST_START_S = 300.0  # ten times what compiling takes, and half of what the systemd unit waits
+LONGEST_START_S = 300.0  # several times what compiling takes on a busy PC, and half of what the systemd unit waits
 
 
 @dataclass
@@ -171,7 +171,7 @@ class Intake:
         }
 
     def status(self) -> Status:
-        """May be called from any thread."""
+        """May be called from any thread. It is `starting` for as long as a first stream may be awaited."""
         heard = [inlet.heard_at for inlet in self._inlets if inlet.heard_at is not None]
         age_s = time.monotonic() - max(heard) if heard else None
         quiet = (time.monotonic() - self._started_at if age_s is None else age_s) > self._quiet_s
@@ -185,4 +185,11 @@ class Intake:
         if self._trigger and (trouble := self._trigger.captures.trouble):
             sources.append(SourceStatus("captures", "captures", SourceState.FAILED, trouble))
         machine = Status() if stale else self._machine
-        return replace(machine, data_age_s=age_s, compiling=compiling, stale=stale, sources=tuple(sources))
+        return replace(
+            machine,
+            data_age_s=age_s,
+            starting=time.monotonic() - self._started_at < QUIET_STREAM_S,
+            compiling=compiling,
+            stale=stale,
+            sources=tuple(sources),
+        )

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from acquisition.block import Block, Samples
+from acquisition.block import Block, Readings, Samples
 from monitor.pipeline.pipeline import Pipeline
 from monitor.settings.root import Settings
 
 REVOLUTIONS = 20
+READINGS, READING_S = 30, 60.0
 
 
 def warm_up(settings: Settings, stop: threading.Event) -> None:
@@ -17,7 +18,7 @@ def warm_up(settings: Settings, stop: threading.Event) -> None:
     for block in _blocks(settings):
         if stop.is_set():
             return
-        pipeline.feed(block)
+        pipeline.feed(block, strict=False)
     pipeline.finish()
     pipeline.checkpoint()
 
@@ -35,3 +36,12 @@ def _blocks(settings: Settings) -> Iterator[Block]:
         yield Block(0, 0, length_s, arrivals=pulses | marks)
         # After a gap, and with the blades standing in for the once-per-rev.
         yield Block(round(2e9 * length_s), 0, length_s, arrivals=pulses)
+    times_s = READING_S * np.arange(READINGS)
+    rising = times_s / times_s[-1]
+    for rotor in settings.rotors:
+        process = {
+            settings.machine.speed_channel: Readings(times_s, settings.machine.rated_speed_rpm * rising, "rpm"),
+            rotor.temperature_channel: Readings(times_s, 400 + 100 * rising, "°C"),
+            rotor.pressure_channel: Readings(times_s, 1 + rising, "MPa"),
+        }
+        yield Block(round(1e9 * READING_S), 0, READINGS * READING_S, process=process)

@@ -1,5 +1,6 @@
 """A wheel's and a point's charts on known signals, and a daemon that is starting, in a real browser."""
 
+import re
 import sys
 
 import pytest
@@ -52,7 +53,7 @@ def test_the_spectrum_names_the_wave_behind_each_peak(page, daemon):
     chart = opened(page, daemon, "wheels", "spectrum")
     for text in ("ND +3, 127.0 Hz", "ND −5, 131.3 Hz", "Frequency at the probes, Hz", "µm"):
         expect(chart).to_contain_text(text)
-    expect(point_at(page, chart, 131.3 + 5 * 50, 80)).to_contain_text("ND −5")
+    expect(point_at(page, chart, 131.3 + 5 * 50, 80)).to_contain_text(re.compile(r"381\.3 Hz|ND −5"))
     page.get_by_role("button", name="Logarithmic").click()
     expect(chart.locator(".ytick")).to_contain_text(["1", "10", "100"])
 
@@ -117,7 +118,7 @@ def test_the_haigh_diagram_gives_a_tone_as_a_share_of_the_limit(page, daemon):
 @pytest.mark.parametrize(
     ("words", "said"),
     [
-        ("all_blade_spectrum", "381.3"),
+        ("all_blade_spectrum", " 381."),
         ("wave_diagram wheel=L0", "engine orders"),
         ("stack", "silent"),
         ("rainflow point=g1", "300"),

@@ -24,7 +24,7 @@ function banner() {
   if (lost) return say("danger", `No contact with the monitor since ${when(new Date(heardAt).toISOString())}. These figures are old.`);
   if (!status) return say("well", "Connecting…");
   if (status.stuck) return say("danger", "The monitor has stopped working out new figures. These figures are old.");
-  if (status.starting) return say("well", status.compiling ? "Starting. The first start compiles the kernels, which takes about half a minute." : "Starting. Waiting for the first data.");
+  if (status.starting) return say("well", status.compiling ? "Starting. The first start compiles the kernels, which can take a minute or two." : "Starting. Waiting for the first data.");
   if (status.compiling) return say("danger", "The start has not finished, and nothing is being measured. Restart the monitor.");
   const reached = (words) => (dated(status.data_time) ? `${words} ${when(status.data_time)}` : "");
   if (status.ended) return say("well", `The data has ended. These are the final figures${reached(", up to")}.`);

@@ -52,14 +52,14 @@ function haighChart({ amplitude_mpa: amplitudes, mean_mpa: means, share_of_limit
   const { mean_mpa: x, amplitude_mpa: y, knee_cycles: knees } = limit;
   const kneeAt = (i) => `knee at ${knees[i].toExponential(1).replace(/e\+?(.*)/, "×10<sup>$1</sup>")} cycles`;
   const name = known(limit.mean_stress_limit_mpa) ? "Fatigue limit" : "Fatigue limit (no mean-stress law)";
-  const data = SHARES.map((share) => line(x, y.map((each) => share * each), { color: GREY, width: 1, dash: "dot" }, { hoverinfo: "skip", showlegend: false }));
-  data.push(line(x, y, { width: 2 }, { name, hoverinfo: "text", hovertext: x.map((mean, i) => `${amount(y[i], "MPa")} at a mean of ${amount(mean, "MPa")}, ${kneeAt(i)}`) }));
-  const third = x.findIndex((mean) => mean >= 0.45 * (limit.mean_stress_limit_mpa ?? x.at(-1)));
-  const annotations = SHARES.map((share) => label(x[third], share * y[third], percent(share), { font: { size: 11 } }));
+  const data = [line(x, y, { width: 2 }, { name, hoverinfo: "text", hovertext: x.map((mean, i) => `${amount(y[i], "MPa")} at a mean of ${amount(mean, "MPa")}, ${kneeAt(i)}`) })];
+  const ofShares = (i) => ({ name: SHARES.map(percent).join(", "), legendgroup: "shares", showlegend: i === 0, hoverinfo: "skip" });
+  data.push(...SHARES.map((share, i) => line(x, y.map((each) => share * each), { color: GREY, width: 1, dash: "dot" }, ofShares(i))));
+  const annotations = [];
   const rows = limit.by_mean_mpa.map((mean) => x.indexOf(mean));
   if (rows.length) {
     const marker = { symbol: "diamond-open", size: 9, color: INK };
-    data.push({ name: "Rows of by_mean", mode: "markers", x: rows.map((i) => x[i]), y: rows.map((i) => y[i]), marker, hovertext: rows.map(kneeAt), hoverinfo: "text" });
+    data.push({ name: "S-N rows", mode: "markers", x: rows.map((i) => x[i]), y: rows.map((i) => y[i]), marker, hovertext: rows.map(kneeAt), hoverinfo: "text" });
   }
   if (count.length) {
     const { shades, bottom, top, colorbar } = shading(count, "Cycles", Infinity);
@@ -84,7 +84,12 @@ export function cycleCharts(point, { cells = "count" }) {
   const above = haigh.result && `${cycles(haigh.result.cycles_above_limit)} at or above the limit`;
   return h(
     "div.columns",
-    card("Rainflow matrix", choices("cells", CELLS, cells), chart(`${point}/rainflow/${cells}`, matrix, (result) => rainflowChart(result, cells), ".tall")),
-    card("Haigh diagram", quiet(above), chart(`${point}/haigh`, haigh, haighChart, ".tall")),
+    card(
+      "Rainflow matrix",
+      choices("cells", CELLS, cells),
+      chart(`${point}/rainflow/${cells}`, matrix, (result) => rainflowChart(result, cells), ".tall"),
+      quiet("The whole life. The smallest cycles' means are kept only in steps of 64 MPa."),
+    ),
+    card("Haigh diagram", quiet(above), chart(`${point}/haigh`, haigh, haighChart, ".tall"), quiet("Each dot is the worst of one cell of the matrix.")),
   );
 }

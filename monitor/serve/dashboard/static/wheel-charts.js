@@ -18,17 +18,18 @@ const MOST_ORDER_LINES = 16;
 const LEAST_SHIFT_MM = 0.1; // the axis is never finer, or noise would look like a lean
 const NO_SPECTRUM = "No spectrum yet. It takes six blades or more, above 480 rpm";
 
-/** The next 1, 2 or 5 times a power of ten, so that an axis does not breathe with each update. */
-function rounded(value) {
+/** The next of `steps` times a power of ten, so that an axis does not breathe with each update. */
+function rounded(value, steps = [1, 1.5, 2, 3, 4, 6, 8, 10]) {
   const decade = 10 ** Math.floor(Math.log10(value));
-  return decade * [1, 2, 5, 10].find((step) => step * decade >= value);
+  return decade * steps.find((step) => step * decade >= value);
 }
 
+const tickStep = (least) => rounded(Math.max(least, 1), [1, 2, 5, 10]);
 const signed = (diameter) => (diameter > 0 ? `+${diameter}` : String(diameter).replace("-", "−"));
 
 function spectrumChart({ frequency_hz: hz, amplitude_um: um, speed_rpm: rpm, peaks }, scale) {
   if (!hz.length) return { empty: NO_SPECTRUM };
-  const [top, log] = [rounded(1.25 * greatest(um) || 1), scale === "log"];
+  const [top, log] = [rounded(1.15 * greatest(um) || 1), scale === "log"];
   const height = ({ seen_hz: seen }) => um[Math.round(((hz.length - 1) * seen) / hz.at(-1))];
   const words = (peak) => `${known(peak.nodal_diameter) ? `ND ${signed(peak.nodal_diameter)}` : "Torsion"}, ${amount(peak.frequency_hz, "Hz", 1)}`;
   const labelled = peaks.filter((peak, i) => peaks.slice(0, i).every((other) => Math.abs(other.seen_hz - peak.seen_hz) > LABELS_APART * hz.at(-1) || height(peak) < 0.6 * height(other)));
@@ -86,9 +87,10 @@ function waveChart({ waves, engine_orders: orders, blades }) {
   }
   if (waves.length) {
     const at = Math.abs(waves[0].nodal_diameter);
-    annotations.push(label(at, waves[0].frequency_hz, words(waves[0]), { xanchor: at > half / 2 ? "right" : "left", yshift: 10, font: { color: INK } }));
+    const arrow = { showarrow: true, ax: at > half / 2 ? -30 : 30, ay: 44, standoff: 10, arrowwidth: 1, bgcolor: "#fff", font: { color: INK } };
+    annotations.push(label(at, waves[0].frequency_hz, `Strongest: ${words(waves[0])}`, { xanchor: at > half / 2 ? "right" : "left", yanchor: "top", ...arrow }));
   } else annotations.push(label(0.5, 0.5, "No wave stands out", { xref: "paper", yref: "paper", xanchor: "center" }));
-  const xaxis = axis("Nodal diameter", { range: [-0.7, half + 0.7], dtick: rounded(Math.max(half / 16, 1)) });
+  const xaxis = axis("Nodal diameter", { range: [-0.7, half + 0.7], dtick: tickStep(half / 16) });
   const yaxis = axis("Frequency on the blade, Hz", { range: [0, 10 * Math.round(topHz / 10)], showgrid: false });
   return { data, layout: { showlegend: true, annotations, xaxis, yaxis, margin: { l: 84, r: 40, t: 8, b: 36 } } };
 }
@@ -116,7 +118,7 @@ function stackChart({ stack, probes_deg: probes }) {
   const zero = { zeroline: true, zerolinecolor: FAINT };
   const layout = {
     showlegend: true, shapes: absent.map(band), annotations,
-    xaxis: axis("Blade", { range: [0.4, x.length + 0.6], dtick: rounded(Math.max(x.length / 30, 1)), anchor: "y2" }),
+    xaxis: axis("Blade", { range: [0.4, x.length + 0.6], dtick: tickStep(x.length / 30), anchor: "y2" }),
     yaxis: axis("Lead of the tip, mm", { domain: [0.33, 1], range: reach([...baselines, ...stack.flatMap((each) => each.position_mm)], LEAST_SHIFT_MM), ...zero }),
     yaxis2: axis("Shift, mm", { domain: [0, 0.26], range: reach(shifts, LEAST_SHIFT_MM), ...zero }),
   };
