@@ -17,7 +17,7 @@ from monitor.pipeline.forecast.life import forecast
 from monitor.records.alarm import Alarm
 from monitor.records.checkpoint import Checkpoint
 from monitor.records.events import EventKind
-from monitor.records.figures import Figures
+from monitor.records.figures import Figures, Kind
 from monitor.records.snapshot import Snapshot
 from monitor.records.status import Status, StoreStatus, installed_version
 from monitor.records.values import iso_time
@@ -126,7 +126,7 @@ class Committer:
     def _take(self, checkpoint: Checkpoint) -> None:
         if checkpoint.points:
             self._ended, self._handed = checkpoint is self._final, True
-            self._measured |= self._ended or any(map(len, checkpoint.intervals.values()))
+            self._measured = self._measured or self._ended or _has_measured(checkpoint)
             self._latest = Checkpoint(checkpoint.time_ns, checkpoint.points)
         figures = self.snapshot.points
         if self._forecaster.refresh(self._latest.points, every=self._ended) or checkpoint.points:
@@ -183,7 +183,7 @@ class Committer:
 
     def _whole_status(self) -> Status:
         time_ns, intake = self._latest.time_ns, self._status()
-        # The first data may be a reading of speed alone, which must not make every sensor look dead.
+        # The first data may be slow readings alone, which must not make every sensor look dead.
         awaited = not self._handed or (intake.starting and not self._measured)
         return replace(
             intake,
@@ -198,6 +198,12 @@ class Committer:
             store=StoreStatus(self._trouble is None, self._trouble),
             stored=not self._backlog,
         )
+
+
+def _has_measured(checkpoint: Checkpoint) -> bool:
+    """Vibration, if any point is of that; or else anything."""
+    streamed = [point for point in checkpoint.points if point.kind in (Kind.GAUGE, Kind.BLADE)]
+    return any(len(checkpoint.intervals.get(point.id, ())) for point in streamed or checkpoint.points)
 
 
 def _health(status: Status) -> object:

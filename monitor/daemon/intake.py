@@ -22,7 +22,9 @@ from monitor.settings.root import Settings
 from monitor.sources.open import open_source
 
 QUIET_STREAM_S = 10.0
-LONGEST_START_S = 300.0  # several times what compiling takes on a busy PC, and half of what the systemd unit waits
+LONGEST_START_S = (
+    300.0  # several times what compiling takes on a busy PC, and half of what the systemd unit waits
+)
 
 
 @dataclass

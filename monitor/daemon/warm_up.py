@@ -40,7 +40,9 @@ def _blocks(settings: Settings) -> Iterator[Block]:
     rising = times_s / times_s[-1]
     for rotor in settings.rotors:
         process = {
-            settings.machine.speed_channel: Readings(times_s, settings.machine.rated_speed_rpm * rising, "rpm"),
+            settings.machine.speed_channel: Readings(
+                times_s, settings.machine.rated_speed_rpm * rising, "rpm"
+            ),
             rotor.temperature_channel: Readings(times_s, 400 + 100 * rising, "°C"),
             rotor.pressure_channel: Readings(times_s, 1 + rising, "MPa"),
         }

@@ -90,7 +90,11 @@ class WheelViews:
             "stack": [
                 {
                     "blade": blade,
-                    "state": "seen" if np.isfinite(at_mm).any() else "silent" if blade in silent else "unseen",
+                    "state": "seen"
+                    if np.isfinite(at_mm).any()
+                    else "silent"
+                    if blade in silent
+                    else "unseen",
                     "position_mm": _listed(at_mm),
                     "baseline_mm": baseline,
                     "shift_mm": shift,

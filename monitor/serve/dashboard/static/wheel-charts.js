@@ -14,6 +14,7 @@ const PROBE_SYMBOLS = ["circle", "square", "diamond", "triangle-up", "triangle-d
 const OLD_AFTER_MS = 60000; // a look every 5 s, a commit every 10 s and the page's own wait fit well within it
 const MOST_LABELS = 6;
 const LABELS_APART = 0.11; // of the axis
+const [MINOR, FLANK] = [0.2, 0.25]; // of a stronger wave's amplitude and frequency
 const MOST_ORDER_LINES = 16;
 const LEAST_SHIFT_MM = 0.1; // the axis is never finer, or noise would look like a lean
 const NO_SPECTRUM = "No spectrum yet. It takes six blades or more, above 480 rpm";
@@ -27,12 +28,18 @@ function rounded(value, steps = [1, 1.5, 2, 3, 4, 6, 8, 10]) {
 const tickStep = (least) => rounded(Math.max(least, 1), [1, 2, 5, 10]);
 const signed = (diameter) => (diameter > 0 ? `+${diameter}` : String(diameter).replace("-", "−"));
 
-function spectrumChart({ frequency_hz: hz, amplitude_um: um, speed_rpm: rpm, peaks }, scale) {
+/** Far weaker than a neighbour of the same diameter, as ripples on the flanks of a random wave are. */
+const minor = (wave, all) =>
+  all.some((other) => other.nodal_diameter === wave.nodal_diameter && Math.abs(wave.frequency_hz / other.frequency_hz - 1) < FLANK && wave.amplitude_um < MINOR * other.amplitude_um);
+
+function spectrumChart({ frequency_hz: hz, amplitude_um: um, speed_rpm: rpm, peaks: all }, scale) {
   if (!hz.length) return { empty: NO_SPECTRUM };
   const [top, log] = [rounded(1.15 * greatest(um) || 1), scale === "log"];
   const height = ({ seen_hz: seen }) => um[Math.round(((hz.length - 1) * seen) / hz.at(-1))];
   const words = (peak) => `${known(peak.nodal_diameter) ? `ND ${signed(peak.nodal_diameter)}` : "Torsion"}, ${amount(peak.frequency_hz, "Hz", 1)}`;
-  const labelled = peaks.filter((peak, i) => peaks.slice(0, i).every((other) => Math.abs(other.seen_hz - peak.seen_hz) > LABELS_APART * hz.at(-1) || height(peak) < 0.6 * height(other)));
+  const peaks = all.filter((peak) => !minor(peak, all));
+  const labelled = [];
+  for (const peak of peaks) if (labelled.every((other) => Math.abs(other.seen_hz - peak.seen_hz) > LABELS_APART * hz.at(-1))) labelled.push(peak);
   const side = ({ seen_hz: seen }) => (seen > (1 - LABELS_APART) * hz.at(-1) ? "top left" : "top right");
   const marks = {
     mode: "markers+text", x: peaks.map((peak) => peak.seen_hz), y: peaks.map(height), marker: { symbol: "circle-open", color: INK, size: 8 },
@@ -81,7 +88,7 @@ function waveChart({ waves, engine_orders: orders, blades }) {
     if (!some.length) continue;
     data.push({
       name, mode: "markers", x: some.map((wave) => Math.abs(wave.nodal_diameter)), y: some.map((wave) => wave.frequency_hz),
-      marker: { symbol, color: name === "Flutter" ? DANGER : INK, opacity: 1, size: some.map((wave) => 7 + 13 * Math.sqrt(wave.amplitude_um / largest)) },
+      marker: { symbol, color: name === "Flutter" ? DANGER : INK, opacity: some.map((wave) => (minor(wave, waves) && !wave.flutter ? 0.25 : 1)), size: some.map((wave) => 7 + 13 * Math.sqrt(wave.amplitude_um / largest)) },
       hovertext: some.map((wave) => `${words(wave)}<br>${plain(wave.mode ?? "no mode")}, decrement ${amount(wave.decrement, "", 3)}`), hoverinfo: "text",
     });
   }
