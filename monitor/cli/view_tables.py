@@ -24,7 +24,7 @@ def cells_table(result: Json) -> RenderableType:
     keys = [
         key for key in ("amplitude_mpa", "mean_mpa", "share_of_limit", "count", "damage") if key in result
     ]
-    rows = [{key: result[key][n] for key in keys} for n in range(len(result["count"]))]
+    rows: list[Json] = [{key: result[key][n] for key in keys} for n in range(len(result["count"]))]
     if "share_of_limit" not in result:
         rows.sort(key=lambda row: -row["damage"])
     title = f"The worst {MOST_CELLS} of {len(rows)} cells" if len(rows) > MOST_CELLS else None
