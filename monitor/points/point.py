@@ -340,6 +340,14 @@ class Point:
             frequency_hz=float(total["tone_hz"][total["tone_weight"].argmax()]) or None,
         )
 
+    def _rate_with_starts_spread(self, figures: Figures, start_damage: float) -> float | None:
+        """The recent rate of a point that books its starts. One in its first minutes is no rate to alarm on,
+        so while the record is shorter than `recent_h` their damage is spread over that."""
+        if not (start_damage and 0 < figures.observed_s < self._recent_s):
+            return figures.damage_rate_per_h
+        others = max(figures.damage - start_damage, 0.0) / figures.observed_s
+        return 3600 * (others + start_damage / self._recent_s)
+
     def _faults(self, standing: int, exposure: Exposure, remembered_ns: int) -> tuple[int, int]:
         """Those that are present, and those that have passed and are still remembered."""
         total = self._totals[0]

@@ -69,11 +69,12 @@ def test_a_plan(tmp_path):
 @pytest.mark.slow
 def test_assessments(tmp_path):
     shutil.copytree(ROOT / "config", tmp_path / "config")
-    parts = "".join(part for part in examples("assessments.md", "toml") if part.startswith("["))
+    pages = "assessments.md", "rotors.md", "cracks.md"
+    parts = "".join(part for page in pages for part in examples(page, "toml") if part.startswith("["))
     config = write(tmp_path / "plant.toml", gauge_toml(1) + '[store]\npath = "var"\n' + parts)
     bladelife("simulate", tmp_path / "plant.h5", "--config", config, "--seconds", 5)
     bladelife("replay", tmp_path / "plant.h5", "--config", config, "--store", tmp_path / "var")
-    assert "1.4 mm deep" in shell(tmp_path, examples("assessments.md", "sh"))
+    assert "1.4 mm deep" in shell(tmp_path, examples("assessments.md", "sh") + examples("cracks.md", "sh"))
 
 
 @pytest.mark.skipif(not (shutil.which("mbpoll") and shutil.which("curl")), reason="needs mbpoll and curl")

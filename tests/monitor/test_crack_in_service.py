@@ -232,6 +232,12 @@ def test_a_crack_that_is_found_to_have_grown_has_no_incubation_left():
     assert pipeline.checkpoint().points[0].figures.measured_life_h == approx(life(creep_per_h, 3.0), rel=1e-4)
 
 
+def test_a_start_in_the_first_minute_is_no_rate_to_alarm_on():
+    figures = ahead(MACHINE + PLAIN, readings(90, 1.0, speed=np.repeat([0, 3000], [30, 60])))
+    assert figures["damage"] == approx(1 / STARTS_TO_FAIL, rel=1e-3)
+    assert figures["damage_rate_per_h"] == approx(figures["damage"] / 24, rel=1e-3)
+
+
 def test_a_deeper_sample_is_not_grown_by_vibration_that_came_while_it_was_shallow():
     """Starts take every sample past the depth at which the early vibration would have grown it."""
     crack = CRACK.replace("sd = 0.2", "sd = 0.02").replace("3e-8", "3e-5")

@@ -309,8 +309,12 @@ class CrackPoint(Point):
         depths_mm = np.array([history.measured.crack_depth_mm, now.crack_depth_mm, critical_mm])
         measured, used, whole = self._share.at(depths_mm).tolist()
         life_h = max(float(history.average.life(now, critical_mm)), 0.0)
+        started = Loads(speed=history.speed_cycles).aged(self._means, self._share.last_mm)
         return replace(
             figures,
+            damage_rate_per_h=self._rate_with_starts_spread(
+                figures, float(self._share.at(started.crack_depth_mm))
+            ),
             residual_life_h=life_h,
             measured_life_h=life_h,
             recent_life_h=None,

@@ -190,8 +190,10 @@ class RotorPoint(Point):
         thermal = counted + self._across() + estimated
         faults |= Fault.UNSEEN_START * (estimated > MUCH_DOUBTED * thermal)
         modelled = self.low_cycle is not None
+        figures = super().figures(exposure, remembered_ns, faults)
         return replace(
-            super().figures(exposure, remembered_ns, faults),
+            figures,
+            damage_rate_per_h=self._rate_with_starts_spread(figures, figures.damage - max(sums[:STARTS])),
             creep_damage=max(sums[BORE], sums[SURFACE]),
             creep_damage_bore=sums[BORE],
             creep_damage_surface=sums[SURFACE],
