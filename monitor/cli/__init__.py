@@ -28,11 +28,12 @@ from monitor.cli import (
     run,
     simulate,
     store,
+    survey,
 )
 from monitor.cli.console import err
 
 PANELS: dict[str, list[Callable[..., None]]] = {
-    "Start here": [demo.demo, configure.init, configure.check, run.run, run.replay, query.query],
+    "Start here": [demo.demo, survey.survey, configure.init, configure.check, run.run, run.replay, query.query],
     "Data and assessments": [
         forecast.forecast,
         inspect.inspect,

@@ -14,9 +14,12 @@ from acquisition.text_encoding import encoding_of
 from monitor.errors import UserError, did_you_mean
 
 if TYPE_CHECKING:
+    from monitor.settings.files import FileSettings
     from monitor.settings.root import Settings
 
 Model = TypeVar("Model", bound=BaseModel)
+FILL_IN = "FILL IN"
+"""What a survey writes for a value that no recording can tell."""
 LARGEST_BYTES = 1 << 22
 INDEX = re.compile(r"\[\d+]")
 BEYOND_ASCII = re.compile(rb"^[^#\n\x80-\xff]*[\x80-\xff][^#\n]*", re.MULTILINE)
@@ -30,6 +33,19 @@ def load_settings(path: Path | str) -> "Settings":
     from monitor.settings.root import Settings
 
     return read_toml(Path(path), Settings)
+
+
+def load_file_settings(path: Path) -> "FileSettings":
+    """The `[files]` of a configuration, which need hold nothing else."""
+    from monitor.settings.files import FileSettings
+
+    class OnlyFiles(BaseModel):
+        files: FileSettings = FileSettings()
+
+    document = parse_toml(path)
+    if misplaced := sorted(document.keys() & FileSettings.model_fields.keys()):
+        raise UserError(f"{path}: {misplaced[0]} belongs under the heading [files]: add that line above it")
+    return validate(document, OnlyFiles, path).files
 
 
 def read_toml(path: Path, model: type[Model]) -> Model:
@@ -46,9 +62,24 @@ def parse_toml(path: Path) -> dict[str, Any]:
         raise UserError(f"{path}: too large for a TOML file of settings; is it a recording?")
     text = _decode(data, path).rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     try:
-        return tomllib.loads(text)
+        document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise UserError(f"{path}: not valid TOML: {error}. {_toml_cure(str(error), text)}".strip()) from error
+    if places := list(_still_to_fill_in(document)):
+        listed = "".join(f"\n  {place}" for place in places)
+        raise UserError(f'{path} is not finished. Replace "{FILL_IN}", quotes and all, with your value of:{listed}')
+    return document
+
+
+def _still_to_fill_in(value: Any, place: str = "") -> Iterator[str]:
+    if isinstance(value, dict):
+        for key, each in value.items():
+            yield from _still_to_fill_in(each, f"{place}.{key}" if place else key)
+    elif isinstance(value, list):
+        for number, each in enumerate(value, 1):
+            yield from _still_to_fill_in(each, f"{place}[{number}]")
+    elif value == FILL_IN:
+        yield place
 
 
 def _decode(data: bytes, path: Path) -> str:

@@ -1,0 +1,1 @@
+"""What a recording shows, with no configuration."""
