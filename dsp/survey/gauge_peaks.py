@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.survey.gauge_resonances import FREQUENCY, LOG_WIDTH, Curve, cells_for, standard_errors
+from dsp.survey.gauge_ring_down import free_decay
 from dsp.survey.gauge_spectrum import Spectrum, Transforms
 
 SAME_PEAK = 0.002  # of the frequency: the grid, and so the shaft, wanders by about this
@@ -13,7 +14,7 @@ MOST_DECREMENT = 0.3  # a wider hump may as well be the force's, or a filter's
 PROMINENCE = 1.8  # over the curve on both sides
 WEAKEST = 1e-3  # of the strongest in amplitude: below it lie the products of rounding and distortion
 STEADY = 0.04  # variance of the squared envelope over its mean², which is 1 for a random response
-SMOOTH = 0.35  # scatter of a peak about its curve, which is 1 for a random response
+LEAST_DOUBT = 0.03  # of a decrement, since the curve is not exact
 MOST_DOUBT = 1 / 3  # standard error of a decrement that is still given, as a share of it
 BAND_BINS, BAND_WIDTHS = 8, 4  # to each side, in which a peak's envelope is judged
 
@@ -33,7 +34,7 @@ class Peak:
 def peaks_of(transforms: Transforms, spectrum: Spectrum, curve: Curve) -> list[Peak]:
     """The strongest first."""
     fitted = _Fitted(transforms, cells_for(spectrum, curve), curve)
-    peaks = [peak for group in fitted.groups() for peak in fitted.judge(group)]
+    peaks = [peak for group in fitted.groups for peak in fitted.judge(group)]
     peaks.sort(key=lambda peak: -peak.rms)
     return [peak for peak in peaks if peak.rms > WEAKEST * peaks[0].rms]
 
@@ -47,8 +48,9 @@ class _Fitted:
         self.density = curve.density(cells.frequency_hz)
         self.shares = curve.resonances(cells.frequency_hz) / self.density
         self.mean_squares = self.shares @ (cells.density * cells.width_hz)
+        self.groups = self._groups()
 
-    def groups(self) -> list[np.ndarray]:
+    def _groups(self) -> list[np.ndarray]:
         """Resonances too near each other to be separate modes, as a wandering line needs several."""
         left = [n for n in np.argsort(-self.mean_squares) if self._stands_out(n)]
         groups = []
@@ -114,20 +116,17 @@ class _Fitted:
         centre_hz, width_hz = self._mean(self.centres_hz, group), self._mean(self.widths_hz, group)
         rms = float(np.sqrt(self.mean_squares[group].sum()))
         spread_hz = self._mean(abs(self.centres_hz - centre_hz), group)
-        scatter = self._scatter(centre_hz, width_hz)
-        error_hz, doubt = self.errors[group[0], [FREQUENCY, LOG_WIDTH]] * (scatter if scatter < SMOOTH else 1)
-        error_hz = float(min(error_hz, max(width_hz, self.transforms.bin_hz)))
-        if spread_hz > width_hz / 2:
+        error_hz, doubt = self.errors[group[0], [FREQUENCY, LOG_WIDTH]].tolist()
+        error_hz = min(error_hz, max(width_hz, self.transforms.bin_hz))
+        poles = [group[0], *(other[0] for other in self.groups if group[0] not in other)]
+        noise = self.curve.background(np.array([centre_hz]))[0]
+        if decay := free_decay(self.transforms, self.centres_hz[poles], self.widths_hz[poles], noise):
+            centre_hz, width_hz, error_hz = decay.frequency_hz, decay.width_hz, decay.error_hz
+            doubt = error_hz / width_hz
+        elif spread_hz > width_hz / 2:
             note = "its frequency moves, or two modes overlap: record at a steady speed and load"
             return Peak(centre_hz, max(error_hz, spread_hz), rms, note=note)
         if doubt > MOST_DOUBT:
             return Peak(centre_hz, error_hz, rms, note="the record is too short to give its damping")
         decrement = 2 * np.pi * width_hz / centre_hz
-        return Peak(centre_hz, error_hz, rms, False, decrement, float(doubt * decrement))
-
-    def _scatter(self, centre_hz: float, width_hz: float) -> float:
-        """A ring-down follows its curve closely, and gives its damping from far fewer cycles."""
-        cells = self.cells
-        core = abs(cells.frequency_hz - centre_hz) <= max(2 * width_hz, 4.5 * self.transforms.bin_hz)
-        squares = cells.counts[core] * (cells.density[core] / self.density[core] - 1) ** 2
-        return float(np.sqrt(squares.sum() / (len(squares) - 3))) if len(squares) > 6 else 1.0
+        return Peak(centre_hz, error_hz, rms, False, decrement, max(doubt, LEAST_DOUBT) * decrement)

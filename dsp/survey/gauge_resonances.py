@@ -16,6 +16,8 @@ from dsp.survey.gauge_spectrum import Spectrum
 REACH = 0.3  # far tails depend on force and filters, so they are left to the background
 SLOPE_SPREAD = 3.0  # displacement to acceleration is a slope of 4
 KNOT_STEP = 0.2  # in ln f: too wide for the background to follow a mode
+KNOT_RISE = 1.5  # in ln S, from one knot to the next
+MEDIAN_CELLS = 51
 KNOT_STIFFNESS = 0.3  # only enough to hold the background where a peak hides it
 WIDEST = 0.06  # half-width over frequency: a decrement of 0.38
 NARROWEST = 1e-3  # half-width, in cells of the spectrum
@@ -28,7 +30,8 @@ LEAST_EXCESS = 1.6  # over the curve, that calls for another peak
 APART = 0.04  # in ln f, between peaks that are added at once
 MOST_PEAKS, MOST_ROUNDS, MOST_STEPS = 40, 8, 40
 SETTLED = 0.05  # fall of the cost in a step
-SPLIT_GAIN = 12.0  # fall of the cost for which one peak becomes two
+LEAST_GAIN = 12.0  # fall of the cost that earns a peak its place
+NEIGHBOURS = 8  # cells to each side, over which a new peak must stand too
 MOST_SPLIT = 6
 
 FREQUENCY, LOG_WIDTH, LOG_STRENGTH, SLOPE = range(4)
@@ -68,7 +71,7 @@ class Curve:
         by_peaks = np.stack([by_centre * each, -2 * damping / denominator * each, each, x * each], axis=1)
         hats = np.array([np.interp(np.log(frequency_hz), self.knots, row) for row in np.eye(len(self.knots))])
         background = self.background(frequency_hz)
-        rows = np.vstack([hats * background, by_peaks.reshape(-1, len(frequency_hz))])
+        rows = np.vstack([hats * background, by_peaks.reshape(self.peaks.size, len(frequency_hz))])
         return rows / (background + each.sum(axis=0))
 
 
@@ -78,10 +81,15 @@ def fit_resonances(spectrum: Spectrum) -> Curve:
     for _ in range(MOST_ROUNDS):
         if not len(new := _excesses(spectrum, curve)[: MOST_PEAKS - len(curve.peaks)]):
             break
+        before = len(curve.peaks)
         curve = replace(curve, peaks=np.vstack([curve.peaks, new]))
         for _ in range(2):  # the cells follow the peaks
             curve = _fit(curve, cells_for(spectrum, curve))[0]
-    return _split(spectrum, curve)
+            curve = _pruned(curve, cells_for(spectrum, curve))
+        if len(curve.peaks) <= before:
+            break
+    curve = _split(spectrum, curve)
+    return _pruned(curve, cells_for(spectrum, curve))
 
 
 def cells_for(spectrum: Spectrum, curve: Curve) -> Spectrum:
@@ -112,11 +120,15 @@ def _cell_hz(spectrum: Spectrum, frequency_hz: float | np.ndarray) -> np.ndarray
 def _background_of(spectrum: Spectrum) -> Curve:
     cells = spectrum.pooled(spectrum.cells_of(COARSE_CELL))
     x = np.log(cells.frequency_hz)
-    knots = np.linspace(x[0], x[-1], round((x[-1] - x[0]) / KNOT_STEP) + 2)
-    # An anti-alias filter falls steeply over the last two steps.
-    knots = np.append(knots[:-3], np.linspace(knots[-3], knots[-1], 9))
-    medians = [np.median(cells.density[abs(x - knot) <= KNOT_STEP]) for knot in knots]
-    return Curve(knots, np.log(medians), np.empty((0, 4)))
+    # A running median removes peaks but keeps the edge of a filter, which needs knots of its own.
+    median = scipy.ndimage.median_filter(np.log(cells.density), MEDIAN_CELLS, mode="nearest")
+    knots = [0]
+    for n in range(1, len(x) - 1):
+        steep = abs(median[n + 1] - median[knots[-1]]) > KNOT_RISE and cells.counts[n] > 1
+        if steep or x[n] - x[knots[-1]] >= KNOT_STEP:
+            knots.append(n)
+    knots.append(len(x) - 1)
+    return Curve(x[knots], median[knots], np.empty((0, 4)))
 
 
 def _excesses(spectrum: Spectrum, curve: Curve) -> np.ndarray:
@@ -128,8 +140,11 @@ def _excesses(spectrum: Spectrum, curve: Curve) -> np.ndarray:
     while len(ratios.counts) > 4:
         ratio, counts = ratios.density, ratios.counts
         at = np.flatnonzero((ratio > LEAST_EXCESS) & (ratios.width_hz < 2 * WIDEST * ratios.frequency_hz))
-        chance = scipy.special.gammaincc(counts[at], counts[at] * ratio[at])
-        at = at[chance < FALSE_PEAKS / (2 * len(spectrum.counts))]
+        # On the flank of a peak that is not yet fitted, the neighbours stand as high.
+        around = ratio[(at[:, None] + np.arange(-NEIGHBOURS, NEIGHBOURS + 1)).clip(0, len(ratio) - 1)]
+        excess = ratio[at] / np.maximum(np.median(around, axis=1), 1)
+        chance = scipy.special.gammaincc(counts[at], counts[at] * excess)
+        at = at[(excess > LEAST_EXCESS) & (chance < FALSE_PEAKS / (2 * len(spectrum.counts)))]
         evidence = counts[at] * (ratio[at] - 1 - np.log(ratio[at]))
         found += zip(evidence, ratios.frequency_hz[at], ratios.width_hz[at], ratio[at], strict=True)
         ratios = ratios.pooled(np.arange(0, len(ratio), 2))
@@ -139,6 +154,20 @@ def _excesses(spectrum: Spectrum, curve: Curve) -> np.ndarray:
             height = (excess - 1) * np.interp(centre_hz, spectrum.frequency_hz, expected)
             peaks.append([centre_hz, np.log(width_hz / 2), np.log(height * width_hz**2 / 4), 0.0])
     return np.reshape(peaks, (-1, 4))
+
+
+def _pruned(curve: Curve, cells: Spectrum) -> Curve:
+    """Without the peaks that have come to fit only the scatter."""
+    weights = np.minimum(cells.counts, MOST_COUNTS)
+    while len(curve.peaks):
+        each, background = curve.resonances(cells.frequency_hz), curve.background(cells.frequency_hz)
+        ratio = cells.density / (background + each.sum(axis=0))
+        without = cells.density / (background + (1 - np.eye(len(each))) @ each)
+        gains = (without - np.log(without) - ratio + np.log(ratio)) @ weights
+        if gains.min() >= LEAST_GAIN:
+            break
+        curve = replace(curve, peaks=np.delete(curve.peaks, gains.argmin(), axis=0))
+    return curve
 
 
 def _prior(curve: Curve) -> np.ndarray:
@@ -204,6 +233,6 @@ def _split(spectrum: Spectrum, curve: Curve) -> Curve:
         peaks[[n, -1], FREQUENCY] += np.exp(peaks[n, LOG_WIDTH]) * np.array([-0.6, 0.6])
         peaks[[n, -1], LOG_WIDTH:SLOPE] -= np.log(2)
         two, cost_of_two = _fit(replace(curve, peaks=peaks), cells)
-        if cost_of_two < cost - SPLIT_GAIN:
+        if cost_of_two < cost - LEAST_GAIN:
             curve = _fit(two, cells_for(spectrum, two))[0]
     return curve

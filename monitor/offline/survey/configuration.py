@@ -57,8 +57,11 @@ def _machine(findings: Findings) -> Iterator[str]:
         rated_rpm = rated[0] if rated else float(f"{speed_rpm:.4g}")
         yield _key("rated_speed_rpm", rated_rpm, "as recorded: change it if the machine was not at speed")
     for quantity, unit in (("speed", "rpm"), ("load", "MW")):
-        if (channel := channel_of(findings.process, quantity, unit)) and channel.name != quantity:
-            yield _key(f"{quantity}_channel", channel.name, "" if channel.unit else f"taken to be in {unit}")
+        channel = channel_of(findings.process, quantity, unit)
+        if channel and not channel.unit:
+            yield f"# To use {_toml(channel.name)}, name it as {quantity}_channel and give it [files] units."
+        elif channel and channel.name != quantity:
+            yield _key(f"{quantity}_channel", channel.name)
 
 
 def _files(files: FileSettings, gauges: list[GaugeSurvey]) -> list[str]:

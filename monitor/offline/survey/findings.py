@@ -65,6 +65,8 @@ def survey_files(paths: Sequence[Path], options: FileOptions, tip_radius_mm: flo
     if speed := channel_of(process, "speed", "rpm"):
         slowest, fastest = np.percentile(speed.values, USUAL_PERCENTILES) * (worth(speed.unit, "rpm") or 1)
         speeds_rpm = (float(slowest), float(fastest)) if fastest > 0 else None
+        if not speed.unit:
+            recordings.notes.append(f"{speed.name} has no unit, and is taken as rpm: give it [files] units")
     elif wheels and wheels.speed_rpm:
         speeds_rpm = wheels.speed_rpm, wheels.speed_rpm
     gauges = []

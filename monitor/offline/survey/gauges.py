@@ -107,7 +107,7 @@ class GaugeSurvey:
             place = f"{mode.frequency_hz:.2f}{doubt} Hz"
         damping = f"no decrement ({mode.note})"
         if mode.decrement and mode.decrement_error is not None:
-            damping = f"decrement {mode.decrement:.2g} ± {max(mode.decrement_error / mode.decrement, 0.01):.0%}"
+            damping = f"decrement {mode.decrement:.2g} ± {mode.decrement_error / mode.decrement:.0%}"
         return f"{place}, {mode.rms:.3g}{unit} rms, {damping}"
 
 
