@@ -12,6 +12,8 @@ SAME_PEAK = 0.002  # of the frequency: the grid, and so the shaft, wanders by ab
 LEAST_DECREMENT = 5e-4  # less than steel itself gives
 MOST_DECREMENT = 0.3  # a wider hump may as well be the force's, or a filter's
 PROMINENCE = 1.8  # over the curve on both sides
+TOWERING = 20  # over the rest of the curve, which leakage cannot explain
+LEAST_TAPERED = 0.2  # share of a lesser peak that a taper must leave
 WEAKEST = 1e-3  # of the strongest in amplitude: below it lie the products of rounding and distortion
 STEADY = 0.04  # variance of the squared envelope over its mean², which is 1 for a random response
 LEAST_DOUBT = 0.03  # of a decrement, since the curve is not exact
@@ -63,15 +65,20 @@ class _Fitted:
         return groups
 
     def _stands_out(self, n: int) -> bool:
-        """A resonance that only fills a corner of the background is no peak."""
+        """A resonance that only fills a corner of the background, or fits leakage, is no peak."""
         offset_hz = self.cells.frequency_hz - self.centres_hz[n]
         top = int(np.argmin(abs(offset_hz)))
         near = abs(offset_hz) < max(12 * self.widths_hz[n], BAND_BINS * self.cells.width_hz[top])
         sides = [self.density[side] for side in (near & (offset_hz < 0), near & (offset_hz > 0))]
+        band_hz = self.centres_hz[n] + np.array([-1, 1]) * max(self.widths_hz[n], self.cells.width_hz[top])
         return bool(
             self.decrements[n] < MOST_DECREMENT
             and self.shares[n, top] > 1 - 1 / PROMINENCE
             and all(len(side) and self.density[top] > PROMINENCE * side.min() for side in sides)
+            and (
+                self.shares[n, top] > 1 - 1 / TOWERING
+                or self.transforms.tapered_share(*band_hz) > LEAST_TAPERED
+            )
         )
 
     def judge(self, group: np.ndarray) -> list[Peak]:
@@ -109,7 +116,7 @@ class _Fitted:
 
     def _line(self, group: np.ndarray) -> Peak:
         rms = float(np.sqrt(self.mean_squares[group].sum()))
-        note = "a steady line: a forced tone, or a mode too lightly damped for a record this short"
+        note = "steady: a forced tone, or a mode too lightly damped for this short a record"
         return Peak(self._mean(self.centres_hz, group), self.transforms.bin_hz / 2, rms, True, note=note)
 
     def _mode(self, group: np.ndarray) -> Peak:

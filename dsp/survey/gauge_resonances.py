@@ -32,7 +32,8 @@ MOST_PEAKS, MOST_ROUNDS, MOST_STEPS = 40, 8, 40
 SETTLED = 0.05  # fall of the cost in a step
 LEAST_GAIN = 12.0  # fall of the cost that earns a peak its place
 NEIGHBOURS = 8  # cells to each side, over which a new peak must stand too
-MOST_SPLIT = 6
+MOST_SPLIT, MOST_REOPENED = 6, 3
+SURE_GAIN = 1000.0  # of a peak whose place no other could take
 
 FREQUENCY, LOG_WIDTH, LOG_STRENGTH, SLOPE = range(4)
 
@@ -88,8 +89,7 @@ def fit_resonances(spectrum: Spectrum) -> Curve:
             curve = _pruned(curve, cells_for(spectrum, curve))
         if len(curve.peaks) <= before:
             break
-    curve = _split(spectrum, curve)
-    return _pruned(curve, cells_for(spectrum, curve))
+    return _thinned(spectrum, _split(spectrum, _reopened(spectrum, curve)))
 
 
 def cells_for(spectrum: Spectrum, curve: Curve) -> Spectrum:
@@ -156,17 +156,47 @@ def _excesses(spectrum: Spectrum, curve: Curve) -> np.ndarray:
     return np.reshape(peaks, (-1, 4))
 
 
+def _gains(curve: Curve, cells: Spectrum) -> np.ndarray:
+    """How much the cost would rise without each peak, if nothing else moved."""
+    each, background = curve.resonances(cells.frequency_hz), curve.background(cells.frequency_hz)
+    ratio = cells.density / (background + each.sum(axis=0))
+    without = cells.density / (background + (1 - np.eye(len(each))) @ each)
+    return (without - np.log(without) - ratio + np.log(ratio)) @ np.minimum(cells.counts, MOST_COUNTS)
+
+
 def _pruned(curve: Curve, cells: Spectrum) -> Curve:
     """Without the peaks that have come to fit only the scatter."""
-    weights = np.minimum(cells.counts, MOST_COUNTS)
-    while len(curve.peaks):
-        each, background = curve.resonances(cells.frequency_hz), curve.background(cells.frequency_hz)
-        ratio = cells.density / (background + each.sum(axis=0))
-        without = cells.density / (background + (1 - np.eye(len(each))) @ each)
-        gains = (without - np.log(without) - ratio + np.log(ratio)) @ weights
-        if gains.min() >= LEAST_GAIN:
-            break
+    while len(curve.peaks) and (gains := _gains(curve, cells)).min() < LEAST_GAIN:
         curve = replace(curve, peaks=np.delete(curve.peaks, gains.argmin(), axis=0))
+    return curve
+
+
+def _thinned(spectrum: Spectrum, curve: Curve) -> Curve:
+    """Without the peaks whose work a neighbour, or the background, can take over."""
+    cells = cells_for(spectrum, curve)
+    curve, cost = _fit(_pruned(curve, cells), cells)
+    gains = _gains(curve, cells)
+    order = np.argsort(-gains)
+    curve = replace(curve, peaks=curve.peaks[order])
+    for n in np.flatnonzero(gains[order] < SURE_GAIN)[::-1]:
+        fewer, cost_of_fewer = _fit(replace(curve, peaks=np.delete(curve.peaks, n, axis=0)), cells)
+        if cost_of_fewer < cost + LEAST_GAIN:
+            curve, cost = fewer, cost_of_fewer
+    return curve
+
+
+def _reopened(spectrum: Spectrum, curve: Curve) -> Curve:
+    """A peak that has shrunk between two cells cannot cross either, so it is tried beyond each."""
+    cells = cells_for(spectrum, curve)
+    curve, cost = _fit(curve, cells)
+    for n in np.argsort(-curve.peaks[:, LOG_STRENGTH])[:MOST_REOPENED]:
+        centre_hz, log_width = curve.peaks[n, :LOG_STRENGTH]
+        cell_hz = _cell_hz(spectrum, centre_hz)
+        for side in (-1, 1) if np.exp(log_width) < cell_hz / 4 else ():
+            peaks = curve.peaks.copy()
+            peaks[n, :LOG_STRENGTH] = centre_hz + side * cell_hz, np.log(cell_hz / 2)
+            if (moved := _fit(replace(curve, peaks=peaks), cells))[1] < cost:
+                curve, cost = moved
     return curve
 
 

@@ -65,6 +65,12 @@ class Transforms:
         bins = Spectrum(frequency_hz, density, ones * self.bin_hz, ones * len(self.rows))
         return bins.pooled(bins.cells_of(FINEST_CELL))
 
+    def tapered_share(self, low_hz: float, high_hz: float) -> float:
+        """How much of a band's density Hann's taper leaves: none of what only leaks in from elsewhere."""
+        band = self.rows[:, max(round(low_hz / self.bin_hz) - 1, 0) : round(high_hz / self.bin_hz) + 2]
+        tapered = band[:, 1:-1] - (band[:, :-2] + band[:, 2:]) / 2
+        return float(np.mean(abs(tapered) ** 2) / 1.5 / np.mean(abs(band[:, 1:-1]) ** 2))
+
     def band_power(self, low_hz: float, high_hz: float) -> np.ndarray:
         """The squared envelope of a band through each segment. Its mean is the band's mean square."""
         band = self.rows[:, max(round(low_hz / self.bin_hz), 1) : round(high_hz / self.bin_hz) + 1]

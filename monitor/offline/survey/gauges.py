@@ -17,6 +17,7 @@ MATTERS = 0.05  # of the strongest peak's amplitude: a weaker one barely changes
 STEADY_SPEED = 0.02  # of the speed: over a wider range, the orders run into each other
 NOTABLY_DEAD = 0.01
 FREQUENCY_DOUBT_HZ = 0.25  # a standard error that is worth showing
+LISTED = 8  # modes in the summary
 SHOWN_SAMPLES, SHOWN_CYCLES, SHOWN_BANDS = 2000, 25, 400
 SLOW = 0.9  # correlation of one sample with the next, above which a channel without peaks is not noise
 
@@ -87,7 +88,9 @@ class GaugeSurvey:
         if self.rate_hz:
             length = f"{self.samples / self.rate_hz:.4g} s at {self.rate_hz:g} Hz"
         level = f"{length}, {self.rms:.3g}{unit} rms" if self.rms is not None else "dead"
-        lines = [f"mode at {self._mode_text(mode, unit)}" for mode in self.modes]
+        lines = [self._mode_text(mode, unit) for mode in self.modes[:LISTED]]
+        if weaker := self.modes[LISTED:]:
+            lines.append(f"{len(weaker)} weaker peaks, which --json lists")
         if self.hum:
             each = ", ".join(f"{p.rms:.3g}{unit} rms at {p.frequency_hz:.1f} Hz" for p in self.hum)
             lines.append(f"mains hum of {self.mains_hz} Hz: {each}")
@@ -108,7 +111,7 @@ class GaugeSurvey:
         damping = f"no decrement ({mode.note})"
         if mode.decrement and mode.decrement_error is not None:
             damping = f"decrement {mode.decrement:.2g} ± {mode.decrement_error / mode.decrement:.0%}"
-        return f"{place}, {mode.rms:.3g}{unit} rms, {damping}"
+        return f"{'line' if mode.forced else 'mode'} at {place}, {mode.rms:.3g}{unit} rms, {damping}"
 
 
 def survey_gauge(gauge: Gauge, speeds_rpm: tuple[float, float] | None) -> GaugeSurvey:
