@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.survey.gauge_resonances import FREQUENCY, LOG_WIDTH, Curve, cells_for, standard_errors
+from dsp.survey.gauge_resonances import FREQUENCY, LEAST_GAIN, LOG_WIDTH, Curve, cells_for, standard_errors
 from dsp.survey.gauge_ring_down import free_decay
 from dsp.survey.gauge_spectrum import Spectrum, Transforms
 
@@ -74,12 +74,20 @@ class _Fitted:
         return bool(
             self.decrements[n] < MOST_DECREMENT
             and self.shares[n, top] > 1 - 1 / PROMINENCE
+            and self._gain_at_core(n, top) > LEAST_GAIN
             and all(len(side) and self.density[top] > PROMINENCE * side.min() for side in sides)
             and (
                 self.shares[n, top] > 1 - 1 / TOWERING
                 or self.transforms.tapered_share(*band_hz) > LEAST_TAPERED
             )
         )
+
+    def _gain_at_core(self, n: int, top: int) -> float:
+        """Of the likelihood. A resonance may earn its place by its tails alone, beyond a filter's edge."""
+        cells, half_hz = self.cells, BAND_WIDTHS * max(self.widths_hz[n], self.cells.width_hz[top])
+        core = abs(cells.frequency_hz - self.centres_hz[n]) < half_hz
+        ratio, rest = (cells.density / self.density)[core], np.maximum(1 - self.shares[n, core], 1e-12)
+        return float(cells.counts[core] @ (ratio / rest + np.log(rest) - ratio))
 
     def judge(self, group: np.ndarray) -> list[Peak]:
         if self._is_steady(group):

@@ -33,7 +33,15 @@ from monitor.cli import (
 from monitor.cli.console import err
 
 PANELS: dict[str, list[Callable[..., None]]] = {
-    "Start here": [demo.demo, survey.survey, configure.init, configure.check, run.run, run.replay, query.query],
+    "Start here": [
+        demo.demo,
+        survey.survey,
+        configure.init,
+        configure.check,
+        run.run,
+        run.replay,
+        query.query,
+    ],
     "Data and assessments": [
         forecast.forecast,
         inspect.inspect,

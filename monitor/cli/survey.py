@@ -16,7 +16,9 @@ def survey(
     written: Annotated[
         Path | None, typer.Option("--out", metavar="plant.toml", help="Write a configuration, as a new file.")
     ] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="OUT.html", help="Write the plots, as one page.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="OUT.html", help="Write the plots, as one page.")
+    ] = None,
     config: Annotated[
         Path | None, typer.Option("--config", "-c", help="Take its settings for files; it needs no others.")
     ] = None,

@@ -67,7 +67,9 @@ def parse_toml(path: Path) -> dict[str, Any]:
         raise UserError(f"{path}: not valid TOML: {error}. {_toml_cure(str(error), text)}".strip()) from error
     if places := list(_still_to_fill_in(document)):
         listed = "".join(f"\n  {place}" for place in places)
-        raise UserError(f'{path} is not finished. Replace "{FILL_IN}", quotes and all, with your value of:{listed}')
+        raise UserError(
+            f'{path} is not finished. Replace "{FILL_IN}", quotes and all, with your value of:{listed}'
+        )
     return document
 
 

@@ -51,7 +51,13 @@ def test_a_mass_on_a_spring_integrated_in_time(random):
 @pytest.mark.parametrize("noise", [0, 0.02])
 @pytest.mark.parametrize(
     ("decrement", "seconds", "blows_s"),
-    [(0.002, 5, [0]), (0.002, 20, [1]), (0.1, 2, [0.5]), (0.02, 20, range(0, 20, 2)), (0.01, 20, [1, 4.3, 11])],
+    [
+        (0.002, 5, [0]),
+        (0.002, 20, [1]),
+        (0.1, 2, [0.5]),
+        (0.02, 20, range(0, 20, 2)),
+        (0.01, 20, [1, 4.3, 11]),
+    ],
 )
 def test_ring_downs(decrement, seconds, blows_s, noise, random):
     values = ring_downs(127.3, decrement, 2000, seconds, blows_s)

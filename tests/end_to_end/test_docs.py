@@ -39,7 +39,12 @@ def shell(folder, scripts):
 
 @pytest.mark.slow
 def test_getting_started_and_the_report(tmp_path):
-    shell(tmp_path, examples("getting-started.md", "sh"))
+    shutil.copytree(ROOT / "config", tmp_path / "config")
+    printed = shell(tmp_path, examples("getting-started.md", "sh"))
+    assert re.search(r"mode at 12(6\.[5-9]|7\.[0-4])", printed) and re.search(r"W1/\d+/", printed)
+    [wheel] = tomllib.loads((tmp_path / "wheel.toml").read_text("utf-8"))["wheels"]
+    assert wheel["blades"] == 60 and wheel["modes"][0]["frequency_hz"] == pytest.approx(127, rel=0.03)
+    assert (tmp_path / "blade.html").exists() and (tmp_path / "wheel.html").exists()
     assert (tmp_path / "results/trends.csv").exists()
     [program] = examples("getting-started.md", "python")
     life_h, stored, rms_mpa, damage = map(

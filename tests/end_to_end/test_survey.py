@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import tomllib
 
 import h5py
@@ -18,6 +19,8 @@ from monitor.settings.load import load_settings
 from testkit.commands import bladelife, replay, write
 from testkit.gauge_responses import random_response
 
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-gpu"]
 VALUES = {
     "fatigue_limit_mpa": 400,
     "knee_cycles": 5e6,
@@ -42,8 +45,10 @@ def fill_in(config):
 
 def test_only_what_no_recording_tells_is_left_and_nothing_runs_without_it(tmp_path):
     flat, config = np.ones(len(STRESS)), tmp_path / "plant.toml"
-    header = "time,root \"A\" (µm/m),bridge (V),spare (MPa),Shaft (rpm),load (MW),steam temp (°C)"
-    file = table(tmp_path / "a.csv", header, TIMES_S, STRESS, STRESS / 100, flat, 2999 * flat, TIMES_S, 500 * flat)
+    header = 'time,root "A" (µm/m),bridge (V),spare (MPa),Shaft (rpm),load (MW),steam temp (°C)'
+    file = table(
+        tmp_path / "a.csv", header, TIMES_S, STRESS, STRESS / 100, flat, 2999 * flat, TIMES_S, 500 * flat
+    )
     found = json.loads(bladelife("survey", file, "--json", "--out", config).stdout)
     assert [gauge["state"] for gauge in found["gauges"]] == ["vibrating", "vibrating", "dead"]
     assert found["gauges"][0]["modes"][0]["frequency_hz"] == approx(127, abs=0.5)
@@ -59,7 +64,7 @@ def test_only_what_no_recording_tells_is_left_and_nothing_runs_without_it(tmp_pa
     assert "already there" in bladelife("survey", file, "--out", config, status=2).stderr
     machine = load_settings(fill_in(config)).machine
     assert (machine.speed_channel, machine.rated_speed_rpm) == ("Shaft", 3000)
-    assert [point["cumulative_damage"] > 0 for point in replay(config, file)] == [True, True]
+    assert [point["damage"] > 0 for point in replay(config, file)] == [True, True]
 
 
 def test_a_file_with_no_rate_gives_what_it_can_until_one_is_given(tmp_path):
@@ -71,8 +76,12 @@ def test_a_file_with_no_rate_gives_what_it_can_until_one_is_given(tmp_path):
     assert load_settings(fill_in(tmp_path / "a.toml")).files.sample_rate_hz == 1000
 
     given = write(tmp_path / "files.toml", '[files]\nsample_rate_hz = 2000\nunits = { g1 = "MPa" }')
-    assert re.search("mode at 25[34]", bladelife("survey", file, "-c", given, "--out", tmp_path / "b.toml").stdout)
-    assert tomllib.loads((tmp_path / "b.toml").read_text())["files"] == tomllib.loads(given.read_text())["files"]
+    assert re.search(
+        "mode at 25[34]", bladelife("survey", file, "-c", given, "--out", tmp_path / "b.toml").stdout
+    )
+    assert (
+        tomllib.loads((tmp_path / "b.toml").read_text())["files"] == tomllib.loads(given.read_text())["files"]
+    )
 
 
 @pytest.mark.parametrize("header", ["opr,p1,p2", "opr (s),p1 (s),p2 (s)", ""])
@@ -82,6 +91,11 @@ def test_columns_that_only_rise_are_pulses(tmp_path, header):
     found = recordings.read_recordings([file], FileOptions())
     assert not found.gauges
     assert np.array(list(found.arrivals.values())) == approx(np.add.outer([0, 0.003, 0.007], marks_s))
+
+
+def test_the_measured_run_up_is_read_as_it_is(reference):
+    found = survey_files([reference / "data/tip_timing/run_up_3probe_blade1.csv"], FileOptions(), 162).json()
+    assert not found["gauges"] and found["wheels"][0]["modes"][0]["frequency_hz"] == approx(126.3, abs=1)
 
 
 def test_a_bounded_part_is_taken_from_all_over_long_recordings(tmp_path, monkeypatch):
@@ -94,6 +108,7 @@ def test_a_bounded_part_is_taken_from_all_over_long_recordings(tmp_path, monkeyp
     assert gauge.samples <= 40_000 and gauge.modes[0].frequency_hz == approx(127, abs=0.5)
 
 
+@pytest.mark.skipif(not CHROMIUM, reason="Chromium is absent")
 def test_the_page_draws_offline_and_names_stay_text(tmp_path):
     playwright = pytest.importorskip("playwright.sync_api")
     name = "</script><b id=bold>g1"
@@ -102,7 +117,7 @@ def test_the_page_draws_offline_and_names_stay_text(tmp_path):
         data.attrs.update(fs=1000.0, unit="<i>V</i>", names=[name, "g2"])
     write(tmp_path / "a.html", survey_html(survey_files([tmp_path / "a.h5"], FileOptions(), None)))
     with playwright.sync_playwright() as driver:
-        page, asked = launch(driver).new_page(), []
+        page, asked = driver.chromium.launch(executable_path=CHROMIUM, args=OFFLINE).new_page(), []
         page.on("request", lambda request: asked.append(request.url))
         page.goto((tmp_path / "a.html").as_uri())
         assert name in page.inner_text("body") and not page.query_selector("#bold")

@@ -135,9 +135,7 @@ def survey_gauge(gauge: Gauge, speeds_rpm: tuple[float, float] | None) -> GaugeS
     spectrum = transforms.spectrum()
     found.curve = fit_resonances(spectrum)
     found.spectrum = cells_for(spectrum, found.curve)
-    peaks = [
-        replace(peak, rms=peak.rms * found.rms) for peak in peaks_of(transforms, spectrum, found.curve)
-    ]
+    peaks = [replace(peak, rms=peak.rms * found.rms) for peak in peaks_of(transforms, spectrum, found.curve)]
     found.modes = peaks
     if gauge.rate_hz:
         _sort_lines(found, speeds_rpm)
@@ -152,7 +150,9 @@ def survey_gauge(gauge: Gauge, speeds_rpm: tuple[float, float] | None) -> GaugeS
         slow = np.diff(values).var(dtype=float) < 2 * (1 - SLOW) * found.rms**2 and not peaks
         found.state = "slow" if slow else "noise"
         shown = "slow changes" if slow else "hum and noise" if found.hum else "noise"
-        found.warnings.append(f"it shows no mode, only {shown}: the blade is still, or the gauge is not on it")
+        found.warnings.append(
+            f"it shows no mode, only {shown}: the blade is still, or the gauge is not on it"
+        )
     _keep_waveform(found, values)
     return found
 

@@ -79,7 +79,9 @@ def _spectrum(gauge: GaugeSurvey, unit: str) -> go.Figure:
 
 
 def _waveforms(gauge: GaugeSurvey, unit: str) -> go.Figure:
-    figure = make_subplots(1, 2, subplot_titles=["Range of all that was surveyed", "Around the largest swing"])
+    figure = make_subplots(
+        1, 2, subplot_titles=["Range of all that was surveyed", "Around the largest swing"]
+    )
     step_s, line = 1 / (gauge.rate_hz or 1), {"color": SIGNAL, "width": 1}
     times_s = np.linspace(0, gauge.samples * step_s, gauge.extremes.shape[1], endpoint=False)
     for values, fill in zip(gauge.extremes, ("none", "tonexty"), strict=True):

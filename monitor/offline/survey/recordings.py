@@ -209,4 +209,6 @@ def _read_pulses(paths: Sequence[Path], options: FileOptions, found: Recordings)
             found.notes.append(f"only the first {count:,} pulses are surveyed")
             break
     # Files that overlap give their shared pulses twice.
-    found.arrivals = {name: np.unique(np.concatenate([[], *parts[name]])) for name in sorted(options.arrivals)}
+    found.arrivals = {
+        name: np.unique(np.concatenate([[], *parts[name]])) for name in sorted(options.arrivals)
+    }
