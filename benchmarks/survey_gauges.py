@@ -28,7 +28,8 @@ def trial(rung, decrement, seconds, random):
 def main():
     random = np.random.default_rng(0)
     print(
-        f"| Of {TRIALS} records | Decrement | Seconds | Within 0.5 Hz | Decrement given | Within 40% | False mode |"
+        f"| Of {TRIALS} records | Decrement | Seconds "
+        "| Within 0.5 Hz | Decrement given | Within 40% | False mode |"
     )
     print("|---" * 7 + "|")
     for name, cases in (("Random", RANDOM), ("Ring-down", RUNG)):

@@ -29,6 +29,7 @@ def configuration(findings: Findings, files: FileSettings) -> str:
             "# until you have given it. Every key is described in docs/configuration.md.",
         ],
         _machine(findings),
+        ["[store]", _key("path", "var", "where `run` keeps the damage; it needs a [source] too")],
         _files(files, live),
         _material(live),
         *map(_gauge, findings.gauges),
