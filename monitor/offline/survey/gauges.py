@@ -206,8 +206,9 @@ def _judge_rate(found: GaugeSurvey, rate_hz: float) -> None:
         found.least_rate_hz = highest_hz / HIGHEST_REBUILT
         if not found.rate_is_enough:
             found.warnings.append(
-                f"the rate is too low: {highest_hz:.1f} Hz is {highest_hz / rate_hz:.2f} of it, and peaks "
-                f"are rebuilt up to {HIGHEST_REBUILT}. Sample at {np.ceil(found.least_rate_hz):.0f} Hz or more"
+                f"the rate is too low: {highest_hz:.1f} Hz is {highest_hz / rate_hz:.2f} of it, "
+                f"and peaks are rebuilt up to {HIGHEST_REBUILT}. "
+                f"Sample at {np.ceil(found.least_rate_hz):.0f} Hz or more"
             )
 
 

@@ -74,7 +74,8 @@ def _spectrum(gauge: GaugeSurvey, unit: str) -> go.Figure:
             "exponentformat": "power",
             "range": [max(shown.min(), shown.max() - SHOWN_DECADES) - 0.3, shown.max() + 1],
         },
-        xaxis_dtick="D2",
+        xaxis_tickvals=np.outer(10.0 ** np.arange(-6, 7), [1, 2, 5]).ravel().tolist(),
+        xaxis_tickformat=",~r",
     )
 
 
@@ -86,7 +87,6 @@ def _waveforms(gauge: GaugeSurvey, unit: str) -> go.Figure:
     times_s = np.linspace(0, gauge.samples * step_s, gauge.extremes.shape[1], endpoint=False)
     for values, fill in zip(gauge.extremes, ("none", "tonexty"), strict=True):
         figure.add_scatter(x=times_s, y=values, fill=fill, line=line, name="", row=1, col=1)
-    times_s = np.arange(len(gauge.waveform)) * step_s
-    figure.add_scatter(x=times_s, y=gauge.waveform, line=line, name="", row=1, col=2)
+    figure.add_scatter(x0=0, dx=step_s, y=gauge.waveform, line=line, name="", row=1, col=2)
     figure.update_xaxes(title="Time, s" if gauge.rate_hz else "Samples").update_yaxes(title=unit)
     return figure.update_layout(height=280, showlegend=False)
