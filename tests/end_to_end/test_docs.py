@@ -39,7 +39,12 @@ def shell(folder, scripts):
 
 @pytest.mark.slow
 def test_getting_started_and_the_report(tmp_path):
-    shell(tmp_path, examples("getting-started.md", "sh"))
+    shutil.copytree(ROOT / "config", tmp_path / "config")
+    printed = shell(tmp_path, examples("getting-started.md", "sh"))
+    assert re.search(r"mode at 12(6\.[5-9]|7\.[0-4])", printed) and re.search(r"W1/\d+/", printed)
+    [wheel] = tomllib.loads((tmp_path / "wheel.toml").read_text("utf-8"))["wheels"]
+    assert wheel["blades"] == 60 and wheel["modes"][0]["frequency_hz"] == pytest.approx(127, rel=0.03)
+    assert (tmp_path / "blade.html").exists() and (tmp_path / "wheel.html").exists()
     assert (tmp_path / "results/trends.csv").exists()
     [program] = examples("getting-started.md", "python")
     life_h, stored, rms_mpa, damage = map(
@@ -69,11 +74,12 @@ def test_a_plan(tmp_path):
 @pytest.mark.slow
 def test_assessments(tmp_path):
     shutil.copytree(ROOT / "config", tmp_path / "config")
-    parts = "".join(part for part in examples("assessments.md", "toml") if part.startswith("["))
+    pages = "assessments.md", "rotors.md", "cracks.md"
+    parts = "".join(part for page in pages for part in examples(page, "toml") if part.startswith("["))
     config = write(tmp_path / "plant.toml", gauge_toml(1) + '[store]\npath = "var"\n' + parts)
     bladelife("simulate", tmp_path / "plant.h5", "--config", config, "--seconds", 5)
     bladelife("replay", tmp_path / "plant.h5", "--config", config, "--store", tmp_path / "var")
-    assert "1.4 mm deep" in shell(tmp_path, examples("assessments.md", "sh"))
+    assert "1.4 mm deep" in shell(tmp_path, examples("assessments.md", "sh") + examples("cracks.md", "sh"))
 
 
 @pytest.mark.skipif(not (shutil.which("mbpoll") and shutil.which("curl")), reason="needs mbpoll and curl")
