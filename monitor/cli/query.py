@@ -10,8 +10,9 @@ from monitor.errors import UserError
 
 METHOD_HELP = (
     "life, status, alarms, figures, history, histogram, events, crossings, waves, operating_map, fleet, "
-    "starts, forecast, corrections, coverage, updates or acknowledge."
+    "starts, forecast, corrections, coverage, waveform, waterfall, captures, capture, updates or acknowledge."
 )
+WHOLE = "--json gives every value."
 
 
 def query(
@@ -109,6 +110,20 @@ def _readable(method: str, result: dict[str, Any]) -> Any:
             return corrections_table(result["corrections"])
         case "coverage":
             return coverage_tables(result)
+        case "waveform" | "capture":
+            peaks = result["spectrum"]["peaks"] if result["spectrum"] else []
+            about = {key: value for key, value in result.items() if not isinstance(value, list | dict)}
+            return Group(
+                fields_table(about), "", rows_table(peaks) if peaks else "No peak stands out.", WHOLE
+            )
+        case "waterfall":
+            rows = _rows(result, "time speed_rpm amplitude_mpa")
+            for row in rows:
+                lines = [each or 0 for each in row["amplitude_mpa"]]
+                row |= {"peak_mpa": max(lines), "peak_hz": lines.index(max(lines)) * result["step_hz"]}
+            return Group(table(rows, "time speed_rpm peak_hz peak_mpa", "No spectra."), WHOLE)
+        case "captures":
+            return table(result["captures"], "time subject", "No alarm has a capture.")
         case "fleet":
             return fleet_table(result["points"]) if result["points"] else "No points."
     return fields_table(result)

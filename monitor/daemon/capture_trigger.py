@@ -1,13 +1,35 @@
 """Decides which blocks are worth capturing."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from acquisition.block import Block
 from acquisition.captures import Captures
 from monitor.points.point import Point
+from monitor.records.captured import CAPTURED, Captured, CapturedPart
+from monitor.records.checkpoint import Checkpoint
+from monitor.settings.root import Settings
 from monitor.settings.sources import CaptureSettings
+
+
+def with_captured(checkpoint: Checkpoint, settings: Settings) -> Checkpoint:
+    """Add what a query needs to find the captures and to read them."""
+    if not settings.captures:
+        return checkpoint
+    parts = {
+        gauge.name: CapturedPart(
+            [gauge.channel_name], gauge.mpa_per_unit, settings.materials[gauge.material].youngs_modulus_mpa
+        )
+        for gauge in settings.gauges
+    }
+    for wheel in settings.wheels:
+        parts[wheel.name] = CapturedPart(
+            list(wheel.probe_channels), blades=wheel.blades, tip_radius_mm=wheel.tip_radius_mm
+        )
+    captured = Captured(str(settings.captures.path.absolute()), parts)
+    return replace(checkpoint, states={**checkpoint.states, CAPTURED: captured.state()})
 
 
 class CaptureTrigger:

@@ -126,7 +126,7 @@ class Committer:
     def _take(self, checkpoint: Checkpoint) -> None:
         if checkpoint.points:
             self._ended, self._measured = checkpoint is self._final, True
-            self._latest = Checkpoint(checkpoint.time_ns, checkpoint.points)
+            self._latest = Checkpoint(checkpoint.time_ns, checkpoint.points, waveforms=checkpoint.waveforms)
         figures = self.snapshot.points
         if self._forecaster.refresh(self._latest.points, every=self._ended) or checkpoint.points:
             points = [self._forecaster.added_to(point) for point in self._latest.points]
@@ -148,7 +148,13 @@ class Committer:
         news = news or _health(status) != _health(before.status)
         if news or time.monotonic() - self._served_at > IDLE_SNAPSHOT_S:
             self.snapshot = Snapshot(
-                self._machine, before.sequence + 1, figures, status, alarms, checkpoint.events
+                self._machine,
+                before.sequence + 1,
+                figures,
+                status,
+                alarms,
+                checkpoint.events,
+                self._latest.waveforms,
             )
             self._served_at = time.monotonic()
             self._publish(self.snapshot)

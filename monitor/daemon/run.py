@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager
 
 import numpy as np
 
+from monitor.daemon.capture_trigger import with_captured
 from monitor.daemon.committer import Committer
 from monitor.daemon.intake import Intake
 from monitor.daemon.systemd import notify, watchdog_period_s
@@ -47,7 +48,7 @@ def run(
         stack.enter_context(_stopping_on_signals(stop))
         store = stack.enter_context(Store(location, machine))
         saved, pipeline = store.load(), Pipeline(settings)
-        first = resume(pipeline, saved)
+        first = with_captured(resume(pipeline, saved), settings)
         intake = stack.enter_context(Intake(settings, pipeline))
         committer = Committer(settings, store, first, saved.states.get("alarms"), intake.status)
         del saved, first

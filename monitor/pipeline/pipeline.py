@@ -59,7 +59,7 @@ def _instruments(settings: Settings, conditions: Conditions) -> list[Instrument]
 class Pipeline:
     """`spread` is `map`, or a thread pool's `map` to feed instruments side by side with identical results.
 
-    Without a store to keep them, the `ledger`'s entries need not be made.
+    Without a store to keep them, the `ledger`'s entries and the spectra need not be made.
     """
 
     def __init__(
@@ -313,13 +313,17 @@ class Pipeline:
             "clocks": self.clocks.state(),
             "cursors": cursors | {"": np.array([self.heard_ns, self._next_number])},
         }
-        intervals, periods = {}, {}
+        intervals, periods, spectra = {}, {}, {}
         for life in self.lives:
             if life.intervals:
                 intervals[life.id], life.intervals = joined(life.intervals), []
             if life.periods:
                 periods[life.id], life.periods = Periods.joined(life.periods), []
-        return Checkpoint(self.time_ns, points, states, intervals, self.take_events(), periods, former)
+            if life.spectra:
+                spectra[life.id], life.spectra = life.spectra, []
+        waveforms = {id: point.waveform for id, point in self.points.items() if point.waveform}
+        measured = Checkpoint(self.time_ns, points, states, intervals, self.take_events(), periods, former)
+        return replace(measured, spectra=spectra, waveforms=waveforms)
 
     def _saved(self, life: Point, figures: Figures, exposure: Exposure) -> SavedPoint:
         if life.coverage not in self._numbers:

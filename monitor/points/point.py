@@ -25,6 +25,7 @@ from monitor.records.figures import Figures, Kind
 from monitor.records.intervals import blank_intervals
 from monitor.records.ledger import Periods, periods_of
 from monitor.records.operating_states import states_of
+from monitor.records.signals import Spectrum, Waveform
 from monitor.records.values import Json, iso_time, number
 from monitor.settings.materials import CriticalPoint
 
@@ -115,6 +116,9 @@ class Point:
         self._histogram = Histogram(self._limit_mpa)
         self.tallies = [Tally(), Tally()]
         self.corrections, self.loadings = np.empty(0, CORRECTED), Loadings()
+        self.spectra: list[Spectrum] = []
+        """A gauge's, not yet taken for a checkpoint."""
+        self.waveform: Waveform | None = None
 
     def former(self, saved: SavedPoint) -> Self:
         """An earlier life of this place, with the constants that it had."""
@@ -122,6 +126,7 @@ class Point:
         life.id, life.constants, life.watchers, life.intervals, life.periods = saved.id, constants, [], [], []
         life.curve = SNCurve(**constants["curve"]) if constants["curve"] else None
         life.k_d, life.earlier_damage = constants["k_d"], constants["earlier_damage"]
+        life.spectra, life.waveform = [], None
         life.restore(saved)
         return life
 

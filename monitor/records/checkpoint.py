@@ -11,6 +11,7 @@ from monitor.records.events import Event
 from monitor.records.exposure import Exposure
 from monitor.records.figures import Figures, Kind
 from monitor.records.ledger import Periods
+from monitor.records.signals import Spectrum, Waveform
 from monitor.records.values import Json
 
 if TYPE_CHECKING:
@@ -56,3 +57,7 @@ class Checkpoint:
     """Points whose life ends first. Their history is kept, and the same id may begin a new life."""
     renamed: Mapping[str, str] = field(default_factory=dict)
     """Old point id to new, applied before `points`."""
+    spectra: Mapping[str, Sequence[Spectrum]] = field(default_factory=dict)
+    """New ones, by point id."""
+    waveforms: Mapping[str, Waveform] = field(default_factory=dict)
+    """Each gauge's latest."""

@@ -1,11 +1,12 @@
 """What the daemon hands to the interfaces."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from monitor.records.alarm import Alarm
 from monitor.records.events import Event
 from monitor.records.figures import Figures
+from monitor.records.signals import Waveform
 from monitor.records.status import Status
 
 
@@ -20,3 +21,4 @@ class Snapshot:
     alarms: Sequence[Alarm] = ()
     events: Sequence[Event] = ()
     """Those since the snapshot before."""
+    waveforms: Mapping[str, Waveform] = field(default_factory=dict)

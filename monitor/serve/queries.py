@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 from pydantic import ConfigDict, Field, ValidationError, validate_call
@@ -24,7 +24,9 @@ from monitor.records.starts import starts_of
 from monitor.records.values import Json, time_ns
 from monitor.records.wheels import wheels_of
 from monitor.rpc import Code, QueryError
+from monitor.serve.captures import capture_of, captures_of
 from monitor.serve.latest import LatestSnapshot
+from monitor.serve.signals import waterfall_of, waveform_of
 from monitor.settings.load import validate
 from monitor.settings.plan import Plan
 from monitor.settings.section import Name
@@ -148,9 +150,8 @@ class Queries:
     def history(
         self, point: str, start: datetime | None = None, end: datetime | None = None, max_rows: Rows = 1000
     ) -> Json:
-        if start and end and time_ns(start) > time_ns(end):
-            raise QueryError(Code.BAD_PARAMETERS, "start is later than end")
-        return {"point": point, **self.reader.history(self._life_of(point), _ns(start), _ns(end), max_rows)}
+        span_ns = _span_ns(start, end)
+        return {"point": point, **self.reader.history(self._life_of(point), *span_ns, max_rows)}
 
     @method(slow=True)
     def histogram(self, point: str) -> Json:
@@ -230,6 +231,52 @@ class Queries:
         return {"point": point, **self.reader.coverage(self._life_of(point), limit)}
 
     @method(slow=True)
+    def waveform(self, point: str) -> Json:
+        gauge = self._gauge_of(point)
+        return waveform_of(self.reader, gauge, self.latest.snapshot().waveforms.get(gauge))
+
+    @method(slow=True)
+    def waterfall(
+        self,
+        point: str,
+        against: Literal["time", "speed"] = "time",
+        start: datetime | None = None,
+        end: datetime | None = None,
+        to_hz: Annotated[float, Field(ge=1e-3, le=1e9)] | None = None,
+        max_rows: Annotated[int, Field(ge=1, le=800)] = 200,
+        max_lines: Annotated[int, Field(ge=2, le=2048)] = 520,
+    ) -> Json:
+        span_ns = _span_ns(start, end)
+        return waterfall_of(self.reader, self._gauge_of(point), against, span_ns, to_hz, max_rows, max_lines)
+
+    @method(slow=True)
+    def captures(self, limit: Annotated[int, Field(ge=0, le=1000)] = 200) -> Json:
+        return captures_of(self.reader, self.latest.snapshot().alarms, limit)
+
+    @method(slow=True)
+    def capture(
+        self,
+        alarm: str | None = None,
+        subject: str | None = None,
+        time: datetime | None = None,
+        offset_s: Annotated[float, Field(ge=-3600, le=3600)] = 0.0,
+        channel: str | None = None,
+    ) -> Json:
+        """Without an alarm or an event, of the first that `captures` lists."""
+        if alarm is subject is time is None:
+            if not (held := self.captures()["captures"]):
+                return {"subject": None, "time": None, "spectrum": None}
+            subject, time = held[0]["subject"], datetime.fromisoformat(held[0]["time"])
+        elif alarm is not None:
+            alarms = {each.cause.id: each for each in self.latest.snapshot().alarms}
+            if alarm not in alarms:
+                raise QueryError(Code.BAD_PARAMETERS, _unknown("alarm", alarm, alarms))
+            subject, time = alarms[alarm].cause.subject, datetime.fromisoformat(alarms[alarm].since)
+        if subject is None or time is None:
+            raise QueryError(Code.BAD_PARAMETERS, "give an alarm, or an event's subject and time")
+        return capture_of(self.reader, subject, time_ns(time), offset_s, channel)
+
+    @method(slow=True)
     def fleet(self, limit: Rows = 100) -> Json:
         return {"points": self.reader.fleet(limit)}
 
@@ -250,6 +297,13 @@ class Queries:
             with suppress(KeyError):
                 return self.reader.point(point).id
         return self._known(point)
+
+    def _gauge_of(self, point: str) -> str:
+        """A mode's signal is that of its gauge."""
+        living = self.latest.snapshot().points.get(life := self._life_of(point))
+        if (kind := (living or self.reader.point(life).figures).kind) is not Kind.GAUGE:
+            raise QueryError(Code.BAD_PARAMETERS, f"{life!r} is a {kind}, and only a gauge has this")
+        return living.group if living and living.group else life
 
     def _known(self, point: str) -> str:
         points = self.latest.snapshot().points
@@ -322,6 +376,12 @@ def _unknown(what: str, name: str, known: Iterable[str]) -> str:
     listed = ", ".join(known[:12]) + (", ..." if len(known) > 12 else "")
     cure = did_you_mean(name, known, f"known: {listed or 'none'}", quoted=False)
     return f"unknown {what} {name!r}; {cure}"
+
+
+def _span_ns(start: datetime | None, end: datetime | None) -> tuple[int | None, int | None]:
+    if start and end and time_ns(start) > time_ns(end):
+        raise QueryError(Code.BAD_PARAMETERS, "start is later than end")
+    return _ns(start), _ns(end)
 
 
 def _ns(moment: datetime | None) -> int | None:

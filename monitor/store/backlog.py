@@ -1,6 +1,7 @@
 """Results waiting for the store, held within a bound while it is away."""
 
 from collections import defaultdict, deque
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,19 +11,22 @@ from monitor.records.checkpoint import Checkpoint, SavedPoint
 from monitor.records.events import Event, EventKind, note
 from monitor.records.intervals import INTERVAL
 from monitor.records.ledger import Periods
+from monitor.records.signals import Spectrum, Waveform, thinned
 from monitor.store.trends import coarsen
 from monitor.store.writer import Store
 
 MOST_ROWS = 100_000
 PERIOD_COSTS_ROWS = 4
 MOST_EVENTS = 20_000
+MOST_SPECTRA = 240  # of a gauge, in each series
 
 
 class Backlog:
-    """Later totals and states replace earlier ones, so only trends and events can grow.
+    """Later totals and states replace earlier ones, so only trends, spectra and events can grow.
 
     Past `most_rows`, neighbouring intervals and periods are merged: they get coarser, and sums stay exact.
     Past `most_events`, the oldest are dropped and counted: crossings last, and audit entries never.
+    Spectra are thinned as the store thins them.
     """
 
     def __init__(self, most_rows: int = MOST_ROWS, most_events: int = MOST_EVENTS):
@@ -42,6 +46,7 @@ class Backlog:
             self._sealed.append(checkpoint)
             return
         self._open = self._open or _Merger()
+        self._open.thin_spectra()  # only those that have had to wait
         self._open.add(checkpoint)
         if self._open.rows > self._most_rows:
             self._open.coarsen(self._most_rows // 2)
@@ -72,6 +77,8 @@ class _Merger:
         self.intervals: dict[str, bytearray] = defaultdict(bytearray)
         self.periods: dict[str, list[Periods]] = defaultdict(list)
         self.former: dict[str, SavedPoint] = {}
+        self.spectra: dict[tuple[str, bool], list[Spectrum]] = defaultdict(list)
+        self.waveforms: dict[str, Waveform] = {}
         self.events: list[Event] = []
         self.rows = self.dropped = 0
 
@@ -87,6 +94,19 @@ class _Merger:
             self.periods[point_id].append(periods)
         self.former.update((point.id, point) for point in checkpoint.former)
         self.events += checkpoint.events
+        self.waveforms.update(checkpoint.waveforms)
+        for point_id, spectra in checkpoint.spectra.items():
+            for spectrum in spectra:
+                self.spectra[point_id, spectrum.transient].append(spectrum)
+
+    def thin_spectra(self) -> None:
+        for held in self.spectra.values():
+            if len(held) > MOST_SPECTRA:
+                times_ns, peaks_mpa = (
+                    np.array([each.time_ns for each in held]),
+                    np.array([each.peak_mpa for each in held]),
+                )
+                held[:] = [held[place] for place in thinned(times_ns, peaks_mpa, MOST_SPECTRA * 7 // 8)]
 
     def coarsen(self, wanted_rows: int) -> None:
         most = max(wanted_rows // len(self.intervals), 1)
@@ -120,4 +140,8 @@ class _Merger:
         intervals = {point_id: np.frombuffer(held, INTERVAL) for point_id, held in self.intervals.items()}
         periods = {point_id: Periods.joined(parts) for point_id, parts in self.periods.items()}
         points, former = list(self.points.values()), list(self.former.values())
-        return Checkpoint(self.time_ns, points, self.states, intervals, events, periods, former)
+        spectra: dict[str, list[Spectrum]] = defaultdict(list)
+        for (point_id, _), series in self.spectra.items():
+            spectra[point_id] += series
+        merged = Checkpoint(self.time_ns, points, self.states, intervals, events, periods, former)
+        return replace(merged, spectra=spectra, waveforms=self.waveforms)

@@ -123,14 +123,14 @@ def _copy(reader: StoreReader, source: Connection, target: Connection, *added: E
         with reader.place.explaining():
             yield from source.execute(query).partitions(8192)
 
-    ledgers = [schema.ledger, schema.loadings] if has_ledger(source) else []
+    newer = [schema.ledger, schema.loadings, schema.spectra, schema.waveforms] if has_ledger(source) else []
     [[record]] = rows(schema.machines, "id", reader.key)
     machine = copy_row(schema.machines, record, replaced_ns=None)
     for part in rows(schema.states, "machine", reader.key):
         upsert(target, schema.states, [(machine, *row[1:]) for row in part])
     for point in chain.from_iterable(rows(schema.points, "machine", reader.key)):
         key = copy_row(schema.points, point, machine=machine)
-        for table in (schema.totals, schema.trends, schema.operating, *ledgers):
+        for table in (schema.totals, schema.trends, schema.operating, *newer):
             for part in rows(table, "point", point.id):
                 upsert(target, table, [(key, *row[1:]) for row in part])
     for part in rows(schema.events, "machine", reader.key):

@@ -102,6 +102,34 @@ loadings = Table(
     Column("loading", LargeBinary, nullable=False),
 )
 
+spectra = Table(
+    "spectra",
+    metadata,
+    Column("point", ForeignKey("points.id"), primary_key=True),
+    Column("time_ns", BigInteger, primary_key=True),
+    Column("transient", Integer, nullable=False),  # 1 if taken because the speed had changed
+    Column("epoch", Integer, nullable=False),  # how many corrections the machine had had
+    Column("rate_hz", Double, nullable=False),
+    Column("size", Integer, nullable=False),
+    Column("speed_rpm", Double),
+    Column("peak_mpa", Double, nullable=False),
+    Column("checksum", BigInteger, nullable=False),
+    Column("amplitudes", LargeBinary, nullable=False),
+    Index("spectra_by_series", "point", "transient"),
+)
+
+waveforms = Table(
+    "waveforms",
+    metadata,
+    Column("point", ForeignKey("points.id"), primary_key=True, autoincrement=False),
+    Column("start_ns", BigInteger, nullable=False),
+    Column("epoch", Integer, nullable=False),
+    Column("rate_hz", Double, nullable=False),
+    Column("speed_rpm", Double),
+    Column("checksum", BigInteger, nullable=False),
+    Column("samples", LargeBinary, nullable=False),
+)
+
 operating = Table(
     "operating",
     metadata,

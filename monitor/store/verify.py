@@ -1,5 +1,6 @@
 """Reading a whole record to see that it is sound."""
 
+import logging
 import math
 from collections.abc import Mapping, Sequence
 
@@ -16,10 +17,13 @@ from monitor.store.packing import from_json
 from monitor.store.reader import StoreReader
 from monitor.store.record import load_record
 from monitor.store.schema import events, machines, operating, trends
+from monitor.store.spectra import count_damaged
 
 MACHINE_STATES = ("timeline", "corrections", "clocks", "cursors")
 ROUNDING = 1e-7
 """Two sums of the same billion numbers, added in different orders, cannot differ by more."""
+
+log = logging.getLogger(__name__)
 
 
 def verify(reader: StoreReader) -> Json:
@@ -41,6 +45,13 @@ def verify_snapshot(reader: StoreReader, connection: Connection) -> Json:
         event_count = len([bool(from_json(detail)) for detail in details])
     except (ValueError, TypeError):
         raise StoreDamaged(place, "an entry in the event log is unreadable") from None
+    if damaged := count_damaged(connection, machine):
+        log.warning(
+            "%s: %d spectra or waveforms fail their checksums and are not shown. "
+            "No figure depends on them, but check the disk",
+            place,
+            damaged,
+        )
 
     row = connection.execute(select(machines).where(machines.c.id == machine)).one()
     return {

@@ -25,6 +25,7 @@ from monitor.store.location import locate, machine_names, machine_row, other_mac
 from monitor.store.record import load_record
 from monitor.store.revision import Revision, revise
 from monitor.store.schema import machines
+from monitor.store.spectra import SignalWriter
 from monitor.store.states import StateWriter, load_states
 
 __all__ = ["Store", "StoreUnavailable"]
@@ -49,7 +50,7 @@ class Store:
         self._connection: Connection | None = None
         self._within_transaction = False
         self._keys: dict[str, int] | None = None
-        self._writers: tuple[StateWriter, LoadingWriter] | None = None
+        self._writers: tuple[StateWriter, LoadingWriter, SignalWriter] | None = None
         self._unconfirmed: tuple[tuple[int, int], Checkpoint] | None = None
         self._landed: Checkpoint | None = None
         self._untidy: deque[int] = deque()
@@ -216,11 +217,13 @@ class Store:
             self._keys = None
             keys = self._point_keys(connection)
         lives = [*checkpoint.points, *checkpoint.former]
-        self._writers = states, loadings = self._writers or (StateWriter(self._key), LoadingWriter())
+        self._writers = self._writers or (StateWriter(self._key), LoadingWriter(), SignalWriter())
+        states, loadings, signals = self._writers
         size = points.save_points(connection, keys, lives) + loadings.save(connection, keys, lives)
         size += states.save(connection, checkpoint.states)
         size += ledger.add_periods(connection, keys, checkpoint.periods, self._commits)
         size += self._add_intervals(connection, keys, checkpoint.intervals)
+        size += signals.save(connection, keys, checkpoint)
         events.add_events(connection, self._key, checkpoint.events)
         self._new_events.update(event.kind for event in checkpoint.events)
 

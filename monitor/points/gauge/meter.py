@@ -12,8 +12,10 @@ from dsp.state import State
 from monitor.points.conditions import Conditions
 from monitor.points.gauge.chain import Chain, Stretch
 from monitor.points.gauge.health import GaugeHealth
+from monitor.points.gauge.signals import SignalTap
 from monitor.points.meter import ROUNDING_NS, Meter, Piece
 from monitor.points.point import Point
+from monitor.points.tally import PRESENT
 from monitor.records.faults import Fault
 from monitor.records.figures import Kind
 from monitor.records.intervals import blank_intervals, ends_ns
@@ -58,6 +60,7 @@ class GaugeMeter(Meter):
         super().__init__(gauge.name, points, {gauge.channel_name}, conditions, layout)
         assert own.curve is not None
         self._health = GaugeHealth(gauge, settings.machine, own.curve.fatigue_limit_mpa)
+        self._tap = SignalTap(conditions, own.curve.fatigue_limit_mpa)
         self._clock = np.zeros(1, CLOCK)
         self._vibrating_since_ns = np.zeros(1, np.int64)
         """0 unless the last interval vibrated."""
@@ -104,6 +107,7 @@ class GaugeMeter(Meter):
     def _restart_clock(self, anchor_ns: int, rate_hz: float, scale: float) -> None:
         clock = self._clock[0]
         self.break_off()
+        self._tap.break_off()
         self._vibrating_since_ns[self._vibrating_since_ns > 0] = anchor_ns
         self._health.tune(rate_hz, scale)
         for chain in self._chains:
@@ -142,6 +146,10 @@ class GaugeMeter(Meter):
             rows["observed_s"] = rows["unobserved_s"] = 0
         self.lose(rows if clock["rate_assumed"] else rows[(seen == 0) | idle])
         self._pass_on(Stretch(screened.samples, edges, rows, seen, centrifugal))
+        own = self.points[0]
+        if own.epoch is not None and not clock["rate_assumed"]:
+            described = own.intervals[-1] if len(rows) else rows
+            own.spectra += self._tap.feed(values, edges, described, clock, own.epoch)
         clock["fed"], clock["booked"] = bounds[-1], bounds[-2]
         clock["spin"] = centrifugal[-1] if sizes[-1] else centrifugal[-2]
 
@@ -200,6 +208,9 @@ class GaugeMeter(Meter):
             faults = held.faults | Fault.NO_RATE * int(clock["rate_assumed"])
             for chain, point in zip(self._chains, self.points, strict=True):
                 point.tallies[self.lane].pending = chain.pending(point, held.samples, clock["spin"], faults)
+        own = self.points[0]
+        if own.epoch is not None and self.lane == PRESENT:
+            own.waveform = self._tap.waveform(own.epoch, self._ended) or own.waveform
 
     def held(self) -> Spans:
         """The open interval, unless it already shows a signal."""
@@ -214,6 +225,7 @@ class GaugeMeter(Meter):
     def forget(self, point: Point) -> None:
         self._chains[self.points.index(point)].renew()
         self._health.forget()
+        self._tap.break_off()
 
     def kernel_state(self) -> State:
         state = {

@@ -17,11 +17,11 @@ export async function call(method, params = {}, options = {}) {
 }
 
 /** The latest {result} or {error} of a query, which is asked again for as long as a view shows it. */
-export function asked(method, params = {}, moreParams = () => ({}), variant = "") {
+export function asked(method, params = {}, moreParams = () => ({}), variant = "", refreshMs = REFRESH_MS) {
   const key = JSON.stringify([method, params, variant]);
   const answer = wanted.get(key) ?? answers.get(key) ?? { at: 0 };
   wanted.set(key, answer);
-  if (Date.now() - answer.at > REFRESH_MS) {
+  if (Date.now() - answer.at > refreshMs) {
     answer.at = Infinity;
     call(method, { ...params, ...moreParams() })
       .then((result) => Object.assign(answer, { result, error: null }), (error) => (answer.error = error.message))

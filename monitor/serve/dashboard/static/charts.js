@@ -11,10 +11,10 @@ const ENGINE_ORDERS = 10;
 /** Plotly reads some markup in its labels. */
 const plain = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll("%{", "%&#123;");
 const greatest = (values) => values.reduce((a, b) => Math.max(a, b ?? a), 0);
-const line = (x, y, style, more) => ({ x, y, mode: "lines", line: { color: INK, width: 1.6, ...style }, ...more });
-const label = (x, y, text, more) => ({ x, y, text, showarrow: false, xanchor: "left", yanchor: "bottom", ...more });
+export const line = (x, y, style, more) => ({ x, y, mode: "lines", line: { color: INK, width: 1.6, ...style }, ...more });
+export const label = (x, y, text, more) => ({ x, y, text, showarrow: false, xanchor: "left", yanchor: "bottom", ...more });
 
-function axis(title, more) {
+export function axis(title, more) {
   const look = { gridcolor: "#eef0f2", linecolor: "#c5cbd1", showline: true, zeroline: false, automargin: true };
   return { title: { text: title, standoff: 8, font: { size: 12 } }, exponentformat: "power", ...look, ...more };
 }

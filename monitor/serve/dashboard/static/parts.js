@@ -1,5 +1,6 @@
 // The pieces that views are made of.
 
+import { captureLink } from "./capture-link.js";
 import { card, h } from "./dom.js";
 import { amount, chance, count, drift, duration, figureText, groupBy, known, lacking, life, lifeRange, percent, shift, SIGNS, small, when } from "./text.js";
 
@@ -81,7 +82,7 @@ export function alarmsTable(alarms, points) {
     const name = !alarm.active ? "Returned" : { sensor: "Sensor", system: "System" }[alarm.class];
     return [
       tag(alarmState(alarm), name),
-      [h("p", only ? h("a", { href: pointAddress(only) }, alarm.message) : alarm.message), quiet(`since ${when(alarm.since)}`)],
+      [h("p", only ? h("a", { href: pointAddress(only) }, alarm.message) : alarm.message), quiet([`since ${when(alarm.since)}`, captureLink(alarm.subject, alarm.since)])],
       alarm.acknowledged ? quiet("Acknowledged") : h("button", { "data-acknowledge": alarm.id }, "Acknowledge"),
     ];
   });

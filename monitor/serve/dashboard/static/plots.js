@@ -34,8 +34,10 @@ export function chart(key, answer, make, size = "") {
 export function drawCharts() {
   for (const element of document.querySelectorAll("[data-chart]")) {
     const { answer, make } = drawings.get(element.dataset.chart);
-    if (!window.Plotly || !answer.result) element.dataset.empty = answer.error ?? "Loading…";
-    else if (drawn.get(element) !== answer.result) {
+    if (!window.Plotly || !answer.result) {
+      if (drawn.delete(element)) window.Plotly.purge(element);
+      element.dataset.empty = answer.error ?? "Loading…";
+    } else if (drawn.get(element) !== answer.result) {
       drawn.set(element, answer.result);
       draw(element, make(answer.result));
     }

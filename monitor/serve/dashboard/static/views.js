@@ -2,11 +2,13 @@
 // `ranked`, the points with the most urgent first, and `stateOf`, which gives a point's state.
 
 import { asked } from "./api.js";
+import { captureLink } from "./capture-link.js";
 import { campbellChart, forecastChart, histogramChart, operatingChart, trendChart } from "./charts.js";
 import { correctionsTable, coverageStrips, resolutionTable } from "./coverage.js";
 import { card, h } from "./dom.js";
 import { alarmsTable, byGravity, choices, figureList, lifeTile, markedLife, pointAddress, pointLink, pointsTable, pointTiles, probabilityTile, quiet, sensorHealth, table, tag, tile, verdict, wheelMotion, whole } from "./parts.js";
 import { chart } from "./plots.js";
+import { captureView, isGauge, signalsLink, signalsView } from "./signals.js";
 import { startCards, STARTS_LISTED } from "./starts.js";
 import { amount, CALENDAR_FROM, count, dated, drift, HOURS_A_YEAR, known, shift, when } from "./text.js";
 import { MEASURES, wheelMap, wheelsOf } from "./wheel.js";
@@ -105,7 +107,7 @@ function pointView({ points, alarms, stateOf }, chosen, id) {
   const constants = Object.entries(histogram.result?.constants ?? {}).flatMap(([key, value]) => (key === "curve" ? Object.entries(value ?? {}) : [[key, value]]));
   const listed = constants.filter(([, value]) => known(value) && value.length !== 0).map(([key, value]) => `${key} = ${JSON.stringify(value).replaceAll('"', "").replaceAll(",", ", ")}`);
   return [
-    h("div.heading", h("h1", id), tag(stateOf(point))),
+    h("div.heading", h("h1", id), signalsLink(point), tag(stateOf(point))),
     point.reason && h("section.card.verdict.doubt", h("p", `? These figures are ${point.quality}: ${point.reason}.`)),
     own.length > 0 && card("Alarms", null, alarmsTable(own, [])),
     pointTiles(point),
@@ -152,7 +154,7 @@ function logView(_, { kind }) {
   const kinds = kind ? [kind] : Object.keys(KINDS).filter(Boolean); // crossings would crowd out the rest
   const events = kinds.flatMap((each) => asked("events", { kind: each, limit: MOST_LISTED }).result?.events ?? []);
   const newest = events.toSorted((a, b) => Date.parse(b.time) - Date.parse(a.time)).slice(0, MOST_LISTED);
-  const rows = newest.map((event) => [whole(when(event.time)), event.kind, event.subject, event.message]);
+  const rows = newest.map((event) => [whole(when(event.time)), event.kind, event.subject, [event.message, captureLink(event.subject, event.time)]]);
   return [
     card("Corrections", null, answered(asked("corrections"), ({ corrections }) => correctionsTable(corrections))),
     card("Log, newest first", choices("kind", KINDS, kind), table(["Time", "Kind", "Subject", "Entry"], rows, "No entries.")),
@@ -162,10 +164,12 @@ function logView(_, { kind }) {
 export const VIEWS = {
   overview: { name: "Overview", view: overview },
   wheels: { name: "Wheels", view: wheelsView, needs: (point) => point.kind === "blade" },
+  signals: { name: "Signals", view: signalsView, needs: isGauge },
   operation: { name: "Speed and load", view: operationView },
   parts: { name: "Rotors and cracks", view: partsView, needs: isPart },
   points: { name: "Points", view: pointsView },
   plan: { name: "What if", view: whatIfView },
   log: { name: "Log", view: logView },
   point: { view: pointView },
+  capture: { view: captureView },
 };
