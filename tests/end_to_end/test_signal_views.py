@@ -96,6 +96,7 @@ def point_at(page, chart, x, y):
         ),
         steps=3,
     )
+    page.wait_for_timeout(500)  # Plotly follows the mouse with a delay
 
 
 def test_a_live_gauge_shows_its_tones_and_keeps_a_zoom(page, tmp_path):
@@ -125,9 +126,10 @@ def test_a_live_gauge_shows_its_tones_and_keeps_a_zoom(page, tmp_path):
         point_at(page, spectrum, 160, 40)
         page.mouse.up()
         assert after_an_update() == pytest.approx([1, 100, 160], abs=1)
-        page.get_by_role("button", name="Log", exact=True).click()
+        page.get_by_role("button", name="Log", exact=True).first.click()
         assert after_an_update() == pytest.approx([1, 100, 160], abs=1)
-        assert spectrum.evaluate("plot => plot._fullLayout.yaxis.type") == "log"
+        low, high = spectrum.evaluate("plot => plot._fullLayout.yaxis.range")
+        assert 10**low < 0.01 and 80 < 10**high < 400
         page.get_by_role("button", name="1 kHz").click()
         assert after_an_update() == pytest.approx([1, 0, 1000], abs=2)
         page.get_by_role("button", name="Hold").click()
@@ -141,20 +143,19 @@ def test_a_live_gauge_shows_its_tones_and_keeps_a_zoom(page, tmp_path):
 def test_the_waterfall_against_speed_has_the_order_on_its_line(page, ran_up):
     page.goto(ran_up.address("http") + "/#signals")
     page.get_by_role("button", name="Speed", exact=True).click()
-    page.get_by_role("button", name="Log", exact=True).click()
+    page.get_by_role("button", name="Log", exact=True).first.click()
     page.get_by_role("button", name="1 kHz").click()
     waterfall = plot(page, "waterfall/speed")
     expect(waterfall.locator(".annotation").nth(2)).to_have_text("3×")
     expect(waterfall.locator(".ytitle")).to_have_text("Speed, rpm")
     hz, rpm = waterfall.evaluate(f"plot => [plot.data[{ORDER}].x, plot.data[{ORDER}].y]")
     assert hz == pytest.approx(ORDER * np.array(rpm) / 60)
-    for at_hz, mpa in ((ORDER * 1200 / 60, ORDER_MPA), (127, MODE_MPA)):
-        point_at(page, waterfall, at_hz, 1200)
-        expect(waterfall.locator(".hovertext")).to_contain_text(
-            f"{at_hz - 1:.0f}"[:-1] if at_hz > 100 else "rpm"
-        )
+    for at_hz, mpa in ((ORDER * 1193 / 60, ORDER_MPA), (127, MODE_MPA)):
+        point_at(page, waterfall, at_hz, 1193)
         words = waterfall.locator(".hovertext").text_content().split()
-        assert float(words[2]) == pytest.approx(mpa, rel=0.35)
+        assert float(words[0]) == pytest.approx(at_hz, abs=1) and float(words[2]) == pytest.approx(
+            mpa, rel=0.02
+        )
 
 
 def test_the_waterfall_against_time_has_the_burst_at_its_time(page, ran_up):

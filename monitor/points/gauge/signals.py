@@ -64,7 +64,7 @@ class SignalTap:
     def break_off(self) -> None:
         """What comes next does not follow on."""
         self._tail = np.empty(0, np.float32)
-        self._speed_rpm: float | None = None
+        self._speed_believed = False
 
     def feed(
         self, values: np.ndarray, edges: np.ndarray, rows: np.ndarray, clock: np.void, epoch: int
@@ -77,7 +77,7 @@ class SignalTap:
         first = int(edges.searchsorted(self._size - len(self._tail)))
         spectra = []
         if len(edges):
-            self._speed_rpm = number(rows["speed_rpm"][-1])
+            self._speed_believed = not np.isnan(rows["speed_rpm"][-1])
             wait_s = min(max(SAMPLES_A_SPECTRUM / self._rate_hz, SHORTEST_WAIT_S), LONGEST_WAIT_S)
             step_rpm = SPEED_STEP * self._conditions.machine.rated_speed_rpm
             kinds = _choose(self._pace, rows[first:], wait_s, step_rpm, self._audible_mpa)
@@ -114,4 +114,6 @@ class SignalTap:
         if len(self._tail) < LEAST_SAMPLES:
             return None
         start_ns = self._end_ns - round(len(self._tail) * 1e9 / self._rate_hz)
-        return Waveform(start_ns, self._rate_hz, self._in_mpa(self._tail), epoch, self._speed_rpm, last)
+        middle_ns = np.array([(start_ns + self._end_ns) // 2])
+        speed_rpm = number(self._conditions.speed_rpm(middle_ns)[0]) if self._speed_believed else None
+        return Waveform(start_ns, self._rate_hz, self._in_mpa(self._tail), epoch, speed_rpm, last)

@@ -1,7 +1,7 @@
 // Waveforms, spectra and waterfalls, as {data, layout} for Plotly or {empty: why there is none}.
 
 import { axis, label, line } from "./charts.js";
-import { amount, dated, known, small } from "./text.js";
+import { amount, dated, known, small, when } from "./text.js";
 
 const DECADES = { spectrum: 5, waterfall: 3 }; // of a logarithmic scale
 const LABELLED_PEAKS = 4;
@@ -30,12 +30,11 @@ export function waveformChart(signal, scale = {}) {
   const hovertemplate = `%{x:.5f} s<br>%{y:.4g} ${unit}<extra></extra>`;
   const layout = {
     hovermode: "x",
-    xaxis: axis(signal.subject ? "Time from the alarm, s" : "Time, s", CURSOR),
+    xaxis: axis(signal.subject ? "Time from the alarm, s" : "Time, s", { ...CURSOR, hoverformat: ".5f", uirevision: `from ${Math.round(times[0])}` }),
     yaxis: axis(`${title}, ${unit}`, { autorangeoptions: { include: steady(scale, "stress", smallest(values), largest(values)) } }),
   };
   if (signal.subject) {
     const upright = (x0, x1, style) => ({ x0, x1, yref: "paper", y0: 0, y1: 1, ...style });
-    const above = (x, text, xanchor) => label(x, 1, text, { yref: "paper", xanchor });
     [layout.shapes, layout.annotations, layout.margin] = [[], [], { l: 84, r: 16, t: 22, b: 36 }];
     if (signal.spectrum) {
       const { from_s: from, to_s: to } = signal.spectrum;
@@ -43,7 +42,7 @@ export function waveformChart(signal, scale = {}) {
     }
     if (times[0] <= 0 && times.at(-1) >= 0) {
       layout.shapes.push(upright(0, 0, { type: "line", line: { color: "#d5261d", width: 1.5 } }));
-      layout.annotations.push(above(0, "alarm", "center"));
+      layout.annotations.push(label(0, 1, "alarm", { yref: "paper", xanchor: "center" }));
     }
   }
   return { data: [line(times, values, THIN, { hovertemplate })], layout };
@@ -54,7 +53,7 @@ export function spectrumChart({ spectrum }, { log, toHz, speedRpm }, scale = {})
   if (!spectrum) return { empty: "There is no spectrum: samples are missing" };
   const [name, unit] = spectrum.amplitude_um ? ["amplitude_um", "µm"] : ["amplitude_mpa", "MPa"];
   const topHz = toHz ?? (scale.hz = Math.max(scale.hz ?? 0, spectrum.content_hz));
-  const y = spectrum[name].slice(0, Math.min(topHz / spectrum.step_hz + 1, spectrum[name].length));
+  const y = spectrum[name].slice(0, Math.ceil(topHz / spectrum.step_hz) + 1);
   const x = y.map((_, i) => i * spectrum.step_hz);
   const top = steady(scale, "amplitude", 0, 1.08 * largest(y))[1];
   const floor = top / 10 ** DECADES.spectrum;
@@ -69,13 +68,13 @@ export function spectrumChart({ spectrum }, { log, toHz, speedRpm }, scale = {})
     x: peaks.map((peak) => peak.frequency_hz), y: peaks.map((peak) => peak[name]), text: peaks.map((peak) => amount(peak.frequency_hz, "Hz", 1)),
   };
   const scaled = log
-    ? { type: "log", dtick: 1, autorangeoptions: { minallowed: floor, maxallowed: 2 * top } }
+    ? { type: "log", dtick: 1, autorangeoptions: { minallowed: Math.log10(floor), maxallowed: Math.log10(2 * top) } }
     : { type: "linear", autorangeoptions: { minallowed: 0, maxallowed: top } };
   return {
     data: [line(x, log ? y.map((each) => Math.max(each, floor)) : y, THIN, hover), labels],
     layout: {
       hovermode: "x",
-      xaxis: axis("Frequency, Hz", { ...CURSOR, uirevision: `to ${toHz}`, autorangeoptions: { minallowed: 0, maxallowed: x.at(-1) } }),
+      xaxis: axis("Frequency, Hz", { ...CURSOR, hoverformat: ".1f", uirevision: `to ${toHz}`, autorangeoptions: { minallowed: 0, maxallowed: x.at(-1) } }),
       yaxis: axis(`Amplitude, ${unit} (0 to peak)`, { ...scaled, uirevision: `log ${log}` }),
     },
   };
@@ -115,7 +114,7 @@ export function waterfallChart({ against, time, speed_rpm: speeds, step_hz: step
   const floor = top / 10 ** DECADES.waterfall;
   const blank = amplitudes[0].map(() => null);
   const values = rows.map((row) => amplitudes[row] ?? blank);
-  const about = rows.map((row) => known(row) && [dated(time[row]) ? time[row].slice(0, 19).replace("T", " ") : "undated", amount(speeds[row], "rpm")].join(", "));
+  const about = rows.map((row) => known(row) && [when(time[row]), amount(speeds[row], "rpm")].join(", "));
   const powers = Array.from({ length: DECADES.waterfall + 1 }, (_, i) => Math.floor(Math.log10(top)) - i);
   const colours = log
     ? { z: values.map((row) => row.map((each) => (known(each) ? Math.log10(Math.max(each, floor)) : null))), zmin: Math.log10(floor), zmax: Math.log10(top) }

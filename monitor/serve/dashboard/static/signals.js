@@ -75,8 +75,8 @@ function signalCards(answer, chosen, speedRpm, [waveform, spectrum], controls, n
 }
 
 function waterfallCard(gauge, chosen) {
-  const { against = "time", past = "all" } = chosen;
-  const [options, { hours }] = [spectrumOptions(chosen), SPANS[past]];
+  const { against = "time", past = "all", shading = "log" } = chosen;
+  const [options, { hours }] = [spectrumOptions({ ...chosen, scale: shading }), SPANS[past]];
   const all = dated(gauge.time) && against === "time" ? { start: CALENDAR_FROM } : {};
   const start = () => (hours && gauge.time ? { start: new Date(Date.parse(gauge.time) - hours * 3.6e6).toISOString() } : all);
   const answer = asked("waterfall", { point: gauge.id, against, ...(options.toHz && { to_hz: options.toHz }) }, start, past, STORED_MS);
@@ -84,7 +84,7 @@ function waterfallCard(gauge, chosen) {
   const { time, kept } = answer.result ?? {};
   return card(
     "Waterfall",
-    h("div.heading", labelled("Against", choices("against", AGAINST, against)), labelled("Last", choices("past", SPANS, past))),
+    h("div.heading", labelled("Against", choices("against", AGAINST, against)), labelled("Last", choices("past", SPANS, past)), labelled("Shading", choices("shading", SCALES, shading))),
     lasting(`waterfall/${against}/${past}`, answer, options, waterfallChart, ".tall"),
     quiet(time ? `${time.length} of the ${kept} spectra kept${time.length < kept || against === "speed" ? `: ${rule}` : ""}.` : "–"),
   );
