@@ -15,7 +15,7 @@ from monitor.store.writer import Store
 from testkit import gauges
 from testkit.recordings import gauge_settings, write_gauges
 
-SAMPLES, LOOP_S = 200_000_000, 20
+SAMPLES, LOOP_S = 300_000_000, 20
 
 
 def signal(rate_hz):
@@ -45,12 +45,12 @@ def full_store(folder, rate_hz):
     before = (folder / "bladelife.db").stat().st_size
     with Store(folder, "TG1") as store:
         store.commit(Checkpoint(waveforms=first.waveforms))
-        for day in range(0, MOST_OF_A_SERIES + 30 * step):
+        for day in range(0, MOST_OF_A_SERIES + 10 * step):
             at_ns = one.time_ns + day * 86_400 * 10**9
             both = [replace(one, time_ns=at_ns + n, transient=bool(n)) for n in (0, 1)]
             store.commit(Checkpoint(spectra={"g1": both}))
     print(f"  full: {((folder / 'bladelife.db').stat().st_size - before) / 1e6:.1f} MB")
-    for method in ("waveform", "waterfall") * 2:
+    for method in ("waveform", "waterfall"):
         began = time.process_time()
         size = len(rpc.encode(read_store(folder, method, point="g1")))
         print(f"  {method}: {1000 * (time.process_time() - began):.0f} ms, {size / 1000:.0f} kB")
@@ -63,7 +63,7 @@ def main():
     for rate_hz in (1000, 10_000, 50_000):
         with tempfile.TemporaryDirectory() as name:
             folder, values = Path(name), signal(rate_hz)
-            for times in (1, SAMPLES // len(values)):  # the first compiles
+            for times in (4, SAMPLES // len(values)):  # the first compiles
                 path = write_gauges(folder / "g.h5", values, rate_hz, times=times)
                 spent.clear()
                 began = time.process_time()

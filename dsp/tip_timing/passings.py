@@ -6,8 +6,9 @@ from scipy.ndimage import median_filter
 
 LEAST_REVOLUTIONS = 8
 KNOT_REVOLUTIONS = 8  # the shaft's speed may change over so many; faster motion is taken for the blades'
+KNOT_PITCHES = 64  # at least, or on a wheel of few blades one lost pulse would bend the fit
 USUAL_OF_PITCHES = 31
-FITS = 3  # of the shaft's motion and the blades' uneven places, in turn
+FITS = 6  # of the shaft's motion and the blades' uneven places, in turn
 CROWDED = 1.4  # pitches, within which three pulses cannot all be blades
 FURTHEST, LEAST_SEEN = 0.3, 0.7  # of a pitch, and of the passings; beyond these the numbering is in doubt
 
@@ -27,13 +28,17 @@ def passing_deflections(pulses_s: np.ndarray, blades: int) -> tuple[np.ndarray, 
         return None
     numbers = np.append(0, steps.cumsum()).astype(int)
     every, blade = np.arange(numbers[-1] + 1), numbers % blades
-    knots = np.linspace(0, numbers[-1], max(numbers[-1] // max(KNOT_REVOLUTIONS * blades, 16), 1) + 1)
+    knots = np.linspace(
+        0, numbers[-1], max(numbers[-1] // max(KNOT_REVOLUTIONS * blades, KNOT_PITCHES), 1) + 1
+    )
     knots, places = np.pad(knots, 3, "edge"), np.zeros(blades)  # the latter in pitches
+    due_s = np.interp(every, numbers, pulses_s)
     for _ in range(FITS):
-        shaft = make_lsq_spline(every, np.interp(every, numbers, pulses_s - places[blade] * pitch_s), knots)
-        pitch_s = shaft(numbers, 1)
-        late = (pulses_s - shaft(numbers)) / pitch_s
+        due_s[numbers] = pulses_s - places[blade] * pitch_s
+        shaft = make_lsq_spline(every, due_s, knots)
+        due_s, pitch_s = shaft(every), shaft(numbers, 1)
+        late = (pulses_s - due_s[numbers]) / pitch_s
         places = np.bincount(blade, late, blades) / np.bincount(blade, minlength=blades).clip(1)
     lead = np.full(len(every), np.nan)
     lead[numbers] = places[blade] - late
-    return None if np.nanmax(np.abs(lead)) > FURTHEST else (shaft(every), lead * 2 * np.pi / blades)
+    return None if np.nanmax(np.abs(lead)) > FURTHEST else (due_s, lead * 2 * np.pi / blades)

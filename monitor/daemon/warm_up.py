@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from acquisition.block import Block, Samples
+from dsp.spectra import LEAST_FRAME, pooled_spectrum
 from monitor.pipeline.pipeline import Pipeline
 from monitor.settings.root import Settings
 
@@ -20,6 +21,8 @@ def warm_up(settings: Settings, stop: threading.Event) -> None:
         pipeline.feed(block)
     pipeline.finish()
     pipeline.checkpoint()
+    if settings.gauges:
+        pooled_spectrum(np.zeros(LEAST_FRAME))
 
 
 def _blocks(settings: Settings) -> Iterator[Block]:

@@ -50,18 +50,18 @@ def spectrum_of(values: np.ndarray, rate_hz: float, name: str) -> Json | None:
     """None if a value is missing or beyond all reason. `name` is that of the amplitudes, with their unit."""
     if len(values) < LEAST_SAMPLES or not np.abs(values).max() < 1e15:
         return None
-    amplitudes, peaks, offsets = amplitude_spectrum(values)
-    step_hz = rate_hz / len(values)
+    amplitudes, offsets = amplitude_spectrum(values)
+    step_hz, peaks = rate_hz / len(values), np.flatnonzero(np.isfinite(offsets))
     least = _least_notable(amplitudes)
-    strongest = (-amplitudes[peaks]).argsort()[:MOST_PEAKS]
+    strongest = peaks[(-amplitudes[peaks]).argsort()[:MOST_PEAKS]]
     return {
         "step_hz": step_hz,
         name: listed(amplitudes),
         "content_hz": _content_hz(amplitudes, np.arange(len(amplitudes)) * step_hz, rate_hz),
         "peaks": [
-            {"frequency_hz": float((peaks[n] + offsets[n]) * step_hz), name: float(amplitudes[peaks[n]])}
+            {"frequency_hz": float((n + offsets[n]) * step_hz), name: float(amplitudes[n])}
             for n in strongest
-            if amplitudes[peaks[n]] > least and peaks[n] >= FIRST_LINE
+            if amplitudes[n] > least and n >= FIRST_LINE
         ],
     }
 

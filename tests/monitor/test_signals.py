@@ -40,10 +40,10 @@ def replayed(tmp_path, values, **parts):
 
 @pytest.mark.parametrize("hz", [20.0, 127.0, 127.25, 127.5, 127.83, 410.4])
 def test_a_tone_reads_its_amplitude_and_frequency_wherever_it_falls(hz):
-    amplitudes, peaks, offsets = amplitude_spectrum(300 + tone(1, 1024, hz, 80))
-    best = amplitudes[peaks].argmax()
+    amplitudes, offsets = amplitude_spectrum(300 + tone(1, 1024, hz, 80))
+    best = amplitudes.argmax()
     assert amplitudes.max() == pytest.approx(80, rel=1e-3)
-    assert peaks[best] + offsets[best] == pytest.approx(hz, abs=0.01)
+    assert best + offsets[best] == pytest.approx(hz, abs=0.01)
 
 
 def test_a_high_tone_keeps_its_amplitude_when_lines_are_pooled():

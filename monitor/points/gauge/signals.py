@@ -13,10 +13,11 @@ from monitor.records.values import number
 
 SAMPLES_A_SPECTRUM = 2e6  # in steady running, so that spectra cost little beside the counting
 SHORTEST_WAIT_S, LONGEST_WAIT_S = 60.0, 900.0
-FIRST_WAIT_S, WAIT_GROWS = 0.9, 1.1  # so that a short recording has a waterfall too
+FIRST_WAIT_S, WAIT_GROWS = 0.9, 1.2  # so that a short recording has a waterfall too
 SPEED_STEP = 0.005  # of rated speed
 RUN_UP_SPECTRA, FORGOTTEN_S = 300, 3600.0  # more within about this time widen the step: the speed hunts
-LOUDER, AUDIBLE = 1.5, 0.05  # times the loudest since the last regular spectrum; of the fatigue limit
+LOUDER, AUDIBLE = 1.5, 0.05  # times the loudest that has had a spectrum; of the fatigue limit
+FADES = 0.8  # at each regular spectrum, so that a later burst gets one too
 LARGEST_MPA = float(np.finfo(np.float16).max)
 
 NONE, STEADY, TRANSIENT = range(3)
@@ -35,7 +36,8 @@ def _choose(
     for n in range(len(rows)):
         time_ns, speed, amplitude = rows[n]["start_ns"], rows[n]["speed_rpm"], rows[n]["amplitude_mpa"]
         if abs(time_ns - pace["regular_ns"]) >= pace["wait_s"] * 1e9:
-            kinds[n], pace["regular_ns"], pace["loudest_mpa"] = STEADY, time_ns, 0.0
+            kinds[n], pace["regular_ns"] = STEADY, time_ns
+            pace["loudest_mpa"] *= FADES
             pace["wait_s"] = min(max(pace["wait_s"] * WAIT_GROWS, FIRST_WAIT_S), wait_s)
         elif amplitude > max(LOUDER * pace["loudest_mpa"], audible_mpa):
             kinds[n] = STEADY

@@ -46,7 +46,7 @@ def test_signals_come_back_from_a_backup(store, location, tmp_path):
     backup, _ = back_up(StoreReader(location), tmp_path / "backup.db")
     store.close()
     restore(StoreReader(backup), location, replace=True)
-    assert before[0]["spectrum"] and before[1]["speed_rpm"] == [3000] * 4
+    assert before[0]["spectrum"] and set(before[1]["speed_rpm"]) == {3000}
     assert before == [read_store(location, method, "TG1", point="g1") for method in ("waveform", "waterfall")]
 
 
