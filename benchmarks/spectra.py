@@ -10,7 +10,7 @@ import numpy as np
 from monitor import read_store, replay_files, rpc
 from monitor.points.gauge.signals import SignalTap
 from monitor.records.checkpoint import Checkpoint
-from monitor.store.spectra import MOST_OF_A_SERIES, SignalWriter
+from monitor.store.spectra import MOST_OF_A_SERIES, THINNED_TO, SignalWriter
 from monitor.store.writer import Store
 from testkit import gauges
 from testkit.recordings import gauge_settings, write_gauges
@@ -39,13 +39,13 @@ def timed(owner, name, spent):
 def full_store(folder, rate_hz):
     """Years of steady running and of run-ups, ending with both series at their fullest."""
     first = gauges.counted(gauges.block(signal(rate_hz), rate_hz=rate_hz, speed=([0], [3000])))
-    one, step = first.spectra["g1"][0], 101
+    one = first.spectra["g1"][0]
     with Store(folder, "TG1") as store:
         store.commit(replace(first, spectra={}, waveforms={}))
     before = (folder / "bladelife.db").stat().st_size
     with Store(folder, "TG1") as store:
         store.commit(Checkpoint(waveforms=first.waveforms))
-        for day in range(0, MOST_OF_A_SERIES + 10 * step):
+        for day in range(MOST_OF_A_SERIES + 10 * (MOST_OF_A_SERIES - THINNED_TO + 1)):
             at_ns = one.time_ns + day * 86_400 * 10**9
             both = [replace(one, time_ns=at_ns + n, transient=bool(n)) for n in (0, 1)]
             store.commit(Checkpoint(spectra={"g1": both}))

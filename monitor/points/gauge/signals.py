@@ -11,8 +11,8 @@ from monitor.points.conditions import Conditions
 from monitor.records.signals import Spectrum, Waveform
 from monitor.records.values import number
 
-SAMPLES_A_SPECTRUM = 2e6  # in steady running, so that spectra cost little beside the counting
-SHORTEST_WAIT_S, LONGEST_WAIT_S = 60.0, 900.0
+SAMPLES_A_SPECTRUM = 6e6  # in steady running, so that spectra cost little beside the counting
+SHORTEST_WAIT_S, LONGEST_WAIT_S = 120.0, 1800.0
 FIRST_WAIT_S, WAIT_GROWS = 0.9, 1.2  # so that a short recording has a waterfall too
 SPEED_STEP = 0.005  # of rated speed
 RUN_UP_SPECTRA, FORGOTTEN_S = 300, 3600.0  # more within about this time widen the step: the speed hunts
