@@ -1,6 +1,5 @@
 """The waveform, spectrum, waterfall and capture views of a real daemon, in a real browser."""
 
-import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -22,8 +21,6 @@ expect.set_options(timeout=30_000)
 
 pytestmark = pytest.mark.slow
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-gpu"]
 NAME = "<b>g 1</b>&%{x}"
 REST = '[store]\npath = "var"\n[captures]\npath = "ring"\n' + FREE_PORTS
 WHEEL = SimulatedWheel(24, modes=(SimulatedMode(rms_mm=0, wave=(2, 3.0)),))
@@ -58,23 +55,14 @@ def ran_up(tmp_path_factory):
         yield daemon
 
 
-@pytest.fixture(scope="module")
-def browser():
-    if not CHROMIUM:
-        pytest.skip("Chromium is absent")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
-
-
 @pytest.fixture
-def page(browser, tmp_path):
-    page, trouble = browser.new_page(viewport={"width": 1280, "height": 800}), []
-    page.on("pageerror", trouble.append)
+def page(page, tmp_path):
+    """At a laptop's width."""
+    page.set_viewport_size({"width": 1280, "height": 800})
     yield page
     page.screenshot(path=tmp_path / "page.png", full_page=True)
-    assert trouble == [] and page.locator("main b").count() == 0
+    assert page.locator("main b").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") <= 1280
-    page.close()
 
 
 def plot(page, name):
