@@ -22,7 +22,11 @@ export function draw(element, chart) {
     uirevision: "kept",
     ...chart.layout,
   };
-  for (const [name, range] of zooms.get(element) ?? []) layout[name] = { ...layout[name], range: [...range], autorange: false };
+  for (const [name, range] of zooms.get(element) ?? []) {
+    // An axis with a new `uirevision` has a new meaning, such as a logarithmic scale.
+    if (layout[name]?.uirevision !== element.layout?.[name]?.uirevision) zooms.get(element).delete(name);
+    else layout[name] = { ...layout[name], range: [...range], autorange: false };
+  }
   const done = window.Plotly.react(element, chart.data, structuredClone(layout), { displayModeBar: false, responsive: true, doubleClick: false });
   followZoom(element, chart);
   return done;
