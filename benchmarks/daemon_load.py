@@ -20,6 +20,8 @@ SETTLING_S, DASHBOARD_POLL_S = 20, 1.5
 VIEWS = {
     "signals": {"waveform?point=g0": 3.0, "waterfall?point=g0": 10.5},
     "run-up": {"waveform?point=g1": 3.0, "waterfall?point=g1&against=speed": 10.5},
+    "wheel": dict.fromkeys(("all_blade_spectrum", "wave_diagram", "stack"), 6.0),
+    "point": dict.fromkeys(("rainflow?point=g0", "haigh?point=g0", "history?point=g0"), 6.0),
 }
 """What each asks for, and how many seconds apart."""
 
