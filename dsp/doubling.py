@@ -2,7 +2,9 @@
 
 A converter's anti-alias filter passes up to about 0.4 of its rate, and a long interpolator rebuilds all that.
 But it rings about a step, a spike or a clipped crest, which reach up to half the rate. So it is used only
-where the fast content ends below `HIGHEST`. Each sample is judged by its neighbours, wherever blocks end.
+where the fast content ends below `HIGHEST`, or goes on doing so after a blow.
+
+Each sample is judged by its neighbours, wherever blocks end.
 """
 
 import numpy as np
@@ -12,12 +14,15 @@ from dsp.jit import inner
 HIGHEST = 0.41  # of the sample rate. Doubling goes a little further, so that it overlaps the flag for more
 WIDEST = 0.425
 TAPS = 18  # on each side of a midpoint
-NEAR, ORDER, BOX = 4, 7, 5  # the reach of the eighth difference and of the test's filter; half of a sum
-MARGIN = NEAR + ORDER + BOX * BOX // 2 + 2
+NEAR, ORDER = 4, 7  # the reach of the eighth difference, and of the filter for what lies above `HIGHEST`
+BOX, FAR = 5, 20  # powers are summed over boxes of so many samples, up to this far away
+MARGIN = NEAR + ORDER + FAR + 1
 """The samples on each side that a judgement needs, with that of the sample before."""
 # A sine's eighth difference passes this mix of its second and first at 0.15 of the rate.
 BEND, SLOPE = np.float32(0.5), np.float32(0.3)
 MOST_ABOVE = np.float32(16.0)  # the power that `_ABOVE` adds at `WIDEST`. Noise and steps gain about 200
+CLEANLY_BELOW, RINGS_ON = np.float32(4.0), np.float32(0.02)  # the same beside a blow; and of the blow's power
+POWER_OF_A_SINE = np.float32(2 * BOX * 230**2 / 2)  # in two boxes, of an amplitude of 1 above `HIGHEST`
 PLATEAU = np.float32(-100)
 
 single = np.float32
@@ -43,12 +48,18 @@ _MIDPOINT, _ABOVE = _midpoint_weights(), _above_weights()
 
 
 @inner
-def mark_fast(window: np.ndarray, size: int, least: float, room: np.ndarray, fast: np.ndarray) -> bool:
-    """Whether any of `size` samples is to be doubled; if so `fast` says which, from the one before them on.
+def _boxed(values: np.ndarray, size: int, sums: np.ndarray) -> None:
+    for i in range(size - BOX + 1):
+        sums[i] = values[i] + values[i + 1] + values[i + 2] + values[i + 3] + values[i + 4]
+
+
+@inner
+def mark_rough(window: np.ndarray, size: int, least: float, room: np.ndarray) -> bool:
+    """Whether any of `size` samples is near one that is too rough for the short polynomial.
 
     `window` has `MARGIN` more on each side. An eighth difference below `least` is too small to matter.
     """
-    eighths, rough, spare = room[0], room[1], room[2]
+    eighths, rough = room[0], room[1]
     count, found = size + 2 * (MARGIN - NEAR), False
     for i in range(count):
         here = window[i + NEAR]
@@ -63,24 +74,46 @@ def mark_fast(window: np.ndarray, size: int, least: float, room: np.ndarray, fas
         # No fast signal rests for three samples, so that is a plateau, which outweighs all about it.
         rough[i] = PLATEAU if (before == 0) & (after == 0) else single(beyond)
         found |= beyond
-    if not found:
-        return False
+    return found
 
-    for i in range(count - 2 * ORDER):
-        above = single(0)
+
+@inner
+def mark_fast(size: int, room: np.ndarray, fast: np.ndarray, unresolved: np.ndarray) -> bool:
+    """After `mark_rough`: whether any is to be doubled. From the sample before them on, `fast` says which,
+    and `unresolved` has the amplitude² of lasting vibration that is too fast even for that."""
+    eighths, squares, squares_above, rough, power, above = (
+        room[0],
+        room[2],
+        room[3],
+        room[4],
+        room[1],
+        room[5],
+    )
+    count = size + 2 * (FAR + 1)
+    for i in range(count):
+        filtered = single(0)
         for k in range(2 * ORDER + 1):
-            above += _ABOVE[k] * eighths[i + k]
-        spare[i] = MOST_ABOVE * eighths[i + ORDER] ** 2 - above**2
-    for i in range(count - 2 * ORDER - BOX + 1):
-        eighths[i] = spare[i] + spare[i + 1] + spare[i + 2] + spare[i + 3] + spare[i + 4]
+            filtered += _ABOVE[k] * eighths[i + k]
+        squares[i], squares_above[i] = eighths[i + ORDER] ** 2, filtered**2
+    _boxed(room[1, ORDER:], count, rough)
+    _boxed(squares, count, power)
+    _boxed(squares_above, count, above)
     found = False
     for i in range(size + 1):
-        balance = near = single(0)
-        for k in range(BOX):
-            balance += eighths[i + 1 + BOX * k]
-        for k in range(2 * NEAR + 1):
-            near += rough[i + MARGIN - 1 - 2 * NEAR + k]
-        fast[i] = mark = (balance > 0) & (near > 0)
+        balance = single(0)
+        for k in range(5):
+            balance += MOST_ABOVE * power[i + FAR - 12 + BOX * k] - above[i + FAR - 12 + BOX * k]
+        here, rings = power[i + FAR - 4] + power[i + FAR + 1], False
+        for side in range(2):
+            first = i + side * (2 * FAR + 1 - 2 * BOX)
+            beside = power[first] + power[first + BOX]
+            rings |= (beside > RINGS_ON * here) & (above[first] + above[first + BOX] < CLEANLY_BELOW * beside)
+        # The balance is NaN wherever the interpolator would reach a missing sample.
+        near = (rough[i + FAR - 4] + rough[i + FAR + 1] > 0) & (balance == balance)
+        fast[i] = mark = near & ((balance > 0) | rings)
+        # One step or spike is never on both sides.
+        lasting = min(power[i + FAR - 14] + power[i + FAR - 9], power[i + FAR + 5] + power[i + FAR + 10])
+        unresolved[i] = lasting * (single(1) / POWER_OF_A_SINE) if near & ~mark else single(0)
         found |= bool(mark)
     return found
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dsp.doubling import HIGHEST, MARGIN, TAPS, double, mark_fast
+from dsp.doubling import HIGHEST, MARGIN, TAPS, double, mark_fast, mark_rough
 from dsp.jit import inner, kernel, unsigned
 from dsp.marks import SPARE, list_marked
 from dsp.state import Stage, State
@@ -16,6 +16,8 @@ LAG = MARGIN
 CHUNK = 2048  # small enough for every pass to stay in the first-level cache
 ROW = CHUNK + 16
 MOST_DOUBLED = CHUNK // 2 - 1
+# Of the amplitude that does damage. A smaller eighth difference moves a peak by under 0.03% of that.
+LEAST_EIGHTH, LEAST_UNRESOLVED = 1 / 8, 1 / 20
 
 # Eighth difference over second: (2 sin(π f / f_s))^6 for a sine, 35 for a step, 64 for alternating samples.
 SMOOTH = 16.0
@@ -135,15 +137,28 @@ def _end_of_run(fast: np.ndarray, first: int, last: int) -> int:
     return place - 1
 
 
+@inner
+def _spot(squares: np.ndarray, least: float, start: int, spots: np.ndarray) -> int:
+    found, some = 0, False
+    for i in range(len(squares)):
+        some |= squares[i] > single(least)
+    for i in range(len(squares) if some else 0):
+        if squares[i] > single(least):
+            spots[found, 0], spots[found, 1] = start + i, np.sqrt(squares[i])
+            found += 1
+    return found
+
+
 @kernel
 def find_reversals(
-    samples: np.ndarray, history: np.ndarray, rebuild: bool, least_eighth: float
-) -> tuple[np.ndarray, np.ndarray]:
+    samples: np.ndarray, history: np.ndarray, rebuild: bool, least_eighth: float, least_unresolved: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The turning points and their places; and rows of the place and amplitude of what is unresolved."""
     peaks, places = np.empty(2 * len(samples) + 1), np.empty(2 * len(samples) + 1, np.uint32)
     window, doubled = np.empty(CHUNK + 2 * LAG, samples.dtype), np.empty(CHUNK + 4 * REACH, samples.dtype)
     marks, fast = np.empty(CHUNK + SPARE, np.uint8), np.empty(CHUNK + 8, np.uint8)
-    around, room = np.empty((2 * REACH + 1) * ROW, single), np.empty((3, CHUNK + 2 * LAG), single)
-    total = 0
+    around, room = np.empty((2 * REACH + 1) * ROW, single), np.empty((7, CHUNK + 2 * LAG), single)
+    spots, total, spotted = np.empty((len(samples), 2)), 0, 0
     for start in range(0, len(samples), CHUNK):
         chunk = samples[start : start + CHUNK]
         for i in range(2 * LAG):
@@ -153,7 +168,10 @@ def find_reversals(
         for i in range(2 * LAG):
             history[i] = window[i + len(chunk)]
 
-        mixed, first = rebuild and mark_fast(window, len(chunk), least_eighth, room, fast), 0
+        mixed, first = False, 0
+        if rebuild and mark_rough(window, len(chunk), least_eighth, room):
+            mixed = mark_fast(len(chunk), room, fast, room[6])
+            spotted += _spot(room[6, 1 : len(chunk) + 1], least_unresolved**2, start, spots[spotted:])
         while first < len(chunk):
             stop, twice = len(chunk), mixed and fast[first + 1] > 0
             if mixed:
@@ -171,7 +189,7 @@ def find_reversals(
             for i in range(found):
                 own[i] += start + first
             total, first = total + found, stop
-    return peaks[:total], places[:total]
+    return peaks[:total], places[:total], spots[:spotted]
 
 
 def as_floats(samples: np.ndarray) -> np.ndarray:
@@ -189,26 +207,40 @@ class Reversals(Stage):
 
     Samples miss the peaks: at eight samples a cycle by up to 8%, which at an S-N exponent of 42 hides
     half the damage. With `rebuild`, each peak is taken from the polynomial through nine samples.
-    Where the signal is too fast for that, and its eighth difference above `least`, its rate is doubled first.
-    Nothing is rebuilt next to a missing sample, or where the samples are too rough to resolve a peak.
+    Where the signal is too fast for that, its rate is doubled first, if that matters beside a `damaging`
+    amplitude. Nothing is rebuilt next to a missing sample, or where the samples are too rough for a peak.
     """
 
-    SAVED = {"reversals": "history"}
+    SAVED = {"reversals": "history", "unresolved": "_unresolved"}
 
-    def __init__(self, rebuild: bool, least: float = 0.0):
-        self.rebuild, self.least = rebuild, least
-        self.history = np.full(2 * LAG, np.nan)
+    def __init__(self, rebuild: bool, damaging: float = 0.0):
+        self.rebuild, self.damaging = rebuild, damaging
+        self.history, self._unresolved, self._spots = np.full(2 * LAG, np.nan), np.zeros(1), np.empty((0, 2))
+
+    def _find(self, samples: np.ndarray, history: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        limits = LEAST_EIGHTH * self.damaging, LEAST_UNRESOLVED * self.damaging or np.inf
+        return find_reversals(as_floats(samples), history, self.rebuild, *limits)
 
     def feed(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The turning points' values, and for each the index of the sample `LAG` after it."""
-        return find_reversals(as_floats(samples), self.history, self.rebuild, self.least)
+        peaks, places, self._spots = self._find(samples, self.history)
+        return peaks, places
+
+    def unresolved(self, edges: np.ndarray) -> np.ndarray:
+        """For each interval that ends among the samples just fed, the largest amplitude that was too fast."""
+        largest = np.append(self._unresolved, np.zeros(len(edges)))
+        if len(self._spots):
+            np.maximum.at(largest, edges.searchsorted(self._spots[:, 0], "right"), self._spots[:, 1])
+        self._unresolved = largest[-1:]
+        return largest[:-1]
 
     def peek(self, samples: np.ndarray) -> np.ndarray:
         """The values that `feed` would give. Nothing changes."""
-        return find_reversals(as_floats(samples), self.history.copy(), self.rebuild, self.least)[0]
+        return self._find(samples, self.history.copy())[0]
 
     def restore(self, state: State) -> None:
         """A store of format 1 kept `REACH` samples a side. The last one reported stands for the rest."""
-        super().restore(state)
-        if len(self.history) < 2 * LAG:
-            self.history = np.pad(self.history[REACH - 1 :], (2 * LAG - REACH - 1, 0), "edge")
+        if len(history := state["reversals"]) == 2 * REACH:
+            self.history = np.pad(history[REACH - 1 :], (2 * LAG - REACH - 1, 0), "edge")
+        else:
+            super().restore(state)

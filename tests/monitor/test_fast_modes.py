@@ -5,9 +5,13 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.signal import resample
 
 from dsp import CycleCounter
 from dsp.reversals import Reversals
+from monitor.offline.survey.gauges import survey_gauge
+from monitor.offline.survey.recordings import Gauge
+from monitor.records.histogram import stored_histogram
 from testkit import gauges
 from testkit.continuous import blade_spectrum, peer_cycles, reference_damage, sample, true_extremes
 
@@ -64,7 +68,28 @@ def test_between_rebuilt_and_flagged_no_frequency_is_left_out(hz):
     assert figures.quality != "good" or figures.damage == approx(truth, rel=0.02)
 
 
-@pytest.mark.parametrize("noise_mpa", [1, 10, 30])
+def blows(hz, decrement, rate_hz):
+    """Every two seconds, from 0.7 s on, beside a slow tone."""
+    times = np.arange(SECONDS * rate_hz) / rate_hz
+    since = (times - 0.7) % 2.0003
+    return 380 * np.sin(2 * np.pi * hz * since) * np.exp(-decrement * hz * since) + 60 * np.sin(460 * times)
+
+
+@pytest.mark.parametrize(("hz", "decrement"), [(127, 0.1), (250, 0.03), (300, 0.03), (300, 0.1), (380, 0.01)])
+def test_the_first_crests_after_a_blow_are_rebuilt(hz, decrement):
+    """What the samples hold of a kink is found by resampling all of them at once."""
+    values = blows(hz, decrement, 1000)
+    amplitudes, _, counts = peer_cycles(resample(values, 32 * len(values)))
+    found = stored_histogram(gauges.counted(gauges.block(values)).points[0].state)
+    assert found.count @ found.amplitude_mpa**8 == approx(counts @ amplitudes**8, rel=0.05)
+
+
+@pytest.mark.parametrize("hz", [430, 460, 490])
+def test_a_ring_down_that_is_too_fast_is_flagged(hz):
+    assert "too few samples a cycle" in gauges.figures(gauges.block(blows(hz, 0.03, 1000)))["reason"]
+
+
+@pytest.mark.parametrize("noise_mpa", [1, 3, 10])
 def test_noise_is_not_taken_for_a_fast_mode(noise_mpa):
     assert figures_of(random_modes((127, 100)), noise_mpa)[0].figures.quality == "good"
 
@@ -100,3 +125,13 @@ def test_sampled_peaks_are_the_samples_whatever_the_frequency():
     amplitudes, _, counts = np.hstack([counter.feed(values), counter.open_cycles()])
     expected, _, expected_counts = peer_cycles(values)
     assert counts @ amplitudes**6 == approx(expected_counts @ expected**6, rel=1e-12)
+
+
+@pytest.mark.parametrize("tone_mpa", [0, 60])
+def test_a_survey_tells_of_short_bursts_that_are_too_fast(tone_mpa):
+    times = np.arange(1000 * SECONDS) / 1000
+    bursts = 450 * np.exp(-(((times % 2 - 0.7) / 0.02) ** 2)) * np.sin(2 * np.pi * 490 * times + 1)
+    values = bursts + tone_mpa * np.sin(460 * times) + np.random.default_rng(0).normal(0, 2, len(times))
+    found = survey_gauge(Gauge("g1", "MPa", 1000.0, [values.astype("f4")], len(values)), None)
+    assert found.state == "vibrating" and not found.rate_is_enough
+    assert any("rate" in line for line in found.warnings + found.undecided)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from dsp.reversals import Reversals
 from dsp.survey.gauge_health import clipped_samples, live_stretches
 from dsp.survey.gauge_lines import engine_orders, mains_hum
 from dsp.survey.gauge_peaks import Peak, peaks_of
@@ -19,6 +20,7 @@ NOTABLY_DEAD = 0.01
 FREQUENCY_DOUBT_HZ = 0.25  # a standard error that is worth showing
 LISTED = 8  # modes in the summary
 SHOWN_SAMPLES, SHOWN_CYCLES, SHOWN_BANDS = 2000, 25, 400
+BURST_ABOVE, LEAST_BURST_SAMPLES = 20.0, 10  # times the median distance from the middle: 13 σ of noise
 SLOW = 0.9  # correlation of one sample with the next, above which a channel without peaks is not noise
 
 
@@ -140,13 +142,15 @@ def survey_gauge(gauge: Gauge, speeds_rpm: tuple[float, float] | None) -> GaugeS
     if gauge.rate_hz:
         _sort_lines(found, speeds_rpm)
         _judge_rate(found, gauge.rate_hz)
+        _judge_unresolved(found, values, gauge.rate_hz)
     else:
         found.undecided.append(
             "it has no sample rate, so no frequency is known in Hz and hum cannot be told: "
             "give [files] sample_rate_hz with --config"
         )
     found.state = "vibrating"
-    if not found.modes and not found.orders:
+    bursts = not found.modes and _judge_bursts(found, values)
+    if not (found.modes or found.orders or bursts):
         slow = np.diff(values).var(dtype=float) < 2 * (1 - SLOW) * found.rms**2 and not peaks
         found.state = "slow" if slow else "noise"
         shown = "slow changes" if slow else "hum and noise" if found.hum else "noise"
@@ -170,6 +174,21 @@ def _judge_health(found: GaugeSurvey, gauge: Gauge, values: np.ndarray) -> None:
             f"{100 * found.clipped_share:.2g}% of its samples are clipped, which hides damage, adds false "
             "peaks and changes decrements: widen the input range"
         )
+
+
+def _judge_bursts(found: GaugeSurvey, values: np.ndarray) -> bool:
+    """Whether the record has swings far above its noise, too short for their spectrum to show a mode."""
+    away = np.abs(values - np.median(values))
+    if (loud := np.flatnonzero(away > BURST_ABOVE * np.median(away))).size < LEAST_BURST_SAMPLES:
+        return False
+    steps = np.diff(values.astype(float), prepend=values[0])
+    loud = loud[loud < len(values) - 1]
+    turns = np.arccos(np.clip(steps[loud] @ steps[loud + 1] / max(steps[loud] @ steps[loud], 1e-300), -1, 1))
+    found.undecided.append(
+        f"it has bursts of up to {away.max():.3g} {found.unit}, too short to show a mode. They are at "
+        f"roughly {turns / (2 * np.pi):.2f} of the rate, and peaks are rebuilt up to {HIGHEST_REBUILT}"
+    )
+    return True
 
 
 def _sort_lines(found: GaugeSurvey, speeds_rpm: tuple[float, float] | None) -> None:
@@ -210,6 +229,19 @@ def _judge_rate(found: GaugeSurvey, rate_hz: float) -> None:
                 f"and peaks are rebuilt up to {HIGHEST_REBUILT}. "
                 f"Sample at {np.ceil(found.least_rate_hz):.0f} Hz or more"
             )
+
+
+def _judge_unresolved(found: GaugeSurvey, values: np.ndarray, rate_hz: float) -> None:
+    """Short bursts near half the rate are too broad to be peaks, so the monitor's own test looks for them."""
+    reversals = Reversals(True, damaging=2 * float(np.ptp(values)))
+    reversals.feed(values)
+    above_noise = np.ptp(values) > BURST_ABOVE * np.median(np.abs(np.diff(values)))
+    if found.rate_is_enough and above_noise and reversals.unresolved(np.array([len(values)]))[0]:
+        found.least_rate_hz = rate_hz / 2 / HIGHEST_REBUILT
+        found.warnings.append(
+            f"the rate is too low for its bursts, which are near half of it. Sample at "
+            f"{found.least_rate_hz:.0f} Hz or more"
+        )
 
 
 def _keep_waveform(found: GaugeSurvey, values: np.ndarray) -> None:

@@ -22,7 +22,7 @@ from monitor.points.tally import Pending
 from monitor.records.faults import Fault
 from monitor.settings.gauges import GaugeMode, GaugeSettings
 
-LEAST_EIGHTH = 1 / 8  # of the fatigue limit: a smaller eighth difference moves a peak by under 0.03% of it
+MOST_UNRESOLVED = 0.08  # of an interval's amplitude, in a burst that is too fast to rebuild
 WHOLE = 0.99  # an interval of which less was seen gives no frequency
 LEAST_PASSED = 0.998  # at an exponent of 42 this hides 8% of the damage
 LATE = DELAY + LAG  # samples, from a turning point to the place at which it is found
@@ -88,8 +88,10 @@ class Chain:
             )
             peaks += static
         closed, closed_ends, changes, change_ends = self._counter.feed(peaks, ends)
+        unresolved = abs(self._scale) * self._reversals.unresolved(edges) > MOST_UNRESOLVED * amplitude
         if len(rows):
             self._describe(rows, amplitude, frequency, stretch, curve.fatigue_limit_mpa)
+            rows["faults"] |= unresolved * int(Fault.UNDERSAMPLED)
         point.count(lane, Cycles(*closed), closed_ends, rows, (Cycles(*changes), change_ends))
         if len(rows):
             point.book(rows, seen == 0, sum_runs(curve.damage(Cycles(*changes)), change_ends, np.zeros(1)))
@@ -112,7 +114,7 @@ class Chain:
 
     def _heed(self, point: Point) -> None:
         assert point.curve is not None
-        self._reversals.least = LEAST_EIGHTH * point.curve.fatigue_limit_mpa / abs(self._scale)
+        self._reversals.damaging = point.curve.fatigue_limit_mpa / abs(self._scale)
 
     def _describe(
         self,
