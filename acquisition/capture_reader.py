@@ -76,6 +76,18 @@ class CaptureReader:
         pulses_s = np.unique(np.concatenate(parts))
         return pulses_s[np.abs(pulses_s) <= reach_s]
 
+    def reading(self, channel: str, moment_ns: int, reach_s: float) -> tuple[float, str] | None:
+        """A process value and its unit, from the readings within `reach_s` of the moment."""
+        parts, unit = [np.empty((0, 2))], ""
+        for series, origin_s in self._series(channel, moment_ns, reach_s):
+            with suppress(*UNREADABLE):
+                if series.times:
+                    times_s, unit = series.times(0, series.length) + origin_s, series.unit
+                    parts.append(np.column_stack([times_s, series.read(0, series.length)]))
+        rows = np.unique(np.concatenate(parts), axis=0)
+        times_s, values = rows[np.abs(rows[:, 0]) <= reach_s].T
+        return (float(np.interp(0, times_s, values)), unit) if len(values) else None
+
     def _series(self, channel: str, moment_ns: int, reach_s: float) -> Iterator[tuple[Series, float]]:
         """In each file near the moment, with that file's origin in seconds after the moment."""
         reach_ns = round(reach_s * 1e9)
@@ -109,7 +121,7 @@ def _opened(path: Path) -> Iterator[tuple[int, dict[str, Series]]]:
     """Through a file of Python's, so that HDF5 neither meets the writer's lock nor shares its handle."""
     with path.open("rb") as raw, h5py.File(raw, "r") as file:
         contents = read_recording(file)
-        yield contents.origin_ns or 0, {each.name: each for each in contents.series if each.kind != "process"}
+        yield contents.origin_ns or 0, {each.name: each for each in contents.series}
 
 
 @lru_cache(maxsize=1024)
@@ -118,7 +130,7 @@ def _spans(path: Path, *version: int) -> dict[str, tuple[int, int]]:
     spans = {}
     with _opened(path) as (origin_ns, channels):
         for name, each in channels.items():
-            if each.length:
+            if each.length and each.kind != "process":
                 if each.rate_hz:
                     ends_s = each.start_s, each.start_s + each.length / each.rate_hz
                 else:

@@ -7,7 +7,7 @@ frequency is needed for that, which is why they can be checked here.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import maximum_filter1d, median_filter
 
 from dsp.state import Stage
 from dsp.tip_timing.all_blade import AllBlade
@@ -18,9 +18,11 @@ SAME_SPEED = 0.003  # a change by which the lines move a bin, so that the past f
 ABOVE_NOISE = 6.0  # the power of a line
 PROMINENT = 12.0  # of a wave, over the other diameters at its frequency
 SIDE_LOBE = 0.02  # of the power of a stronger line nearby
+ABOVE_SKIRT = 8.0  # in power; the ripples of a random wave, averaged over a few frames, stay below it
+FLANK = 0.25  # of its frequency: how far the skirt of a wave is taken to reach
 HALF_WIDTH = 6  # bins that belong to a line on each side
 PEAK_BINS = 3  # hold nearly all of a steady line's power, wherever it lies between them
-MOST_WAVES, STRONGEST_BINS = 24, 32
+MOST_WAVES, MOST_PEAKS, STRONGEST_BINS = 24, 96, 32
 LEAST_ORDERS, HIGHEST_OF_MODES = 12, 3  # frequencies are looked for up to the larger of these
 WHIRL_ORDERS = 0.6  # one diameter, turning no faster than this, is the shaft's sideways motion
 DECISIVE = 9.0  # noise variances by which one reading of a line must beat another
@@ -157,13 +159,15 @@ class Lines(Stage):
         least = np.maximum(least, 2 * (1 - seen / weight) ** 2 * power.max())  # silent blades give echoes
         bins = np.flatnonzero((power == maximum_filter1d(power, HALF_WIDTH + 1)) & (power > least))
         bins = bins[(bins >= HALF_WIDTH) & (bins < len(power) - HALF_WIDTH)]
-        bins = bins[np.argsort(-power[bins])[:MOST_WAVES]]
+        bins = bins[np.argsort(-power[bins])[:MOST_PEAKS]]
         diameters, signed_hz, misfit = self._readings(bins, modes_hz)
         away = np.abs(np.abs(signed_hz) / modes_hz[:, None, None] - 1).min(axis=0)
         away = np.where(
             diameters == 0, np.minimum(away, BAND), away
         )  # a mode's wave is likelier than torsion
         best = np.where(_beats(misfit.min(axis=1, keepdims=True), misfit), np.inf, away).argmin(axis=1)
+        kept = _without_ripples(power, bins, diameters[best], signed_hz[np.arange(len(bins)), best])
+        bins, best, signed_hz = bins[kept], best[kept], signed_hz[kept]
         found, offsets = [], np.arange(-HALF_WIDTH, HALF_WIDTH + 1)
         for row, (bin, reading) in enumerate(zip(bins, best, strict=True)):
             nearest = np.abs((bin + offsets)[:, None] - bins).argmin(axis=1) == row
@@ -178,6 +182,25 @@ class Lines(Stage):
             decrement = max(float(np.log(early / late) / cycles), 0.0)
             found.append(Line(diameter, float(abs(hz)), amplitude_mm, decrement))
         return sorted(found, key=lambda line: -line.amplitude_mm)
+
+
+def _without_ripples(power: np.ndarray, bins: np.ndarray, diameters: np.ndarray, hz: np.ndarray) -> list[int]:
+    """Which of the peaks, given strongest first, stand out of the skirt of each stronger one of their diameter.
+
+    A skirt only falls, so a ripple on it is little higher than the lowest level on the way there.
+    """
+    level = median_filter(power, 2 * HALF_WIDTH + 1)
+    kept: list[int] = []
+    for row, bin in enumerate(bins):
+        stronger = [
+            bins[other]
+            for other in kept
+            if diameters[other] == diameters[row] and abs(hz[row] - hz[other]) < FLANK * abs(hz[other])
+        ]
+        skirt = max((level[min(bin, at) : max(bin, at) + 1].min() for at in stronger), default=0.0)
+        if power[bin] > ABOVE_SKIRT * skirt:
+            kept.append(row)
+    return kept[:MOST_WAVES]
 
 
 def _beats(misfit: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -20,7 +20,10 @@ def with_captured(checkpoint: Checkpoint, settings: Settings) -> Checkpoint:
         return checkpoint
     parts = {
         gauge.name: CapturedPart(
-            [gauge.channel_name], gauge.mpa_per_unit, settings.materials[gauge.material].youngs_modulus_mpa
+            [gauge.channel_name],
+            gauge.mpa_per_unit,
+            settings.materials[gauge.material].youngs_modulus_mpa,
+            speed_channel=settings.machine.speed_channel,
         )
         for gauge in settings.gauges
     }

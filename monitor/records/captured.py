@@ -19,6 +19,8 @@ class CapturedPart:
     youngs_modulus_mpa: float | None = None
     blades: int = 0
     tip_radius_mm: float = 0.0
+    speed_channel: str | None = None
+    """Of a gauge, for its orders."""
 
 
 @dataclass(frozen=True)

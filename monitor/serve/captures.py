@@ -8,17 +8,18 @@ import numpy as np
 
 from acquisition.block import InputError
 from acquisition.capture_reader import CaptureReader
-from acquisition.units import mpa_per_unit
+from acquisition.units import convert, mpa_per_unit
 from dsp.spectra import frame_size
 from monitor.records.alarm import Alarm
 from monitor.records.captured import CAPTURED, Captured, CapturedPart
-from monitor.records.values import Json, iso_time, time_ns
+from monitor.records.values import Json, iso_time, number, time_ns
 from monitor.rpc import Code, QueryError
 from monitor.serve.signals import listed, spectrum_of
 from monitor.store.reader import StoreReader
 from monitor.store.states import load_states
 
 REACH_S, MOST_SAMPLES = 2.0, 1 << 17  # either side of the moment; and what a browser still draws briskly
+FRAMES_TRIED = 16  # in a frame's length: a burst then loses at most 1% by lying off the middle
 NEAR_NS = 10**9  # an alarm is dated by its interval, which may begin before the capture does
 
 
@@ -90,13 +91,26 @@ def _of_gauge(
     except InputError as error:
         raise QueryError(Code.UNAVAILABLE, f"the capture of {channel!r}: {error}") from None
     start_s = samples.start_s + offset_s
+    spectrum = _strongest_spectrum(stress_mpa, start_s, samples.rate_hz, "amplitude_mpa")
+    later_s = (spectrum["from_s"] + spectrum["to_s"]) / 2 - offset_s if spectrum else 0.0
     return {
         "kind": "gauge",
+        "speed_rpm": _speed_rpm(files, part.speed_channel, middle_ns + round(later_s * 1e9)),
         "start_s": start_s,
         "rate_hz": samples.rate_hz,
         "stress_mpa": listed(stress_mpa),
-        "spectrum": _strongest_spectrum(stress_mpa, start_s, samples.rate_hz, "amplitude_mpa"),
+        "spectrum": spectrum,
     }
+
+
+def _speed_rpm(files: CaptureReader, channel: str | None, moment_ns: int) -> float | None:
+    if not channel or not (reading := files.reading(channel, moment_ns, REACH_S)):
+        return None
+    value, unit = reading
+    try:
+        return number(convert(np.array([value]), unit or "rpm", "rpm")[0])
+    except InputError:
+        return None
 
 
 def _of_wheel(
@@ -123,11 +137,14 @@ def _of_wheel(
 
 
 def _strongest_spectrum(values: np.ndarray, start_s: float, rate_hz: float, name: str) -> Json | None:
-    """Of the frame that vibrates most."""
+    """Of the frame that vibrates most under its window, which puts a short burst in the middle."""
     size = min(frame_size(rate_hz), len(values))
-    firsts = np.linspace(0, len(values) - size, 8 * len(values) // size).astype(int)
+    firsts = np.linspace(0, len(values) - size, FRAMES_TRIED * len(values) // size).astype(int)
+    weights = np.hanning(size) ** 2
     with np.errstate(over="ignore", invalid="ignore"):
-        first = int(firsts[np.nan_to_num([values[at : at + size].var() for at in firsts], nan=-1).argmax()])
+        frames = (values[at : at + size] for at in firsts)
+        energies = [((frame - frame.mean()) ** 2 * weights).sum() for frame in frames]
+    first = int(firsts[np.nan_to_num(energies, nan=-1).argmax()])
     spectrum = spectrum_of(values[first : first + size], rate_hz, name)
     return spectrum and spectrum | {
         "from_s": start_s + first / rate_hz,

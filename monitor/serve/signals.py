@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, median_filter
 from sqlalchemy import Connection
 
 from dsp.spectra import LEAST_SAMPLES, amplitude_spectrum, pool_starts
@@ -17,6 +18,8 @@ MOST_PEAKS = 8
 STANDS_OUT = 5.0  # times the median line; among 100,000 lines of white noise, one rarely does
 NOTABLE, ROOM = 0.02, 1.25  # of the highest line; and the margin above the last notable one
 FIRST_LINE = 2  # those below hold what is left of the mean
+ABOVE_SKIRT = 3.0  # a burst's side lobes stay within twice the level around them
+AROUND, LOBE = 17, 9  # lines: four times a tone's width; and enough to bridge the null between two side lobes
 DIGITS = 5
 
 
@@ -52,18 +55,30 @@ def spectrum_of(values: np.ndarray, rate_hz: float, name: str) -> Json | None:
         return None
     amplitudes, offsets = amplitude_spectrum(values)
     step_hz, peaks = rate_hz / len(values), np.flatnonzero(np.isfinite(offsets))
-    least = _least_notable(amplitudes)
-    strongest = peaks[(-amplitudes[peaks]).argsort()[:MOST_PEAKS]]
+    notable = peaks[(amplitudes[peaks] > _least_notable(amplitudes)) & (peaks >= FIRST_LINE)]
     return {
         "step_hz": step_hz,
         name: listed(amplitudes),
         "content_hz": _content_hz(amplitudes, np.arange(len(amplitudes)) * step_hz, rate_hz),
         "peaks": [
             {"frequency_hz": float((n + offsets[n]) * step_hz), name: float(amplitudes[n])}
-            for n in strongest
-            if amplitudes[n] > least and n >= FIRST_LINE
+            for n in _without_side_lobes(amplitudes, notable)
         ],
     }
+
+
+def _without_side_lobes(amplitudes: np.ndarray, peaks: np.ndarray) -> list[int]:
+    """The strongest peaks that are sharp as a tone's, or that a valley parts from every stronger one."""
+    around = median_filter(maximum_filter1d(amplitudes, 2), AROUND, mode="mirror")
+    envelope = maximum_filter1d(amplitudes, LOBE)
+    kept: list[int] = []
+    for n in peaks[(-amplitudes[peaks]).argsort()].tolist():
+        valleys = (envelope[min(n, other) : max(n, other) + 1].min() for other in kept)
+        if amplitudes[n] > ABOVE_SKIRT * min(around[n], max(valleys, default=0)):
+            kept.append(n)
+        if len(kept) == MOST_PEAKS:
+            break
+    return kept
 
 
 def listed(values: np.ndarray, digits: int = DIGITS) -> list:

@@ -1,5 +1,6 @@
 """The waveform, spectrum, waterfall and capture views of a real daemon, in a real browser."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -160,7 +161,7 @@ def test_an_alarm_links_to_its_capture(page, ran_up, view):
     page.goto(f"{ran_up.address('http')}/#{view}")
     page.locator("tr", has_text="MPa").get_by_role("link", name="See the signal").last.click()
     expect(page.locator("h1")).to_contain_text(f"{NAME} at 2026-01-01 00:01:40")
-    expect(page.locator(".peaks tbody tr").first).to_have_text("310.0 Hz–500 MPa")
+    expect(page.locator(".peaks tbody tr").first).to_have_text(re.compile(r"310\.0 Hz10\.\d\d500 MPa"))
     x, y = map(np.array, plot(page, "waveform").evaluate("plot => [plot.data[0].x, plot.data[0].y]"))
     assert x[np.abs(y) > 200][0] == pytest.approx(0, abs=0.01)
     if view == "log":
@@ -184,9 +185,13 @@ def test_a_wheels_alarm_links_to_its_all_blade_spectrum(page, tmp_path):
             )
     with DaemonProcess(config(tmp_path, 1000, wheel_toml(WHEEL.blades, WHEEL.probes_deg, [127.0]))) as daemon:
         daemon.until_ended()
-        page.goto(daemon.address("http"))
+        page.goto(daemon.address("http") + "/#signals")
+        page.get_by_role("button", name="200 Hz").click()
+        page.get_by_role("link", name="Overview").click()
         page.locator("tr", has_text="L0").get_by_role("link", name="See the signal").first.click()
         page.get_by_role("button", name="p3").click()
+        expect(page.locator(".peaks th")).to_have_text(["Peak", "Amplitude"])
+        expect(page.get_by_role("button", name="Auto")).to_have_attribute("aria-pressed", "true")
         cells = page.locator(".peaks tbody tr").first.locator("td")
         expect(cells.first).to_have_text("27.0 Hz")  # 127 Hz less two diameters at 50 rev/s
         assert float(cells.last.inner_text().replace(",", "").removesuffix(" µm")) == pytest.approx(

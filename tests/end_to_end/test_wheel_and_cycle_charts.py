@@ -109,6 +109,16 @@ def test_the_rainflow_matrix_has_a_tone_in_its_cell(page, daemon):
     expect(point_at(page, chart, 40, 102)).to_contain_text("< 0.0001% of the damage")
 
 
+def test_the_staircase_holds_an_amplitude_only_for_the_cycles_that_reached_it(page, daemon):
+    page.goto(daemon.address("http"))
+    steps = """async () => {
+        const { histogramChart } = await import(new URL("charts.js", document.querySelector("[type=module]").src));
+        const [seen] = histogramChart({ amplitude_mpa: [100, 180], count: [1000, 10], damage: [1, 1] }).data;
+        return [seen.line.shape, seen.x, seen.y];
+    }"""
+    assert page.evaluate(steps) == ["hv", [1010, 1010, 10, 0.1], [0, 100, 180, 180]]
+
+
 def test_the_haigh_diagram_gives_a_tone_as_a_share_of_the_limit(page, daemon):
     chart = opened(page, daemon, "point/g1", "g1/haigh")
     expect(point_at(page, chart, 200, 300)).to_contain_text("100% of the limit")  # 400 (1 − 200 / 800)

@@ -7,7 +7,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from acquisition.block import Block, Samples
+from acquisition.block import Block, Readings, Samples
 from acquisition.captures import Captures
 from dsp.spectra import amplitude_spectrum, pool_starts, pooled_spectrum
 from dsp.tip_timing.passings import passing_deflections
@@ -19,6 +19,7 @@ from monitor.pipeline.pipeline import Pipeline
 from monitor.records.corrections import Action
 from monitor.records.values import iso_time
 from monitor.rpc import QueryError
+from monitor.serve.signals import spectrum_of
 from monitor.settings.root import Settings
 from monitor.store.backup import back_up
 from monitor.store.reader import StoreReader
@@ -207,6 +208,31 @@ def test_a_capture_is_read_across_its_files_while_the_last_is_open(tmp_path):
     for words, asked in {"no capture holds": (600,), "neither": (60, "../ring")}.items():
         with pytest.raises(QueryError, match=words):
             capture(*asked)
+
+
+@pytest.mark.parametrize("burst_s", [3.2, 3.77, 4.4])
+def test_a_capture_centres_a_short_burst_and_gives_the_speed_then(tmp_path, burst_s):
+    settings = settings_for(tmp_path / "var", f"[captures]\npath = '{tmp_path / 'ring'}'")
+    with Store(tmp_path / "var", "TG1") as store:
+        store.commit(with_captured(gauges.counted(), settings))
+    values = tone(8, mpa=400) * (np.abs(np.arange(8000) / 1000 - burst_s) < 0.15)
+    speed = {"speed": Readings(np.arange(8.0), 40 + np.arange(8.0), "Hz")}
+    with closing(Captures(tmp_path / "ring", 0, 0, True, 1e9)) as ring:
+        ring.add(Block(START_NS, 0, 8, {"g1": Samples(values, 1000.0, 0, "MPa")}, {}, speed))
+    result = read_store(tmp_path / "var", "capture", subject="g1", time=iso_time(START_NS + 4 * 10**9))
+    share = 0.3 / 1.024
+    [peak] = result["spectrum"]["peaks"]
+    under_window = share + np.sin(np.pi * share) / np.pi  # the integral of Hann's middle
+    assert peak["amplitude_mpa"] == pytest.approx(400 * under_window, rel=0.03)
+    assert result["speed_rpm"] == pytest.approx(60 * (40 + burst_s), abs=3)
+
+
+@pytest.mark.parametrize("burst_s", [0.04, 0.1, 0.3, 0.5, 0.7])
+def test_the_side_lobes_of_a_burst_leave_room_for_small_tones(burst_s):
+    burst = tone(1, 4096, 127.3, 300) * (np.abs(np.arange(4096) / 4096 - 0.5) < burst_s / 2)
+    values = burst + tone(1, 4096, 127.3, 100) + tone(1, 4096, 910, 12) + tone(1, 4096, 915, 10)
+    peaks = spectrum_of(values, 4096, "mpa")["peaks"]
+    assert [peak["frequency_hz"] for peak in peaks] == pytest.approx([127.3, 910, 915], abs=0.5)
 
 
 def _tried(query, *arguments):

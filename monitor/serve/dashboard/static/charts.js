@@ -46,6 +46,8 @@ export function trendChart(history, column, title) {
   };
 }
 
+const OFF_THE_AXIS = 0.1; // cycles: fewer than the least count, which is a half
+
 /** How many cycles reached each amplitude, beside the number that the material survives. */
 export function histogramChart({ amplitude_mpa: amplitudes, count: counts, damage, curve }) {
   if (!amplitudes.length) return { empty: "No cycles have been counted" };
@@ -57,7 +59,7 @@ export function histogramChart({ amplitude_mpa: amplitudes, count: counts, damag
   amplitudes.forEach((each, i) => (shares[Math.floor((classes * each) / top)] += (100 * damage[i]) / (total || 1)));
   const hovertemplate = "%{x:.3g} cycles at %{y:.0f} MPa<extra></extra>";
   const data = [
-    line(reached, amplitudes, { shape: "vh" }, { name: "Cycles seen", fill: "tozeroy", fillcolor: PALE, hovertemplate }),
+    line([reached[0], ...reached, OFF_THE_AXIS], [0, ...amplitudes, amplitudes.at(-1)], { shape: "hv" }, { name: "Cycles seen", fill: "tozeroy", fillcolor: PALE, hovertemplate }),
     line(curve?.cycles, curve?.amplitude_mpa, { dash: "dash" }, { name: "S-N curve", hovertemplate }),
     {
       type: "bar", orientation: "h", xaxis: "x2", showlegend: false, marker: { color: GREY },

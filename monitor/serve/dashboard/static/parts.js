@@ -64,15 +64,16 @@ export function pointsTable(points, stateOf, wide = false) {
   return h(wide ? "div.wide" : "div", table(headings, rows, "No point matches."));
 }
 
-/** `wheel` is an entry of `wheels` in the `life` result. */
-export function wheelMotion({ name, waves, torsion }) {
+/** `wheel` is an entry of `wheels` in the `life` result. It is `measured` once any of its blades has been. */
+export function wheelMotion({ name, waves, torsion }, measured = true) {
+  const none = (what) => (measured ? `No ${what} stands out.` : "Nothing has been measured yet.");
   const cells = (line) => [amount(line.frequency_hz, "Hz", 1), amount(line.amplitude_um, "µm"), amount(line.decrement, "", 3)].map(whole);
   const ofWaves = waves.map((wave) => [String(wave.nodal_diameter), ...cells(wave), [wave.mode ?? "–", wave.flutter && ": flutter"]]);
   const ofTorsion = torsion.map((line) => [amount(line.amplitude_deg, "°", 4), ...cells(line)]);
   return h(
     "div.columns",
-    card(`Waves of ${name}`, null, table(["Nodal diameter", "Frequency", "Amplitude", "Decrement", "Mode"], ofWaves, "No wave stands out.")),
-    card(`Torsion of the shaft at ${name}`, null, table(["Twist", "Frequency", "At the tips", "Decrement"], ofTorsion, "No torsion stands out.")),
+    card(`Waves of ${name}`, null, table(["Nodal diameter", "Frequency", "Amplitude", "Decrement", "Mode"], ofWaves, none("wave"))),
+    card(`Torsion of the shaft at ${name}`, null, table(["Twist", "Frequency", "At the tips", "Decrement"], ofTorsion, none("torsion"))),
   );
 }
 

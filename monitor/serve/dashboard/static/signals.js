@@ -51,23 +51,25 @@ function lasting(name, { result, error }, options, make, size) {
 
 const labelled = (name, control) => h("div.choices.labelled", h("span.quiet", name), control);
 const spectrumOptions = ({ scale = "linear", range = "auto" }) => ({ log: scale === "log", toHz: RANGES[range].hz });
-const spectrumChoices = ({ scale = "linear", range = "auto" }) =>
-  h("div.heading", labelled("Up to", choices("range", RANGES, range)), labelled("Amplitude", choices("scale", SCALES, scale)));
+const spectrumChoices = ({ scale = "linear", range = "auto" }, rangeKey) =>
+  h("div.heading", labelled("Up to", choices(rangeKey, RANGES, range)), labelled("Amplitude", choices("scale", SCALES, scale)));
 
-function signalCards(answer, chosen, speedRpm, [waveform, spectrum], controls, note) {
+/** The range of frequencies is chosen under `rangeKey`. Orders are shown only with a `speedRpm`. */
+function signalCards(answer, allChosen, { speedRpm, rangeKey = "range" }, [waveform, spectrum], controls, note) {
+  const chosen = { ...allChosen, range: allChosen[rangeKey] };
   const lines = answer.result?.spectrum;
   const amplitude = (peak) => (peak.amplitude_um ? `${small(peak.amplitude_um)} µm` : `${small(peak.amplitude_mpa)} MPa`);
-  const order = (peak) => (speedRpm ? amount((60 * peak.frequency_hz) / speedRpm, "", 2) : "–");
-  const peaks = lines?.peaks.map((peak) => [amount(peak.frequency_hz, "Hz", 1), order(peak), amplitude(peak)].map(whole));
+  const order = (peak) => (speedRpm ? [amount((60 * peak.frequency_hz) / speedRpm, "", 2)] : []);
+  const peaks = lines?.peaks.map((peak) => [amount(peak.frequency_hz, "Hz", 1), ...order(peak), amplitude(peak)].map(whole));
   return [
     card(waveform, controls, lasting("waveform", answer, {}, (signal, _, scale) => waveformChart(signal, scale), ".low"), note),
     card(
       spectrum,
-      spectrumChoices(chosen),
+      spectrumChoices(chosen, rangeKey),
       h(
         "div.beside",
         lasting("spectrum", answer, { ...spectrumOptions(chosen), speedRpm }, spectrumChart),
-        h("div.peaks", lines && table(["Peak", "Order", "Amplitude"], peaks, "No peak stands out.")),
+        h("div.peaks", lines && table(["Peak", ...(speedRpm ? ["Order"] : []), "Amplitude"], peaks, "No peak stands out.")),
       ),
       quiet(lines ? `Hann window, lines ${small(lines.step_hz)} Hz apart. Peaks read the amplitude of a steady tone.` : "–"),
     ),
@@ -86,7 +88,7 @@ function waterfallCard(gauge, chosen) {
     "Waterfall",
     h("div.heading", labelled("Against", choices("against", AGAINST, against)), labelled("Last", choices("past", SPANS, past)), labelled("Shading", choices("shading", SCALES, shading))),
     lasting(`waterfall/${against}/${past}`, answer, options, waterfallChart, ".tall"),
-    quiet(time ? `${time.length} of the ${kept} spectra kept${time.length < kept || against === "speed" ? `: ${rule}` : ""}.` : "–"),
+    quiet(time?.length ? `${time.length} of the ${kept} spectra kept${time.length < kept || against === "speed" ? `: ${rule}` : ""}.` : "–"),
   );
 }
 
@@ -107,7 +109,7 @@ export function signalsView({ points, stateOf }, chosen, id) {
   return [
     h("div.heading", h("h1", pointLink(gauge)), h("p", gauge.reason && `${gauge.reason} `, tag(stateOf(gauge)))),
     h("nav.gauges", { "aria-label": "Gauges" }, gauges.length > 1 && gauges.map(link)),
-    signalCards(answer, chosen, speedRpm, ["Latest waveform", "Spectrum"], choices("motion", MOTIONS, motion), note),
+    signalCards(answer, chosen, { speedRpm }, ["Latest waveform", "Spectrum"], choices("motion", MOTIONS, motion), note),
     waterfallCard(gauge, chosen),
   ];
 }
@@ -132,8 +134,10 @@ export function captureView(_, chosen, id) {
     kind === "wheel"
       ? [["Every blade as it passes the probe", "All-blade spectrum"], "A wave shows at its frequency plus or minus its nodal diameter times the speed. One probe cannot see synchronous vibration."]
       : [["Captured waveform", "Spectrum"], ""];
+  // A probe's frequency over the speed would pass for the blade's engine order.
+  const options = { speedRpm: kind === "gauge" ? speedRpm : null, rangeKey: `range ${id}` };
   return [
     h("div.heading", h("h1", `${subject} at ${when(time)}`)),
-    signalCards(answer, chosen, speedRpm, titles, controls, quiet(`The spectrum is of the shaded time, which vibrates most. ${note}`)),
+    signalCards(answer, chosen, options, titles, controls, quiet(`The spectrum is of the shaded time, which vibrates most. ${note}`)),
   ];
 }

@@ -13,7 +13,7 @@ import { captureView, isGauge, signalsLink, signalsView } from "./signals.js";
 import { startCards, STARTS_LISTED } from "./starts.js";
 import { amount, CALENDAR_FROM, count, dated, drift, HOURS_A_YEAR, known, shift, when } from "./text.js";
 import { MEASURES, wheelMap, wheelsOf } from "./wheel.js";
-import { wheelCharts } from "./wheel-charts.js";
+import { shiftLevels, wheelCharts } from "./wheel-charts.js";
 import { whatIfView } from "./what-if.js";
 
 const SPANS = {
@@ -58,7 +58,7 @@ function overview(latest, chosen) {
   ];
 }
 
-function wheelsView({ points, wheels, status, stateOf }, chosen) {
+function wheelsView({ points, wheels, alarms, status, stateOf }, chosen) {
   const measure = MEASURES[chosen.measure];
   return [...wheelsOf(points)].map(([name, blades]) => {
     const worst = blades.toSorted((a, b) => Math.abs(measure.of(b) ?? 0) - Math.abs(measure.of(a) ?? 0)).toSorted(byGravity(stateOf)).slice(0, 16);
@@ -70,7 +70,7 @@ function wheelsView({ points, wheels, status, stateOf }, chosen) {
       card(`Wheel ${name}`, measureChoices(chosen), wheelMap(blades, measure, stateOf, pointAddress)),
       card("Worst blades", null, table(["Point", ...headings, "Residual life", "State"], rows)),
     );
-    return [map, wheelCharts(name, status, chosen), wheels.filter((wheel) => wheel.name === name).map(wheelMotion)];
+    return [map, wheelCharts(name, status, chosen, shiftLevels(blades, alarms)), wheels.filter((wheel) => wheel.name === name).map((wheel) => wheelMotion(wheel, blades.some((point) => point.observed_s > 0)))];
   });
 }
 

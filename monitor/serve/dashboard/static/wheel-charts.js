@@ -9,6 +9,7 @@ import { amount, known, when } from "./text.js";
 
 const SCALES = { linear: { name: "Linear" }, log: { name: "Logarithmic" } };
 const [DOUBT, DANGER, FAINT] = ["#7a58c4", "#d5261d", "#c5cbd1"];
+const LEVEL_COLOURS = { alert: "#8a5300", danger: DANGER };
 const PROBE_COLOURS = ["#1f5f99", "#2e8b7a", "#7d6b4f", "#5aa7d6", "#2a3138", "#8aa84b"]; // none of those of trouble
 const PROBE_SYMBOLS = ["circle", "square", "diamond", "triangle-up", "triangle-down", "cross", "star"];
 const OLD_AFTER_MS = 60000; // a look every 5 s, a commit every 10 s and the page's own wait fit well within it
@@ -28,7 +29,7 @@ function rounded(value, steps = [1, 1.5, 2, 3, 4, 6, 8, 10]) {
 const tickStep = (least) => rounded(Math.max(least, 1), [1, 2, 5, 10]);
 const signed = (diameter) => (diameter > 0 ? `+${diameter}` : String(diameter).replace("-", "−"));
 
-/** Far weaker than a neighbour of the same diameter, as ripples on the flanks of a random wave are. */
+/** Far weaker than a neighbour of the same diameter. */
 const minor = (wave, all) =>
   all.some((other) => other.nodal_diameter === wave.nodal_diameter && Math.abs(wave.frequency_hz / other.frequency_hz - 1) < FLANK && wave.amplitude_um < MINOR * other.amplitude_um);
 
@@ -102,7 +103,8 @@ function waveChart({ waves, engine_orders: orders, blades }) {
   return { data, layout: { showlegend: true, annotations, xaxis, yaxis, margin: { l: 84, r: 40, t: 8, b: 36 } } };
 }
 
-function stackChart({ stack, probes_deg: probes }) {
+/** `levels` has the level of each blade whose shift is in alarm. */
+function stackChart({ stack, probes_deg: probes }, levels) {
   if (!stack.length) return { empty: "No blade has been seen at 480 rpm or more" };
   const x = stack.map((each) => each.blade);
   const hovertemplate = "Blade %{x}: %{y:.3f} mm<extra>%{fullData.name}</extra>";
@@ -114,7 +116,7 @@ function stackChart({ stack, probes_deg: probes }) {
     return line(x, y, { color, width: 1 }, { name: `Probe at ${angle}°${y.some(known) ? "" : ": no pulses"}`, mode: "lines+markers", marker: { symbol, size: 5 }, hovertemplate });
   });
   if (learnt) data.unshift(line(x, baselines, { color: FAINT, width: 6 }, { name: "Baseline", hovertemplate }));
-  data.push({ type: "bar", name: "Shift", x, y: shifts, yaxis: "y2", marker: { color: INK }, showlegend: false, hovertemplate });
+  data.push({ type: "bar", name: "Shift", x, y: shifts, yaxis: "y2", marker: { color: x.map((blade) => LEVEL_COLOURS[levels.get(blade)] ?? INK) }, showlegend: false, hovertemplate });
   const absent = stack.filter((each) => each.state !== "seen");
   const band = ({ blade, state }) => ({ type: "rect", layer: "below", yref: "paper", x0: blade - 0.5, x1: blade + 0.5, y0: 0, y1: 1, line: { width: 0 }, fillcolor: state === "silent" ? PALE : "#efe9fb" });
   const annotations = absent.map(({ blade, state }) =>
@@ -139,7 +141,13 @@ function measuredAt({ result }, { data_time: now }) {
   return h("p.quiet", old && [tag("doubt", "Not current"), " "], `${amount(result.speed_rpm, "rpm")}, ${when(result.time)}`);
 }
 
-export function wheelCharts(wheel, status, { scale = "linear" }) {
+/** By blade, the level of the standing alarm on its shift. */
+export function shiftLevels(blades, alarms) {
+  const standing = alarms.filter((alarm) => alarm.active && alarm.quantity === "static_shift");
+  return new Map(standing.flatMap(({ points, level }) => blades.filter(({ id }) => points.includes(id)).map(({ blade }) => [blade, level])));
+}
+
+export function wheelCharts(wheel, status, { scale = "linear" }, levels) {
   const spectrum = asked("all_blade_spectrum", { wheel, max_rows: 20000 });
   const [waves, stack] = [asked("wave_diagram", { wheel }), asked("stack", { wheel })];
   return [
@@ -150,6 +158,6 @@ export function wheelCharts(wheel, status, { scale = "linear" }) {
       quiet("A wave shows at its frequency less its nodal diameter (ND) times the speed. Steady response to engine orders is left out."),
     ),
     card(`Waves and engine orders of ${wheel}`, measuredAt(waves, status), chart(`waves/${wheel}`, waves, waveChart, ".tall")),
-    card(`Stack plot of ${wheel}`, measuredAt(stack, status), chart(`stack/${wheel}`, stack, stackChart, ".tall")),
+    card(`Stack plot of ${wheel}`, measuredAt(stack, status), chart(`stack/${wheel}`, stack, (result) => stackChart(result, levels), ".tall")),
   ];
 }

@@ -39,11 +39,11 @@ export function wheelMap(points, measure, stateOf, linkTo) {
       (number === 1 || number % numbered === 0) && writing("text", at(RIM, turn), number),
     );
   });
-  const centre = known(measure.of(worst))
+  const centre = known(measure.of(worst)) && (size(worst) > 0 || points.some((point) => point.observed_s > 0))
     ? [
         writing("text.caption", [0, -26], measure.name),
         writing("text.worst", [0, 0], measure.text(measure.of(worst))),
-        writing("text.caption", [0, 26], `worst: blade ${worst.blade}`),
+        size(worst) > 0 && writing("text.caption", [0, 26], `worst: blade ${worst.blade}`),
       ]
     : writing("text.caption", [0, 0], "not known yet");
   return [
