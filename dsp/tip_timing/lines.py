@@ -185,7 +185,7 @@ class Lines(Stage):
 
 
 def _without_ripples(power: np.ndarray, bins: np.ndarray, diameters: np.ndarray, hz: np.ndarray) -> list[int]:
-    """Which of the peaks, given strongest first, stand out of the skirt of each stronger one of their diameter.
+    """Which peaks, given strongest first, stand out of the skirt of each stronger one of their diameter.
 
     A skirt only falls, so a ripple on it is little higher than the lowest level on the way there.
     """

@@ -108,7 +108,7 @@ def _speed_rpm(files: CaptureReader, channel: str | None, moment_ns: int) -> flo
         return None
     value, unit = reading
     try:
-        return number(convert(np.array([value]), unit or "rpm", "rpm")[0])
+        return number(convert(np.array([value]), unit, "rpm")[0])
     except InputError:
         return None
 

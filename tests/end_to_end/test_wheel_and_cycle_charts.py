@@ -112,7 +112,8 @@ def test_the_rainflow_matrix_has_a_tone_in_its_cell(page, daemon):
 def test_the_staircase_holds_an_amplitude_only_for_the_cycles_that_reached_it(page, daemon):
     page.goto(daemon.address("http"))
     steps = """async () => {
-        const { histogramChart } = await import(new URL("charts.js", document.querySelector("[type=module]").src));
+        const app = document.querySelector("[type=module]").src;
+        const { histogramChart } = await import(new URL("charts.js", app));
         const [seen] = histogramChart({ amplitude_mpa: [100, 180], count: [1000, 10], damage: [1, 1] }).data;
         return [seen.line.shape, seen.x, seen.y];
     }"""

@@ -65,7 +65,7 @@ export function pointsTable(points, stateOf, wide = false) {
 }
 
 /** `wheel` is an entry of `wheels` in the `life` result. It is `measured` once any of its blades has been. */
-export function wheelMotion({ name, waves, torsion }, measured = true) {
+export function wheelMotion({ name, waves, torsion }, measured) {
   const none = (what) => (measured ? `No ${what} stands out.` : "Nothing has been measured yet.");
   const cells = (line) => [amount(line.frequency_hz, "Hz", 1), amount(line.amplitude_um, "µm"), amount(line.decrement, "", 3)].map(whole);
   const ofWaves = waves.map((wave) => [String(wave.nodal_diameter), ...cells(wave), [wave.mode ?? "–", wave.flutter && ": flutter"]]);
