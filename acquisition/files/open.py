@@ -2,6 +2,7 @@
 
 import re
 import struct
+import zipfile
 import zlib
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
@@ -12,9 +13,13 @@ import numpy as np
 
 from acquisition.block import InputError
 from acquisition.files.contents import MOST_CHANNELS, Contents, FileOptions, Read, Series, answers_to, without
+from acquisition.files.readers.foreign import advice_on
+from acquisition.files.readers.packed import from_gzip, from_zip
 from acquisition.text_encoding import encoding_of
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+GZIP, ZIP, DEEPEST_PACKING = b"\x1f\x8b\x08", b"PK\x03\x04", 2
+PLAIN_ARRAYS = re.compile(rb"\x93NUMPY|(RIFF|RIFX|RF64)....WAVE|CDF[\x01\x02]", re.DOTALL)
 UFF_START = re.compile(r"\s*-1\s*[\r\n]\s{1,5}(15|55|58|82|151|164|18|1858|24\d\d)b?(\s|$)")
 UNREADABLE = (
     OSError,
@@ -25,6 +30,8 @@ UNREADABLE = (
     OverflowError,
     struct.error,
     zlib.error,
+    zipfile.BadZipFile,
+    MemoryError,
 )
 NINES = re.compile(r"(-999|-?9999+)(\.9+)?")
 
@@ -55,11 +62,23 @@ def open_file(path: Path, options: FileOptions, *, glance: bool = False) -> Iter
         raise InputError(f"{path}: cannot read it: {cause}") from error
 
 
-def _read(path: Path, options: FileOptions, stack: ExitStack, glance: bool) -> Contents:
+def _read(path: Path, options: FileOptions, stack: ExitStack, glance: bool, depth: int = 0) -> Contents:
     with path.open("rb") as file:
         head = file.read(4096)
     if not head:
         raise InputError("it is empty")
+    if advice := advice_on(path, head):
+        raise InputError(f"it is {advice}")
+    if head.startswith((GZIP, ZIP)):
+        return _read_packed(path, head, options, stack, glance, depth)
+    if head.startswith(b"PAR1") and b"\0" in head:
+        from acquisition.files.readers.parquet import read_parquet
+
+        return read_parquet(path, options, stack)
+    if PLAIN_ARRAYS.match(head):
+        from acquisition.files.readers.mapped import read_netcdf, read_npy, read_wav
+
+        return {b"\x93": read_npy, b"R": read_wav, b"C": read_netcdf}[head[:1]](path, options)
     if any(head.startswith(HDF5_SIGNATURE, offset) for offset in (0, 512, 1024, 2048)):
         from acquisition.files.readers.hdf5 import read_hdf5
 
@@ -78,7 +97,10 @@ def _read(path: Path, options: FileOptions, stack: ExitStack, glance: bool) -> C
 
         return read_uff(path, options)
     if "\0" in text.rstrip("\0"):
-        raise InputError("its format is not known: HDF5, TDMS, LVM, UFF 58, MAT and delimited text are")
+        raise InputError(
+            "its format is not known: HDF5, TDMS, LVM, UFF 58, MAT, NetCDF, Parquet, xlsx, NumPy, WAV and "
+            "delimited text are"
+        )
     if text.lstrip().casefold().startswith("labview measurement"):
         from acquisition.files.readers.lvm import read_lvm
 
@@ -86,6 +108,26 @@ def _read(path: Path, options: FileOptions, stack: ExitStack, glance: bool) -> C
     from acquisition.files.readers.text import read_text
 
     return read_text(path, options, stack, glance)
+
+
+def _read_packed(
+    path: Path, head: bytes, options: FileOptions, stack: ExitStack, glance: bool, depth: int
+) -> Contents:
+    if depth == DEEPEST_PACKING:
+        raise InputError("it is packed over and over: unpack it first")
+    if head.startswith(GZIP):
+        return _read(from_gzip(path, stack), options, stack, glance, depth + 1)
+    with zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+        if "xl/workbook.xml" in names:
+            from acquisition.files.readers.workbook import read_workbook
+
+            return read_workbook(path, archive, options, stack)
+        if all(name.endswith(".npy") for name in names) and (len(names) > 1 or path.suffix.lower() == ".npz"):
+            from acquisition.files.readers.mapped import read_npz
+
+            return read_npz(archive, options, stack)
+        return _read(from_zip(archive, stack), options, stack, glance, depth + 1)
 
 
 def _with_options(series: Series, options: FileOptions, own: bool) -> Series:
