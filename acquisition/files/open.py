@@ -177,5 +177,6 @@ def find_channels(
             found[name] = pieces
     sampled = [name for name in names if name not in options.process]
     if not found and len(sampled) == len(contents.series) == 1 and not contents.series[0].named:
-        return {sampled[0]: contents.series}
+        [lone], [name] = contents.series, sampled
+        return {name: [replace(lone, unit=options.units.get(name, lone.unit))]}
     return found

@@ -1,6 +1,6 @@
 """One run, written as loggers, oscilloscopes and historians would write it.
 
-The gauge's is 20 cycles of a 400 MPa sine in 400 samples. The rotor's is a day at 3,000 rpm, 520 °C and 120 bar.
+A gauge's is 20 cycles of 400 MPa in 400 samples. A rotor's is a day at 3,000 rpm, 520 °C and 120 bar.
 """
 
 from pathlib import Path
