@@ -9,16 +9,25 @@ import numpy as np
 from acquisition.block import InputError
 
 PSI_MPA = 6.894757293168e-3
+KGF_CM2_MPA = 0.0980665
+ATMOSPHERE_MPA = 0.101325
+
+_FAHRENHEIT = "°f f degf fahrenheit degreef degreesf degreefahrenheit degreesfahrenheit"
+_GAUGE = "mpag kpag mbarg barg barü psig kg/cm2g kgf/cm2g kscg atg atü"
 
 # For each unit of ours: the spellings of the others, and what one of each is worth.
 _WORTH = {
     "MPa": {
-        "mpa n/mm2 mn/m2 megapascal": 1.0,
+        "mpa n/mm2 mn/m2 megapascal mpaa mpaabs mpag": 1.0,
         "pa n/m2 pascal": 1e-6,
-        "kpa": 1e-3,
+        "kpa kpaa kpaabs kpag": 1e-3,
+        "mbar mbara mbarg hpa": 1e-4,
         "gpa": 1e3,
-        "bar bara": 0.1,
-        "psi psia lbf/in2": PSI_MPA,
+        "bar bara barabs barg barü": 0.1,
+        "psi psia lbf/in2 psig": PSI_MPA,
+        "kg/cm2 kgf/cm2 kp/cm2 ksc ata kg/cm2a kgf/cm2a kg/cm2abs ksca": KGF_CM2_MPA,
+        "kg/cm2g kgf/cm2g kscg atg atü": KGF_CM2_MPA,
+        "atm": ATMOSPHERE_MPA,
         "ksi": 1e3 * PSI_MPA,
     },
     "strain": {
@@ -39,13 +48,22 @@ _WORTH = {
     },
     "Hz": {"hz 1/s s/s sps samples/s": 1.0, "khz ks/s": 1e3},
     "mm": {"mm": 1.0, "um": 1e-3, "m": 1e3, "in": 25.4, "mil": 0.0254},
-    "°C": {"°c c degc celsius": 1.0, "k kelvin": 1.0, "°f f degf": 5 / 9},
+    "°C": {
+        "°c c degc celsius degreec degreesc degreecelsius degreescelsius gradc oc": 1.0,
+        "k kelvin degk °k": 1.0,
+        _FAHRENHEIT: 5 / 9,
+    },
 }
 _FACTORS = {
     ours: {spelling: worth for spellings, worth in others.items() for spelling in spellings.split()}
     for ours, others in _WORTH.items()
 }
-_FREEZING = {"k": 273.15, "kelvin": 273.15, "°f": 32.0, "f": 32.0, "degf": 32.0}
+# What each reads at our zero: the freezing point, or a vacuum.
+_ZERO = (
+    dict.fromkeys(("k", "kelvin", "degk", "°k"), 273.15)
+    | dict.fromkeys(_FAHRENHEIT.split(), 32.0)
+    | {unit: -ATMOSPHERE_MPA / _FACTORS["MPa"][unit] for unit in _GAUGE.split()}
+)
 _UNCONVERTED = {
     "v",
     "mv",
@@ -70,7 +88,7 @@ def _plain(unit: str) -> str:
     text = (
         unicodedata.normalize("NFKC", unit.replace("º", "°")).casefold().replace("μ", "u").replace("−", "-")
     )
-    return re.sub(r"[\s^_()\[\]]|(?<=[a-z])-(?=[a-z])", "", text)
+    return re.sub(r"[\s^_()\[\]]|(?<=[a-z])-(?=[a-z])|(?<=deg)\.", "", text)
 
 
 def is_unit(text: str) -> bool:
@@ -83,14 +101,14 @@ def worth(unit: str, ours: str) -> float | None:
 
 
 def convert(values: np.ndarray, unit: str, to: str) -> np.ndarray:
-    """To rpm, MW, MPa, °C, s or mm."""
+    """To rpm, MW, MPa, °C, s or mm. A gauge pressure becomes absolute."""
     factor = worth(unit, to)
     if factor is None:
         given = (
             f"the unit {unit!r} is not understood as {to}" if unit else f"it has no unit, and {to} is needed"
         )
         raise InputError(f"{given}: give one of {', '.join(each.split()[0] for each in _WORTH[to])}")
-    return (values - _FREEZING.get(_plain(unit), 0.0)) * factor
+    return (values - _ZERO.get(_plain(unit), 0.0)) * factor
 
 
 def mpa_per_unit(unit: str, youngs_modulus_mpa: float | None) -> float:

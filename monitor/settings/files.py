@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 class FileSettings(Section):
     sample_rate_hz: Positive | None = None
     units: dict[str, str] = Field(default_factory=dict)
-    invalid_values: tuple[float, ...] = ()
+    invalid_values: tuple[float | str, ...] = ()
+    good_qualities: tuple[float | str, ...] = ()
     time_column: str | Literal[False] | None = None
     time_zone: str | None = None
     date_order: Literal["day-first", "month-first"] | None = None
@@ -43,4 +44,11 @@ class FileSettings(Section):
     def options(self, arrivals: Collection[str] = (), process: Collection[str] = ()) -> "FileOptions":
         from acquisition.files.contents import FileOptions
 
-        return FileOptions(**dict(self), arrivals=arrivals, process=process)
+        numbers, words = [], []
+        for each in self.invalid_values:
+            try:
+                numbers.append(float(each))
+            except ValueError:
+                words.append(str(each).strip().casefold())
+        keys = dict(self) | {"invalid_values": tuple(numbers), "invalid_words": tuple(words)}
+        return FileOptions(**keys, arrivals=arrivals, process=process)

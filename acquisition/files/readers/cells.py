@@ -1,13 +1,14 @@
 """Lines of delimited text to numbers: quickly where they are regular, and carefully where not."""
 
 import codecs
+import copy
 import csv
 import io
 import re
 import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -16,7 +17,8 @@ import pyarrow
 import pyarrow.csv
 
 from acquisition.block import InputError
-from acquisition.files.contents import Read
+from acquisition.files.contents import UNKNOWN, Read
+from acquisition.files.readers.quality import STATUS_WORD, Quality
 from acquisition.text_encoding import encoding_of
 
 HEAD_BYTES, BLOCK_BYTES, LONGEST_LINE = 1 << 19, 1 << 22, 1 << 17
@@ -45,6 +47,7 @@ GROUPED = {
     decimal: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}' \u00a0\u202f]\d{{3}})+([{decimal}]\d*)?")
     for decimal, other in (".,", ",.")
 }
+WORDS = re.compile(r"[^\W\d]\D*")
 DATE_THEN_TIME = re.compile(r"(\d[-./]\d{2,4}) +(\d{1,2}:\d\d)")
 
 
@@ -71,12 +74,18 @@ def number_in(cell: str, decimal: str) -> float | None:
     cell = cell.strip().replace("−", "-")
     if cell.lower() in MISSING:
         return np.nan
+    if not cell[-1].isdigit() and STATUS_WORD.fullmatch(cell):
+        return UNKNOWN
     if GROUPED[decimal].fullmatch(cell):
         cell = re.sub(f"[^-+0-9{decimal}]", "", cell)
     elif decimal == "," and "." in cell:
         return None
     cell = cell.replace(decimal, ".")
     return float(cell) if NUMBER.fullmatch(cell) else None
+
+
+def is_marker(values: np.ndarray) -> np.ndarray:
+    return (values == INVALID_MARKER) | (np.abs(values) > OVERFLOW_MARKER)
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -136,12 +145,18 @@ class Table:
     header: Collection[str] = ()
     """Lines that may come again, where files were joined."""
     ends_in_comment: bool = False
+    invalid_words: Collection[str] = ()
+    qualities: tuple[Quality, ...] = ()
 
     def parse(self, text: str, first_line: int) -> dict[int, np.ndarray | pyarrow.Array]:
-        columns = self._parse_in_parts(text, first_line)
+        worded = tuple(each.column for each in self.qualities if each.column not in self.numbers)
+        columns = replace(self, texts=self.texts + worded)._parse_in_parts(text, first_line)
+        for quality in self.qualities:
+            if (bad := quality.is_bad(columns[quality.column])).any():
+                columns |= {n: np.where(bad, UNKNOWN, columns[n]) for n in quality.judges if n in self.numbers}
         for column in self.numbers:
             values = columns[column]
-            if (invalid := (values == INVALID_MARKER) | (np.abs(values) > OVERFLOW_MARKER)).any():
+            if (invalid := is_marker(values)).any():
                 columns[column] = np.where(invalid, np.nan, values)
         return columns
 
@@ -191,6 +206,18 @@ class Table:
             n: each if n in self.texts else each.to_numpy(zero_copy_only=False) for n, each in columns.items()
         }
 
+    def _with_words(self, row: list[float | None], cells: list[str]) -> list[float | None]:
+        """Beside a date, any word is a historian's state. Elsewhere it may as well be a broken line."""
+        dated = any(re.match(r"\d.*:\d\d", cells[column]) for column in self.texts)
+
+        def is_word(cell: str) -> bool:
+            return cell.casefold() in self.invalid_words or (dated and WORDS.fullmatch(cell) is not None)
+
+        return [
+            UNKNOWN if value is None and is_word(cells[column]) else value
+            for value, column in zip(row, self.numbers, strict=True)
+        ]
+
     def _parse_carefully(self, text: str, first_line: int) -> dict[int, np.ndarray | pyarrow.Array]:
         numbers: list[list[float | None]] = []
         texts: list[list[str | None]] = []
@@ -209,11 +236,12 @@ class Table:
                     "write NaN in empty cells, or set [files] delimiter and decimal"
                 )
             cells += [""] * (self.width - len(cells))
-            numbers.append(row := [number_in(cells[column], self.decimal) for column in self.numbers])
+            row = [number_in(cells[column], self.decimal) for column in self.numbers]
+            numbers.append(row := self._with_words(row, cells) if None in row else row)
             if None in row:
                 raise InputError(
                     f"line {number}: {cells[self.numbers[row.index(None)]][:40]!r} is not a number: "
-                    "mend it, start the line with #, or set [files] decimal"
+                    "mend it, start the line with #, or set [files] decimal or invalid_values"
                 )
             texts.append([cells[column] or None for column in self.texts])
         values = np.array(numbers, float).reshape(len(numbers), len(self.numbers))
@@ -229,16 +257,23 @@ class Spool:
 
     def __init__(self, stack: ExitStack):
         self._file = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        self._rows, self._offsets = [0], [0]
+        self._rows = [0]
+        self._offsets: list[int] = []
+
+    def another(self) -> "Spool":
+        """An empty one in the same file, as there may be more tags than a process can have files."""
+        other = copy.copy(self)
+        other._rows, other._offsets = [0], []
+        return other
 
     def __len__(self) -> int:
         return self._rows[-1]
 
     def add(self, columns: list[np.ndarray]) -> None:
+        self._offsets.append(self._file.seek(0, io.SEEK_END))
         for column in columns:
             self._file.write(np.ascontiguousarray(column, float).data)
         self._rows.append(self._rows[-1] + len(columns[0]))
-        self._offsets.append(self._file.tell())
 
     def reader(self, column: int) -> Read:
         rows = np.array(self._rows)

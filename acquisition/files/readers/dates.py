@@ -10,11 +10,23 @@ import pyarrow.compute as compute
 from acquisition.block import InputError
 from acquisition.files.contents import FileOptions
 
-DATE = r"(?P<a>\d{1,4})(?P<mark>[-./ ])(?P<b>\d{1,2}|[A-Za-z]{3})[-./ ](?P<c>\d{2,4})"
+DATE = r"(?P<a>\d{1,4})(?P<mark>[-./ ])(?P<b>\d{1,2}|[A-Za-zÀ-ž]{3,10}\.?)[-./ ](?P<c>\d{2,4})"
 TIME = r"(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,](?P<fraction>\d+))?)? ?(?P<half>[AaPp][Mm])?"
 ZONE = r" ?(?P<zone>Z|UTC|GMT|[-+]\d\d:?\d\d|[-+]\d\d)?"
 MOMENT = rf"^\s*(?:{DATE}[-T ,]*)?(?:{TIME}{ZONE})?\s*$"
-MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+MINUTES_AND_SECONDS = r"^\s*(\d{1,2}:\d\d[.,]\d+)\s*$"  # all that a spreadsheet shows of a fine time
+MONTHS = """
+    january february march april may june july august september october november december
+    januar februar märz april mai juni juli august september oktober november dezember
+    jänner feber mrz april mai juni juli august september oktober november dezember
+    janvier février mars avril mai juin juillet août septembre octobre novembre décembre
+    gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre novembre dicembre
+    enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre
+    janeiro fevereiro março abril maio junho julho agosto setembro outubro novembro dezembro
+    januari februari mrt april mei juni juli augustus september oktober november december
+    januari februari mars april maj juni juli augusti september oktober november desember
+"""
+HOUR_NS = 3600 * 10**9
 DAY_NS = 86400 * 10**9
 
 
@@ -22,8 +34,8 @@ class DateColumn:
     """Seconds after `origin_ns`, which is the first moment, or None if the column has no dates."""
 
     def __init__(self, options: FileOptions):
-        self._zone, self._order = options.time_zone, options.date_order
-        self._starts_in_second_pass = options.second_pass
+        self._local, self._order = LocalTime(options), options.date_order
+        self.has_zone = False
         self._first_ns: int | None = None
         self._latest_ns = 0
         self._dated = True
@@ -47,10 +59,13 @@ class DateColumn:
     def _moments_ns(self, texts: pyarrow.Array) -> np.ndarray:
         try:
             texts[:1].cast(pyarrow.timestamp("ns"))  # failing on every row would be slow
-            return self._from_local(texts.cast(pyarrow.timestamp("ns")))
+            return self._local.utc_ns(texts.cast(pyarrow.timestamp("ns")))
         except pyarrow.ArrowInvalid:
             pass
-        example = texts[0].as_py()
+        example, period_ns = texts[0].as_py(), DAY_NS
+        if re.match(MINUTES_AND_SECONDS, example):
+            texts, period_ns = compute.replace_substring_regex(texts, r"^\s*(\d):", r"0\1:"), HOUR_NS
+            texts = compute.replace_substring_regex(texts, MINUTES_AND_SECONDS, r"0:\1")
         texts, repeats, fraction_ns = _by_whole_seconds(texts)
         parts = compute.extract_regex(texts, MOMENT)
         if parts.null_count:
@@ -69,15 +84,17 @@ class DateColumn:
             moments_ns -= _each(parts, "zone", _offset_minutes) * 60 * 10**9
         moments_ns = np.repeat(moments_ns, repeats) + fraction_ns
         if not self._dated:
-            moments_ns += self._latest_ns // DAY_NS * DAY_NS
-            return moments_ns + DAY_NS * np.cumsum(np.diff(moments_ns, prepend=self._latest_ns) < -DAY_NS / 2)
+            moments_ns += self._latest_ns // period_ns * period_ns
+            wraps = np.diff(moments_ns, prepend=self._latest_ns) < -period_ns / 2
+            return moments_ns + period_ns * np.cumsum(wraps)
         if parts.field("zone")[0].as_py():
+            self.has_zone = True
             return moments_ns
-        return self._from_local(pyarrow.array(moments_ns, pyarrow.timestamp("ns")))
+        return self._local.utc_ns(pyarrow.array(moments_ns, pyarrow.timestamp("ns")))
 
     def _days(self, parts: pyarrow.StructArray, example: str) -> np.ndarray:
         a, c = _each(parts, "a", int), _each(parts, "c", int)
-        b = _each(parts, "b", lambda text: int(text) if text.isdigit() else MONTHS.index(text.lower()) + 1)
+        b = _each(parts, "b", _month)
         if a[0] > 31:
             year, month, day = a, b, c
         else:
@@ -90,7 +107,7 @@ class DateColumn:
                 if (
                     a.max() > 12
                     or parts.field("mark")[0].as_py() == "."
-                    or parts.field("b")[0].as_py().isalpha()
+                    or not parts.field("b")[0].as_py().isdigit()
                 ):
                     self._order = "day-first"
                 elif b.max() > 12:
@@ -104,19 +121,39 @@ class DateColumn:
             raise InputError(f"a date near {example!r} does not exist: check [files] date_order")
         return ((year - 1970) * 12 + month - 1).astype("M8[M]").astype("M8[D]").astype(np.int64) + day - 1
 
-    def _from_local(self, moments: pyarrow.Array) -> np.ndarray:
+
+class LocalTime:
+    """Turns a zone's rising times to UTC, one stretch after another."""
+
+    def __init__(self, options: FileOptions):
+        self._zone, self._starts_in_second_pass = options.time_zone, options.second_pass
+        self._latest_ns: int | None = None
+
+    def utc_ns(self, moments: pyarrow.Array) -> np.ndarray:
         if not self._zone:
             return moments.cast(pyarrow.int64()).to_numpy()
         early, late = (
             compute.assume_timezone(moments, self._zone, ambiguous=which).cast(pyarrow.int64()).to_numpy()
             for which in ("earliest", "latest")
         )
-        if self._starts_in_second_pass and self._first_ns is None:
-            self._latest_ns = int(late[0])
+        if self._latest_ns is None:
+            self._latest_ns = int(late[0]) if self._starts_in_second_pass else 0
         # The hour that comes twice is in its second pass once time would otherwise go back.
         second_pass = early < np.maximum(np.maximum.accumulate(early), self._latest_ns)
         ended = np.maximum.accumulate(np.where(second_pass, late, 0))
-        return np.where(second_pass | (early < ended), late, early)
+        moments_ns = np.where(second_pass | (early < ended), late, early)
+        self._latest_ns = int(moments_ns[-1])
+        return moments_ns
+
+
+def _month(text: str) -> int:
+    if text.isdigit():
+        return int(text)
+    start = text.casefold().rstrip(".")
+    months = {n % 12 + 1 for n, name in enumerate(MONTHS.split()) if name.startswith(start)}
+    if len(months) != 1:
+        raise InputError(f"the month {text!r} is not understood: export the dates as numbers, year first")
+    return months.pop()
 
 
 def _by_whole_seconds(texts: pyarrow.Array) -> tuple[pyarrow.Array, np.ndarray | int, np.ndarray | int]:
