@@ -32,6 +32,19 @@ class FileOptions:
 
 
 @dataclass(frozen=True)
+class StatedRate:
+    """A sample rate that a header or an attribute gives. `clock.py` weighs it against the other evidence."""
+
+    source: str
+    """For the user, such as "the header's Delta_X"."""
+    rate_hz: float
+    standing: Literal["sure", "vague", "placeholder"] = "sure"
+    """A vague name, such as `rate`, may mean something else. LabVIEW's step of 1 is a placeholder."""
+    rounding: float = 0.0
+    """Relative, of a step that is written with few digits."""
+
+
+@dataclass(frozen=True)
 class Series:
     """One channel, or one piece of it. It is timed by `times` (seconds), else by `rate_hz`, if at all."""
 
@@ -49,6 +62,9 @@ class Series:
     """Of a process value: that NaN says "unknown from here on", and is not just an empty cell."""
     unwritten: tuple[tuple[int, int], ...] = ()
     """Rising ranges of samples that are no data, and so a gap."""
+    stated_rates: tuple[StatedRate, ...] = ()
+    """Every rate that the file states for it. `rate_hz` is short for one that is sure, in its header."""
+    times_from: str = "its time column"
 
 
 @dataclass(frozen=True)
@@ -58,6 +74,10 @@ class Contents:
     notes: list[str] = field(default_factory=list)
     is_recording: bool = False
     """Of bladelife's own, where only NaN is missing and pulses were listened for from time 0."""
+    start_from: str = "its header"
+    """Where `origin_ns` was found."""
+    clock_columns: tuple[str, ...] = ()
+    """The columns that were taken as times, and so are no channels."""
 
 
 def slices(data: np.ndarray) -> Read:
