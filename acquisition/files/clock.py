@@ -13,7 +13,9 @@ from acquisition.files.time_axis import tidy_rate
 from acquisition.units import worth
 
 # The names of settings, as `plain` spells them. A unit may follow each.
-RATE_NAME = re.compile(r"(?:sampl(?:e|ing)|scan|acquisition)(?:rate|freq(?:uency)?)|fs(?:amp)?|s(?:r|rate|freq)|ratehz")
+RATE_NAME = re.compile(
+    r"(?:sampl(?:e|ing)|scan|acquisition)(?:rate|freq(?:uency)?)|fs(?:amp)?|s(?:r|rate|freq)|ratehz"
+)
 STEP_NAME = re.compile(
     r"wfincrement|dt|delta[tx]|[tx]delta|(?:sampl(?:e|ing)|time|t)(?:interval|period|step|increment)|xincrement"
 )

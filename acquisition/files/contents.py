@@ -10,15 +10,19 @@ Read = Callable[[int, int], np.ndarray]
 """Gives the values from one index up to another."""
 
 MOST_CHANNELS = 4096
+UNKNOWN = float(np.uint64(0x7FF8_0000_0BAD_0000).view(float))
+"""A NaN for a reading that is marked as bad. An empty cell's NaN only says that there is no new reading."""
 
 
 @dataclass(frozen=True)
 class FileOptions:
-    """What a file may not say for itself. The first nine are the keys of `[files]`."""
+    """What a file may not say for itself. Those before `arrivals` come from the keys of `[files]`."""
 
     sample_rate_hz: float | None = None
     units: Mapping[str, str] = field(default_factory=dict)
     invalid_values: tuple[float, ...] = ()
+    invalid_words: tuple[str, ...] = ()
+    good_qualities: tuple[float | str, ...] = ()
     time_column: str | Literal[False] | None = None
     time_zone: str | None = None
     date_order: Literal["day-first", "month-first"] | None = None
@@ -78,6 +82,10 @@ class Contents:
     """Where `origin_ns` was found."""
     clock_columns: tuple[str, ...] = ()
     """The columns that were taken as times, and so are no channels."""
+
+
+def is_unknown(values: np.ndarray) -> np.ndarray:
+    return values.view(np.uint64) == np.float64(UNKNOWN).view(np.uint64)
 
 
 def slices(data: np.ndarray) -> Read:

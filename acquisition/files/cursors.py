@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from acquisition.block import InputError, Readings, Samples
-from acquisition.files.contents import FileOptions, Series
+from acquisition.files.contents import FileOptions, Series, is_unknown
 from acquisition.files.time_axis import Run, find_runs, single_precision_s
 from acquisition.units import convert
 
@@ -145,7 +145,7 @@ class EventCursor:
             times = series.start_s + np.arange(start, stop) / rate_hz
         else:
             raise InputError(f"the process value {series.name!r} has no times: set [files] sample_rate_hz")
-        kept = np.isfinite(times) & (np.isfinite(values) | series.nan_is_a_reading)
+        kept = np.isfinite(times) & (np.isfinite(values) | series.nan_is_a_reading | is_unknown(values))
         return np.array([times[kept], values[kept]])
 
     def _fill(self, until_s: float) -> None:

@@ -153,7 +153,9 @@ class Table:
         columns = replace(self, texts=self.texts + worded)._parse_in_parts(text, first_line)
         for quality in self.qualities:
             if (bad := quality.is_bad(columns[quality.column])).any():
-                columns |= {n: np.where(bad, UNKNOWN, columns[n]) for n in quality.judges if n in self.numbers}
+                columns |= {
+                    n: np.where(bad, UNKNOWN, columns[n]) for n in quality.judges if n in self.numbers
+                }
         for column in self.numbers:
             values = columns[column]
             if (invalid := is_marker(values)).any():

@@ -13,7 +13,15 @@ import pyarrow.compute as compute
 
 from acquisition.block import InputError
 from acquisition.files.contents import UNKNOWN, Contents, FileOptions, Series, slices
-from acquisition.files.readers.cells import COMMENT, Table, is_marker, number_in, split, text_blocks, whole_lines
+from acquisition.files.readers.cells import (
+    COMMENT,
+    Table,
+    is_marker,
+    number_in,
+    split,
+    text_blocks,
+    whole_lines,
+)
 from acquisition.files.readers.dates import DateColumn
 from acquisition.files.readers.layout import LOOKS_LIKE_TIME, Layout, decimal_of, name_and_unit
 from acquisition.files.readers.quality import QUALITY_NAME, Quality, quality_in
@@ -82,7 +90,9 @@ def _chosen(groups: list[tuple[int, ...]], labels: list[str], options: FileOptio
     return [group for group in groups if wanted and wanted in (_bare(labels[n]) for n in group)] or groups
 
 
-def _qualities(labels: list[str], columns: list[list[str]], options: FileOptions, long: bool) -> list[Quality]:
+def _qualities(
+    labels: list[str], columns: list[list[str]], options: FileOptions, long: bool
+) -> list[Quality]:
     found = (quality_in(n, labels, cells, options.good_qualities, long) for n, cells in enumerate(columns))
     return [quality for quality in found if quality]
 
@@ -135,6 +145,14 @@ def _long(
     return Export(layout, clocks, tag, next(units, next(named, None)), spare_values, qualities)
 
 
+def without_invalid_words(lines: list[str], options: FileOptions) -> list[str]:
+    """So that a column which begins with such words, or holds little else, is still one of numbers."""
+    if not options.invalid_words:
+        return lines
+    words = "|".join(map(re.escape, options.invalid_words))
+    return re.sub(rf'(?im)(?<![^\s,;|"])({words})(?![^\s,;|"])', "NaN", "\n".join(lines)).split("\n")
+
+
 def with_qualities(layout: Layout, lines: list[str], options: FileOptions) -> Layout:
     """A wide table that heeds its columns of quality. Each judges the channel that it names or follows."""
     table = replace(layout.table, invalid_words=options.invalid_words)
@@ -170,7 +188,9 @@ def _is_about(tag: str, label: str) -> bool:
 
 def _beside(channel: int, companions: list[int], channels: list[int], lead: bool) -> int:
     """A channel's column of times or of quality. Those `lead` or follow, unless the table's ends say no."""
-    lead = companions[0] < channels[0] if lead else companions[-1] < channels[-1] and companions[0] < channels[0]
+    lead = (
+        companions[0] < channels[0] if lead else companions[-1] < channels[-1] and companions[0] < channels[0]
+    )
     if lead:
         return max(n for n in companions if n < channel)
     return min((n for n in companions if n > channel), default=-1)
@@ -255,7 +275,9 @@ class _Reader:
             self._add_long(columns, self._export.tag)
             return
         clocks = self._export.clocks
-        times_s = {group: self._seconds([columns[n] for n in group]) for group in dict.fromkeys(clocks.values())}
+        times_s = {
+            group: self._seconds([columns[n] for n in group]) for group in dict.fromkeys(clocks.values())
+        }
         for n, group in clocks.items():
             self._tags.add("", n, times_s[group], columns[n])
 
@@ -289,13 +311,19 @@ class _Reader:
     def _note_units(self, tag: str, units: Iterable[str | None]) -> None:
         for unit in filter(None, units):
             if (known := self._units.setdefault(tag, unit)).casefold() != unit.casefold():
-                raise InputError(f"the unit of {tag!r} changes from {known!r} to {unit!r}: split the file there")
+                raise InputError(
+                    f"the unit of {tag!r} changes from {known!r} to {unit!r}: split the file there"
+                )
 
     def _numbers(self, cells: pyarrow.Array) -> np.ndarray:
         """A row with a tag and a time, but with no number, says that the value is unknown."""
         decimal, pattern = self._table.decimal, PLAIN_NUMBER.replace(r"\.", f"[{self._table.decimal}]")
         plain = compute.match_substring_regex(cells, pattern).fill_null(False)
-        numbers = cells.filter(plain) if decimal == "." else compute.replace_substring(cells.filter(plain), ",", ".")
+        numbers = (
+            cells.filter(plain)
+            if decimal == "."
+            else compute.replace_substring(cells.filter(plain), ",", ".")
+        )
         values, is_plain = np.empty(len(cells)), plain.to_numpy(zero_copy_only=False)
         values[is_plain] = numbers.cast(pyarrow.float64()).to_numpy()
         others = cells.filter(compute.invert(plain)).fill_null("").dictionary_encode()
@@ -317,7 +345,9 @@ class _Reader:
         series = [self._tags.in_order(self._series(*key), local_origin_ns) for key in self._tags.spools]
         if not series:
             raise InputError("none of its rows has a time and a value")
-        ends = np.array([[each.times(n, n + 1)[0] for n in (0, each.length - 1)] for each in series if each.times])
+        ends = np.array(
+            [[each.times(n, n + 1)[0] for n in (0, each.length - 1)] for each in series if each.times]
+        )
         first, factor = float(ends.min()), 1.0
         if not self._dated:
             origin_ns, factor = self._counted_from(np.unique(ends))
@@ -331,7 +361,14 @@ class _Reader:
             replace(each, name=f"{each.name} ({each.other_names[1]})") if names.count(each.name) > 1 else each
             for each in series
         ]
-        return Contents([_counting(each, zero, factor) for each in series], origin_ns, self.notes)
+        clocks = sorted({n for group in self._export.clocks.values() for n in group})
+        return Contents(
+            [_counting(each, zero, factor) for each in series],
+            origin_ns,
+            self.notes,
+            start_from="its oldest reading",
+            clock_columns=tuple(self._labels[n] or f"column {n + 1}" for n in clocks),
+        )
 
     def _counted_from(self, counts: np.ndarray) -> tuple[int | None, float]:
         """Of times that are numbers: the date of the first, if it is one, and the seconds in one unit."""

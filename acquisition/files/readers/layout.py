@@ -15,13 +15,14 @@ FULL_WIDTH_BRACKETS = str.maketrans("（）［］", "()[]")
 LOOKS_LIKE_DATA = re.compile(r"""["\s;,|]*[-+−]?[.,]?\d|.*[\t;,|]\s*"?[-+−]?[.,]?\d""")
 LOOKS_LIKE_DATA_START = re.compile(r'["\s]*[-+−]?\d')
 LOOKS_LIKE_TIME = re.compile(
-    r"\d{1,4}([-./]\d{1,2}[-./]|[-./ ][A-Za-z]{3}[-./ ])\d{2,4}([-T ,]+\d{1,2}:\d\d.*)?|\d{1,2}:\d\d:\d\d.*"
+    r"\d{1,4}([-./]\d{1,2}[-./]|[-./ ][A-Za-zÀ-ž]{3,10}\.?[-./ ])\d{2,4}([-T ,]+\d{1,2}:\d\d.*)?"
+    r"|\d{1,2}:\d\d(:\d\d.*|[.,]\d+)"
 )
 # Accountants' negatives and Fortran's exponents: such a column is refused at its line.
 NEARLY_NUMBER = re.compile(r"\([\d.,]+\)|[\d.,]+-|[-+]?[\d.,]+D[-+]\d+")
 COMMA_NUMBER = re.compile(r"[-+−]?\d*(,\d+)?([eE][-+]?\d+)?")
 LABEL = re.compile(
-    r"(?P<name>.*?)\s*(\((?P<round>[^()]*)\)|\[(?P<square>[^\[\]]*)\]|\s(/|in)\s(?P<plain>\S+))"
+    r"(?P<name>.*?)\s*(\((?P<round>[^()]*(\([ag]\))?)\)|\[(?P<square>[^\[\]]*)\]|\s(/|in)\s(?P<plain>\S+))"
 )
 
 
@@ -58,7 +59,7 @@ def find_layout(lines: list[str], options: FileOptions) -> Layout:
     usual = Counter(map(len, rows)).most_common(1)[0][0]
     if usual > MOST_CHANNELS + 1:
         raise InputError(f"it has more than {MOST_CHANNELS} columns")
-    decimal = options.decimal or _decimal([cell for row in rows for cell in row], delimiter)
+    decimal = options.decimal or decimal_of([cell for row in rows for cell in row], delimiter)
     kinds = [_kind([row[column] for row in rows if column < len(row)], decimal) for column in range(usual)]
 
     def share_of_data(line: str) -> float:
@@ -129,7 +130,7 @@ def _delimiter(sample: list[str], lines: list[str], options: FileOptions) -> str
     raise InputError(f'{sample[0].strip()!r} may be one number or two: set [files] decimal to "," or "."')
 
 
-def _decimal(cells: list[str], delimiter: str) -> str:
+def decimal_of(cells: list[str], delimiter: str) -> str:
     only_point = [cell for cell in cells if number_in(cell, ",") is None and number_in(cell, ".") is not None]
     only_comma = [cell for cell in cells if number_in(cell, ".") is None and number_in(cell, ",") is not None]
     if only_point or only_comma:

@@ -44,9 +44,7 @@ class Quality:
 
     def is_bad(self, cells: np.ndarray | pyarrow.Array) -> np.ndarray:
         coded = pyarrow.array(cells, from_pandas=True).dictionary_encode(null_encoding="encode")
-        bad = [
-            cell is not None and self._is_bad(str(cell).strip()) for cell in coded.dictionary.to_pylist()
-        ]
+        bad = [cell is not None and self._is_bad(str(cell).strip()) for cell in coded.dictionary.to_pylist()]
         return np.array(bad, bool)[coded.indices.to_numpy()]
 
     def _is_bad(self, cell: str) -> bool:
@@ -108,7 +106,7 @@ def quality_in(
         return Quality(column, label, {0}, {"good"})
     elif not codes:
         good = OPC_GOOD | {0} if not strict else OPC_GOOD
-    elif not long and (not strict or named["tag"] and len(codes) > 3):
+    elif not long and (not strict or (named["tag"] and len(codes) > 3)):
         return None
     elif codes <= {0, 100} and 100 in codes:
         good = {100}

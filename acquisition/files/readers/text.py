@@ -13,6 +13,13 @@ from acquisition.block import InputError
 from acquisition.files.contents import Contents, FileOptions, Read, Series
 from acquisition.files.readers.cells import Spool, split, text_blocks, whole_lines
 from acquisition.files.readers.dates import DateColumn
+from acquisition.files.readers.historian import (
+    find_export,
+    find_long_table,
+    read_export,
+    with_qualities,
+    without_invalid_words,
+)
 from acquisition.files.readers.layout import Layout, find_layout, name_and_unit
 from acquisition.files.time_axis import clock_of, is_clock, is_time_name
 from acquisition.units import worth
@@ -25,7 +32,11 @@ def read_text(path: Path, options: FileOptions, stack: ExitStack, glance: bool) 
     lines = next(blocks).split("\n")
     if stated := re.fullmatch(r'"?sep=(.)"?', lines[0].strip("\r ")):
         options, lines[0] = replace(options, delimiter=stated[1]), ""
-    layout = find_layout(lines, options)
+    if export := find_long_table(lines, options):
+        return read_export(path, export, options, stack)
+    layout = with_qualities(find_layout(without_invalid_words(lines, options), options), lines, options)
+    if export := find_export(layout, lines, options):
+        return read_export(path, export, options, stack)
     table, spool, dates = layout.table, Spool(stack), DateColumn(options)
     notes = []
     if (width := len(split(lines[layout.first_line], table.delimiter))) < len(layout.labels):
