@@ -112,7 +112,8 @@ def convert(values: np.ndarray, unit: str, to: str) -> np.ndarray:
 
 
 def mpa_per_unit(unit: str, youngs_modulus_mpa: float | None) -> float:
-    if stress := worth(unit, "MPa"):
+    # A gauge pressure is no stress: such a channel was named by mistake.
+    if (stress := worth(unit, "MPa")) and _plain(unit) not in _ZERO:
         return stress
     if strain := worth(unit, "strain"):
         if youngs_modulus_mpa is None:

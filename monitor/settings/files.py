@@ -50,5 +50,6 @@ class FileSettings(Section):
                 numbers.append(float(each))
             except ValueError:
                 words.append(str(each).strip().casefold())
-        keys = dict(self) | {"invalid_values": tuple(numbers), "invalid_words": tuple(words)}
+        keys = dict(self)
+        keys.update(invalid_values=tuple(numbers), invalid_words=tuple(words))
         return FileOptions(**keys, arrivals=arrivals, process=process)

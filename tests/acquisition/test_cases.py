@@ -23,6 +23,8 @@ STARTS = {
 }
 MORE_SETTINGS = {
     "plain.npy": '[files]\nsample_rate_hz = 1000\nunits = { g1 = "MPa" }',
+    "historian_long_by_tag.csv": '[files]\nunits = { g1 = "MPa" }',
+    "historian_long_by_time.csv": '[files]\nunits = { g1 = "MPa" }',
     "plain.wav": "mpa_per_unit = 0.02",
 }
 WITH_MISSING_SAMPLES = {"toa5_7999.dat": 10, "historian_quality_column.csv": 10, "scope_ms_infinity.csv": 1}

@@ -164,11 +164,25 @@ def test_a_column_of_quality_judges_only_its_own_tag(tmp_path, labels, good, bad
 
 
 @pytest.mark.parametrize(
-    ("label", "cells"), [("Status", ["OK", "Alarm"]), ("Status", [0, 1]), ("steam quality", [0.9, 1])]
+    ("label", "cells"),
+    [
+        ("Status", ["OK", "Alarm"]),
+        ("Status", [0, 1]),
+        ("Status", ["Running", "Shutdown"]),
+        ("Pump status", ["Good", "Bad"]),
+        ("Air quality", [1, 2]),
+        ("dead tag", ["Bad Input", "Bad"]),
+        ("steam quality", [0.9, 1]),
+    ],
 )
 def test_a_column_that_is_no_quality_takes_no_reading_away(tmp_path, label, cells):
     rows = [f"{stamp(n)},{n},{cells[n % 2]}" for n in range(6)]
     holds(channels(tmp_path, [f"Time,speed,{label}", *rows], ["speed"]), "speed", range(6), range(6))
+
+
+def test_a_column_of_row_numbers_names_no_tags(tmp_path):
+    lines = ["Point,Time,Value", *(f"{n},{stamp(n)},{n}" for n in range(6))]
+    holds(channels(tmp_path, lines, ["Value"]), "Value", range(6), range(6))
 
 
 def test_codes_that_may_mean_either_are_refused_until_the_good_one_is_set(tmp_path):

@@ -109,7 +109,7 @@ def find_long_table(lines: list[str], options: FileOptions) -> Export | None:
             if not (values and tags) or len({names[n] for n in values}) < len(values):
                 continue
             columns = _columns(lines[row + 1 :], delimiter, len(labels))
-            numeric = [
+            numeric: list[tuple[int, ...]] = [
                 (n,)
                 for n, name in enumerate(names)
                 if (TIME_NAME.fullmatch(name) or is_time_name(name))
@@ -117,12 +117,23 @@ def find_long_table(lines: list[str], options: FileOptions) -> Export | None:
             ]
             if not (groups := _chosen(_time_groups(columns) or numeric, labels, options)):
                 continue
+            if groups[0][0] in (tags[0], *values) or not _may_be_tags(columns[tags[0]]):
+                continue
             cells = [cell for n in (*values, *groups[0]) for cell in columns[n]]
             decimal = options.decimal or decimal_of(cells, delimiter)
             table = Table(delimiter, decimal, len(labels), (), header=frozenset(lines[: row + 1]))
             layout = Layout(table, row + 1, labels, [""] * len(labels))
             return _long(layout, columns, {values[0]: groups[0]}, tags[0], options, tuple(values[1:]))
     return None
+
+
+def _may_be_tags(cells: list[str]) -> bool:
+    """Words, or whole numbers that come again. Other numbers are a channel's, or count the rows."""
+    names = set(cells)
+    numbers = [name for name in names if re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?", name)]
+    if 2 * len(numbers) < len(names):
+        return True
+    return all(map(str.isdigit, numbers)) and 2 * len(names) <= len(cells)
 
 
 def _long(
@@ -199,7 +210,7 @@ def _beside(channel: int, companions: list[int], channels: list[int], lead: bool
 def find_export(layout: Layout, lines: list[str], options: FileOptions) -> Export | None:
     """A table whose rows are not simply one moment after another."""
     table, first = layout.table, layout.first_line
-    if options.time_column is False or not any(map(LOOKS_LIKE_TIME.search, lines[first : first + 1])):
+    if not any(map(LOOKS_LIKE_TIME.search, lines[first : first + 1])):
         return None
     labels = layout.labels or [""] * table.width
     layout = replace(layout, labels=labels)
@@ -284,6 +295,7 @@ class _Reader:
     def _add_long(self, columns: dict[int, pyarrow.Array], tag: int) -> None:
         export = self._export
         columns = {n: compute.utf8_trim(cells, ' \t"') for n, cells in columns.items()}
+        columns = {n: compute.if_else(compute.equal(cells, ""), None, cells) for n, cells in columns.items()}
         no_reading = rf"^(-*|{re.escape(self._labels[tag])}|{re.escape(WINCC_MESSAGE)}.*)$"
         tags = columns[tag].dictionary_encode()
         wanted = compute.invert(compute.match_substring_regex(tags.dictionary, no_reading)).take(tags.indices)

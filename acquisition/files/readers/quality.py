@@ -56,7 +56,8 @@ class Quality:
             return code not in self.good_codes
         if self.good_words is not None:
             return cell.casefold() not in self.good_words
-        if BAD_WORD.match(cell) or STATUS_WORD.fullmatch(cell):
+        # As a status, Shutdown is the machine's, and the readings of that time matter most.
+        if BAD_WORD.match(cell) or (STATUS_WORD.fullmatch(cell) and cell.lower() != "shutdown"):
             return True
         return self.strict and not GOOD_WORD.match(cell)
 
@@ -75,6 +76,16 @@ def _unclear(label: str, codes: Collection[float]) -> InputError:
     )
 
 
+def _is_of_a_reading(name: re.Match[str], others: Sequence[str], cells: Collection[str]) -> bool:
+    """`Pump status` and `Air quality` are channels of their own, unless there is a `Pump` or an `Air`."""
+    tag = name["tag"].casefold()
+    if tag in ("", "data", "value", "tag", "opc", "signal", "sample") or any(
+        tag in each.casefold() for each in others
+    ):
+        return True
+    return "quality" in name["kind"].lower() and any(cell.lower() in ("good", "192") for cell in cells)
+
+
 def quality_in(
     column: int, labels: Sequence[str], cells: Collection[str], stated: Collection[float | str], long: bool
 ) -> Quality | None:
@@ -82,8 +93,14 @@ def quality_in(
     label, seen = labels[column], set(cells) - {""}
     codes = {code for cell in seen if (code := _code(cell)) is not None}
     if not (named := QUALITY_NAME.fullmatch(label)):
-        plain = all(cell.lower().startswith("good") or BAD_WORD.match(cell) for cell in seen)
-        return Quality(column, label, OPC_GOOD) if seen and plain else None
+        unnamed = label.lower() in ("", "q", "qual", "flag", "state")
+        return (
+            Quality(column, label, OPC_GOOD, strict=False)
+            if unnamed and "good" in map(str.lower, seen)
+            else None
+        )
+    if not long and not _is_of_a_reading(named, [*labels[:column], *labels[column + 1 :]], seen):
+        return None
     if any(code % 1 for code in codes) and not named["kind"].lower().startswith("conf"):
         return None  # a measurement, such as the quality of steam
     kind = re.sub("[ _]", "", named["kind"].lower())
