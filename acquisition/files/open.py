@@ -26,7 +26,7 @@ UNREADABLE = (
     struct.error,
     zlib.error,
 )
-NINES = re.compile(r"(-999|-?9999+)(\.9+)?")
+NINES = re.compile(r"(-999|-[67]999|-?9999+)(\.9+)?")
 
 
 @contextmanager

@@ -41,6 +41,11 @@ MISSING = {
 }
 INVALID_MARKER, OVERFLOW_MARKER = -1e6, 9e36  # catman's, and the 9.9e37 of SCPI instruments
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE | re.ASCII)
+# What loggers and oscilloscopes write for a value beyond the range or a broken wire.
+OUT_OF_RANGE = re.compile(
+    r"[-+]? ?(∞|over( ?(flow|load|range))?|under( ?(flow|range))?|burn ?out|o\.?[fl]\.?)|\+{3,}|-{3,}|\*{3,}",
+    re.IGNORECASE,
+)
 GROUPED = {
     decimal: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}' \u00a0\u202f]\d{{3}})+([{decimal}]\d*)?")
     for decimal, other in (".,", ",.")
@@ -71,12 +76,16 @@ def number_in(cell: str, decimal: str) -> float | None:
     cell = cell.strip().replace("−", "-")
     if cell.lower() in MISSING:
         return np.nan
+    if cell[1:2] == " " and cell[0] in "+-":
+        cell = cell[0] + cell[1:].lstrip()  # Graphtec aligns its signs
     if GROUPED[decimal].fullmatch(cell):
         cell = re.sub(f"[^-+0-9{decimal}]", "", cell)
     elif decimal == "," and "." in cell:
         return None
     cell = cell.replace(decimal, ".")
-    return float(cell) if NUMBER.fullmatch(cell) else None
+    if NUMBER.fullmatch(cell):
+        return float(cell)
+    return np.nan if OUT_OF_RANGE.fullmatch(cell) else None
 
 
 def split(line: str, delimiter: str) -> list[str]:

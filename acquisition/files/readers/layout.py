@@ -2,15 +2,18 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from acquisition.block import InputError
 from acquisition.files.contents import MOST_CHANNELS, FileOptions
 from acquisition.files.readers.cells import COMMENT, Table, number_in, split
-from acquisition.units import is_unit
+from acquisition.files.readers.header import read_header
+from acquisition.files.readers.preamble import Setting, lone_unit, settings_in, time_unit
+from acquisition.units import is_unit, worth
 
 SAMPLE_LINES, LONGEST_HEADER = 400, 5000
+CAMPBELL_MARKERS = (-7999.0, 7999.0, -6999.0)  # the ends of its two-byte numbers
 FULL_WIDTH_BRACKETS = str.maketrans("（）［］", "()[]")
 LOOKS_LIKE_DATA = re.compile(r"""["\s;,|]*[-+−]?[.,]?\d|.*[\t;,|]\s*"?[-+−]?[.,]?\d""")
 LOOKS_LIKE_DATA_START = re.compile(r'["\s]*[-+−]?\d')
@@ -33,6 +36,10 @@ class Layout:
     labels: list[str]
     """Empty without a header."""
     units: list[str]
+    settings: list[Setting]
+    aliases: list[str] = field(default_factory=list)
+    markers: tuple[float, ...] = ()
+    """What its maker writes for a missing value."""
 
 
 def name_and_unit(label: str) -> tuple[str, str]:
@@ -43,11 +50,17 @@ def name_and_unit(label: str) -> tuple[str, str]:
         and (not found["plain"] or is_unit(found["plain"]))
     ):
         return found["name"], (found["round"] or found["square"] or found["plain"] or "").strip()
+    name, _, ending = label.rpartition(" ")
+    # "Bending strain" names no unit.
+    if name and (worth(ending, "strain") == 1e-6 or ending == "MPa") and len(ending) > 1:
+        return label, ending
     name, _, ending = label.rpartition("_")
     return label, ending if name and len(ending) > 1 and is_unit(ending) else ""
 
 
 def find_layout(lines: list[str], options: FileOptions) -> Layout:
+    if beside := _settings_beside(lines, options.delimiter or ","):
+        return _layout_beside(lines, beside, options)
     sample = [line for line in lines if LOOKS_LIKE_DATA.match(line) and not line.startswith(COMMENT)]
     sample = sample[len(sample) // 3 :]
     sample = sample[:: len(sample) // SAMPLE_LINES + 1]
@@ -89,13 +102,16 @@ def find_layout(lines: list[str], options: FileOptions) -> Layout:
                 f"mend {lines[above[-1]][:60]!r}, or start it with #"
             )
     used = max(column for column, kind in enumerate(kinds) if kind != "empty") + 1
-    labels, units = _header([lines[n] for n in above], delimiter, used)
+    header = read_header([lines[n] for n in above], delimiter, used)
+    labels, units = header.labels, header.units
     width = max(used, len(labels))
     kinds = (kinds + ["empty"] * width)[:width]
     numbers = tuple(n for n, kind in enumerate(kinds) if kind in ("number", "empty"))
     times = tuple(n for n, kind in enumerate(kinds) if kind == "time")
     table = Table(delimiter, decimal, width, numbers, times, frozenset(lines[:first]))
-    return Layout(table, first, labels and (labels + [""] * width)[:width], (units + [""] * width)[:width])
+    labels, units = labels and (labels + [""] * width)[:width], (units + [""] * width)[:width]
+    markers = CAMPBELL_MARKERS if header.is_campbell else ()
+    return Layout(table, first, labels, units, header.settings, header.aliases, markers)
 
 
 def _delimiter(sample: list[str], lines: list[str], options: FileOptions) -> str:
@@ -162,32 +178,30 @@ def _kind(cells: list[str], decimal: str) -> str:
     )
 
 
-def _header(lines: list[str], delimiter: str, width: int) -> tuple[list[str], list[str]]:
-    """The names are the row above the units or, without those, the last row as wide as the data."""
-    rows = []
-    for line in lines:
-        text = line.lstrip("#%! ") if line.startswith(COMMENT) else line
-        cells = split(text, delimiter)
-        if delimiter == " " and len(cells) > width:
-            cells = re.findall(r"[^\s(\[]+(?:\s*(?:\([^)]*\)|\[[^\]]*\]))?", text)
-            cells = cells if len(cells) == width else re.split(r"\s{2,}", text.strip())
-        while cells and not cells[-1]:
-            cells.pop()
-        rows.append((cells, line.startswith(COMMENT)))
+def _settings_beside(lines: list[str], delimiter: str) -> list[int]:
+    """The columns in which Tektronix and Siglent list their settings, three cells wide, left of the data."""
+    cells = next((split(line, delimiter) for line in lines[:SAMPLE_LINES] if line.strip()), [])
+    return [n for n, cell in enumerate(cells) if cell.casefold() == "record length" and any(cells[n + 3 :])]
 
-    def fits(cells: list[str]) -> bool:
-        return (
-            len(cells) >= width
-            and sum(map(bool, cells)) >= width - 1
-            and (delimiter != " " or len(cells) == width)
-        )
 
-    for (names, _), (units, _) in pairwise(rows):
-        known = [is_unit(cell) or cell[0] + cell[-1] in ("[]", "()") for cell in units if cell]
-        if fits(names) and known and 2 * sum(known) >= len(known) and len(units) <= len(names):
-            return names, [unit.strip("[]()") for unit in units]
-    for commented in (False, True):
-        for cells, is_comment in reversed(rows):
-            if is_comment == commented and fits(cells):
-                return cells, []
-    return [], []
+def _layout_beside(lines: list[str], starts: list[int], options: FileOptions) -> Layout:
+    """Each block of settings is followed by a column of times and by its channel."""
+    delimiter = options.delimiter or ","
+    rows = [split(line, delimiter) for line in lines[:SAMPLE_LINES]]
+    aside = {start + n for start in starts for n in range(3)}
+    blanked = [delimiter.join("" if n in aside else cell for n, cell in enumerate(row)) for row in rows]
+    layout = find_layout(blanked, options)
+    labels, units, settings = [""] * layout.table.width, [""] * layout.table.width, []
+    above = [row + [""] * len(labels) for row in rows[: layout.first_line]]
+    for start, stop in pairwise([*starts, len(labels)]):
+        own = settings_in([row[start : start + 2] for row in rows], delimiter)
+        time, *channels = [n for n in layout.table.numbers if start + 3 <= n < stop] or [start]
+        labels[time], units[time] = "Time", time_unit(own) or "s"
+        sources = [each.values[0] for each in own if each.key == "source"]
+        for n in channels:
+            cells = [row[n] for row in above if row[n]] or (sources if n == time + 1 else [])
+            labels[n] = next((cell for cell in cells if not is_unit(cell)), "")
+            units[n] = next(filter(is_unit, cells), lone_unit(own) if n == time + 1 else "")
+            settings += [replace(each, column=n) for each in own]
+    numbers = tuple(n for n in layout.table.numbers if n not in aside)
+    return Layout(replace(layout.table, numbers=numbers), layout.first_line, labels, units, settings)

@@ -1,7 +1,10 @@
 """Time histories in Universal File Format 58 and 58b, through pyuff."""
 
+import math
+import re
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyuff
@@ -9,25 +12,36 @@ import pyuff
 from acquisition.block import InputError
 from acquisition.files.contents import Contents, FileOptions, Series, slices
 from acquisition.files.time_axis import seconds_per_unit, tidy_rate
+from acquisition.units import worth
 
 TIME_HISTORIES = (0, 1)  # function types "unknown" and "time response"
-FREQUENCY_AXIS = 18
+FREQUENCY_AXIS, STRAIN, STRESS_OR_PRESSURE = 18, 3, (2, 15)
+STRESS_UNITS = ("Pa", "kPa", "MPa", "GPa", "psi", "ksi")
 SIX_DIGITS = 5e-6
 SET_MARK, HEADER_LINES = b"    -1", 13
+FUNCTION_HEADER = re.compile(rb"    -1 *\r?\n    58(?:.*\n){12}")
 
 
 def read_uff(path: Path, options: FileOptions) -> Contents:
     """Its dates are those of the export as often as of the measurement, so they are not used."""
     series, notes = [], []
     with tempfile.TemporaryDirectory() as folder:
-        data = path.read_bytes()
+        written = path.read_bytes()
+        data = FUNCTION_HEADER.sub(_in_utf8, written)
         if not data.rstrip().endswith(SET_MARK):
             # pyuff passes over a set that has no end.
-            (path := Path(folder) / "closed.uff").write_bytes(_closed(data))
+            data = _closed(data)
             notes.append("it is cut off, and the rest is a gap")
+        if data != written:
+            (path := Path(folder) / "mended.uff").write_bytes(data)
         try:
             file = pyuff.UFF(str(path))
-            sets = [file.read_sets(int(n)) for n in np.flatnonzero(file.get_set_types() == 58)]
+            sets, system = [], None
+            for n in np.flatnonzero(np.isin(file.get_set_types(), (58, 164))):
+                if file.get_set_types()[n] == 164:
+                    system = _unit_system(file, int(n))
+                else:
+                    sets.append(file.read_sets(int(n)) | {"system": system})
         except Exception as error:  # pyuff raises nothing narrower
             raise InputError(f"it is not a sound UFF file: {error}") from error
     for number, found in enumerate(sets, 1):
@@ -44,12 +58,13 @@ def read_uff(path: Path, options: FileOptions) -> Contents:
         unit_s = seconds_per_unit(name, found["abscissa_axis_units_lab"].strip().removeprefix("NONE"))
         even = found["abscissa_spacing"] == 1 and found["abscissa_inc"] > 0
         labels = (name.partition(" : ")[0], found["rsp_ent_name"].strip(), found["ordinate_axis_lab"].strip())
+        unit, scale = _unit(name, found, notes)
         series.append(
             Series(
                 name,
-                found["ordinate_axis_units_lab"].strip().removeprefix("NONE"),
+                unit,
                 len(values),
-                slices(values),
+                slices(values if scale == 1 else values * scale),
                 tidy_rate(1 / found["abscissa_inc"] / unit_s, SIX_DIGITS) if even else None,
                 found["abscissa_min"] * unit_s,
                 None if even else slices(np.asarray(found["x"]) * unit_s),
@@ -57,6 +72,41 @@ def read_uff(path: Path, options: FileOptions) -> Contents:
             )
         )
     return Contents(series, None, notes)
+
+
+def _in_utf8(header: re.Match[bytes]) -> bytes:
+    """pyuff knows no other encoding, and Windows programs write µ and ° in their own."""
+    try:
+        return header[0].decode().encode()
+    except UnicodeDecodeError:
+        return header[0].decode("cp1252", "replace").encode()
+
+
+def _unit_system(file: pyuff.UFF, n: int) -> float | None:
+    """The MPa in one unit of stress, by data set 164, whose factors divide a value to give SI."""
+    try:
+        units = file.read_sets(n)
+        return float(units["length"] ** 2 / units["force"]) / 1e6
+    except Exception:  # pyuff raises nothing narrower, and the labels may do without it
+        return None
+
+
+def _unit(name: str, found: dict[str, Any], notes: list[str]) -> tuple[str, float]:
+    """A function's unit, from its label or else from data set 164, and the factor that brings it there."""
+    label, mpa = found["ordinate_axis_units_lab"].strip().removeprefix("NONE"), found["system"]
+    if mpa and not label and found["ordinate_spec_data_type"] == STRAIN:
+        return "strain", 1
+    if not mpa or found["ordinate_spec_data_type"] not in STRESS_OR_PRESSURE:
+        return label, 1
+    unit = next((each for each in STRESS_UNITS if math.isclose(worth(each, "MPa") or 0, mpa, rel_tol=1e-4)), "")
+    if not label:
+        return (unit, 1) if unit else ("MPa", mpa)
+    if (labelled := worth(label, "MPa")) and not math.isclose(labelled, mpa, rel_tol=1e-4):
+        unit = unit or f"{mpa:g} MPa"
+        notes.append(f"{name} is labelled {label}, but data set 164 says {unit}: check it, and set [files] units")
+        # The smaller unit would give the longer life, so it is not taken on trust.
+        return label if labelled > mpa else f"{label} or {unit}", 1
+    return label, 1
 
 
 def _closed(data: bytes) -> bytes:

@@ -1,0 +1,174 @@
+"""The settings that loggers and oscilloscopes write above or beside their data: rate, start and units."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+import pyarrow
+
+from acquisition.block import InputError
+from acquisition.files.clock import plain, rate_name
+from acquisition.files.contents import FileOptions, StatedRate
+from acquisition.files.readers.cells import number_in
+from acquisition.files.readers.dates import DateColumn
+from acquisition.files.time_axis import tidy_rate
+from acquisition.units import is_unit, worth
+
+# Keys are spelled as by `plain`. Those of channels' names come best first.
+NAME_KEYS = ("chname", "channelname", "signalname", "tracename", "name", "chno", "channel", "ch", "source")
+UNIT_KEY = re.compile(r"(v|y|vertical|engineering|phys(ical)?)?units?|einheit")
+TIME_UNIT_KEY = re.compile(r"(h|x|horizontal|time)units?")
+# A bare "Date" or "Time" is as often that of the export, and would lay a day's files on top of each other.
+START_KEY = re.compile(r"t0|start(date)?(time)?|startzeit|trigger(date)?time|testdate")
+OTHER_KEY = re.compile(
+    r"(h|v|x|y|horizontal|vertical)(offset|scale|position|org|resolution)|offset|range|calcoef|recordlength"
+    r"|blocksize|model(number)?|serialnumber|(software|firmware)version|probeatten(uation)?"
+)
+SYNONYMS = {"hresolution": "dt", "xinc": "dt", "tinc": "dt", "abtastrate": "fs", "messrate": "fs"}
+KEY_AND_VALUE = re.compile(r"([^\W\d][^:=]*?)\s*[:=]\s*(.*)")
+QUANTITY = re.compile(r"(?:\w+:)?\s*\+?([.,]?\d(?:[\d.,' ]*\d)?(?:e[-+]?\d+)?)\s*(\D*)", re.IGNORECASE)
+PER_SECOND = re.compile(r"([kMG]?)(?i:hz|sps|(?:sa?|samples?|scans?) ?(?:/|per) ?s(?:ec|econd)?)")
+PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
+# Sigma-delta converters divide 51.2 kHz, and analysers sample in powers of two.
+BINARY_RATES_HZ = [51_200 / n for n in range(1, 32)] + [2.0**n * m for n in range(7, 18) for m in (1, 10)]
+
+
+@dataclass(frozen=True)
+class Setting:
+    name: str
+    values: tuple[str, ...]
+    """The cells after its name: one for the file, or one for each channel."""
+    column: int | None = None
+    """The only column that it speaks of, if there is one."""
+
+    @property
+    def key(self) -> str:
+        return SYNONYMS.get(key := plain(self.name), key)
+
+
+def is_setting(cell: str) -> bool:
+    """Whether a row that starts with this cell is a setting, and so neither names nor units of columns."""
+    key = Setting(cell, ()).key
+    known = any(pattern.fullmatch(key) for pattern in (UNIT_KEY, TIME_UNIT_KEY, OTHER_KEY))
+    return known or (rate_name(key) is not None and key not in ("dt", "rate"))
+
+
+def settings_in(rows: Iterable[list[str]], delimiter: str) -> list[Setting]:
+    """From rows such as `Sample rate,1000`, `Sample rate: 1 kHz`, and catman's `dt =1 ms` in each column."""
+    settings = []
+    for cells in filter(any, rows):
+        if delimiter == " " and KEY_AND_VALUE.fullmatch(line := " ".join(cells)):
+            cells = [line]
+        pairs = [(n, found) for n, cell in enumerate(cells) if (found := KEY_AND_VALUE.fullmatch(cell))]
+        if len(pairs) > 1 or (pairs and pairs[0][0] > 0):
+            per_column = len({found[1] for _, found in pairs}) == 1 < len(pairs)
+            settings += [Setting(found[1], (found[2],), n if per_column else None) for n, found in pairs]
+        if not pairs or pairs[0][0] > 0:
+            settings.append(Setting(cells[0], tuple(filter(None, cells[1:]))))
+        elif len(pairs) == 1:
+            name, value = pairs[0][1].groups()
+            # The delimiter may have cut a value such as 1,000 Hz in two.
+            whole = (delimiter.join([value, *cells[1:]]),) if value and delimiter == "," else None
+            settings.append(Setting(name, whole or tuple(filter(None, [value, *cells[1:]]))))
+    return [setting for setting in settings if setting.values]
+
+
+def time_unit(settings: Sequence[Setting]) -> str:
+    unit = next((each.values[0] for each in settings if TIME_UNIT_KEY.fullmatch(each.key)), "")
+    if worth(unit, "Hz"):
+        raise InputError(f"it runs along {unit}, not time: export the waveform in place of its spectrum")
+    return unit if worth(unit, "s") else ""
+
+
+def lone_unit(settings: Sequence[Setting]) -> str:
+    """The unit of the values, if just one is stated. "Unit: 3" is a power station's."""
+    stated = {value for each in settings if UNIT_KEY.fullmatch(each.key) for value in each.values}
+    units = [unit for value in stated if is_unit(unit := value.rpartition(":")[2].strip(" ,"))]
+    return units[0] if len(units) == 1 else ""
+
+
+def rate_of_step(step_s: Decimal) -> tuple[float, float]:
+    """The rate that a rounded step stands for, and its relative uncertainty: 0.000195 s is 5,120 Hz."""
+    rate_hz = float(1 / step_s)
+    if len(step_s.normalize().as_tuple().digits) == 1 or rate_hz.is_integer():
+        return tidy_rate(rate_hz, 0), 0.0
+    rounding = 10.0 ** int(step_s.as_tuple().exponent) / 2 * rate_hz
+    if len(step_s.normalize().as_tuple().digits) > 2:
+        for binary_hz in BINARY_RATES_HZ:
+            if abs(rate_hz / binary_hz - 1) <= rounding:
+                return binary_hz, rounding
+    return tidy_rate(rate_hz, rounding), rounding
+
+
+def rates_of_columns(
+    settings: Sequence[Setting], columns: Sequence[int], decimal: str
+) -> dict[int, tuple[StatedRate, ...]]:
+    rates: dict[int, tuple[StatedRate, ...]] = dict.fromkeys(columns, ())
+    step_unit = time_unit(settings)
+    for setting in settings:
+        if not rate_name(setting.key):
+            continue
+        values, spoken_of = setting.values, columns if setting.column is None else [setting.column]
+        if len(values) == 2 and not QUANTITY.fullmatch(values[1]):
+            values = (" ".join(values),)
+        if len(set(values)) == 1:
+            values = values[:1] * len(spoken_of)
+        elif len(values) > len(spoken_of) or not all(map(QUANTITY.fullmatch, values)) or "000" in values:
+            continue
+        # A row's first cell is its name, so its values stand over the last columns.
+        for n, value in zip(reversed(spoken_of), reversed(values), strict=False):
+            if n in rates and (rate := _rate(setting, value, step_unit, decimal)):
+                rates[n] += (rate,)
+    return rates
+
+
+def _rate(setting: Setting, value: str, step_unit: str, decimal: str) -> StatedRate | None:
+    """Its unit says whether it is a rate or a step, as loggers also write "Sampling rate: 10 ms"."""
+    meaning, found = rate_name(setting.key), QUANTITY.fullmatch(value.strip(" ,"))
+    if not meaning or not found:
+        return None
+    ours, vague, ending = meaning
+    number = _exactly(found[1], decimal)
+    if number is None or not 1e-15 < number < 1e15:
+        return None
+    unit = found[2].strip(" ()[]") or ending or (step_unit if ours == "s" else "Hz")
+    source = f"the header's {setting.name.strip(' :')}"
+    if per_second := PER_SECOND.fullmatch(unit.replace("K", "k")):
+        return StatedRate(source, float(number) * PREFIXES[per_second[1]], "vague" if vague else "sure")
+    # A bare step of 10 is as likely in ms as in s.
+    unit_s = worth(unit, "s") if unit else 1.0 if number < 1 else None
+    if not unit_s:
+        return None
+    rate_hz, rounding = rate_of_step(number * Decimal(str(unit_s)).normalize())
+    return StatedRate(source, rate_hz, "vague" if vague else "sure", rounding)
+
+
+def _exactly(text: str, decimal: str) -> Decimal | None:
+    """With the digits that were written. A header need not have the decimal mark of the data."""
+    for mark in (decimal, "." if decimal == "," else ","):
+        if number_in(text, mark) is not None:
+            return Decimal(re.sub(f"[^-+0-9eE{mark}]", "", text).replace(mark, "."))
+    return None
+
+
+def stated_start(settings: Sequence[Setting], options: FileOptions, notes: list[str]) -> tuple[int | None, str]:
+    """The moment of time 0 and where it was found. A start that cannot be read leaves the file undated."""
+    starts = [each for each in settings if START_KEY.fullmatch(each.key)]
+    days = [each.values[0] for each in starts if each.key == "startdate"]
+    for setting in sorted(starts, key=lambda each: not each.key.startswith("trigger")):
+        text = " ".join(dict.fromkeys(setting.values)).strip(" ,")
+        text = re.sub(r"^'(?=\d\d-)", "20", text)  # Hioki's '24-03-15
+        text = f"{days[0]} {text}" if days and re.match(r"\d+:", text) else text
+        if not re.search(r"\d[-./ ]\w+[-./ ]\d.*\d:\d\d:\d\d", text):
+            continue
+        dates = DateColumn(options)
+        try:
+            dates.seconds([pyarrow.array([text])])
+        except (InputError, ValueError) as error:
+            if setting.key == "t0":
+                raise
+            notes.append(f"it counts as undated, as its {setting.name} cannot be used: {error}")
+            break
+        return dates.origin_ns, f"the header's {setting.name.strip(' :')}"
+    return None, ""
