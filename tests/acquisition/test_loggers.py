@@ -56,7 +56,10 @@ LAYOUTS = {
         TIMED,
     ),
     "keysight": ("x-axis,g1\nsecond,MPa", TIMED),
-    "catman": ("g1\tg2\nMPa\tkN\nT0 =15.03.2024 10:00:00\tT0 =15.03.2024 10:00:00\ndt =1 ms\tdt =2 ms", "{x}\t1"),
+    "catman": (
+        "g1\tg2\nMPa\tkN\nT0 =15.03.2024 10:00:00\tT0 =15.03.2024 10:00:00\ndt =1 ms\tdt =2 ms",
+        "{x}\t1",
+    ),
     "imc": ("Name;g1\nUnit;MPa\ndt;0.001", "{t:.4f};{x}"),
     "units above names": ("Trial,first\ns,MPa\ntime,g1", TIMED),
     "unit stated once": ("Sampling rate : 1000\nUnit : MPa\nMeasure Index;g1", "{ms:.0f};{x}"),

@@ -45,7 +45,7 @@ INVALID_MARKER, OVERFLOW_MARKER = -1e6, 9e36  # catman's, and the 9.9e37 of SCPI
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE | re.ASCII)
 # What loggers and oscilloscopes write for a value beyond the range or a broken wire.
 OUT_OF_RANGE = re.compile(
-    r"[-+]? ?(∞|over( ?(flow|load|range))?|under( ?(flow|range))?|burn ?out|o\.?[fl]\.?)|\+{3,}|-{3,}|\*{3,}",
+    r"[-+]?(∞|over(flow|load)?|under(flow)?|burn ?out|o\.?[fl]\.?)|\+{3,}|-{3,}",
     re.IGNORECASE,
 )
 GROUPED = {

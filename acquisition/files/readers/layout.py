@@ -3,13 +3,14 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 
 from acquisition.block import InputError
-from acquisition.files.contents import MOST_CHANNELS, FileOptions
+from acquisition.files.contents import MOST_CHANNELS, FileOptions, StatedRate
 from acquisition.files.readers.cells import COMMENT, Table, number_in, split
 from acquisition.files.readers.header import read_header
-from acquisition.files.readers.preamble import Setting, lone_unit, settings_in, time_unit
+from acquisition.files.readers.preamble import Setting, lone_unit, rates_of_columns, settings_in, time_unit
 from acquisition.units import is_unit, worth
 
 SAMPLE_LINES, LONGEST_HEADER = 400, 5000
@@ -40,6 +41,11 @@ class Layout:
     aliases: list[str] = field(default_factory=list)
     markers: tuple[float, ...] = ()
     """What its maker writes for a missing value."""
+
+    @cached_property
+    def rates(self) -> dict[int, tuple[StatedRate, ...]]:
+        """What its settings state for each column of numbers."""
+        return rates_of_columns(self.settings, self.table.numbers, self.table.decimal)
 
 
 def name_and_unit(label: str) -> tuple[str, str]:

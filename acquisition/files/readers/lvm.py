@@ -145,7 +145,9 @@ class _Reader:
             first_s = self._since_zero(float(self._field("x0", column, "0").replace(",", ".")))
             times = first_s + (self._segment_rows + np.arange(len(written))) / rate.rate_hz
         elif len(known := written[np.isfinite(written)]):
-            times = written - known[0] + self._since_zero(known[0]) if known[0] > ABSOLUTE_S else written.copy()
+            times = (
+                written - known[0] + self._since_zero(known[0]) if known[0] > ABSOLUTE_S else written.copy()
+            )
             steps = np.diff(known, prepend=known[0] - 1)
             if ((abs(steps - 1) > 1e-6) & (steps > 0)).any() or (len(known) == 1 and known[0] % 1):
                 self._timed.add(column)
@@ -202,7 +204,9 @@ class _Reader:
                     values,
                     times=None if counted else times,
                     stated_rates=(rate,) if rate else (),
-                    times_from="the header's Delta_X" if self._field("x_columns") == "No" else "its X_Value column",
+                    times_from="the header's Delta_X"
+                    if self._field("x_columns") == "No"
+                    else "its X_Value column",
                 )
             )
         if self._zero_s:

@@ -152,7 +152,9 @@ def _exactly(text: str, decimal: str) -> Decimal | None:
     return None
 
 
-def stated_start(settings: Sequence[Setting], options: FileOptions, notes: list[str]) -> tuple[int | None, str]:
+def stated_start(
+    settings: Sequence[Setting], options: FileOptions, notes: list[str]
+) -> tuple[int | None, str]:
     """The moment of time 0 and where it was found. A start that cannot be read leaves the file undated."""
     starts = [each for each in settings if START_KEY.fullmatch(each.key)]
     days = [each.values[0] for each in starts if each.key == "startdate"]

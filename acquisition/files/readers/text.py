@@ -7,17 +7,16 @@ from itertools import chain
 from pathlib import Path
 
 import numpy as np
-import pyarrow
 
 from acquisition.block import InputError
-from acquisition.files.contents import Contents, FileOptions, Read, Series
+from acquisition.files.contents import Contents, FileOptions, Read, Series, without
 from acquisition.files.readers.cells import Spool, split, text_blocks, whole_lines
+from acquisition.files.readers.closing import without_closing_lines
 from acquisition.files.readers.dates import DateColumn
 from acquisition.files.readers.layout import Layout, find_layout, name_and_unit
+from acquisition.files.readers.preamble import stated_start
 from acquisition.files.time_axis import clock_of, is_clock, is_time_name
 from acquisition.units import worth
-
-CATMAN_START = re.compile(r"^T0 ?= ?([^\t;\n]+)", re.MULTILINE)
 
 
 def read_text(path: Path, options: FileOptions, stack: ExitStack, glance: bool) -> Contents:
@@ -31,7 +30,7 @@ def read_text(path: Path, options: FileOptions, stack: ExitStack, glance: bool) 
     if (width := len(split(lines[layout.first_line], table.delimiter))) < len(layout.labels):
         notes.append(f"its header has {len(layout.labels)} names for {width} cells: check which is which")
     line = layout.first_line + 1
-    for text in chain(["\n".join(lines[layout.first_line :])], blocks):
+    for text in without_closing_lines(chain(["\n".join(lines[layout.first_line :])], blocks), table, notes):
         columns = table.parse(whole_lines(text, table.delimiter, notes), line)
         dated = [dates.seconds([columns[n] for n in table.texts])] if table.texts else []
         spool.add([columns[n] for n in table.numbers] + dated)
@@ -66,9 +65,8 @@ def read_text(path: Path, options: FileOptions, stack: ExitStack, glance: bool) 
         first_s = float(next(iter(times.values()))(0, 1)[0]) if times else 0
         times = times or {0: spool.reader(len(table.numbers))}
         origin_ns = dates.origin_ns and dates.origin_ns - round(first_s * 1e9)
-    elif start := CATMAN_START.search("\n".join(lines[: layout.first_line])):
-        dates.seconds([pyarrow.array([start[1]])])
-        origin_ns = dates.origin_ns
+    elif origin_ns is None:
+        origin_ns, _ = stated_start(layout.settings, options, notes)
     channels = [
         replace(
             each, times=times[max((at for at in times if at <= n), default=min(times))] if times else None
@@ -88,7 +86,13 @@ def _column(layout: Layout, n: int, read: Read, length: int) -> Series:
     # The text above a lone column may as well be a title as a name.
     named = bool(label) and not (lone and " " in name)
     return Series(
-        name or f"column {n + 1}", unit, length, read, other_names=(label, f"column {n + 1}"), named=named
+        name or f"column {n + 1}",
+        unit,
+        length,
+        without(read, layout.markers) if layout.markers and unit != "RN" else read,
+        other_names=(label, f"column {n + 1}", *filter(None, layout.aliases[n : n + 1])),
+        named=named,
+        stated_rates=layout.rates[n],
     )
 
 

@@ -98,12 +98,16 @@ def _unit(name: str, found: dict[str, Any], notes: list[str]) -> tuple[str, floa
         return "strain", 1
     if not mpa or found["ordinate_spec_data_type"] not in STRESS_OR_PRESSURE:
         return label, 1
-    unit = next((each for each in STRESS_UNITS if math.isclose(worth(each, "MPa") or 0, mpa, rel_tol=1e-4)), "")
+    unit = next(
+        (each for each in STRESS_UNITS if math.isclose(worth(each, "MPa") or 0, mpa, rel_tol=1e-4)), ""
+    )
     if not label:
         return (unit, 1) if unit else ("MPa", mpa)
     if (labelled := worth(label, "MPa")) and not math.isclose(labelled, mpa, rel_tol=1e-4):
         unit = unit or f"{mpa:g} MPa"
-        notes.append(f"{name} is labelled {label}, but data set 164 says {unit}: check it, and set [files] units")
+        notes.append(
+            f"{name} is labelled {label}, but data set 164 says {unit}: check it, and set [files] units"
+        )
         # The smaller unit would give the longer life, so it is not taken on trust.
         return label if labelled > mpa else f"{label} or {unit}", 1
     return label, 1
