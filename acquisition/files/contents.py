@@ -6,10 +6,17 @@ from typing import Literal
 
 import numpy as np
 
+from acquisition.block import InputError
+
 Read = Callable[[int, int], np.ndarray]
 """Gives the values from one index up to another."""
 
 MOST_CHANNELS = 4096
+MOST_SAMPLES = 10**11  # of one channel: three weeks at 50 kHz
+LATEST_START_NS = 4_102_444_800 * 10**9  # the year 2100; nanoseconds in 64 bits end in 2262
+
+TimesStanding = Literal["sure", "unitless", "loose", "guessed"]
+"""A column of times is plainly one, or is so but has no unit, or only has "time" in its name, or only rises."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,7 @@ class StatedRate:
     source: str
     """For the user, such as "the header's Delta_X"."""
     rate_hz: float
+    """NaN if it cannot be understood."""
     standing: Literal["sure", "vague", "placeholder"] = "sure"
     """A vague name, such as `rate`, may mean something else. LabVIEW's step of 1 is a placeholder."""
     rounding: float = 0.0
@@ -65,6 +73,11 @@ class Series:
     stated_rates: tuple[StatedRate, ...] = ()
     """Every rate that the file states for it. `rate_hz` is short for one that is sure, in its header."""
     times_from: str = "its time column"
+    times_standing: TimesStanding = "sure"
+
+    def __post_init__(self) -> None:
+        if self.length > MOST_SAMPLES:
+            raise InputError(f"{self.name} has more than {MOST_SAMPLES:,} samples: split the file")
 
 
 @dataclass(frozen=True)
@@ -78,6 +91,10 @@ class Contents:
     """Where `origin_ns` was found."""
     clock_columns: tuple[str, ...] = ()
     """The columns that were taken as times, and so are no channels."""
+
+    def __post_init__(self) -> None:
+        if (self.origin_ns or 0) >= LATEST_START_NS:
+            raise InputError(f"by {self.start_from} it starts in the year 2100 or later: mend that date")
 
 
 def slices(data: np.ndarray) -> Read:

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from acquisition.block import InputError, Readings, Samples
+from acquisition.files.clock import Rate, choose_rate
 from acquisition.files.contents import FileOptions, Series
 from acquisition.files.time_axis import Run, find_runs, single_precision_s
 from acquisition.units import convert
@@ -16,32 +17,46 @@ ASSUMED_RATE_HZ = 1.0
 READ_AHEAD = 1 << 16
 COARSEST_PULSE_S = 1.5e-6  # half a millimetre or more at a last-stage tip
 SLOWEST_PULSE_S = 5.0
+LONGEST_S = 4.2e9  # 133 years, which from 2100 still fit nanoseconds in 64 bits
 
 
 class Timer:
     """Gives each series its rate and runs, working through a time column only once for all its channels."""
 
     def __init__(self, options: FileOptions, notes: list[str]):
-        self._rate_hz, self._notes = options.sample_rate_hz, notes
+        self._options, self._notes = options, notes
         self._known: dict[object, tuple[float | None, list[Run]]] = {}
 
+    def rate(self, series: Series) -> Rate:
+        measured_hz = self._measured(series)[0] if series.times else None
+        return choose_rate(series, measured_hz, self._options, self._notes)
+
     def runs(self, series: Series) -> tuple[float | None, list[Run]]:
-        rate_hz, runs = series.rate_hz, [Run(0, series.length, series.start_s)]
-        if series.times:
-            if series.times not in self._known:
-                self._known[series.times] = find_runs(series.times, series.length, self._notes)
-            rate_hz, runs = self._known[series.times]
-            rate_hz, stop = rate_hz or series.rate_hz, runs[-1].stop if runs else 0
+        rate, runs = self.rate(series), [Run(0, series.length, series.start_s)]
+        if series.times and not rate.overrules_times:
+            runs = self._measured(series)[1]
+            stop = runs[-1].stop if runs else 0
             ahead = min(stop + READ_AHEAD, series.length)
             if stop < ahead and np.isfinite(series.read(stop, ahead)).any():
-                self._note(f"the rows after data row {stop} have no time, and are left out")
-        for stated, by in ((series.rate_hz, "its header"), (self._rate_hz, "[files] sample_rate_hz")):
-            if rate_hz and stated and abs(stated / rate_hz - 1) > 0.005:
-                self._note(f"{by} says {stated:g} Hz, but the data's own {rate_hz:g} Hz is used")
-        return rate_hz or self._rate_hz, runs
+                note = f"the rows after data row {stop} have no time, and are left out"
+                self._notes += [note] * (note not in self._notes)
+        for run in runs[:1] + runs[-1:]:
+            _check_reach(series, abs(run.start_s) + (run.stop - run.first) / (rate.hz or math.inf))
+        return rate.hz, runs
 
-    def _note(self, note: str) -> None:
-        self._notes += [note] * (note not in self._notes)
+    def _measured(self, series: Series) -> tuple[float | None, list[Run]]:
+        assert series.times
+        if series.times not in self._known:
+            self._known[series.times] = find_runs(series.times, series.length, self._notes)
+        return self._known[series.times]
+
+
+def _check_reach(series: Series, time_s: float) -> None:
+    if not time_s < LONGEST_S:
+        raise InputError(
+            f"the times of {series.name!r} reach {time_s:.3g} s, which is over 130 years: "
+            "check its rate, and the [files] units of its times"
+        )
 
 
 def _written(run: Run, series: Series) -> Iterator[Run]:
@@ -123,7 +138,7 @@ class EventCursor:
 
     def __init__(self, pieces: list[Series], options: FileOptions, notes: list[str]):
         self._pieces, self._read = deque(pieces), 0
-        self._rate_hz, self._unit = options.sample_rate_hz, pieces[0].unit
+        self._options, self._notes, self._unit = options, notes, pieces[0].unit
         self.pulses = pieces[0].kind == "arrivals"
         self.size = sum(series.length for series in pieces)
         self._held, self._last_s = np.empty((2, 0)), -math.inf
@@ -141,11 +156,12 @@ class EventCursor:
             times = convert(values, series.unit or "s", "s")
         elif series.times:
             times = series.times(start, stop)
-        elif rate_hz := series.rate_hz or self._rate_hz:
+        elif rate_hz := choose_rate(series, None, self._options, self._notes).hz:
             times = series.start_s + np.arange(start, stop) / rate_hz
         else:
             raise InputError(f"the process value {series.name!r} has no times: set [files] sample_rate_hz")
         kept = np.isfinite(times) & (np.isfinite(values) | series.nan_is_a_reading)
+        _check_reach(series, float(abs(times[kept]).max(initial=0)))
         return np.array([times[kept], values[kept]])
 
     def _fill(self, until_s: float) -> None:

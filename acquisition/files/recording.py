@@ -44,7 +44,7 @@ def read_recording(file: h5py.File) -> Contents:
     for kind in ("sampled", "arrivals", "process"):
         if kind in file:
             file[kind].visititems(lambda name, item, kind=kind: _collect(series, kind, name, item))
-    return Contents(series, origin_ns, is_recording=True)
+    return Contents(series, origin_ns, is_recording=True, start_from="its attribute start_time")
 
 
 def _collect(series: list[Series], kind: Any, name: str, data: Any) -> None:

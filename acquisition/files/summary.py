@@ -19,6 +19,7 @@ def summarise(path: Path, options: FileOptions) -> dict[str, Any]:
             rate_hz, runs = (
                 timer.runs(series) if series.kind == "sampled" and series.length else (series.rate_hz, [])
             )
+            rate_from = timer.rate(series).source if series.kind == "sampled" and series.length else None
             length = runs[-1].stop if runs else series.length
             valid = 0
             extremes: list[float] = []
@@ -37,6 +38,13 @@ def summarise(path: Path, options: FileOptions) -> dict[str, Any]:
                     "min": min(extremes, default=None),
                     "max": max(extremes, default=None),
                     "gaps": max(len(runs) - 1, 0),
+                    "rate_from": rate_from,
                 }
             )
-        return {"start_ns": contents.origin_ns, "channels": channels, "notes": notes}
+        return {
+            "start_ns": contents.origin_ns,
+            "start_from": contents.start_from if contents.origin_ns else None,
+            "clock_columns": list(contents.clock_columns),
+            "channels": channels,
+            "notes": notes,
+        }

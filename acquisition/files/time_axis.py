@@ -16,7 +16,7 @@ from acquisition.units import worth
 CHUNK = 1 << 18
 MOST_RUNS = 1_000_000
 TIME_NAME = re.compile(
-    r"(t|x_value|secs?|seconds|elapsed.*|zeit(stempel|[ _].*)?|temps|tiempo"
+    r"(t|x_value|secs?|seconds([ _]elapsed)?|elapsed.*|zeit(stempel|[ _].*)?|temps|tiempo"
     r"|(rel(ative)?|abs(olute)?|date|utc|unix)?[ _/-]*time([ _-]?stamp|[ _].*)?)"
     r"([ _/][mun]?s|(?<=\w\w)[mun]s)?",
     re.IGNORECASE,
@@ -25,6 +25,13 @@ SINCE_1970_S = (6e8, 4.2e9)  # from 1989 on, and longer than any recording
 SINCE_1904_S, FROM_1904_TO_1970_S = 3e9, 2_082_844_800  # LabVIEW's count, which is 1999 or else 2065
 DAY_NUMBERS = ((36_526, 73_051), (730_486, 767_011))  # 2000 to 2100, in spreadsheets and in MATLAB
 STRETCH = 256
+# The CF convention of NetCDF, as in "seconds since 2024-3-15 10:00:00 +1:00".
+SINCE = re.compile(
+    r"(?P<unit>\w+) since (?P<year>\d{1,4})-(?P<month>\d\d?)-(?P<day>\d\d?)"
+    r"(?:[T ]+(?P<hour>\d\d?)(?::(?P<minute>\d\d?)(?::(?P<second>\d\d?(?:\.\d*)?))?)?)?"
+    r" ?(?:Z|UTC|GMT)?(?:(?P<sign>[-+]?)(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -38,15 +45,6 @@ def is_time_name(name: str) -> bool:
     return TIME_NAME.fullmatch(name.strip()) is not None
 
 
-def is_clock(series: Series, name: str, options: FileOptions) -> bool:
-    """By the configuration, or else by its bare `name`."""
-    if any(answers_to(series, other) for other in (*options.arrivals, *options.process)):
-        return False
-    if options.time_column:
-        return answers_to(series, options.time_column)
-    return options.time_column is None and is_time_name(name) and worth(series.unit, "°C") is None
-
-
 def seconds_per_unit(name: str, unit: str) -> float:
     """Of a time column. Its unit may end its name, as in `time_ms`, and is seconds if not given."""
     ending = re.split("(?i)[ _/]|(?<=time)|(?<=stamp)", name)[-1]
@@ -58,15 +56,34 @@ def seconds_per_unit(name: str, unit: str) -> float:
     return factor
 
 
+def unit_of(series: Series, options: FileOptions) -> str:
+    return next((unit for key, unit in options.units.items() if answers_to(series, key)), series.unit)
+
+
+def _reference_ns(since: re.Match[str]) -> int:
+    """The moment that a CF time counts from, which is in UTC unless it says otherwise."""
+    day = datetime(int(since["year"]), int(since["month"]), int(since["day"]), tzinfo=UTC)
+    hour, minute, second, hours, minutes = (
+        float(since[part] or 0) for part in ("hour", "minute", "second", "hours", "minutes")
+    )
+    ahead_s = (3600 * hours + 60 * minutes) * (-1 if since["sign"] == "-" else 1)
+    return moment_ns(day) + round((3600 * hour + 60 * minute + second - ahead_s) * 1e6) * 1000
+
+
 def clock_of(series: Series, options: FileOptions) -> tuple[Read, int | None]:
     """A time array's seconds, and the moment that they count from if it holds dates."""
     first = series.read(0, 1)[0]
     if isinstance(first, np.datetime64):
-        return lambda a, b: (series.read(a, b) - first) / np.timedelta64(1, "s"), int(
-            first.astype("M8[ns]").astype(int)
-        )
+        start_ns = int(first.astype("M8[us]").astype(np.int64)) * 1000
+        return lambda a, b: (series.read(a, b) - first) / np.timedelta64(1, "s"), start_ns
     name = series.other_names[0] or series.name
-    unit = next((unit for key, unit in options.units.items() if answers_to(series, key)), series.unit)
+    unit = unit_of(series, options)
+    if since := SINCE.fullmatch(unit.strip()) or SINCE.fullmatch(series.unit.strip()):
+        unit = since["unit"].lower() if since.string == unit.strip() else unit
+        step_s = worth(f"{unit}s", "s") if len(unit) > 2 else None
+        step_s = step_s or seconds_per_unit(name, unit)
+        start_ns = _reference_ns(since) + round(float(first) * step_s * 1e6) * 1000
+        return lambda a, b: np.asarray(series.read(a, b) - first, float) * step_s, start_ns
     factor = seconds_per_unit(name, unit)
     if not unit and factor == 1:
         factor = _epoch_factor(first)

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+from rich.text import Text
 
 from monitor.cli.console import AsJson, err, out, print_json
 
@@ -29,9 +30,17 @@ def inspect(
         err.print(f"warning: {file}: {note}")
     if as_json:
         print_json({"start_time": start, **summary})
-    else:
-        out.print(
-            rows_table(
-                summary["channels"], f"{file.name}, from {start}" if start else f"{file.name}, undated"
-            )
-        )
+        return
+    timed_by: dict[str, list[str]] = {}
+    for channel in summary["channels"]:
+        if source := channel.pop("rate_from"):
+            timed_by.setdefault(source, []).append(channel["name"])
+    title = f"{file.name}, from {start}" if start else f"{file.name}, undated"
+    out.print(rows_table(summary["channels"], title))
+    for source, names in timed_by.items():
+        whose = "" if len(names) == len(summary["channels"]) else f" of {', '.join(dict.fromkeys(names))}"
+        out.print(Text(f"The rate{whose} is from {source}."))
+    if start:
+        out.print(Text(f"The start is from {summary['start_from']}."))
+    if summary["clock_columns"]:
+        out.print(Text(f"Taken as times, not as channels: {', '.join(summary['clock_columns'])}."))

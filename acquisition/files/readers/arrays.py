@@ -1,7 +1,7 @@
 """Channels from a tree of named arrays with attributes, as HDF5, MAT and TDMS files hold them."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,21 +11,20 @@ from typing import Any
 import numpy as np
 
 from acquisition.block import InputError
+from acquisition.files.clock import VAGUE_RATE_NAME, plain, stated_rates
 from acquisition.files.contents import MOST_CHANNELS, Contents, FileOptions, Read, Series, without
 from acquisition.files.readers.layout import name_and_unit
 from acquisition.files.recording import attribute_text
-from acquisition.files.time_axis import clock_of, epoch_ns, is_clock, moment_ns, seconds_per_unit, tidy_rate
+from acquisition.files.time_axis import clock_of, epoch_ns, moment_ns
+from acquisition.files.time_columns import Clock, candidate, clock_among, credible, note_guesses, shifted
 from acquisition.units import is_unit, worth
 
 # Attribute names, in lower case and without punctuation.
-RATES: tuple[str, ...] = ("sampleratehz", "samplerate", "samplingrate", "samplingratehz")
-RATES += ("samplingfrequency", "samplefrequency", "samplingfrequencyhz")
-RATES += ("fs", "fshz", "ratehz", "rate", "sr")
-STEPS = ("wfincrement", "dt", "dts", "deltat", "deltax", "sampleinterval", "samplinginterval", "sampleperiod")
 UNITS = ("unit", "units", "unitstring", "niunitdescription", "engineeringunits", "yunit")
 NAMES = ("channelnames", "channels", "columnnames", "columns", "names", "labels")
 STARTS = ("wfstarttime", "starttime", "start", "t0", "timestamp")
 SCALES = ("scale", "scaling", "scalingfactor", "gain", "slope", "sensitivity", "calibrationfactor")
+RATES = "statedrates"  # under which `nearest` keeps those that it has found
 SLAB_BYTES = 1 << 23
 NEVER_NS = 10**17  # LabVIEW writes 1904 for "no time"
 
@@ -37,18 +36,26 @@ class Array:
     """Has `dtype` and `shape`, and is read by slicing."""
     attributes: Mapping[str, Any]
     """Its own and those of the groups around it, by `nearest`."""
+    title: str = ""
+    """A better name than its path, if the file has one."""
 
 
 def nearest(*levels: Mapping[str, Any]) -> dict[str, Any]:
     """Attributes from the outermost level in. An inner one outranks an outer, however each is spelt."""
     merged: dict[str, Any] = {}
     for level in levels:
-        own = {re.sub(r"[^a-z0-9]", "", str(key).lower()): value for key, value in level.items()}
-        own = {key: value for key, value in own.items() if not isinstance(value, str) or value}
-        for family in (RATES + STEPS, UNITS, NAMES, STARTS):
+        own = {plain(key): value for key, value in level.items() if not isinstance(value, str) or value}
+        for family in (UNITS, NAMES, STARTS):
             if not own.keys().isdisjoint(family):
                 merged = {key: value for key, value in merged.items() if key not in family}
-        merged |= own
+        inner = own[RATES] if RATES in own else stated_rates(level, "the attribute")
+        outer = () if any(each.standing == "sure" for each in inner) else merged.get(RATES, ())
+        if inner and any(map(VAGUE_RATE_NAME.fullmatch, own)):
+            # One has the better name and the other the nearer place, so they must agree.
+            outer = tuple(
+                replace(each, standing="vague") if each.standing == "sure" else each for each in outer
+            )
+        merged |= own | {RATES: (*inner, *outer)}
     return merged
 
 
@@ -85,9 +92,10 @@ def _columns(array: Array) -> Iterator[Series]:
             short, full = f"{leaf}[{pick}]", f"{path}[{pick}]"
         bare, unit = name_and_unit(short)
         bare, unit = (bare, unit) if is_unit(unit) else (short, "")
-        yield Series(
-            full, units[index] or unit, max(shape), _reader(data, pick), other_names=(short, full, bare)
-        )
+        known_as = (short, full, bare)
+        if array.title and pick is None:
+            known_as = (array.title, full, array.title, short, bare)
+        yield Series(full, units[index] or unit, max(shape), _reader(data, pick), other_names=known_as)
 
 
 def _reader(data: Any, pick: str | int | None) -> Read:
@@ -114,30 +122,16 @@ def _in_slabs(read: Read, row_bytes: int) -> Read:
     )
 
 
-def _number(attributes: Mapping[str, Any], keys: tuple[str, ...], name: str, ours: str = "") -> float | None:
-    """With `ours`, a unit may follow the number or stand in an attribute beside it."""
+def _number(attributes: Mapping[str, Any], keys: tuple[str, ...], name: str) -> float | None:
     if (key := next((key for key in keys if key in attributes), None)) is None:
         return None
-    text = attribute_text(attributes[key]) + attribute_text(
-        _first(attributes, (f"{key}unit", f"{key}units")) or ""
-    )
-    parts = re.fullmatch(r"(.*\d)\s*([^\d\s]+)", text) if ours else None
     try:
-        return float(parts[1]) * (worth(parts[2], ours) or float(text)) if parts else float(text)
+        return float(text := attribute_text(attributes[key]))
     except ValueError:
         raise InputError(f"{name}: its attribute {key} should be a number, not {text!r}") from None
 
 
 def _described(series: Series, attributes: Mapping[str, Any], notes: list[str]) -> Series:
-    rate_hz, step_s = (
-        _number(attributes, RATES, series.name, "Hz"),
-        _number(attributes, STEPS, series.name, "s"),
-    )
-    if not rate_hz and step_s:
-        step_s *= seconds_per_unit(series.name, attribute_text(attributes.get("wfxunitstring", "")))
-        rate_hz = tidy_rate(1 / step_s, 1e-7)
-    if rate_hz and not 0 < rate_hz < np.inf:
-        raise InputError(f"{series.name}: {rate_hz} is no sample rate")
     read = series.read
     if (marker := _number(attributes, ("fillvalue", "missingvalue"), series.name)) is not None:
         read = without(read, [marker])
@@ -150,7 +144,7 @@ def _described(series: Series, attributes: Mapping[str, Any], notes: list[str]) 
         notes.append(f"{series.name} holds whole numbers, and its {doubtful[0]} attribute is not applied")
         series = replace(series, unit="counts")
     scaled = read if (scale, offset) == (1, 0) else lambda start, stop: read(start, stop) * scale + offset
-    return replace(series, read=scaled, rate_hz=rate_hz or None, start_s=start_s)
+    return replace(series, read=scaled, stated_rates=attributes.get(RATES, ()), start_s=start_s)
 
 
 def _start_ns(attributes: Mapping[str, Any], options: FileOptions, notes: list[str]) -> int | None:
@@ -169,52 +163,89 @@ def _start_ns(attributes: Mapping[str, Any], options: FileOptions, notes: list[s
     return None
 
 
-def _clocks(
-    columns: list[tuple[Series, Array]], options: FileOptions
-) -> dict[str, tuple[int, Read, int | None]]:
-    """The length, seconds and origin of each time array."""
-    clocks = {}
-    for series, array in columns:
-        if array.data.dtype.kind == "M" or is_clock(series, series.other_names[2], options):
-            # The unit of a whole group or table is that of its signals.
-            own = worth(series.unit, "s") or not is_unit(series.unit)
-            clock = series if own else replace(series, unit=name_and_unit(series.other_names[0])[1])
-            clocks[series.name] = (series.length, *clock_of(clock, options))
+def _candidates(columns: list[tuple[Series, Array]], options: FileOptions) -> dict[int, Clock]:
+    """By their places among the columns."""
+    clocks, names = {}, [series.other_names[2] for series, _ in columns]
+    for n, (series, array) in enumerate(columns):
+        # The unit of a whole group or table is that of its signals.
+        shared = n and columns[n - 1][0].unit == series.unit
+        shared = shared or (n + 1 < len(columns) and columns[n + 1][0].unit == series.unit)
+        if is_unit(series.unit) and not worth(series.unit, "s") and (shared or not worth(series.unit, "°C")):
+            series = replace(series, unit=name_and_unit(series.other_names[0])[1])
+        if array.data.dtype.kind == "M":
+            clocks[n] = Clock(series.name, series.length, *clock_of(series, options))
+            continue
+        first = series.name.endswith("[0]") and len(array.data.shape) == 2
+        if clock := candidate(replace(series, named=not first), names[n], options, names, first=first):
+            clocks[n] = replace(clock, name=array.title or series.name)
     if options.time_column and not clocks:
         raise InputError(f"there is no time column {options.time_column!r}: check [files] time_column")
     return clocks
 
 
+def _clocks(
+    columns: list[tuple[Series, Array]], options: FileOptions
+) -> tuple[dict[int, Clock | None], list[Clock]]:
+    """The clock of each channel, from the nearest folder that has one of its length; and all the clocks."""
+    candidates = _candidates(columns, options)
+    folders: dict[int, dict[str, list[Clock]]] = defaultdict(lambda: defaultdict(list))
+    for n, clock in candidates.items():
+        path = columns[n][0].name
+        folders[clock.length][path[: path.rfind("/") + 1]].append(clock)
+
+    def around(series: Series) -> list[Clock]:
+        """Its own, then those further out."""
+        near = folders[series.length]
+        paths = sorted((path for path in near if series.name.startswith(path)), key=len, reverse=True)
+        kept = credible([clock for path in paths for clock in near[path]])
+        rivals: list[Clock] = []
+        for path in paths:
+            if all(clock.standing == "loose" for clock in rivals):
+                rivals += [clock for clock in near[path] if clock in kept]
+        return rivals
+
+    rivals = {n: around(series) for n, (series, _) in enumerate(columns) if n not in candidates}
+    serving = {clock for clocks in rivals.values() for clock in clocks}
+    # What times no channel is one itself, such as pulse times, unless it is plainly a time.
+    taken = {
+        n: clock
+        for n, clock in candidates.items()
+        if clock in serving or (clock.standing in ("sure", "unitless") and not clock.owner)
+    }
+    chosen: dict[int, Clock | None] = {}
+    for n, (series, _) in enumerate(columns):
+        if n not in taken:
+            near = rivals[n] if n in rivals else [clock for clock in around(series) if clock in serving]
+            chosen[n] = clock_among(series.other_names[2], near, options) if near else None
+    return chosen, list(taken.values())
+
+
 def assemble(arrays: list[Array], options: FileOptions, notes: list[str]) -> Contents:
     """Each channel is timed by the nearest time array of its length, or by its attributes."""
     columns = [(series, array) for array in arrays for series in _columns(array)]
-    clocks, timed = _clocks(columns, options), []
-    for series, array in columns:
-        if series.name in clocks:
-            continue
+    chosen, clocks = _clocks(columns, options)
+    note_guesses(clocks, notes)
+    timed, starts = [], {}
+    for n, clock in chosen.items():
+        series, array = columns[n]
         series = _described(series, array.attributes, notes)
         start_ns = _start_ns(array.attributes, options, notes)
-        folders = {
-            name[: name.rfind("/") + 1]: name for name in reversed(clocks) if clocks[name][0] == series.length
-        }
-        if around := [folder for folder in folders if series.name.startswith(folder)]:
-            _, times, clock_ns = clocks[folders[max(around, key=len)]]
-            series, start_ns = replace(series, times=times), clock_ns or start_ns
-        timed.append((series, start_ns))
-    origin_ns = min((start_ns for _, start_ns in timed if start_ns), default=0)
+        source = f"the attribute {next((key for key in STARTS if key in array.attributes), '')}"
+        if clock and clock.origin_ns:
+            start_ns, source = clock.origin_ns, clock.source
+        timed.append((clock.timing(series) if clock else series, start_ns))
+        starts[start_ns] = source
+    origin_ns = min((start_ns for start_ns in starts if start_ns), default=0)
     leaves = Counter({series.name: series.other_names[0] for series, _ in timed}.values())
-    channels = [
-        _shifted(series, ((start_ns or origin_ns) - origin_ns) / 1e9, leaves[series.other_names[0]] == 1)
-        for series, start_ns in timed
-    ]
-    return Contents(channels, origin_ns or None, list(dict.fromkeys(notes)))
-
-
-def _shifted(series: Series, shift_s: float, unique: bool) -> Series:
-    """It goes by its short name where no other has that."""
-    series = replace(
-        series, name=series.other_names[0] if unique else series.name, start_s=series.start_s + shift_s
+    channels = []
+    for series, start_ns in timed:
+        # It goes by its short name where no other has that.
+        name = series.other_names[0] if leaves[series.other_names[0]] == 1 else series.name
+        channels.append(shifted(replace(series, name=name), ((start_ns or origin_ns) - origin_ns) / 1e9))
+    return Contents(
+        channels,
+        origin_ns or None,
+        list(dict.fromkeys(notes)),
+        start_from=starts.get(origin_ns, ""),
+        clock_columns=tuple(dict.fromkeys(clock.name for clock in clocks)),
     )
-    if shift_s and (times := series.times):
-        return replace(series, times=lambda start, stop: times(start, stop) + shift_s)
-    return series

@@ -8,11 +8,14 @@ from typing import Any
 
 import h5py
 
+from acquisition.block import InputError
 from acquisition.files.contents import Contents, FileOptions
 from acquisition.files.recording import attribute_text, is_recording, read_recording
 
 DEEPEST = 32  # groups may be linked in a ring
 LARGEST_CACHE = 1 << 25
+MOST_PACKING = 10_000  # declared bytes for each of the file's; gzip reaches about 1,000
+SMALL_BYTES = 1 << 28  # which are quickly read, written or not
 
 
 def read_hdf5(path: Path, options: FileOptions, stack: ExitStack) -> Contents:
@@ -21,11 +24,33 @@ def read_hdf5(path: Path, options: FileOptions, stack: ExitStack) -> Contents:
         file = stack.enter_context(h5py.File(path, "r", rdcc_nbytes=0))
     except OSError:
         file = stack.enter_context(h5py.File(path, "r", swmr=True))  # as a killed SWMR writer leaves it
+    _check_sizes(file, path.stat().st_size)
     if is_recording(file):
         return read_recording(file)
     from acquisition.files.readers.arrays import assemble
 
     return assemble(list(_arrays(file, {}, 0)), options, [])
+
+
+def _check_sizes(file: h5py.File, file_bytes: int) -> None:
+    """HDF5 makes up whatever was declared and never written, without end."""
+
+    def check(name: bytes) -> None:
+        data = h5py.h5o.open(file.id, name)
+        if not isinstance(data, h5py.h5d.DatasetID):
+            return
+        count = math.prod(data.shape or ())
+        too_many = count * data.get_type().get_size() > max(SMALL_BYTES, MOST_PACKING * file_bytes)
+        if too_many and data.get_create_plist().get_layout() != h5py.h5d.VIRTUAL:
+            raise InputError(
+                f"{attribute_text(name)} declares {count:,} values, which a file of {file_bytes:,} bytes "
+                "cannot hold: cut the dataset to what was written"
+            )
+
+    names: list[bytes] = []
+    h5py.h5o.visit(file.id, names.append)
+    for name in names:
+        check(name)
 
 
 def _arrays(group: h5py.Group, around: Mapping[str, Any], depth: int) -> Iterator[Any]:

@@ -1,6 +1,7 @@
 """NI's TDMS, through npTDMS."""
 
 import logging
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -16,12 +17,13 @@ from nptdms.log import log_manager
 from nptdms.reader import TdmsReader
 
 from acquisition.block import InputError
-from acquisition.files.contents import Contents, FileOptions
-from acquisition.files.readers.arrays import Array, assemble, nearest
+from acquisition.files.contents import Contents, FileOptions, StatedRate
+from acquisition.files.readers.arrays import RATES, Array, assemble, nearest
 
 LARGE_BYTES = 1 << 24
 BIG_ENDIAN = 1 << 6
 STAMP_JITTER_S = 0.02
+SAME_STEP = 1e-6  # relative; a step that is worked out anew for each segment differs in its last digits
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,12 @@ class _Extent:
     stop: int
     position: int
     dtype: np.dtype
+
+
+def _same(one: Any, other: Any) -> bool:
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other, rel_tol=SAME_STEP)
+    return bool(one == other)
 
 
 class _Survey(TdmsReader):
@@ -62,7 +70,7 @@ class _Survey(TdmsReader):
                 if key in ("wf_start_time", "wf_increment", "unit_string"):
                     value = value.as_datetime64() if hasattr(value, "as_datetime64") else value
                     values = self.changes[path, key]
-                    if not values or value != next(reversed(values.values())):
+                    if not values or not _same(value, next(reversed(values.values()))):
                         values[self._length(path)] = value
         if segment._get_chunk_size() > LARGE_BYTES:
             self._find_extents(segment)
@@ -134,14 +142,28 @@ def read_tdms(path: Path, options: FileOptions, stack: ExitStack) -> Contents:
             ):
                 notes.append(f"{name} has a kind of scale that cannot be applied")
                 own["unit_string"] = "counts"
-            # LabVIEW writes a step of 1 where it knows none.
-            unknown = {"wf_increment": own.pop("wf_increment")} if own.get("wf_increment") == 1 else {}
-            attributes = nearest(unknown, file.properties, group.properties, own)
+            attributes = nearest(file.properties, group.properties, own)
+            if own.get("wf_increment") == 1 and _steps_by_seconds(channel, file, survey):
+                attributes[RATES] = (StatedRate("the attribute wf_increment", 1.0),)
             extents, lost = survey.extents[channel.path], survey.lost.get(channel.path)
             for (first, stamp), (stop, _) in pairwise([*_starts(channel, survey), (len(channel), {})]):
                 piece = _Piece(channel, stream, extents, lost, first, (stop - first,))
                 arrays.append(Array(name, piece, attributes | stamp))
     return assemble(arrays, options, notes)
+
+
+def _steps_by_seconds(channel: TdmsChannel, file: TdmsFile, survey: _Survey) -> bool:
+    """LabVIEW writes a step of 1 where it knows none. Time stamps or a faster channel may bear it out."""
+    stamps = list(survey.changes[channel.path, "wf_start_time"].items())
+    spans = [
+        (len(channel), len(other) * step_s)
+        for group in file.groups()
+        for other in group.channels()
+        if isinstance(step_s := other.properties.get("wf_increment"), float) and step_s != 1
+    ]
+    if len(stamps) > 1 and all(isinstance(stamp, np.datetime64) for _, stamp in stamps):
+        spans.append((stamps[-1][0] - stamps[0][0], (stamps[-1][1] - stamps[0][1]) / np.timedelta64(1, "s")))
+    return any(abs(count - span_s) <= 1 + 0.05 * count for count, span_s in spans)
 
 
 def _starts(channel: TdmsChannel, survey: _Survey) -> Iterator[tuple[int, dict[str, Any]]]:

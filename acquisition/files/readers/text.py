@@ -14,8 +14,8 @@ from acquisition.files.contents import Contents, FileOptions, Read, Series
 from acquisition.files.readers.cells import Spool, split, text_blocks, whole_lines
 from acquisition.files.readers.dates import DateColumn
 from acquisition.files.readers.layout import Layout, find_layout, name_and_unit
-from acquisition.files.time_axis import clock_of, is_clock, is_time_name
-from acquisition.units import worth
+from acquisition.files.time_axis import is_time_name
+from acquisition.files.time_columns import Clock, time_table
 
 CATMAN_START = re.compile(r"^T0 ?= ?([^\t;\n]+)", re.MULTILINE)
 
@@ -48,35 +48,20 @@ def read_text(path: Path, options: FileOptions, stack: ExitStack, glance: bool) 
                 "ISO dates, or set [files] time_column = false and sample_rate_hz"
             )
     series = [_column(layout, n, spool.reader(place), len(spool)) for place, n in enumerate(table.numbers)]
-    clocks = {n: each for n, each in zip(table.numbers, series, strict=True) if _is_clock(each, options)}
-    if options.time_column and not clocks and not table.texts:
-        raise InputError(f"there is no time column {options.time_column!r}: check [files] time_column")
-    if (
-        not (clocks or table.texts or options.arrivals or layout.labels)
-        and len(series) > 1
-        and _ticks(series[0])
-    ):
-        clocks = {table.numbers[0]: replace(series[0], unit="s")}
-        notes.append("its first column is taken as the time in seconds")
-    times, origin_ns = {}, None
-    for n, clock in clocks.items():
-        times[n], origin_ns = clock_of(clock, options)
-    if table.texts and not (options.time_column and clocks):
-        # Seconds beside dates are the finer of the two, so they time the data and the dates only place it.
-        first_s = float(next(iter(times.values()))(0, 1)[0]) if times else 0
-        times = times or {0: spool.reader(len(table.numbers))}
-        origin_ns = dates.origin_ns and dates.origin_ns - round(first_s * 1e9)
-    elif start := CATMAN_START.search("\n".join(lines[: layout.first_line])):
-        dates.seconds([pyarrow.array([start[1]])])
-        origin_ns = dates.origin_ns
-    channels = [
-        replace(
-            each, times=times[max((at for at in times if at <= n), default=min(times))] if times else None
-        )
-        for n, each in zip(table.numbers, series, strict=True)
-        if n not in clocks and (each.named or np.isfinite(each.read(0, min(each.length, 1000))).any())
+    series = [
+        each for each in series if each.named or np.isfinite(each.read(0, min(each.length, 1000))).any()
     ]
-    return Contents(_told_apart(channels), origin_ns, notes)
+    calendar = None
+    if table.texts:
+        label = " ".join((layout.labels and layout.labels[n]) or f"column {n + 1}" for n in table.texts[:2])
+        calendar = Clock(label, len(spool), spool.reader(len(table.numbers)), dates.origin_ns)
+    channels, clocks = time_table(series, calendar, options, notes, headed=bool(layout.labels))
+    origin_ns, start_from = (clocks[0].origin_ns, clocks[0].source) if clocks else (None, "")
+    if not calendar and (start := CATMAN_START.search("\n".join(lines[: layout.first_line]))):
+        dates.seconds([pyarrow.array([start[1]])])
+        origin_ns, start_from = dates.origin_ns, "the header's T0"
+    names = tuple(each.name for each in clocks)
+    return Contents(_told_apart(channels), origin_ns, notes, start_from=start_from, clock_columns=names)
 
 
 def _column(layout: Layout, n: int, read: Read, length: int) -> Series:
@@ -89,22 +74,6 @@ def _column(layout: Layout, n: int, read: Read, length: int) -> Series:
     named = bool(label) and not (lone and " " in name)
     return Series(
         name or f"column {n + 1}", unit, length, read, other_names=(label, f"column {n + 1}"), named=named
-    )
-
-
-def _is_clock(series: Series, options: FileOptions) -> bool:
-    timelike = series.other_names[1] == "column 1" and worth(series.unit, "s") is not None and _ticks(series)
-    return is_clock(series, "time" if timelike else series.name, options)
-
-
-def _ticks(series: Series) -> bool:
-    """Whether it rises in even steps, and not in the whole steps of a row number."""
-    steps = np.diff(series.read(0, min(series.length, 100)))
-    return (
-        len(steps) > 1
-        and steps.min() > 0
-        and steps.max() < 1.5 * steps.min()
-        and bool(series.unit or (steps % 1).any())
     )
 
 
