@@ -8,7 +8,7 @@ from decimal import Decimal
 import pyarrow
 
 from acquisition.block import InputError
-from acquisition.files.clock import plain, rate_name
+from acquisition.files.clock import THOUSANDS_OR_DECIMALS, plain, rate_name
 from acquisition.files.contents import FileOptions, StatedRate
 from acquisition.files.readers.cells import number_in
 from acquisition.files.readers.dates import DateColumn
@@ -132,6 +132,7 @@ def _rate(setting: Setting, value: str, step_unit: str, decimal: str) -> StatedR
     number = _exactly(found[1], decimal)
     if number is None or not 1e-15 < number < 1e15:
         return None
+    vague |= number < 1000 and THOUSANDS_OR_DECIMALS.fullmatch(found[1]) is not None
     unit = found[2].strip(" ()[]") or ending or (step_unit if ours == "s" else "Hz")
     source = f"the header's {setting.name.strip(' :')}"
     if per_second := PER_SECOND.fullmatch(unit.replace("K", "k")):
