@@ -48,10 +48,10 @@ def read_header(lines: list[str], delimiter: str, width: int) -> Header:
         plain_rows = [[] if cells and _is_setting_row(cells) else cells for cells in rows]
         labels, units = _by_shape(plain_rows, commented, delimiter, width)
         labels, units = _by_keys(rows, labels, units, width)
-    if labels[width:] == ["Start", "Increment"] and len(rows[-1]) == width + 2:
+    if len(rows) > 1 and rows[-2][width:] == ["Start", "Increment"] and len(rows[-1]) == width + 2:
         # Rigol puts these beside the names, and their values beside the units.
         settings.append(Setting("Increment", (f"{rows[-1][-1]} s",)))
-        labels, units = ["Sequence", *labels[1:width]], ["", *rows[-1][1:width]]
+        labels, units = ["Sequence", *rows[-2][1:width]], ["", *rows[-1][1:width]]
     settings += settings_in([[cell] for cell in labels[width:]], delimiter)
     while len(labels) > width and "=" in labels[-1]:
         labels = labels[:-1]
@@ -117,7 +117,7 @@ def _by_shape(rows: list[Row], commented: list[bool], delimiter: str, width: int
 
 
 def _by_keys(rows: list[Row], labels: Row, units: Row, width: int) -> tuple[Row, Row]:
-    """Rows that say what they are, such as `CH Name,g1,g2` and `Unit,µε,µε`, over a column of times or none."""
+    """Rows that say what they are, such as `CH Name,g1,g2` and `Unit,µε,µε`, outrank the others."""
     keyed = {
         plain(cells[0]): ["", *cells[1:]][-width:]
         for cells in rows
@@ -141,7 +141,8 @@ def _with_stated_units(labels: Row, units: Row, settings: list[Setting], width: 
     values = [
         n
         for n, name in enumerate(names)
-        if not (is_time_name(name) or COUNTER.fullmatch(name) or (n == 0 and width > 1 and not name))
+        if not (is_time_name(name) or worth(units[n], "s") or COUNTER.fullmatch(name))
+        and (name or n > 0 or width == 1)
     ]
     if len(values) == 1 and not is_unit(units[values[0]]) and not re.search(r"[(\[]", names[values[0]]):
         units[values[0]] = lone_unit(settings) or units[values[0]]

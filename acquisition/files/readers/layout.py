@@ -10,7 +10,14 @@ from acquisition.block import InputError
 from acquisition.files.contents import MOST_CHANNELS, FileOptions, StatedRate
 from acquisition.files.readers.cells import COMMENT, Table, number_in, split
 from acquisition.files.readers.header import read_header
-from acquisition.files.readers.preamble import Setting, lone_unit, rates_of_columns, settings_in, time_unit
+from acquisition.files.readers.preamble import (
+    Setting,
+    is_setting,
+    lone_unit,
+    rates_of_columns,
+    settings_in,
+    time_unit,
+)
 from acquisition.units import is_unit, worth
 
 SAMPLE_LINES, LONGEST_HEADER = 400, 5000
@@ -81,10 +88,15 @@ def find_layout(lines: list[str], options: FileOptions) -> Layout:
     decimal = options.decimal or decimal_of([cell for row in rows for cell in row], delimiter)
     kinds = [_kind([row[column] for row in rows if column < len(row)], decimal) for column in range(usual)]
 
+    # Yokogawa names its settings in a first column that the data leave empty.
+    keyed = kinds[0] == "empty" and any(is_setting(line.partition(delimiter)[0]) for line in lines[:50])
+
     def share_of_data(line: str) -> float:
         """How many of its cells are what their columns hold."""
         cells = split(line, delimiter)
         pairs = [(kind, cell) for kind, cell in zip(kinds, cells, strict=False) if cell and kind != "text"]
+        if keyed and cells[0]:
+            return 0
         if 2 * len(cells) <= usual or not any(
             re.search(r"\d|^nan$", cell, re.IGNORECASE) for _, cell in pairs
         ):

@@ -26,6 +26,7 @@ OTHER_KEY = re.compile(
     r"|blocksize|model(number)?|serialnumber|(software|firmware)version|probeatten(uation)?"
 )
 SYNONYMS = {"hresolution": "dt", "xinc": "dt", "tinc": "dt", "abtastrate": "fs", "messrate": "fs"}
+BRACKETS = re.compile(r"[(\[](.*?)[)\]]")
 KEY_AND_VALUE = re.compile(r"([^\W\d][^:=]*?)\s*[:=]\s*(.*)")
 QUANTITY = re.compile(r"(?:\w+:)?\s*\+?([.,]?\d(?:[\d.,' ]*\d)?(?:e[-+]?\d+)?)\s*(\D*)", re.IGNORECASE)
 PER_SECOND = re.compile(r"([kMG]?)(?i:hz|sps|(?:sa?|samples?|scans?) ?(?:/|per) ?s(?:ec|econd)?)")
@@ -44,7 +45,7 @@ class Setting:
 
     @property
     def key(self) -> str:
-        return SYNONYMS.get(key := plain(self.name), key)
+        return SYNONYMS.get(key := plain(BRACKETS.sub("", self.name)), key)
 
 
 def is_setting(cell: str) -> bool:
@@ -132,8 +133,12 @@ def _rate(setting: Setting, value: str, step_unit: str, decimal: str) -> StatedR
     number = _exactly(found[1], decimal)
     if number is None or not 1e-15 < number < 1e15:
         return None
-    vague |= number < 1000 and THOUSANDS_OR_DECIMALS.fullmatch(found[1]) is not None
-    unit = found[2].strip(" ()[]") or ending or (step_unit if ours == "s" else "Hz")
+    # 1.000 with no unit may be a thousand.
+    vague |= (
+        not found[2] and number < 1000 and bool(THOUSANDS_OR_DECIMALS.fullmatch(found[1].replace(".", ",")))
+    )
+    unit = found[2].strip(" ()[]") or "".join(BRACKETS.findall(setting.name)) or ending
+    unit = unit or (step_unit if ours == "s" else "Hz")
     source = f"the header's {setting.name.strip(' :')}"
     if per_second := PER_SECOND.fullmatch(unit.replace("K", "k")):
         return StatedRate(source, float(number) * PREFIXES[per_second[1]], "vague" if vague else "sure")
