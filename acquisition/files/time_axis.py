@@ -24,6 +24,7 @@ TIME_NAME = re.compile(
 SINCE_1970_S = (6e8, 4.2e9)  # from 1989 on, and longer than any recording
 SINCE_1904_S, FROM_1904_TO_1970_S = 3e9, 2_082_844_800  # LabVIEW's count, which is 1999 or else 2065
 DAY_NUMBERS = ((36_526, 73_051), (730_486, 767_011))  # 2000 to 2100, in spreadsheets and in MATLAB
+DAYS_TO_1970 = (25_569, 719_529)  # in the same two counts
 STRETCH = 256
 # The CF convention of NetCDF, as in "seconds since 2024-3-15 10:00:00 +1:00".
 SINCE = re.compile(
@@ -91,6 +92,13 @@ def clock_of(series: Series, options: FileOptions) -> tuple[Read, int | None]:
             raise InputError(
                 f"{name!r} may hold seconds or dates as numbers: set its [files] units, such as s or d"
             )
+    for (earliest, latest), days_to_1970 in zip(DAY_NUMBERS, DAYS_TO_1970, strict=True):
+        if factor == worth("d", "s") and earliest < first < latest:
+            local = datetime.fromtimestamp(round((first - days_to_1970) * factor, 4), UTC).replace(
+                tzinfo=None
+            )
+            start_ns = moment_ns(local, options.time_zone, options.second_pass)
+            return lambda a, b: (series.read(a, b) - first) * factor, start_ns
     if origin_ns := epoch_ns(float(first) * factor):
         return lambda a, b: (series.read(a, b) - first) * factor, origin_ns
     return lambda a, b: np.asarray(series.read(a, b), float) * factor, None
@@ -111,7 +119,12 @@ def epoch_ns(count: float) -> int | None:
 def _may_be_days(clock: Series) -> bool:
     values = clock.read(0, min(clock.length, 100))
     dated = any(first < values[0] < last for first, last in DAY_NUMBERS)
-    return dated and np.ptp(values) < 2e-5 * len(values)
+    if not dated or np.ptp(values) < 2e-5 * len(values):
+        return dated
+    # A historian's minutes are no round fractions of a day, as a logger's steps are of a second.
+    step = np.median(np.diff(values))
+    minutes = step * 1440
+    return minutes > 0.5 and abs(minutes - round(minutes)) < 0.02 and abs(step - round(step, 3)) > 2e-5
 
 
 def moment_ns(moment: datetime, zone: str | None = None, second_pass: bool = False) -> int:

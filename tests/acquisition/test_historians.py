@@ -185,6 +185,14 @@ def test_a_column_of_row_numbers_names_no_tags(tmp_path):
     holds(channels(tmp_path, lines, ["Value"]), "Value", range(6), range(6))
 
 
+@pytest.mark.parametrize(("header", "tag"), [("Tag,Time,Value", "speed,"), ("Time,speed", "")])
+def test_a_spreadsheets_day_numbers_are_not_taken_for_seconds(tmp_path, header, tag):
+    lines = [header, *(f"{tag}{45366 + (60 + n) / 144},{n}" for n in range(6))]
+    with pytest.raises(InputError, match="dates as numbers"):
+        channels(tmp_path, lines)
+    holds(channels(tmp_path, lines, units={"Time": "d"}), "speed", range(0, 3600, 600), range(6))
+
+
 def test_codes_that_may_mean_either_are_refused_until_the_good_one_is_set(tmp_path):
     lines = ["Tag,Time,Value,Quality", *(f"speed,{stamp(n)},{n},{n % 2}" for n in range(4))]
     with pytest.raises(InputError, match="good_qualities"):

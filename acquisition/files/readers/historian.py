@@ -26,7 +26,7 @@ from acquisition.files.readers.dates import DateColumn
 from acquisition.files.readers.layout import LOOKS_LIKE_TIME, Layout, decimal_of, name_and_unit
 from acquisition.files.readers.quality import QUALITY_NAME, Quality, quality_in
 from acquisition.files.readers.tags import DAY_S, Tags
-from acquisition.files.time_axis import clock_of, is_time_name
+from acquisition.files.time_axis import DAY_NUMBERS, clock_of, is_time_name, unit_of
 from acquisition.units import is_unit, worth
 
 HEADER_LINES, SAMPLE_ROWS = 50, 2000
@@ -386,8 +386,13 @@ class _Reader:
         """Of times that are numbers: the date of the first, if it is one, and the seconds in one unit."""
         label = self._labels[next(iter(self._export.clocks.values()))[0]]
         name, unit = name_and_unit(label)
+        clock = Series(name, unit, 2, slices(counts), other_names=(label,))
+        if not unit_of(clock, self._options) and any(a < counts[0] < b for a, b in DAY_NUMBERS):
+            raise InputError(
+                f"{label!r} may hold seconds or dates as numbers: set its [files] units to s or d"
+            )
         two = np.array([counts[0], counts[0] + (apart := max(np.ptp(counts), 1))])
-        seconds, origin_ns = clock_of(Series(name, unit, 2, slices(two), other_names=(label,)), self._options)
+        seconds, origin_ns = clock_of(replace(clock, read=slices(two)), self._options)
         return origin_ns, float(f"{np.ptp(seconds(0, 2)) / apart:.9g}")
 
     def _series(self, tag: str, column: int) -> Series:
