@@ -119,7 +119,9 @@ def choose_rate(series: Series, measured_hz: float | None, options: FileOptions,
         rivals = [each for each in sure + vague if _casts_doubt(each, measured, series)]
         chosen = _undisputed(series, [measured, *rivals], given)
     elif sure:
-        chosen = _undisputed(series, sure, given)
+        # Passing over a slower rate can only shorten a life. A faster one has to be settled.
+        faster = [each for each in vague if each.rate_hz > sure[0].rate_hz]
+        chosen = _undisputed(series, sure + faster, given)
     elif given:
         chosen = given
     elif vague:
@@ -175,7 +177,8 @@ def _undisputed(series: Series, rates: list[StatedRate], given: StatedRate | Non
 def _check_range(rate: StatedRate) -> None:
     if not SLOWEST_HZ <= rate.rate_hz <= FASTEST_HZ:
         raise InputError(
-            f"{_told(rate)} is no sample rate, as those lie from {SLOWEST_HZ:g} to {FASTEST_HZ:g} Hz: {OVERRULE}"
+            f"{_told(rate)} is no sample rate, as those lie from {SLOWEST_HZ:g} to {FASTEST_HZ:g} Hz: "
+            + OVERRULE
         )
 
 

@@ -16,7 +16,7 @@ MOST_SAMPLES = 10**11  # of one channel: three weeks at 50 kHz
 LATEST_START_NS = 4_102_444_800 * 10**9  # the year 2100; nanoseconds in 64 bits end in 2262
 
 TimesStanding = Literal["sure", "unitless", "loose", "guessed"]
-"""A column of times is plainly one, or is so but has no unit, or only has "time" in its name, or only rises."""
+"""A column is plainly a time, or is so but has no unit, or only has "time" in its name, or only rises."""
 
 
 @dataclass(frozen=True)

@@ -40,8 +40,12 @@ class Timer:
             if stop < ahead and np.isfinite(series.read(stop, ahead)).any():
                 note = f"the rows after data row {stop} have no time, and are left out"
                 self._notes += [note] * (note not in self._notes)
-        for run in runs[:1] + runs[-1:]:
-            _check_reach(series, abs(run.start_s) + (run.stop - run.first) / (rate.hz or math.inf))
+        if runs:
+            # A column may count from far back, as day numbers do.
+            last, from_s = runs[-1], runs[0].start_s if series.times else 0
+            _check_reach(
+                series, abs(last.start_s - from_s) + (last.stop - last.first) / (rate.hz or math.inf)
+            )
         return rate.hz, runs
 
     def _measured(self, series: Series) -> tuple[float | None, list[Run]]:
@@ -149,6 +153,8 @@ class EventCursor:
                 notes += _doubts(pieces[-1], times) if self.pulses else []
                 break
         self._fill(-math.inf)
+        if self._held.size:
+            _check_reach(pieces[0], self.end_s - (0 if self.pulses else self.next_s))
 
     def _rows(self, series: Series, start: int, stop: int) -> np.ndarray:
         times = values = np.asarray(series.read(start, stop), float)
@@ -161,7 +167,6 @@ class EventCursor:
         else:
             raise InputError(f"the process value {series.name!r} has no times: set [files] sample_rate_hz")
         kept = np.isfinite(times) & (np.isfinite(values) | series.nan_is_a_reading)
-        _check_reach(series, float(abs(times[kept]).max(initial=0)))
         return np.array([times[kept], values[kept]])
 
     def _fill(self, until_s: float) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from acquisition.files.clock import Rate
 from acquisition.files.contents import FileOptions
 from acquisition.files.cursors import Timer
 from acquisition.files.open import open_file
@@ -16,10 +17,11 @@ def summarise(path: Path, options: FileOptions) -> dict[str, Any]:
         notes, channels = list(contents.notes), []
         timer = Timer(options, notes)
         for series in contents.series:
-            rate_hz, runs = (
-                timer.runs(series) if series.kind == "sampled" and series.length else (series.rate_hz, [])
-            )
-            rate_from = timer.rate(series).source if series.kind == "sampled" and series.length else None
+            rate, runs = Rate(None, None), []
+            if series.kind == "sampled" and series.length:
+                rate, (_, runs) = timer.rate(series), timer.runs(series)
+            elif series.kind != "arrivals" and not series.times:
+                rate = timer.rate(series)
             length = runs[-1].stop if runs else series.length
             valid = 0
             extremes: list[float] = []
@@ -32,13 +34,13 @@ def summarise(path: Path, options: FileOptions) -> dict[str, Any]:
                 {
                     "name": series.name,
                     "unit": series.unit,
-                    "sample_rate_hz": rate_hz,
+                    "sample_rate_hz": rate.hz,
                     "samples": length,
                     "invalid": length - valid,
                     "min": min(extremes, default=None),
                     "max": max(extremes, default=None),
                     "gaps": max(len(runs) - 1, 0),
-                    "rate_from": rate_from,
+                    "rate_from": rate.source,
                 }
             )
         return {

@@ -23,6 +23,7 @@ PLAIN_TIME_NAME = re.compile(
     r"(in)?([mun]?s|[mu]?secs?|(milli|micro)?seconds|millis|micros|min|h)?"
 )
 TIME_WORD = re.compile(r"(?<![a-z])(time(stamps?)?|t|zeit)(?![a-z])", re.IGNORECASE)
+NO_CLOCK_WORD = re.compile(r"cycles|revolutions|service|remaining|probe|arrival|pulse", re.IGNORECASE)
 AXIS_NAMES = ("x", "xaxis", "index", "unnamed0")
 HEAD = 1 << 14  # rows that a column is judged by
 SAME_PACE = 0.05  # relative; a computer's time stamps are no steadier over a few rows
@@ -92,6 +93,8 @@ def candidate(
         sure = has_unit or seconds_per_unit(label, unit) != 1
         clock = Clock(label, series.length, *clock_of(series, options))
         return clock if sure or clock.origin_ns else replace(clock, standing="unitless")
+    elif NO_CLOCK_WORD.search(name):
+        return None
     elif is_time_name(name) or (first and has_unit and ticks(series)):
         standing = "loose"
     elif (

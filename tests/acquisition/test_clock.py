@@ -62,6 +62,7 @@ DECOY_COLUMNS = [
     ("Time to trip", "s", 900 - ROWS / 7),
     ("time probe", "s", ROWS / 49.9),
     ("Elapsed cycles", "", ROWS // 8 * 1.0),
+    ("time on load", "s", 40 + ROWS / 3),
     ("X", "", 3 + ROWS / 40),
     ("ID", "", ROWS + 1.0),
     ("speed", "rpm", 3000 + np.sin(ROWS)),
@@ -108,6 +109,7 @@ def random_layout(folder, seed):
     return path, [*(name for name, *_ in decoys), *false]
 
 
+@pytest.mark.slow
 def test_random_layouts_give_the_clean_result_or_a_refusal_that_names_the_cause(tmp_path):
     refused = []
     for seed in range(160):

@@ -123,8 +123,8 @@ def _are_times(series: Series, least: int) -> bool:
     values = np.asarray(series.read(0, min(series.length, GLANCED)), float)
     values = np.trim_zeros(values[np.isfinite(values)], "b")
     if len(values) < 2:
-        return len(values) >= least and not series.rate_hz
-    timed = series.rate_hz or series.times
+        return len(values) >= least and not (series.rate_hz or series.stated_rates)
+    timed = series.rate_hz or series.stated_rates or series.times
     is_other = _quantity(series) in (("row number", *PROCESS_NAMES) if timed else ("row number",))
     return len(values) >= least and np.mean(np.diff(values) > 0) >= RISING and not is_other
 
