@@ -122,7 +122,7 @@ def find_long_table(lines: list[str], options: FileOptions) -> Export | None:
             cells = [cell for n in (*values, *groups[0]) for cell in columns[n]]
             decimal = options.decimal or decimal_of(cells, delimiter)
             table = Table(delimiter, decimal, len(labels), (), header=frozenset(lines[: row + 1]))
-            layout = Layout(table, row + 1, labels, [""] * len(labels))
+            layout = Layout(table, row + 1, labels, [""] * len(labels), settings=[])
             return _long(layout, columns, {values[0]: groups[0]}, tags[0], options, tuple(values[1:]))
     return None
 
