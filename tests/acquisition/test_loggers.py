@@ -95,6 +95,7 @@ def test_a_start_that_reads_two_ways_leaves_the_file_undated_and_says_so(tmp_pat
         "Sample Interval,1000 µs",
         "Sampling period (ms): 1",
         "Abtastrate: 1000 Hz",
+        "Sample rate 1000 Hz",
     ],
 )
 def test_a_rate_is_understood_as_it_is_usually_spelled(tmp_path, setting):
@@ -166,7 +167,7 @@ def test_written_times_outrank_labviews_step_of_one(tmp_path):
 
 @pytest.mark.parametrize("written", [False, True])
 def test_absolute_times_count_from_1904(tmp_path, written):
-    first = (datetime(2024, 3, 15, 10) - datetime(1904, 1, 1)).total_seconds()
+    first = (datetime(2024, 3, 15, 10, tzinfo=UTC) - datetime(1904, 1, 1, tzinfo=UTC)).total_seconds()
     path = measurement(tmp_path, first + TIMES if written else None, first=f"{first:.16E}")
     assert is_the_signal(read(path))
     with open_file(path, FileOptions()) as contents:

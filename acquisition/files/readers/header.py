@@ -45,8 +45,7 @@ def read_header(lines: list[str], delimiter: str, width: int) -> Header:
     if is_campbell := len(rows) > 2 and rows[0][:1] == [CAMPBELL]:
         labels, units = rows[1], rows[2]
     else:
-        plain_rows = [[] if cells and _is_setting_row(cells) else cells for cells in rows]
-        labels, units = _by_shape(plain_rows, commented, delimiter, width)
+        labels, units = _by_shape(_without_settings(rows), commented, delimiter, width)
         labels, units = _by_keys(rows, labels, units, width)
     if len(rows) > 1 and rows[-2][width:] == ["Start", "Increment"] and len(rows[-1]) == width + 2:
         # Rigol puts these beside the names, and their values beside the units.
@@ -69,13 +68,26 @@ def _cells(line: str, delimiter: str, width: int) -> Row:
     return cells
 
 
-def _is_setting_row(cells: Row) -> bool:
-    """A column too may be called "Unit" or "Offset", but then the cells beside it are names."""
-    if re.fullmatch(r"[^:=]+[:=]\s*\S.*", cells[0]) and is_setting(re.split("[:=]", cells[0])[0]):
-        return True
-    return is_setting(cells[0]) and (
-        len(cells) == 2 or any(NUMERIC.match(cell) or is_unit(cell) for cell in cells[1:])
-    )
+def _without_settings(rows: list[Row]) -> list[Row]:
+    """With the rows of settings emptied. A column too may be called "Unit", but beside other names."""
+
+    def is_plainly_one(cells: Row) -> bool:
+        key, *value = re.split("[:=]", cells[0])
+        valued = any(value) or any(NUMERIC.match(cell) or is_unit(cell) for cell in cells[1:])
+        return is_setting(key) and (valued or (len(cells) == 2 and cells is not rows[-1]))
+
+    if not any(map(is_plainly_one, filter(None, rows))):
+        return rows
+
+    def is_one(cells: Row) -> bool:
+        numbered = cells is not rows[-1] and plain(cells[0]) not in (*NAME_KEYS, "xaxis")
+        return (
+            is_plainly_one(cells)
+            or cells[0].endswith(":")
+            or (numbered and len(cells) > 1 and all(map(NUMERIC.fullmatch, cells[1:])))
+        )
+
+    return [[] if cells and is_one(cells) else cells for cells in rows]
 
 
 def _are_units(cells: Row, share: float) -> bool:
@@ -107,7 +119,8 @@ def _by_shape(rows: list[Row], commented: list[bool], delimiter: str, width: int
             return names, bare(units)
     # Most of a logger's units may be of its own making, as for its alarms and counters.
     has_time = any(re.search(r"(?i)time\b|timestamp", cell) for cell in upper)
-    if fits(upper) and has_time and _are_units(last, 0) and not any(map(NUMERIC.match, upper)):
+    are_names = fits(upper) and has_time and not any(map(NUMERIC.match, upper))
+    if are_names and _are_units(last, 0) and not is_time_name(last[0]):
         return upper, bare(last)
     for wanted in (False, True):
         for cells, is_comment in zip(reversed(rows), reversed(commented), strict=True):

@@ -45,7 +45,7 @@ class Layout:
     labels: list[str]
     """Empty without a header."""
     units: list[str]
-    settings: list[Setting]
+    settings: list[Setting] = field(default_factory=list)
     aliases: list[str] = field(default_factory=list)
     markers: tuple[float, ...] = ()
     """What its maker writes for a missing value."""

@@ -59,8 +59,9 @@ def settings_in(rows: Iterable[list[str]], delimiter: str) -> list[Setting]:
     """From rows such as `Sample rate,1000`, `Sample rate: 1 kHz`, and catman's `dt =1 ms` in each column."""
     settings = []
     for cells in filter(any, rows):
-        if delimiter == " " and KEY_AND_VALUE.fullmatch(line := " ".join(cells)):
-            cells = [line]
+        if delimiter == " " or len(cells) == 1:
+            line = re.sub(r"^([^\d:=]+) (?=\d)", r"\1: ", " ".join(cells))
+            cells = [line] if KEY_AND_VALUE.fullmatch(line) else cells
         pairs = [(n, found) for n, cell in enumerate(cells) if (found := KEY_AND_VALUE.fullmatch(cell))]
         if len(pairs) > 1 or (pairs and pairs[0][0] > 0):
             per_column = len({found[1] for _, found in pairs}) == 1 < len(pairs)
