@@ -7,7 +7,7 @@ from acquisition.files.readers.cells import COMMENT, Table, number_in, split
 
 MOST_LINES = 200
 # A word, or a rule such as =====. A date with a month's name is neither.
-WORDS = re.compile(r"(?!\d{1,4}[-./ ]\w+[-./ ]\d|\w+\.? \d\d?,? \d{4}).*[^\W\d_]{3}.*|\D+")
+WORDS = re.compile(r"(?!\d{1,4}[-./ ]\w+\.?[-./ ]\d|\w+\.? \d\d?,? \d{4}).*[^\W\d_]{3}.*|\D+")
 
 
 def without_closing_lines(blocks: Iterable[str], table: Table, notes: list[str]) -> Iterator[str]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ import pyarrow
 import pyarrow.compute as compute
 
 from acquisition.block import InputError
-from acquisition.files.contents import UNKNOWN, Contents, FileOptions, Series, slices
+from acquisition.files.contents import UNKNOWN, Contents, FileOptions, Series, slices, without
 from acquisition.files.readers.cells import (
     COMMENT,
     Table,
@@ -22,6 +22,7 @@ from acquisition.files.readers.cells import (
     text_blocks,
     whole_lines,
 )
+from acquisition.files.readers.closing import without_closing_lines
 from acquisition.files.readers.dates import DateColumn
 from acquisition.files.readers.layout import LOOKS_LIKE_TIME, Layout, decimal_of, name_and_unit
 from acquisition.files.readers.quality import QUALITY_NAME, Quality, quality_in
@@ -258,11 +259,15 @@ def _falls(columns: list[list[str]], group: tuple[int, ...], options: FileOption
 def read_export(path: Path, export: Export, options: FileOptions, stack: ExitStack) -> Contents:
     """Always whole, since any tag and the oldest reading may come last."""
     reader = _Reader(export, options, stack)
-    line = export.layout.first_line + 1
-    for n, text in enumerate(text_blocks(path, options.encoding, glance=False)):
-        rows = text if n else text.split("\n", export.layout.first_line)[-1]
-        reader.add(whole_lines(rows, export.layout.table.delimiter, reader.notes), line)
-        line += rows.count("\n")
+    table, first = export.layout.table, export.layout.first_line
+    blocks = text_blocks(path, options.encoding, glance=False)
+    rows: Iterable[str] = chain([next(blocks).split("\n", first)[-1]], blocks)
+    if export.tag is None:
+        rows = without_closing_lines(rows, table, reader.notes)
+    line = first + 1
+    for text in rows:
+        reader.add(whole_lines(text, table.delimiter, reader.notes), line)
+        line += text.count("\n")
     return reader.contents()
 
 
@@ -408,7 +413,9 @@ class _Reader:
             else:
                 name, unit = name_and_unit(tag) if is_unit(name_and_unit(tag)[1]) else (tag, unit)
             unit = self._units.get(tag, unit)
-        return Series(name, unit, len(spool), spool.reader(1), times=spool.reader(0), other_names=others)
+        markers = self._export.layout.markers
+        read = without(spool.reader(1), markers) if markers else spool.reader(1)
+        return Series(name, unit, len(spool), read, times=spool.reader(0), other_names=others)
 
 
 def _counting(series: Series, zero: float, factor: float) -> Series:
