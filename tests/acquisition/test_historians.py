@@ -193,6 +193,11 @@ def test_a_spreadsheets_day_numbers_are_not_taken_for_seconds(tmp_path, header, 
     holds(channels(tmp_path, lines, units={"Time": "d"}), "speed", range(0, 3600, 600), range(6))
 
 
+def test_a_tag_is_the_same_in_any_letter_case(tmp_path):
+    rows = [f"{tag},{stamp(n)},{n}" for n, tag in enumerate(["speed", "SPEED", "speed"])]
+    holds(channels(tmp_path, ["Tag,Time,Value", *rows]), "speed", range(3), range(3))
+
+
 def test_codes_that_may_mean_either_are_refused_until_the_good_one_is_set(tmp_path):
     lines = ["Tag,Time,Value,Quality", *(f"speed,{stamp(n)},{n},{n % 2}" for n in range(4))]
     with pytest.raises(InputError, match="good_qualities"):

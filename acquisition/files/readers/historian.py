@@ -101,6 +101,8 @@ def _qualities(
 def find_long_table(lines: list[str], options: FileOptions) -> Export | None:
     """By a header that names a tag, a time and a value."""
     for row, line in enumerate(lines[:HEADER_LINES]):
+        if not VALUE_NAME.search(line.casefold()):
+            continue
         for delimiter in options.delimiter or ",;\t| ":
             labels = split(line.lstrip("#; ") if line.startswith(("#", ";Date")) else line, delimiter)
             names = [_bare(label) for label in labels] if len(labels) > 2 else []
@@ -276,6 +278,7 @@ class _Reader:
         self._export, self._options, self._labels = export, options, export.layout.labels
         self._tags, self._dates = Tags(options, stack), DateColumn(replace(options, time_zone=None))
         self._units: dict[str, str] = {}
+        self._spellings: dict[str, str] = {}
         self._dated: bool | None = None
         self.notes: list[str] = []
         texts = {n for group in export.clocks.values() for n in group}
@@ -308,12 +311,15 @@ class _Reader:
         if not len(tags):
             return
         times_s = self._seconds([columns[n] for n in next(iter(export.clocks.values()))])
-        codes = tags.indices.to_numpy()
+        # Historians, like the configuration, do not tell tags apart by letter case.
+        spelt = [self._spellings.setdefault(each.casefold(), each) for each in tags.dictionary.to_pylist()]
+        names = pyarrow.array(spelt).dictionary_encode()
+        codes = names.indices.take(tags.indices).to_numpy()
         order = np.argsort(codes, kind="stable")
-        edges = codes[order].searchsorted(np.arange(len(tags.dictionary) + 1))
+        edges = codes[order].searchsorted(np.arange(len(names.dictionary) + 1))
         rows_of = {
             name: order[start:stop]
-            for name, (start, stop) in zip(tags.dictionary.to_pylist(), pairwise(edges), strict=True)
+            for name, (start, stop) in zip(names.dictionary.to_pylist(), pairwise(edges), strict=True)
         }
         for n in export.clocks:
             values = self._numbers(compute.coalesce(*(columns[m] for m in (n, *export.spare_values))))
