@@ -92,11 +92,12 @@ def lone_unit(settings: Sequence[Setting]) -> str:
 
 def rate_of_step(step_s: Decimal) -> tuple[float, float]:
     """The rate that a rounded step stands for, and its relative uncertainty: 0.000195 s is 5,120 Hz."""
-    rate_hz = float(1 / step_s)
-    if len(step_s.normalize().as_tuple().digits) == 1 or rate_hz.is_integer():
+    rate_hz, digits = float(1 / step_s), step_s.normalize().as_tuple().digits
+    # Steps such as 3 ms, 1.5 ms and 12 s were chosen, not rounded.
+    if digits[1:] in ((), (5,)) or step_s > 1 or rate_hz.is_integer():
         return tidy_rate(rate_hz, 0), 0.0
     rounding = 10.0 ** int(step_s.as_tuple().exponent) / 2 * rate_hz
-    if len(step_s.normalize().as_tuple().digits) > 2:
+    if len(digits) > 2:
         for binary_hz in BINARY_RATES_HZ:
             if abs(rate_hz / binary_hz - 1) <= rounding:
                 return binary_hz, rounding
