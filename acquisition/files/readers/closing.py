@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterable, Iterator
 
 from acquisition.files.readers.cells import COMMENT, Table, number_in, split
+from acquisition.files.readers.layout import LOOKS_LIKE_TIME
 
 MOST_LINES = 200
-# A word, or a rule such as =====. A date with a month's name is neither.
-WORDS = re.compile(r"(?!\d{1,4}[-./ ]\w+[-./ ]\d|\w+\.? \d\d?,? \d{4}).*[^\W\d_]{3}.*|\D+")
+WORDS = re.compile(r".*[^\W\d_]{3}.*|\D+")  # or a rule, such as =====
 
 
 def without_closing_lines(blocks: Iterable[str], table: Table, notes: list[str]) -> Iterator[str]:
@@ -33,4 +33,8 @@ def _is_data(line: str, table: Table) -> bool:
     """By its first filled cell, as a word further on may stand for one reading."""
     cells = split(line.rstrip("\n"), table.delimiter)
     used = [cell for n, cell in enumerate(cells) if cell and n in table.numbers + table.texts]
-    return bool(used) and (number_in(used[0], table.decimal) is not None or not WORDS.fullmatch(used[0]))
+    if not used:
+        return False
+    first = used[0]
+    is_value = number_in(first, table.decimal) is not None or first.casefold() in table.invalid_words
+    return is_value or bool(LOOKS_LIKE_TIME.fullmatch(first)) or not WORDS.fullmatch(first)
