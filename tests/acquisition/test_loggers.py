@@ -113,13 +113,15 @@ def test_a_spectrum_is_refused(tmp_path):
         read(saved(tmp_path, table("Horizontal Units,Hz\nTIME,g1 (MPa)")))
 
 
-def test_settings_beside_the_data_name_each_channel(tmp_path):
+@pytest.mark.parametrize("delimiter", ",\t")
+def test_settings_beside_the_data_name_each_channel(tmp_path, delimiter):
     def block(name, unit):
         settings = ['"Record Length",600,Points', "Sample Interval,1e-3,s", ",,", f"Source,{name},"]
         settings += [f"Vertical Units,{unit},", *[",,"] * 595]
         return [f"{each},{t:.6f},{x}," for each, t, x in zip(settings, TIMES, VALUES, strict=True)]
 
-    path = saved(tmp_path, "\n".join(map(",".join, zip(block("g2", "V"), block("g1", "MPa"), strict=True))))
+    rows = map(",".join, zip(block("g2", "V"), block("g1", "MPa"), strict=True))
+    path = saved(tmp_path, "\n".join(rows).replace(",", delimiter))
     assert is_the_signal(read(path))
     with open_file(path, FileOptions()) as contents:
         assert find_channels(contents, ["column 5"], FileOptions())["column 5"][0].name == "g2"

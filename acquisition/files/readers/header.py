@@ -18,7 +18,6 @@ from acquisition.files.readers.preamble import (
 from acquisition.files.time_axis import is_time_name
 from acquisition.units import is_unit, worth
 
-CAMPBELL = "TOA5"
 COUNTER = re.compile(r"(?i)(.*[ _])?(index|id|no\.?|nr\.?|number|record|sequence|samples?|n|x|#)")
 NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,:/ eE+-]*")
 
@@ -42,12 +41,17 @@ def read_header(lines: list[str], delimiter: str, width: int) -> Header:
     commented = [line.startswith(COMMENT) for line in lines]
     settings = settings_in(rows, delimiter)
     aliases, _ = _by_shape(rows, commented, delimiter, width)
-    if is_campbell := len(rows) > 2 and rows[0][:1] == [CAMPBELL]:
-        labels, units = rows[1], rows[2]
+    # Campbell's four rows are the logger, names, units and what was done to each column.
+    if is_campbell := len(rows) > 3 and (rows[-4][:1] == ["TOA5"] or rows[-2][:2] == ["TS", "RN"]):
+        labels, units = rows[-3], rows[-2]
     else:
         labels, units = _by_shape(_without_settings(rows), commented, delimiter, width)
         labels, units = _by_keys(rows, labels, units, width)
-    if len(rows) > 1 and rows[-2][width:] == ["Start", "Increment"] and len(rows[-1]) == width + 2:
+    if (
+        len(rows) > 1
+        and list(map(plain, rows[-2][width:])) == ["start", "increment"]
+        and len(rows[-1]) == width + 2
+    ):
         # Rigol puts these beside the names, and their values beside the units.
         settings.append(Setting("Increment", (f"{rows[-1][-1]} s",)))
         labels, units = ["Sequence", *rows[-2][1:width]], ["", *rows[-1][1:width]]
@@ -137,10 +141,11 @@ def _by_keys(rows: list[Row], labels: Row, units: Row, width: int) -> tuple[Row,
         if len(cells) in (width, width + 1) and len(cells) > 1
     }
     stated = next((cells for key, cells in keyed.items() if UNIT_KEY.fullmatch(key)), [])
-    if not _are_units(stated, 0):
-        return labels, units
     names = next((keyed[key] for key in NAME_KEYS if key in keyed and all(keyed[key][1:])), [])
-    heads_the_data = labels in rows[-2:] and bool(labels) and plain(labels[0]) not in NAME_KEYS
+    if not (_are_units(stated, 0) or (stated and names and not any(map(NUMERIC.fullmatch, stated)))):
+        return labels, units
+    key = plain(labels[0]) if labels else ""
+    heads_the_data = labels in rows[-2:] and key not in ("", *NAME_KEYS) and not is_setting(key)
     if names and not (heads_the_data and not any(map(NUMERIC.fullmatch, labels))):
         labels, units = names, units if labels[1:] == names[1:] else []
     units = (units + [""] * width)[:width]

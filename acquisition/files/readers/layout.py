@@ -22,6 +22,8 @@ from acquisition.units import is_unit, worth
 
 SAMPLE_LINES, LONGEST_HEADER = 400, 5000
 CAMPBELL_MARKERS = (-7999.0, 7999.0, -6999.0)  # the ends of its two-byte numbers
+SETTINGS_LINES = 50
+SCOPE_SETTING = re.compile(r'"?(?:record length|sample interval)"? *([,;\t|])', re.IGNORECASE)
 FULL_WIDTH_BRACKETS = str.maketrans("（）［］", "()[]")
 LOOKS_LIKE_DATA = re.compile(r"""["\s;,|]*[-+−]?[.,]?\d|.*[\t;,|]\s*"?[-+−]?[.,]?\d""")
 LOOKS_LIKE_DATA_START = re.compile(r'["\s]*[-+−]?\d')
@@ -73,8 +75,8 @@ def name_and_unit(label: str) -> tuple[str, str]:
 
 
 def find_layout(lines: list[str], options: FileOptions) -> Layout:
-    if beside := _settings_beside(lines, options.delimiter or ","):
-        return _layout_beside(lines, beside, options)
+    if beside := _settings_beside(lines):
+        return _layout_beside(lines, *beside, options)
     sample = [line for line in lines if LOOKS_LIKE_DATA.match(line) and not line.startswith(COMMENT)]
     sample = sample[len(sample) // 3 :]
     sample = sample[:: len(sample) // SAMPLE_LINES + 1]
@@ -89,7 +91,9 @@ def find_layout(lines: list[str], options: FileOptions) -> Layout:
     kinds = [_kind([row[column] for row in rows if column < len(row)], decimal) for column in range(usual)]
 
     # Yokogawa names its settings in a first column that the data leave empty.
-    keyed = kinds[0] == "empty" and any(is_setting(line.partition(delimiter)[0]) for line in lines[:50])
+    keyed = kinds[0] == "empty" and any(
+        is_setting(line.partition(delimiter)[0]) for line in lines[:SETTINGS_LINES]
+    )
 
     def share_of_data(line: str) -> float:
         """How many of its cells are what their columns hold."""
@@ -197,21 +201,29 @@ def _kind(cells: list[str], decimal: str) -> str:
     )
 
 
-def _settings_beside(lines: list[str], delimiter: str) -> list[int]:
-    """The columns in which Tektronix and Siglent list their settings, three cells wide, left of the data."""
-    cells = next((split(line, delimiter) for line in lines[:SAMPLE_LINES] if line.strip()), [])
-    return [n for n, cell in enumerate(cells) if cell.casefold() == "record length" and any(cells[n + 3 :])]
+def _settings_beside(lines: list[str]) -> tuple[list[int], str] | None:
+    """The columns in which Tektronix and Siglent list settings left of the data, and the delimiter."""
+    for n, line in enumerate(lines[:SETTINGS_LINES]):
+        if found := SCOPE_SETTING.match(line):
+            cells, later = (
+                split(each, found[1]) for each in (line, lines[(n + len(lines[:SAMPLE_LINES])) // 2])
+            )
+            starts = [at for at, cell in enumerate(cells) if cell == cells[0] and any(cells[at + 3 :])]
+            if starts and any(later[3:]) and (not later[0] or later[0][0].isalpha()):
+                return starts, found[1]
+    return None
 
 
-def _layout_beside(lines: list[str], starts: list[int], options: FileOptions) -> Layout:
+def _layout_beside(lines: list[str], starts: list[int], delimiter: str, options: FileOptions) -> Layout:
     """Each block of settings is followed by a column of times and by its channel."""
-    delimiter = options.delimiter or ","
     rows = [split(line, delimiter) for line in lines[:SAMPLE_LINES]]
     aside = {start + n for start in starts for n in range(3)}
     blanked = [delimiter.join("" if n in aside else cell for n, cell in enumerate(row)) for row in rows]
-    layout = find_layout(blanked, options)
+    layout = find_layout(blanked, replace(options, delimiter=delimiter))
     labels, units, settings = [""] * layout.table.width, [""] * layout.table.width, []
     above = [row + [""] * len(labels) for row in rows[: layout.first_line]]
+    if above and any(LOOKS_LIKE_DATA_START.match(cell) for n, cell in enumerate(above[-1]) if n not in aside):
+        raise InputError(f"line {len(above)} is neither a header nor a row of numbers: mend it")
     for start, stop in pairwise([*starts, len(labels)]):
         own = settings_in([row[start : start + 2] for row in rows], delimiter)
         time, *channels = [n for n in layout.table.numbers if start + 3 <= n < stop] or [start]
