@@ -122,12 +122,24 @@ def find_long_table(lines: list[str], options: FileOptions) -> Export | None:
                 continue
             if groups[0][0] in (tags[0], *values) or not _may_be_tags(columns[tags[0]]):
                 continue
+            if _has_more_channels(names, columns, tags[0], {*values, *tags, *groups[0]}):
+                return None
             cells = [cell for n in (*values, *groups[0]) for cell in columns[n]]
             decimal = options.decimal or decimal_of(cells, delimiter)
             table = Table(delimiter, decimal, len(labels), (), header=frozenset(lines[: row + 1]))
             layout = Layout(table, row + 1, labels, [""] * len(labels), settings=[])
             return _long(layout, columns, {values[0]: groups[0]}, tags[0], options, tuple(values[1:]))
     return None
+
+
+def _has_more_channels(names: list[str], columns: list[list[str]], tag: int, known: set[int]) -> bool:
+    """Whether it is a wide table that only happens to name one tag: another column's numbers vary."""
+    return len(set(columns[tag])) == 1 and any(
+        len(set(cells)) > 2 and all(re.fullmatch(r"[-+\d.,eE]*", cell) for cell in cells)
+        for n, (name, cells) in enumerate(zip(names, columns, strict=True))
+        if n not in known
+        and not (TIME_NAME.fullmatch(name) or QUALITY_NAME.fullmatch(name) or name in ("", "id"))
+    )
 
 
 def _may_be_tags(cells: list[str]) -> bool:
