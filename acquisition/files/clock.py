@@ -31,6 +31,7 @@ SAMPLES_PER_SECOND = re.compile(r"(?:s|sa|samples?|scans?) ?(?:/|per) ?s(?:ec|ec
 THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d{0,2},\d{3}")
 SINGLE_PRECISION = 1e-7
 SAME_RATE = 0.005  # relative; a life is no truer than this
+SAME_PACE = 0.05  # relative; rounded times and a computer's stamps are no steadier over a few rows
 SLOWEST_HZ, FASTEST_HZ = 1e-6, 1e12
 SETTING = "[files] sample_rate_hz"
 OVERRULE = "to overrule the file, set [files] time_column = false and sample_rate_hz"
@@ -159,7 +160,7 @@ def _casts_doubt(stated: StatedRate, measured: StatedRate, series: Series) -> bo
     other_unit = measured.rate_hz == 1 or abs(thousands - round(thousands)) < 1e-3
     if series.times_standing == "unitless":
         return other_unit and stated.standing == "sure"
-    return series.times_standing == "loose"
+    return series.times_standing == "loose" and abs(stated.rate_hz / measured.rate_hz - 1) > SAME_PACE
 
 
 def _undisputed(series: Series, rates: list[StatedRate], given: StatedRate | None) -> StatedRate:

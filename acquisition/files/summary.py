@@ -9,7 +9,7 @@ from acquisition.files.clock import Rate
 from acquisition.files.contents import FileOptions
 from acquisition.files.cursors import Timer
 from acquisition.files.open import open_file
-from acquisition.files.time_axis import CHUNK
+from acquisition.files.time_axis import CHUNK, Run
 
 
 def summarise(path: Path, options: FileOptions) -> dict[str, Any]:
@@ -17,7 +17,8 @@ def summarise(path: Path, options: FileOptions) -> dict[str, Any]:
         notes, channels = list(contents.notes), []
         timer = Timer(options, notes)
         for series in contents.series:
-            rate, runs = Rate(None, None), []
+            rate = Rate(None, None)
+            runs: list[Run] = []
             if series.kind == "sampled" and series.length:
                 rate, (_, runs) = timer.rate(series), timer.runs(series)
             elif series.kind != "arrivals" and not series.times:

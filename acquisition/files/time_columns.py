@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from acquisition.block import InputError
-from acquisition.files.clock import listed, plain
+from acquisition.files.clock import SAME_PACE, listed, plain
 from acquisition.files.contents import FileOptions, Read, Series, StatedRate, TimesStanding, answers_to
 from acquisition.files.time_axis import SINCE, clock_of, find_runs, is_time_name, seconds_per_unit, unit_of
 from acquisition.units import is_unit, worth
@@ -26,7 +26,6 @@ TIME_WORD = re.compile(r"(?<![a-z])(time(stamps?)?|t|zeit)(?![a-z])", re.IGNOREC
 NO_CLOCK_WORD = re.compile(r"cycles|revolutions|service|remaining|probe|arrival|pulse", re.IGNORECASE)
 AXIS_NAMES = ("x", "xaxis", "index", "unnamed0")
 HEAD = 1 << 14  # rows that a column is judged by
-SAME_PACE = 0.05  # relative; a computer's time stamps are no steadier over a few rows
 HOUR_S = 3600
 
 

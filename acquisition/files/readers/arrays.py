@@ -48,7 +48,7 @@ def nearest(*levels: Mapping[str, Any]) -> dict[str, Any]:
         for family in (UNITS, NAMES, STARTS):
             if not own.keys().isdisjoint(family):
                 merged = {key: value for key, value in merged.items() if key not in family}
-        inner = own[RATES] if RATES in own else stated_rates(level, "the attribute")
+        inner = level[RATES] if RATES in level else stated_rates(level, "the attribute")
         outer = () if any(each.standing == "sure" for each in inner) else merged.get(RATES, ())
         if inner and any(map(VAGUE_RATE_NAME.fullmatch, own)):
             # One has the better name and the other the nearer place, so they must agree.
@@ -92,7 +92,7 @@ def _columns(array: Array) -> Iterator[Series]:
             short, full = f"{leaf}[{pick}]", f"{path}[{pick}]"
         bare, unit = name_and_unit(short)
         bare, unit = (bare, unit) if is_unit(unit) else (short, "")
-        known_as = (short, full, bare)
+        known_as: tuple[str, ...] = (short, full, bare)
         if array.title and pick is None:
             known_as = (array.title, full, array.title, short, bare)
         yield Series(full, units[index] or unit, max(shape), _reader(data, pick), other_names=known_as)
@@ -168,9 +168,7 @@ def _candidates(columns: list[tuple[Series, Array]], options: FileOptions) -> di
     clocks, names = {}, [series.other_names[2] for series, _ in columns]
     for n, (series, array) in enumerate(columns):
         # The unit of a whole group or table is that of its signals.
-        shared = n and columns[n - 1][0].unit == series.unit
-        shared = shared or (n + 1 < len(columns) and columns[n + 1][0].unit == series.unit)
-        if is_unit(series.unit) and not worth(series.unit, "s") and (shared or not worth(series.unit, "°C")):
+        if is_unit(series.unit) and not (worth(series.unit, "s") or worth(series.unit, "°C")):
             series = replace(series, unit=name_and_unit(series.other_names[0])[1])
         if array.data.dtype.kind == "M":
             clocks[n] = Clock(series.name, series.length, *clock_of(series, options))
