@@ -22,7 +22,7 @@ from acquisition.files.readers.cells import (
     text_blocks,
     whole_lines,
 )
-from acquisition.files.readers.closing import without_closing_lines
+from acquisition.files.readers.closing import SUMMARY, without_closing_lines
 from acquisition.files.readers.dates import DateColumn
 from acquisition.files.readers.layout import LOOKS_LIKE_TIME, Layout, decimal_of, name_and_unit
 from acquisition.files.readers.quality import QUALITY_NAME, Quality, quality_in
@@ -134,7 +134,7 @@ def find_long_table(lines: list[str], options: FileOptions) -> Export | None:
 
 def _has_more_channels(names: list[str], columns: list[list[str]], tag: int, known: set[int]) -> bool:
     """Whether it is a wide table that only happens to name one tag: another column's numbers vary."""
-    return len(set(columns[tag])) == 1 and any(
+    return len({cell for cell in columns[tag] if not SUMMARY.fullmatch(cell)}) == 1 and any(
         len(set(cells)) > 2 and all(re.fullmatch(r"[-+\d.,eE]*", cell) for cell in cells)
         for n, (name, cells) in enumerate(zip(names, columns, strict=True))
         if n not in known
