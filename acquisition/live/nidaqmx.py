@@ -30,7 +30,10 @@ class NidaqmxSource(Source):
         strain: Sequence[Mapping[str, Any]],
         voltage: Sequence[Mapping[str, Any]],
         grpc: str | None,
+        owner: str = "",
     ):
+        """`owner` tells this source from others on the same gRPC server, and stays across restarts."""
+        self._owner = owner
         self._asked_hz, self._strain, self._voltage, self._grpc = rate_hz, strain, voltage, grpc
         self._units = {each["name"]: "strain" for each in strain} | {each["name"]: "V" for each in voltage}
         try:
@@ -46,24 +49,27 @@ class NidaqmxSource(Source):
     def blocks(self, stop: threading.Event) -> Iterator[Block]:
         epoch_ns = time.time_ns() - time.monotonic_ns()
         while not stop.is_set():
-            try:
-                with ExitStack() as stack:
+            with ExitStack() as stack:
+                try:
                     yield from self._acquire(self._task(stack), epoch_ns, stop)
-            except Error as error:
-                overrun = getattr(error, "error_code", None) in OVERRUNS
-                cause = f"{'overrun' if overrun else 'NI-DAQmx'}: {str(error).strip().splitlines()[0]}"
-                if cause != self.trouble:
-                    yield Block(epoch_ns + time.monotonic_ns(), 0, 0, notes=(cause,))
-                self.trouble = cause
-                stop.wait(READ_S if overrun else RETRY_S)
+                    return
+                except Error as error:
+                    # Said before the task is cleared, which a silent server holds up too.
+                    overrun = getattr(error, "error_code", None) in OVERRUNS
+                    cause = f"{'overrun' if overrun else 'NI-DAQmx'}: {_one_line(error)}"
+                    is_new, self.trouble = cause != self.trouble, cause
+                    if is_new:
+                        yield Block(epoch_ns + time.monotonic_ns(), 0, 0, notes=(cause,))
+            stop.wait(READ_S if overrun else RETRY_S)
 
     def _task(self, stack: ExitStack) -> nidaqmx.Task:
-        options = None
         if self._grpc:
-            import grpc
+            from acquisition.live.ni_grpc import remote_task
 
-            options = nidaqmx.GrpcSessionOptions(stack.enter_context(grpc.insecure_channel(self._grpc)), "")
-        task = stack.enter_context(nidaqmx.Task(grpc_options=options))
+            task = remote_task(self._grpc, self._owner, stack)
+        else:
+            task = nidaqmx.Task()
+        stack.callback(_clear, task)
         for each in self._strain:
             bridge, _, number = each["bridge"].upper().partition("-")
             task.ai_channels.add_ai_strain_gage_chan(
@@ -106,3 +112,14 @@ class NidaqmxSource(Source):
                 origin_ns, taken / rate_hz, (taken + count) / rate_hz, sampled, stream=stream, notes=notes
             )
             taken, notes = taken + count, ()
+
+
+def _clear(task: nidaqmx.Task) -> None:
+    with suppress(Error):  # the device or the server has gone, and the next start says so
+        task.close()
+
+
+def _one_line(error: Error) -> str:
+    """All of it, for the property and the code come last. Only the task's name, new at each try, goes."""
+    lines = (line.strip() for line in str(error).splitlines())
+    return "; ".join(line.rstrip(".") for line in lines if line and not line.startswith("Task Name:"))

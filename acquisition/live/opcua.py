@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import threading
 import time
 from collections.abc import Iterator, Mapping
@@ -12,10 +13,16 @@ from pathlib import Path
 import numpy as np
 from asyncua import Client, ua
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
+from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 
 from acquisition.block import Block, InputError, Readings, Source
+from acquisition.certificates import application_uri, read_certificate, read_key
 
 TIMEOUT_S, RETRY_S = 4.0, 2.0
+# asyncua's watchdog asks the server at this interval, and drops the session if the answer takes as long.
+# Only rare polls need it to keep the session alive; frequent ones would have to queue behind it.
+KEEP_ALIVE_S, NO_KEEP_ALIVE_S = 8.0, 3600.0
+WRONG_NODE = (ua.StatusCodes.BadNodeIdUnknown, ua.StatusCodes.BadNodeIdInvalid)
 
 
 @dataclass(frozen=True)
@@ -24,6 +31,21 @@ class Login:
     password: str | None = field(default=None, repr=False)
     certificates: tuple[Path, Path, Path] | None = None
     """Our certificate, its private key, and the server's certificate."""
+    key_password: str | None = field(default=None, repr=False)
+
+    def credentials(self) -> tuple[str | None, bytes, bytes, bytes] | None:
+        """Our application's URI, then the three files as DER."""
+        if not self.certificates:
+            return None
+        ours, key, theirs = self.certificates
+        certificate = read_certificate(ours)
+        secret = read_key(key, ours, self.key_password, "give it as the source's private_key_password")
+        return (
+            application_uri(certificate),
+            certificate.public_bytes(Encoding.DER),
+            secret.private_bytes(Encoding.DER, PrivateFormat.PKCS8, NoEncryption()),
+            read_certificate(theirs).public_bytes(Encoding.DER),
+        )
 
 
 class OpcuaSource(Source):
@@ -38,6 +60,7 @@ class OpcuaSource(Source):
             self._ids = [ua.NodeId.from_string(node) for node, _ in nodes.values()]
         except ua.UaError as error:
             raise InputError(f'source: {error}; a node reads like "ns=2;s=Speed"') from error
+        login.credentials()  # refused now if unusable, and read again at each connection in case of renewal
         self._client: Client | None = None
         logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # `trouble` says it once, not at every retry
 
@@ -62,24 +85,25 @@ class OpcuaSource(Source):
         try:
             client = self._client or await self._connect()
             read = await client.read_attributes([client.get_node(id) for id in self._ids])
-        except (OSError, ValueError, ua.UaError) as error:
-            self.trouble = f"cannot read {self._endpoint}: {error or type(error).__name__}"
+        except (OSError, ValueError, InputError, ua.UaError) as error:
+            silence = f"no answer in {TIMEOUT_S:g} s" if isinstance(error, TimeoutError) else None
+            self.trouble = f"cannot read {self._endpoint}: {silence or str(error) or type(error).__name__}"
             await self._disconnect()
             return [np.nan] * len(self._ids)
-        good = [each.Value if each.StatusCode and each.StatusCode.is_good() else None for each in read]
-        values = [variant and variant.Value for variant in good]
-        numbers = [float(value) if isinstance(value, int | float) else np.nan for value in values]
-        unusable = [name for name, number in zip(self._nodes, numbers, strict=True) if np.isnan(number)]
+        flaws = [_flaw(each, id) for each, id in zip(read, self._ids, strict=True)]
+        unusable = [f"{name} ({flaw})" for name, flaw in zip(self._nodes, flaws, strict=True) if flaw]
         self.trouble = f"no good number for {', '.join(unusable)}" if unusable else None
-        return numbers
+        return [np.nan if flaw else float(each.Value.Value) for each, flaw in zip(read, flaws, strict=True)]
 
     async def _connect(self) -> Client:
-        self._client = client = Client(self._endpoint, timeout=TIMEOUT_S)
+        watchdog_s = KEEP_ALIVE_S if self._period_s > KEEP_ALIVE_S else NO_KEEP_ALIVE_S
+        self._client = client = Client(self._endpoint, timeout=TIMEOUT_S, watchdog_intervall=watchdog_s)
         if self._login.user:
             client.set_user(self._login.user)
             client.set_password(self._login.password or "")
-        if self._login.certificates:
-            ours, key, theirs = map(str, self._login.certificates)
+        if credentials := self._login.credentials():
+            uri, ours, key, theirs = credentials
+            client.application_uri = uri or client.application_uri
             await client.set_security(SecurityPolicyBasic256Sha256, ours, key, server_certificate=theirs)
         await client.connect()
         return client
@@ -89,6 +113,24 @@ class OpcuaSource(Source):
         if client:
             with suppress(OSError, ua.UaError):
                 await client.disconnect()
+
+
+def _flaw(read: ua.DataValue, node: ua.NodeId) -> str | None:
+    """Why this is no good number. It never quotes the value, since each new wording makes an event."""
+    status = read.StatusCode or ua.StatusCode()  # a server may leave out Good
+    if status.value in WRONG_NODE:
+        return f"{status.name}: the server has no node {node.to_string()}; correct `node`"
+    if status.value == ua.StatusCodes.BadAttributeIdInvalid:
+        return f"{status.name}: {node.to_string()} is not a variable; correct `node`"
+    if not status.is_good():
+        return f"the server marks it {status.name}"
+    if read.Value is None or read.Value.Value is None:
+        return "it is empty"
+    value = read.Value.Value
+    if not isinstance(value, int | float):
+        kind = "an array" if isinstance(value, list) else f"of type {read.Value.VariantType.name}"
+        return f"it is {kind}; name a node that holds one number"
+    return None if math.isfinite(value) else "it is not finite"
 
 
 async def _pause(seconds: float, stop: threading.Event) -> None:

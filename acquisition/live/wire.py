@@ -21,7 +21,7 @@ class Header(BaseModel):
 
     version: Literal[1]
     stream: Annotated[str, Field(min_length=1, max_length=200)]
-    sequence: Annotated[int, Field(ge=0)]
+    sequence: Annotated[int, Field(ge=0, lt=1 << 64)]
     start_time: datetime
     channels: Annotated[list[Text], Field(min_length=1, max_length=MOST_CHANNELS)]
 

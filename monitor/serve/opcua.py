@@ -2,20 +2,19 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from asyncua import Server, ua
 from asyncua.common.connection import TransportLimits
 from asyncua.crypto.permission_rules import PermissionRuleset, User, UserRole
 from asyncua.server.binary_server_asyncio import OPCUAProtocol
 from asyncua.server.user_managers import UserManager
-from cryptography import x509
 from cryptography.hazmat.primitives import serialization
-from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
 
+from acquisition.certificates import application_uri, read_certificate, read_key
 from monitor.errors import UserError
 from monitor.records.snapshot import Snapshot
 from monitor.serve.listening import listen
@@ -23,8 +22,6 @@ from monitor.serve.opcua_nodes import NAMESPACE, Nodes
 from monitor.serve.pace import Pace
 from monitor.serve.queries import Queries
 from monitor.settings.serve import Address, ServeSettings
-
-Loaded = TypeVar("Loaded")
 
 LIMITS = TransportLimits(
     max_recv_buffer=65535, max_send_buffer=65535, max_chunk_count=64, max_message_size=1 << 22
@@ -113,13 +110,11 @@ async def _server(settings: ServeSettings, endpoint: str, readers: _Readers) -> 
     server = Server(user_manager=readers)
     uri = f"{NAMESPACE}:server"
     if settings.opcua_clients and settings.certificate and settings.private_key:
-        server.iserver.certificate = certificate = _load(settings.certificate, "a certificate", _certificate)
-        server.iserver.private_key = key = _load(
-            settings.private_key, "a key without a passphrase", _private_key
+        server.iserver.certificate = certificate = read_certificate(settings.certificate)
+        server.iserver.private_key = read_key(
+            settings.private_key, settings.certificate, None, "the server needs a key without a passphrase"
         )
-        if not isinstance(key, RSAPrivateKey) or key.public_key() != certificate.public_key():
-            raise UserError(f"{settings.private_key}: OPC UA needs the RSA key of {settings.certificate}")
-        uri = _application_uri(certificate) or uri
+        uri = application_uri(certificate) or uri
     server.set_security_policy(ENCRYPTED if settings.opcua_clients else [ua.SecurityPolicyType.NoSecurity])
     server.set_identity_tokens([ua.AnonymousIdentityToken])
     server.set_endpoint(endpoint)
@@ -145,37 +140,4 @@ def _allowed(folder: Path) -> set[bytes]:
         raise UserError(
             f"{folder}: serve.opcua_clients should be a folder with each client's .pem or .der file"
         )
-    return {
-        _load(path, "a certificate", _certificate).public_bytes(serialization.Encoding.DER) for path in paths
-    }
-
-
-def _load(path: Path, what: str, parse: Callable[[bytes], Loaded]) -> Loaded:
-    try:
-        return parse(path.read_bytes())
-    except OSError as error:
-        raise UserError(f"{path}: cannot read it: {error.strerror}") from error
-    except (ValueError, TypeError):
-        raise UserError(
-            f"{path}: this is not {what}; `bladelife keygen --kind certificate` makes one"
-        ) from None
-
-
-def _certificate(data: bytes) -> x509.Certificate:
-    return (
-        x509.load_pem_x509_certificate(data)
-        if b"-----BEGIN" in data
-        else x509.load_der_x509_certificate(data)
-    )
-
-
-def _private_key(data: bytes) -> Any:
-    return serialization.load_pem_private_key(data, None)
-
-
-def _application_uri(certificate: x509.Certificate) -> str | None:
-    """Clients refuse a server whose own URI is not the one in its certificate."""
-    for extension in certificate.extensions:
-        if isinstance(extension.value, x509.SubjectAlternativeName):
-            return next(iter(extension.value.get_values_for_type(x509.UniformResourceIdentifier)), None)
-    return None
+    return {read_certificate(path).public_bytes(serialization.Encoding.DER) for path in paths}

@@ -88,6 +88,7 @@ class Nodes:
     def __init__(self, server: Server, namespace: int):
         self._server, self._namespace = server, namespace
         self._shown: dict[tuple[str | None, str], tuple[object, int]] = {}
+        self._served: dict[tuple[str | None, str], ua.DataValue] = {}
 
     async def create(self, snapshot: Snapshot) -> None:
         machine = await self._server.nodes.objects.add_folder(
@@ -128,6 +129,11 @@ class Nodes:
                         ServerTimestamp=now,
                     ),
                 )
+                self._served[id, key] = self._server.read_attribute_value(self._variable(id, key))
+            else:
+                # It says when the value was last known to hold (OPC 10000-4, DataValue). Renewed in
+                # place, as writing thousands of unchanged values would hold up the other interfaces.
+                self._served[id, key].ServerTimestamp = now
 
     def _variable(self, id: str | None, key: str) -> ua.NodeId:
         return self._id(key if id is None else f"{id}.{key}")

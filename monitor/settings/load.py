@@ -4,6 +4,7 @@ import logging
 import re
 import tomllib
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
@@ -12,6 +13,7 @@ from pydantic_core import ErrorDetails
 
 from acquisition.text_encoding import encoding_of
 from monitor.errors import UserError, did_you_mean
+from monitor.settings.toml_limits import limit_passed
 
 if TYPE_CHECKING:
     from monitor.settings.files import FileSettings
@@ -21,6 +23,7 @@ Model = TypeVar("Model", bound=BaseModel)
 FILL_IN = "FILL IN"
 """What a survey writes for a value that no recording can tell."""
 LARGEST_BYTES = 1 << 22
+MOST_LISTED, LONGEST_LINE = 100, 2000  # of problems, in one message
 INDEX = re.compile(r"\[\d+]")
 BEYOND_ASCII = re.compile(rb"^[^#\n\x80-\xff]*[\x80-\xff][^#\n]*", re.MULTILINE)
 NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]")  # another script, or damaged UTF-8
@@ -61,11 +64,13 @@ def parse_toml(path: Path) -> dict[str, Any]:
     if len(data) > LARGEST_BYTES:
         raise UserError(f"{path}: too large for a TOML file of settings; is it a recording?")
     text = _decode(data, path).rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if problem := limit_passed(text):
+        raise UserError(f"{path}: {problem}")
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise UserError(f"{path}: not valid TOML: {error}. {_toml_cure(str(error), text)}".strip()) from error
-    if places := list(_still_to_fill_in(document)):
+    if places := list(islice(_still_to_fill_in(document), MOST_LISTED)):
         listed = "".join(f"\n  {place}" for place in places)
         raise UserError(
             f'{path} is not finished. Replace "{FILL_IN}", quotes and all, with your value of:{listed}'
@@ -76,7 +81,9 @@ def parse_toml(path: Path) -> dict[str, Any]:
 def _still_to_fill_in(value: Any, place: str = "") -> Iterator[str]:
     if isinstance(value, dict):
         for key, each in value.items():
-            yield from _still_to_fill_in(each, f"{place}.{key}" if place else key)
+            yield from _still_to_fill_in(
+                each, f"{place}.{key}"[:LONGEST_LINE] if place else key[:LONGEST_LINE]
+            )
     elif isinstance(value, list):
         for number, each in enumerate(value, 1):
             yield from _still_to_fill_in(each, f"{place}[{number}]")
@@ -87,7 +94,9 @@ def _still_to_fill_in(value: Any, place: str = "") -> Iterator[str]:
 def _decode(data: bytes, path: Path) -> str:
     """A code page can only be guessed, which is harmless in comments but not in names and paths."""
     encoding = encoding_of(data)
-    for found in BEYOND_ASCII.finditer(data) if encoding == "cp1252" else ():
+    for number, found in enumerate(BEYOND_ASCII.finditer(data) if encoding == "cp1252" else ()):
+        if number >= MOST_LISTED and not NOT_WESTERN.search(found[0]):
+            continue
         line = data.count(b"\n", 0, found.start()) + 1
         if NOT_WESTERN.search(found[0]):
             raise UserError(f"{path}: line {line} is neither UTF-8 nor Windows-1252: save the file as UTF-8")
@@ -113,14 +122,18 @@ def validate(document: dict[str, Any], model: type[Model], path: Path) -> Model:
     try:
         return model.model_validate(document, context={"folder": path.absolute().parent})
     except ValidationError as error:
-        problems = error.errors()
+        problems = error.errors(include_url=False)
         # A misspelt key is also a missing one, and only the misspelling needs saying.
         misspelt = {problem["loc"][:-1] for problem in problems if problem["type"] == "extra_forbidden"}
-        lines = dict.fromkeys(
-            f"{path}: {_describe(problem, document, model)}"
+        worth_saying = [
+            problem
             for problem in problems
             if not (problem["type"] == "missing" and problem["loc"][:-1] in misspelt)
             and not (problem["type"] == "too_short" and problem["input"] and len(problems) > 1)
+        ]
+        lines = dict.fromkeys(
+            f"{path}: {_describe(problem, document, model)[:LONGEST_LINE]}"
+            for problem in worth_saying[:MOST_LISTED]
         )
         raise UserError("\n".join(lines)) from None
 

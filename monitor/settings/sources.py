@@ -98,6 +98,7 @@ class OpcuaSource(Section):
     password: SecretStr | None = None
     certificate: LocalPath | None = None
     private_key: LocalPath | None = None
+    private_key_password: SecretStr | None = None
     server_certificate: LocalPath | None = None
 
     @model_validator(mode="after")

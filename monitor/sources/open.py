@@ -12,16 +12,17 @@ from monitor.sources.files import open_recordings
 def open_source(source: SourceSettings, settings: Settings, pipeline: Pipeline, name: str) -> Source:
     """It carries on from where the pipeline has got to."""
     try:
-        return _open(
-            source, settings, pipeline, with_places(pipeline.cursors.get(name), pipeline.cursors.values())
-        )
+        cursor = with_places(pipeline.cursors.get(name), pipeline.cursors.values())
+        return _open(source, settings, pipeline, name, cursor)
     except ModuleNotFoundError as error:
         raise UserError(
             f'source: {source.kind} needs {error.name}: pip install "bladelife[{source.kind}]"'
         ) from error
 
 
-def _open(source: SourceSettings, settings: Settings, pipeline: Pipeline, cursor: str | None) -> Source:
+def _open(
+    source: SourceSettings, settings: Settings, pipeline: Pipeline, name: str, cursor: str | None
+) -> Source:
     alone, names, after_ns = len(settings.sources) == 1, settings.channels().names, pipeline.undated_ns
     match source.kind:
         case "replay":
@@ -60,12 +61,17 @@ def _open(source: SourceSettings, settings: Settings, pipeline: Pipeline, cursor
                 raise UserError(
                     f"source: no input is named {min(missing)!r}; there are {', '.join(sorted(given))}"
                 )
-            return NidaqmxSource(source.sample_rate_hz, strain, voltage, source.grpc)
+            owner = f"{settings.machine.name} {name}"
+            return NidaqmxSource(source.sample_rate_hz, strain, voltage, source.grpc, owner)
         case "opcua":
             from acquisition.live.opcua import Login, OpcuaSource
 
             ours, key, theirs = source.certificate, source.private_key, source.server_certificate
-            password = source.password.get_secret_value() if source.password else None
-            login = Login(source.user, password, (ours, key, theirs) if ours and key and theirs else None)
+            password, key_password = (
+                secret.get_secret_value() if secret else None
+                for secret in (source.password, source.private_key_password)
+            )
+            certificates = (ours, key, theirs) if ours and key and theirs else None
+            login = Login(source.user, password, certificates, key_password)
             nodes = {value.name: (value.node, value.unit) for value in source.values}
             return OpcuaSource(source.endpoint, nodes, source.period_s, login)

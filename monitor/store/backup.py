@@ -15,6 +15,7 @@ from monitor.records.events import Event, audit
 from monitor.records.values import Json
 from monitor.store import schema
 from monitor.store.bulk import upsert
+from monitor.store.durable import flush_folder, make_folder, move_into_place
 from monitor.store.errors import StoreUnavailable
 from monitor.store.events import add_events
 from monitor.store.folder import Folder, make_database
@@ -40,8 +41,8 @@ def back_up(reader: StoreReader, target: Path) -> tuple[Path, Json]:
     with reader.snapshot() as source:
         summary = verify_snapshot(reader, source)
         with Folder(target).explaining():
-            target.parent.mkdir(parents=True, exist_ok=True)
-            make_database(target, lambda copy: _copy(reader, source, copy)).replace(target)
+            make_folder(target.parent)
+            move_into_place(make_database(target, lambda copy: _copy(reader, source, copy)), target)
     return target, summary
 
 
@@ -70,9 +71,13 @@ def _restore_folder(
         # The count stays until the end: a restore cut short must not look like a fresh folder.
         for file in (folder.database, folder.log, Path(f"{folder.database}-shm")):
             if file.exists():
-                kept.mkdir(exist_ok=True)
+                make_folder(kept)
                 file.rename(kept / file.name)
-        draft.replace(folder.database)
+        if kept.exists():
+            # The old log must be gone for good before the new database can be paired with it.
+            flush_folder(kept)
+            flush_folder(folder.path)
+        move_into_place(draft, folder.database)
         folder.note(0)
     return str(kept) if kept.exists() else None
 

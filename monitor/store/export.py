@@ -18,6 +18,7 @@ from monitor.records.faults import Fault, quality
 from monitor.records.histogram import stored_histogram
 from monitor.records.values import iso_time, number
 from monitor.store import points, trends
+from monitor.store.durable import make_folder, move_into_place
 from monitor.store.packing import to_json
 from monitor.store.reader import StoreReader
 
@@ -71,7 +72,7 @@ def export(reader: StoreReader, target: Path, point_ids: Sequence[str] = ()) -> 
     try:
         if taken := [file for file in files if file.exists()]:
             raise UserError(f"{taken[0]} exists, and an export never overwrites; give a new name")
-        files[0].parent.mkdir(parents=True, exist_ok=True)
+        make_folder(files[0].parent)
         with ExitStack() as cleanup:
             for draft in drafts:
                 cleanup.callback(draft.unlink, missing_ok=True)
@@ -80,7 +81,7 @@ def export(reader: StoreReader, target: Path, point_ids: Sequence[str] = ()) -> 
             else:
                 _write_csv(drafts, _read(reader, point_ids))
             for draft, file in zip(drafts, files, strict=True):
-                draft.replace(file)
+                move_into_place(draft, file)
     except OSError as error:
         raise UserError(f"{target}: cannot write the export: {error.strerror or error}") from error
     return files

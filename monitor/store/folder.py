@@ -12,9 +12,11 @@ from sqlalchemy.exc import DBAPIError
 
 from monitor.errors import UserError
 from monitor.store import migrations
+from monitor.store.durable import make_folder, move_into_place
 from monitor.store.errors import StoreDamaged, StoreUnavailable
 
 DATABASE = "bladelife.db"
+OLDEST_SQLITE = (3, 30)  # for FILTER on aggregates, and NULLS LAST
 LOCK_WAIT_S = 2.0
 CHECKED_AT_START_BYTES = 256 << 20
 """A larger database takes too long to read through at every start: its checksums have to do."""
@@ -81,7 +83,7 @@ class Folder:
         """Take the lock, make the store if there never was one, and refuse one that is unsound."""
         self.lock()
         if not self.exists():
-            make_database(self.database).replace(self.database)
+            move_into_place(make_database(self.database), self.database)
         with self.reading().connect() as connection:
             self.check(connection, thorough=self.database.stat().st_size < CHECKED_AT_START_BYTES)
         return _engine(self._connect_to_write, "BEGIN IMMEDIATE")
@@ -96,7 +98,7 @@ class Folder:
         """SQLite's own lock on a spare file works on every system, and dies with its process."""
         if self.path.is_file():
             raise UserError(f"{self}: a store is a folder, and this is a file")
-        self.path.mkdir(parents=True, exist_ok=True)
+        make_folder(self.path)
         self._lock = _connect(self.path / "bladelife.lock", "mode=rwc", wait_s=0.5)
         try:
             self._lock.executescript("PRAGMA journal_mode=OFF; BEGIN EXCLUSIVE")
@@ -174,6 +176,11 @@ class _BitOr:
 
 
 def _connect(file: Path, options: str, wait_s: float = LOCK_WAIT_S) -> sqlite3.Connection:
+    if sqlite3.sqlite_version_info < OLDEST_SQLITE:
+        raise UserError(
+            f"this Python has SQLite {sqlite3.sqlite_version}, and a store or backup needs "
+            f"{'.'.join(map(str, OLDEST_SQLITE))} or later: use a Python with a newer one"
+        )
     # Not `as_uri`, which makes a Windows share's server the URI's host, and SQLite refuses a host.
     uri = f"file://{'/' if file.drive.endswith(':') else ''}{quote(os.fsencode(file.as_posix()), '/:')}"
     connection = sqlite3.connect(

@@ -1,11 +1,13 @@
 """A store in a PostgreSQL database, which any number of machines may share."""
 
 import hashlib
+import re
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from sqlalchemy import Connection, Engine, NullPool, create_engine, func, make_url, select
+from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, func, make_url, select
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from monitor.errors import UserError
@@ -14,6 +16,7 @@ from monitor.store.errors import StoreUnavailable
 
 try:
     import psycopg
+    from psycopg.conninfo import conninfo_to_dict
 except ImportError:
     raise UserError('a store on PostgreSQL needs: pip install "bladelife[postgresql]"') from None
 
@@ -27,7 +30,13 @@ WRITER_SETTINGS = {
     "tcp_keepalives_idle": "15",
     "tcp_keepalives_interval": "5",
     "tcp_keepalives_count": "3",
+    "tcp_user_timeout": "30s",  # no keepalive is sent while an answer waits to be acknowledged
 }
+SEVERAL_HOSTS = re.compile(r"[^/]*://(?:[^@]*@)?(?P<hosts>[^/?@,]*,[^/?@]*)(?:[/?][^@]*)?")
+PRIVILEGE_CURE = (
+    "a role that writes must own the database (ALTER DATABASE name OWNER TO role) and its tables, "
+    "and one that reads needs SELECT on them"
+)
 
 
 class Server:
@@ -36,14 +45,21 @@ class Server:
             "the store's URL should read postgresql://USER:PASSWORD@HOST:PORT/DATABASE, "
             "with any @ in the user or password written as %40"
         )
+        # SQLAlchemy cannot parse a list of hosts, so libpq is given that part.
+        several = SEVERAL_HOSTS.fullmatch(url)
+        hosts = several["hosts"] if several else ""
         try:
-            parsed = make_url(url)
-        except (ArgumentError, ValueError):
+            parsed = make_url(url[: several.start("hosts")] + url[several.end("hosts") :] if several else url)
+            self._hosts = conninfo_to_dict(f"postgresql://{hosts}")
+        except (ArgumentError, ValueError, psycopg.Error):
             raise misspelt from None
         if parsed.get_backend_name() not in ("postgresql", "postgres") or url.count("@") > 1:
             raise misspelt
-        self._url = parsed.set(drivername="postgresql+psycopg", query=DEFAULTS | dict(parsed.query))
-        self._shown = parsed.set(query={}).render_as_string(hide_password=True)
+        defaults = DEFAULTS | ({"target_session_attrs": "primary"} if several else {})
+        self._url = parsed.set(drivername="postgresql+psycopg", query=defaults | dict(parsed.query))
+        server = URL.create(parsed.drivername, parsed.username, parsed.password, parsed.host, parsed.port)
+        database = f"/{parsed.database}" if parsed.database else ""
+        self._shown = server.render_as_string(hide_password=True) + hosts + database
 
     def __str__(self) -> str:
         return self._shown
@@ -54,7 +70,10 @@ class Server:
         try:
             yield
         except (DBAPIError, psycopg.Error) as error:
-            problem = str(getattr(error, "orig", error)).strip().partition("\n")[0]
+            cause = getattr(error, "orig", error)
+            problem = str(cause).strip().partition("\n")[0]
+            if isinstance(cause, psycopg.errors.InsufficientPrivilege):
+                problem += f"; {PRIVILEGE_CURE}"
             if self._url.password:
                 problem = problem.replace(self._url.password, "***")
             raise StoreUnavailable(f"{self}: cannot use the store: {problem}") from None
@@ -97,7 +116,8 @@ class Server:
 
     def _engine(self, patience_s: float) -> Engine:
         def connect() -> _ImpatientConnection:
-            connection = _ImpatientConnection.connect(**engine.dialect.create_connect_args(self._url)[1])
+            options = {**engine.dialect.create_connect_args(self._url)[1], **self._hosts}
+            connection = _ImpatientConnection.connect(**options)
             connection.patience_s = patience_s
             return connection
 
@@ -111,11 +131,15 @@ class _ImpatientConnection(psycopg.Connection):
     patience_s = READER_PATIENCE_S
 
     def wait(self, gen: Any, interval: float = 0.1, timeout: float | None = None) -> Any:
+        allowed_s, began = timeout or self.patience_s, time.monotonic()
         try:
-            return super().wait(gen, interval, timeout or self.patience_s)
-        except psycopg.errors._WaitTimeout:
+            return super().wait(gen, interval, allowed_s)
+        except psycopg.OperationalError as error:
+            # A time-out has no public class. It is the error that comes at the end, and not from the server.
+            if error.sqlstate or time.monotonic() - began < allowed_s - interval:
+                raise
             self.pgconn.finish()
-            raise psycopg.OperationalError(f"the server gave no answer in {self.patience_s:g} s") from None
+            raise psycopg.OperationalError(f"the server gave no answer in {allowed_s:g} s") from None
 
 
 def _lock_key(name: str) -> int:

@@ -31,6 +31,14 @@ def test_a_client_reads_damage_units_and_status_codes_and_cannot_write(plant):
             units = await client.get_node("ns=2;s=g1.amplitude_mpa").get_child("0:EngineeringUnits")
             assert (await units.read_value()).DisplayName.Text == "MPa"
 
+            unchanged = client.get_node("ns=2;s=g1.quality")
+            before = await unchanged.read_data_value()
+            plant.advance()
+            async with asyncio.timeout(20):
+                while (after := await unchanged.read_data_value()).ServerTimestamp <= before.ServerTimestamp:
+                    await asyncio.sleep(0.05)
+            assert (after.Value, after.SourceTimestamp) == (before.Value, before.SourceTimestamp)
+
             plant.advance(stale=True)
             await status_becomes(damage, "Uncertain")
             plant.advance(age_s=60)
