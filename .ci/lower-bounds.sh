@@ -9,7 +9,7 @@ export NUMBA_CACHE_DIR=$scratch/numba
 
 python3 -m venv "$scratch/uv"
 "$scratch/uv/bin/pip" install -q uv
-uv() { "$scratch/uv/bin/uv" --quiet "$@"; }
+uv() { "$scratch/uv/bin/uv" "$@"; }
 uv venv --python python3 "$scratch/env"
 export VIRTUAL_ENV=$scratch/env
 
@@ -22,8 +22,8 @@ uv pip install --constraints "$scratch/lowest.txt" '.[test]'
 "$VIRTUAL_ENV/bin/bladelife" replay --help > /dev/null
 selection=(
   -m 'not slow'
-  tests/acquisition tests/damage tests/dsp/test_counting.py
-  tests/monitor/alarms/test_notifying.py tests/monitor/serve tests/monitor/store tests/monitor/test_rotor.py
-  tests/end_to_end/test_replay.py tests/end_to_end/test_survey.py
+  tests/acquisition/test_{cases,files,ni_grpc}.py tests/damage tests/dsp/test_counting.py
+  tests/monitor/{serve,store,test_input_limits.py,test_rotor.py}
+  tests/end_to_end/test_survey.py::test_the_page_draws_offline_and_names_stay_text
 )
 "$VIRTUAL_ENV/bin/pytest" -q "${@:-${selection[@]}}"

@@ -30,7 +30,7 @@ def limit_passed(text: str) -> str | None:
     if found := LONG_WORD.search(bare):
         return f"line {line_of(found)} has a number or key of more than {LONGEST_WORD} characters: shorten it"
     if found := LONG_KEY.search(bare):
-        return f"line {line_of(found)} has a key of more than {DEEPEST} dotted parts, and no setting has"
+        return f"line {line_of(found)} has a key of more than {DEEPEST} dotted parts: shorten it"
     depth = 0
     for found in BRACKET.finditer(bare):
         depth += 1 if found[0] in "[{" else -1

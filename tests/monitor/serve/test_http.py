@@ -36,6 +36,16 @@ def test_every_reading_method_answers_a_get(plant):
             assert plant.fetch(f"/api/{name}{query}").json == plant.queries.call(name, params)
 
 
+@pytest.mark.parametrize("value", ["[" * 1500, "9" * 400, "9" * 5000], ids=["deep", "no float", "no integer"])
+def test_no_parameter_is_too_deep_or_too_long_to_be_answered(plant, value):
+    plant.serve("http")
+    for name, method in METHODS.items():
+        for key in () if method.writes else method.parameters:
+            params = ({"point": "g1"} if "point" in method.parameters else {}) | {key: value}
+            query = "&".join(f"{key}={quote(each)}" for key, each in params.items())
+            assert plant.fetch(f"/api/{name}?{query}").status != 500, (name, key)
+
+
 @pytest.mark.parametrize(
     ("path", "body", "headers", "status"),
     [
