@@ -22,7 +22,7 @@ uv pip install --constraints "$scratch/lowest.txt" '.[test]'
 "$VIRTUAL_ENV/bin/bladelife" replay --help > /dev/null
 selection=(
   -m 'not slow'
-  tests/acquisition/test_{cases,files,ni_grpc}.py tests/damage tests/dsp/test_counting.py
+  tests/acquisition/test_{cases,files,more_formats,ni_grpc}.py tests/damage tests/dsp/test_counting.py
   tests/monitor/{serve,store,test_input_limits.py,test_rotor.py}
   tests/end_to_end/test_survey.py::test_the_page_draws_offline_and_names_stay_text
 )

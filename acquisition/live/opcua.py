@@ -93,7 +93,8 @@ class OpcuaSource(Source):
         flaws = [_flaw(each, id) for each, id in zip(read, self._ids, strict=True)]
         unusable = [f"{name} ({flaw})" for name, flaw in zip(self._nodes, flaws, strict=True) if flaw]
         self.trouble = f"no good number for {', '.join(unusable)}" if unusable else None
-        return [np.nan if flaw else float(each.Value.Value) for each, flaw in zip(read, flaws, strict=True)]
+        good = [None if flaw else each.Value for each, flaw in zip(read, flaws, strict=True)]
+        return [np.nan if variant is None else float(variant.Value) for variant in good]
 
     async def _connect(self) -> Client:
         watchdog_s = KEEP_ALIVE_S if self._period_s > KEEP_ALIVE_S else NO_KEEP_ALIVE_S

@@ -1,7 +1,7 @@
 """The OPC UA address space: a folder for the machine, and in it an object for each point."""
 
 # asyncua annotates with subclasses of int, str and datetime, yet takes the plain ones.
-# mypy: disable-error-code="arg-type"
+# mypy: disable-error-code="arg-type, assignment"
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
