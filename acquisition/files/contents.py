@@ -6,19 +6,30 @@ from typing import Literal
 
 import numpy as np
 
+from acquisition.block import InputError
+
 Read = Callable[[int, int], np.ndarray]
 """Gives the values from one index up to another."""
 
 MOST_CHANNELS = 4096
+UNKNOWN = float(np.uint64(0x7FF8_0000_0BAD_0000).view(float))
+"""A NaN for a reading that is marked as bad. An empty cell's NaN only says that there is no new reading."""
+MOST_SAMPLES = 10**11  # of one channel: three weeks at 50 kHz
+LATEST_START_NS = 4_102_444_800 * 10**9  # the year 2100; nanoseconds in 64 bits end in 2262
+
+TimesStanding = Literal["sure", "unitless", "loose", "guessed"]
+"""A column is plainly a time, or is so but has no unit, or only has "time" in its name, or only rises."""
 
 
 @dataclass(frozen=True)
 class FileOptions:
-    """What a file may not say for itself. The first nine are the keys of `[files]`."""
+    """What a file may not say for itself. Those before `arrivals` come from the keys of `[files]`."""
 
     sample_rate_hz: float | None = None
     units: Mapping[str, str] = field(default_factory=dict)
     invalid_values: tuple[float, ...] = ()
+    invalid_words: tuple[str, ...] = ()
+    good_qualities: tuple[float | str, ...] = ()
     time_column: str | Literal[False] | None = None
     time_zone: str | None = None
     date_order: Literal["day-first", "month-first"] | None = None
@@ -29,6 +40,20 @@ class FileOptions:
     process: Collection[str] = ()
     second_pass: bool = False
     """Whether a start in the hour that local time has twice is in the later of the two."""
+
+
+@dataclass(frozen=True)
+class StatedRate:
+    """A sample rate that a header or an attribute gives. `clock.py` weighs it against the other evidence."""
+
+    source: str
+    """For the user, such as "the header's Delta_X"."""
+    rate_hz: float
+    """NaN if it cannot be understood."""
+    standing: Literal["sure", "vague", "placeholder"] = "sure"
+    """A vague name, such as `rate`, may mean something else. LabVIEW's step of 1 is a placeholder."""
+    rounding: float = 0.0
+    """Relative, of a step that is written with few digits."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +74,14 @@ class Series:
     """Of a process value: that NaN says "unknown from here on", and is not just an empty cell."""
     unwritten: tuple[tuple[int, int], ...] = ()
     """Rising ranges of samples that are no data, and so a gap."""
+    stated_rates: tuple[StatedRate, ...] = ()
+    """Every rate that the file states for it. `rate_hz` is short for one that is sure, in its header."""
+    times_from: str = "its time column"
+    times_standing: TimesStanding = "sure"
+
+    def __post_init__(self) -> None:
+        if self.length > MOST_SAMPLES:
+            raise InputError(f"{self.name} has more than {MOST_SAMPLES:,} samples: split the file")
 
 
 @dataclass(frozen=True)
@@ -58,6 +91,18 @@ class Contents:
     notes: list[str] = field(default_factory=list)
     is_recording: bool = False
     """Of bladelife's own, where only NaN is missing and pulses were listened for from time 0."""
+    start_from: str = "its header"
+    """Where `origin_ns` was found."""
+    clock_columns: tuple[str, ...] = ()
+    """The columns that were taken as times, and so are no channels."""
+
+    def __post_init__(self) -> None:
+        if (self.origin_ns or 0) >= LATEST_START_NS:
+            raise InputError(f"by {self.start_from} it starts in the year 2100 or later: mend that date")
+
+
+def is_unknown(values: np.ndarray) -> np.ndarray:
+    return values.view(np.uint64) == np.float64(UNKNOWN).view(np.uint64)
 
 
 def slices(data: np.ndarray) -> Read:

@@ -2,26 +2,40 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 
 from acquisition.block import InputError
-from acquisition.files.contents import MOST_CHANNELS, FileOptions
+from acquisition.files.contents import MOST_CHANNELS, FileOptions, StatedRate
 from acquisition.files.readers.cells import COMMENT, Table, number_in, split
-from acquisition.units import is_unit
+from acquisition.files.readers.header import read_header
+from acquisition.files.readers.preamble import (
+    Setting,
+    is_setting,
+    lone_unit,
+    rates_of_columns,
+    settings_in,
+    time_unit,
+)
+from acquisition.units import is_unit, worth
 
 SAMPLE_LINES, LONGEST_HEADER = 400, 5000
+CAMPBELL_MARKERS = (-7999.0, 7999.0, -6999.0)  # the ends of its two-byte numbers
+SETTINGS_LINES = 50
+SCOPE_SETTING = re.compile(r'"?(?:record length|sample interval)"? *([,;\t|])', re.IGNORECASE)
 FULL_WIDTH_BRACKETS = str.maketrans("（）［］", "()[]")
 LOOKS_LIKE_DATA = re.compile(r"""["\s;,|]*[-+−]?[.,]?\d|.*[\t;,|]\s*"?[-+−]?[.,]?\d""")
 LOOKS_LIKE_DATA_START = re.compile(r'["\s]*[-+−]?\d')
 LOOKS_LIKE_TIME = re.compile(
-    r"\d{1,4}([-./]\d{1,2}[-./]|[-./ ][A-Za-z]{3}[-./ ])\d{2,4}([-T ,]+\d{1,2}:\d\d.*)?|\d{1,2}:\d\d:\d\d.*"
+    r"\d{1,4}([-./]\d{1,2}[-./]|[-./ ][A-Za-zÀ-ž]{3,10}\.?[-./ ])\d{2,4}([-T ,]+\d{1,2}:\d\d.*)?"
+    r"|\d{1,2}:\d\d(:\d\d.*|[.,]\d+)"
 )
 # Accountants' negatives and Fortran's exponents: such a column is refused at its line.
 NEARLY_NUMBER = re.compile(r"\([\d.,]+\)|[\d.,]+-|[-+]?[\d.,]+D[-+]\d+")
 COMMA_NUMBER = re.compile(r"[-+−]?\d*(,\d+)?([eE][-+]?\d+)?")
 LABEL = re.compile(
-    r"(?P<name>.*?)\s*(\((?P<round>[^()]*)\)|\[(?P<square>[^\[\]]*)\]|\s(/|in)\s(?P<plain>\S+))"
+    r"(?P<name>.*?)\s*(\((?P<round>[^()]*(\([ag]\))?)\)|\[(?P<square>[^\[\]]*)\]|\s(/|in)\s(?P<plain>\S+))"
 )
 
 
@@ -33,6 +47,15 @@ class Layout:
     labels: list[str]
     """Empty without a header."""
     units: list[str]
+    settings: list[Setting] = field(default_factory=list)
+    aliases: list[str] = field(default_factory=list)
+    markers: tuple[float, ...] = ()
+    """What its maker writes for a missing value."""
+
+    @cached_property
+    def rates(self) -> dict[int, tuple[StatedRate, ...]]:
+        """What its settings state for each column of numbers."""
+        return rates_of_columns(self.settings, self.table.numbers, self.table.decimal)
 
 
 def name_and_unit(label: str) -> tuple[str, str]:
@@ -43,11 +66,17 @@ def name_and_unit(label: str) -> tuple[str, str]:
         and (not found["plain"] or is_unit(found["plain"]))
     ):
         return found["name"], (found["round"] or found["square"] or found["plain"] or "").strip()
+    name, _, ending = label.rpartition(" ")
+    # "Bending strain" names no unit.
+    if name and (worth(ending, "strain") == 1e-6 or ending == "MPa") and len(ending) > 1:
+        return label, ending
     name, _, ending = label.rpartition("_")
     return label, ending if name and len(ending) > 1 and is_unit(ending) else ""
 
 
 def find_layout(lines: list[str], options: FileOptions) -> Layout:
+    if beside := _settings_beside(lines):
+        return _layout_beside(lines, *beside, options)
     sample = [line for line in lines if LOOKS_LIKE_DATA.match(line) and not line.startswith(COMMENT)]
     sample = sample[len(sample) // 3 :]
     sample = sample[:: len(sample) // SAMPLE_LINES + 1]
@@ -58,13 +87,20 @@ def find_layout(lines: list[str], options: FileOptions) -> Layout:
     usual = Counter(map(len, rows)).most_common(1)[0][0]
     if usual > MOST_CHANNELS + 1:
         raise InputError(f"it has more than {MOST_CHANNELS} columns")
-    decimal = options.decimal or _decimal([cell for row in rows for cell in row], delimiter)
+    decimal = options.decimal or decimal_of([cell for row in rows for cell in row], delimiter)
     kinds = [_kind([row[column] for row in rows if column < len(row)], decimal) for column in range(usual)]
+
+    # Yokogawa names its settings in a first column that the data leave empty.
+    keyed = kinds[0] == "empty" and any(
+        is_setting(line.partition(delimiter)[0]) for line in lines[:SETTINGS_LINES]
+    )
 
     def share_of_data(line: str) -> float:
         """How many of its cells are what their columns hold."""
         cells = split(line, delimiter)
         pairs = [(kind, cell) for kind, cell in zip(kinds, cells, strict=False) if cell and kind != "text"]
+        if keyed and cells[0]:
+            return 0
         if 2 * len(cells) <= usual or not any(
             re.search(r"\d|^nan$", cell, re.IGNORECASE) for _, cell in pairs
         ):
@@ -89,13 +125,16 @@ def find_layout(lines: list[str], options: FileOptions) -> Layout:
                 f"mend {lines[above[-1]][:60]!r}, or start it with #"
             )
     used = max(column for column, kind in enumerate(kinds) if kind != "empty") + 1
-    labels, units = _header([lines[n] for n in above], delimiter, used)
+    header = read_header([lines[n] for n in above], delimiter, used)
+    labels, units = header.labels, header.units
     width = max(used, len(labels))
     kinds = (kinds + ["empty"] * width)[:width]
     numbers = tuple(n for n, kind in enumerate(kinds) if kind in ("number", "empty"))
     times = tuple(n for n, kind in enumerate(kinds) if kind == "time")
     table = Table(delimiter, decimal, width, numbers, times, frozenset(lines[:first]))
-    return Layout(table, first, labels and (labels + [""] * width)[:width], (units + [""] * width)[:width])
+    labels, units = labels and (labels + [""] * width)[:width], (units + [""] * width)[:width]
+    markers = CAMPBELL_MARKERS if header.is_campbell else ()
+    return Layout(table, first, labels, units, header.settings, header.aliases, markers)
 
 
 def _delimiter(sample: list[str], lines: list[str], options: FileOptions) -> str:
@@ -129,7 +168,7 @@ def _delimiter(sample: list[str], lines: list[str], options: FileOptions) -> str
     raise InputError(f'{sample[0].strip()!r} may be one number or two: set [files] decimal to "," or "."')
 
 
-def _decimal(cells: list[str], delimiter: str) -> str:
+def decimal_of(cells: list[str], delimiter: str) -> str:
     only_point = [cell for cell in cells if number_in(cell, ",") is None and number_in(cell, ".") is not None]
     only_comma = [cell for cell in cells if number_in(cell, ".") is None and number_in(cell, ",") is not None]
     if only_point or only_comma:
@@ -162,32 +201,38 @@ def _kind(cells: list[str], decimal: str) -> str:
     )
 
 
-def _header(lines: list[str], delimiter: str, width: int) -> tuple[list[str], list[str]]:
-    """The names are the row above the units or, without those, the last row as wide as the data."""
-    rows = []
-    for line in lines:
-        text = line.lstrip("#%! ") if line.startswith(COMMENT) else line
-        cells = split(text, delimiter)
-        if delimiter == " " and len(cells) > width:
-            cells = re.findall(r"[^\s(\[]+(?:\s*(?:\([^)]*\)|\[[^\]]*\]))?", text)
-            cells = cells if len(cells) == width else re.split(r"\s{2,}", text.strip())
-        while cells and not cells[-1]:
-            cells.pop()
-        rows.append((cells, line.startswith(COMMENT)))
+def _settings_beside(lines: list[str]) -> tuple[list[int], str] | None:
+    """The columns in which Tektronix and Siglent list settings left of the data, and the delimiter."""
+    for n, line in enumerate(lines[:SETTINGS_LINES]):
+        if found := SCOPE_SETTING.match(line):
+            cells, later = (
+                split(each, found[1]) for each in (line, lines[(n + len(lines[:SAMPLE_LINES])) // 2])
+            )
+            starts = [at for at, cell in enumerate(cells) if cell == cells[0] and any(cells[at + 3 :])]
+            if starts and any(later[3:]) and (not later[0] or later[0][0].isalpha()):
+                return starts, found[1]
+    return None
 
-    def fits(cells: list[str]) -> bool:
-        return (
-            len(cells) >= width
-            and sum(map(bool, cells)) >= width - 1
-            and (delimiter != " " or len(cells) == width)
-        )
 
-    for (names, _), (units, _) in pairwise(rows):
-        known = [is_unit(cell) or cell[0] + cell[-1] in ("[]", "()") for cell in units if cell]
-        if fits(names) and known and 2 * sum(known) >= len(known) and len(units) <= len(names):
-            return names, [unit.strip("[]()") for unit in units]
-    for commented in (False, True):
-        for cells, is_comment in reversed(rows):
-            if is_comment == commented and fits(cells):
-                return cells, []
-    return [], []
+def _layout_beside(lines: list[str], starts: list[int], delimiter: str, options: FileOptions) -> Layout:
+    """Each block of settings is followed by a column of times and by its channel."""
+    rows = [split(line, delimiter) for line in lines[:SAMPLE_LINES]]
+    aside = {start + n for start in starts for n in range(3)}
+    blanked = [delimiter.join("" if n in aside else cell for n, cell in enumerate(row)) for row in rows]
+    layout = find_layout(blanked, replace(options, delimiter=delimiter))
+    labels, units, settings = [""] * layout.table.width, [""] * layout.table.width, []
+    above = [row + [""] * len(labels) for row in rows[: layout.first_line]]
+    if above and any(LOOKS_LIKE_DATA_START.match(cell) for n, cell in enumerate(above[-1]) if n not in aside):
+        raise InputError(f"line {len(above)} is neither a header nor a row of numbers: mend it")
+    for start, stop in pairwise([*starts, len(labels)]):
+        own = settings_in([row[start : start + 2] for row in rows], delimiter)
+        time, *channels = [n for n in layout.table.numbers if start + 3 <= n < stop] or [start]
+        labels[time], units[time] = "Time", time_unit(own) or "s"
+        sources = [each.values[0] for each in own if each.key == "source"]
+        for n in channels:
+            cells = [row[n] for row in above if row[n]] or (sources if n == time + 1 else [])
+            labels[n] = next((cell for cell in cells if not is_unit(cell)), "")
+            units[n] = next(filter(is_unit, cells), lone_unit(own) if n == time + 1 else "")
+            settings += [replace(each, column=n) for each in own]
+    numbers = tuple(n for n in layout.table.numbers if n not in aside)
+    return Layout(replace(layout.table, numbers=numbers), layout.first_line, labels, units, settings)
