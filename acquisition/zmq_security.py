@@ -1,15 +1,18 @@
 """ZeroMQ's CURVE security: key files, and sockets that admit only listed clients."""
 
-import os
+import asyncio
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import zmq
 import zmq.auth
-from zmq.auth.thread import ThreadAuthenticator
+
+from acquisition.file_access import write_secret
 
 DOMAIN = "bladelife"
+STOP_NOTICED_MS = 100
 
 
 def _refusal(message: str) -> Exception:
@@ -26,11 +29,9 @@ def make_keys(stem: Path) -> tuple[Path, Path]:
         raise _refusal(f"{taken} is already there, and is left as it is: choose another name")
     stem.parent.mkdir(parents=True, exist_ok=True)
     text = f'metadata\ncurve\n    public-key = "{public}"\n'
-    for file, content, mode in zip(
-        files, (text, f'{text}    secret-key = "{secret}"\n'), (0o644, 0o600), strict=True
-    ):
-        with os.fdopen(os.open(file, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "w") as new:
-            new.write(content)
+    with files[0].open("xb") as new:
+        new.write(text.encode())
+    write_secret(files[1], f'{text}    secret-key = "{secret}"\n'.encode())
     return files
 
 
@@ -52,8 +53,11 @@ def secure_server(socket: zmq.Socket, secret_key: Path, allowed_clients: Path) -
     socket.curve_publickey, socket.curve_secretkey = _read_keys(secret_key, secret=True)
     if not [_read_keys(file, secret=False) for file in allowed_clients.glob("*.key")]:
         raise _refusal(f"{allowed_clients}: no client is allowed: put each one's .key file in this folder")
-    authenticator = ThreadAuthenticator(socket.context)
+    # pyzmq's own thread waits on the default event loop, which on Windows cannot watch a ZeroMQ socket.
+    authenticator, stop = zmq.auth.Authenticator(socket.context), threading.Event()
+    thread = threading.Thread(target=_authenticate, args=(authenticator, stop), name="curve", daemon=True)
     authenticator.start()
+    thread.start()
     try:
         authenticator.configure_curve(DOMAIN, str(allowed_clients))
         # Without the enforced domain, anyone who knows the public key gets in once the authenticator stops.
@@ -61,7 +65,17 @@ def secure_server(socket: zmq.Socket, secret_key: Path, allowed_clients: Path) -
         socket.set(zmq.ZAP_ENFORCE_DOMAIN, 1)
         yield
     finally:
+        stop.set()
+        thread.join()
         authenticator.stop()
+
+
+def _authenticate(authenticator: zmq.auth.Authenticator, stop: threading.Event) -> None:
+    requests = authenticator.zap_socket
+    with asyncio.Runner() as runner:
+        while not stop.is_set():
+            if requests.poll(STOP_NOTICED_MS):
+                runner.run(authenticator.handle_zap_message(requests.recv_multipart()))
 
 
 def secure_client(socket: zmq.Socket, secret_key: Path, server_key: Path) -> None:

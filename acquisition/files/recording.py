@@ -1,6 +1,7 @@
 """bladelife's own recording: HDF5 with /sampled, /arrivals and /process."""
 
 import shutil
+import sys
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self
@@ -92,7 +93,8 @@ class RecordingWriter:
 
     def __init__(self, path: Path, origin_ns: int):
         self.path, self._origin_ns = Path(path), origin_ns // 1000 * 1000
-        self._file = h5py.File(path, "x")
+        # A lock on Windows bars all reading, even the daemon's own of the capture that it is writing.
+        self._file = h5py.File(path, "x", locking=False if sys.platform == "win32" else None)
         self._data: dict[tuple[str, str], h5py.Dataset] = {}
         moment = datetime.fromtimestamp(origin_ns // 10**9, UTC).replace(
             microsecond=origin_ns // 1000 % 10**6

@@ -38,6 +38,8 @@ class _Candidate:
 def _problem(path: Path, error: Exception) -> str:
     if isinstance(error, InputError):
         return str(error)
+    if isinstance(error, PermissionError):  # Windows says the same of both
+        return f"{path}: cannot read it: another program has it locked, or this account lacks permission"
     return f"{path}: cannot read it: {error.strerror if isinstance(error, OSError) else repr(error)}"
 
 
@@ -101,9 +103,10 @@ class FolderSource(Source):
                 status = path.stat()
             except OSError:
                 continue  # it has just been moved or deleted
-            # A copy keeps its old modification time, but not its change time.
+            # A copy keeps its old modification time, but not its change time. Windows gives the time of
+            # creation for that, so there only the modification time tells of a copy over an older file.
             size, changed_ns = status.st_size, max(status.st_mtime_ns, status.st_ctime_ns)
-            version = short_hash(ascii((str(path)[prefix:], size, changed_ns)).encode())
+            version = short_hash(ascii((str(path)[prefix:], size, changed_ns, status.st_mtime_ns)).encode())
             if size and stat.S_ISREG(status.st_mode) and self._journal.get(VERSIONS, version) is None:
                 candidates[version] = self._candidates.get(version) or _Candidate(
                     path, version, size, changed_ns, now, now + self._settle_s

@@ -11,6 +11,7 @@ from typing import Annotated
 
 import typer
 
+from acquisition.file_access import can_write_in
 from bladelife import BladelifeError
 from monitor.cli import (
     amend,
@@ -111,8 +112,13 @@ def main() -> None:
 
 def _find_kernel_cache() -> None:
     """Numba fails at import if neither the install nor the home folder can hold its compiled kernels."""
-    places = Path(__file__).parent, os.path.expanduser("~")  # noqa: PTH111, as Path.home() may raise
-    if "NUMBA_CACHE_DIR" not in os.environ and not any(os.access(place, os.W_OK) for place in places):
+    if "NUMBA_CACHE_DIR" in os.environ or can_write_in(Path(__file__).parent):
+        return
+    home = os.path.expanduser("~")  # noqa: PTH111, as Path.home() may raise
+    if sys.platform == "win32" and can_write_in(local := os.environ.get("LOCALAPPDATA", home)):
+        # Left to itself Numba tries the install first, with `tempfile`, which there never gives up.
+        os.environ["NUMBA_CACHE_DIR"] = str(Path(local, "bladelife", "kernels"))
+    elif sys.platform == "win32" or not can_write_in(home):
         import atexit
         import shutil
 

@@ -1,7 +1,6 @@
 """Making a token for HTTP, and a certificate for HTTP and OPC UA."""
 
 import ipaddress
-import os
 import secrets
 import socket
 from collections.abc import Sequence
@@ -9,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from urllib.parse import quote
 
+from acquisition.file_access import write_secret
 from monitor.errors import UserError
 
 VALID_DAYS = 3653
@@ -82,7 +82,6 @@ def _create(files: dict[Path, bytes]) -> None:
     for path, content in files.items():
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            with open(path, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-                file.write(content)
+            write_secret(path, content)
         except OSError as error:
             raise UserError(f"{path}: cannot write it: {error.strerror}") from error

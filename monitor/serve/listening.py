@@ -9,7 +9,10 @@ from concurrent.futures import Future
 from contextlib import AbstractAsyncContextManager, contextmanager
 from typing import TypeVar
 
+import zmq
+
 from monitor.errors import UserError
+from monitor.serve.event_loop import new_event_loop
 from monitor.settings.serve import Address
 
 Entered = TypeVar("Entered")
@@ -17,7 +20,7 @@ STOP_WAIT_S = 5.0
 
 
 def cannot_listen(interface: str, address: Address, code: int | None, problem: str | None) -> UserError:
-    if code == errno.EADDRINUSE:
+    if code in (errno.EADDRINUSE, zmq.EADDRINUSE):  # two numbers on Windows
         problem = "the port is already in use (is another bladelife running?)"
     return UserError(f"cannot listen on {address}: {problem}. Change serve.{interface}, or set it to false.")
 
@@ -49,7 +52,11 @@ def on_own_thread(name: str, server: AbstractAsyncContextManager[Entered]) -> It
                 raise
             started.set_exception(error)
 
-    thread = threading.Thread(target=lambda: asyncio.run(run()), name=name, daemon=True)
+    def run_loop() -> None:
+        with asyncio.Runner(loop_factory=new_event_loop) as runner:
+            runner.run(run())
+
+    thread = threading.Thread(target=run_loop, name=name, daemon=True)
     thread.start()
     try:
         yield started.result()

@@ -109,7 +109,7 @@ def _write_hdf5(path: Path, machine: str, exported: Iterator[_Exported]) -> None
         groups = file.create_group("points", track_order=True)
         for each in exported:
             # HDF5 does not survive a write that fails.
-            if shutil.disk_usage(path).free < each.trend.nbytes + each.histogram.nbytes + SPARE_BYTES:
+            if shutil.disk_usage(path.parent).free < each.trend.nbytes + each.histogram.nbytes + SPARE_BYTES:
                 raise OSError("the disk is full")
             point = each.point
             group = groups.create_group(quote(point.id, safe=" @") if point.id != "." else "%2E")

@@ -10,6 +10,7 @@ from urllib.parse import quote
 from sqlalchemy import Connection, Engine, NullPool, create_engine, event
 from sqlalchemy.exc import DBAPIError
 
+from acquisition.file_access import can_write_in
 from monitor.errors import UserError
 from monitor.store import migrations
 from monitor.store.errors import StoreDamaged, StoreUnavailable
@@ -74,7 +75,7 @@ class Folder:
 
     def _connect_to_read(self) -> sqlite3.Connection:
         # Where SQLite cannot make its log, it reads only on a promise that nobody is writing.
-        at_rest = not self.log.exists() and not os.access(self.database.parent, os.W_OK)
+        at_rest = not self.log.exists() and not can_write_in(self.database.parent)
         return _connect(self.database, "immutable=1" if at_rest else "mode=ro")
 
     def writing(self) -> Engine:

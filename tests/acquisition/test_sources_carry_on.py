@@ -8,6 +8,7 @@ import shutil
 import threading
 import time
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import h5py
@@ -133,7 +134,7 @@ def test_a_folder_that_is_away_and_a_locked_file_are_waited_for(tmp_path, monkey
     saved(watch.folder, table())
 
     def locked(path):
-        raise PermissionError(13, "locked")
+        raise PermissionError(13, "Permission denied")
 
     with monkeypatch.context() as patch:
         patch.setattr(folder_module, "read_bytes", locked)
@@ -142,6 +143,22 @@ def test_a_folder_that_is_away_and_a_locked_file_are_waited_for(tmp_path, monkey
     time.sleep(0.1)
     assert watch.look(source) == list(VALUES)
     assert source.trouble is None
+
+
+def test_a_copy_over_a_file_is_seen_where_the_change_time_is_that_of_creation(tmp_path, monkeypatch):
+    real_stat = Path.stat
+
+    def as_on_windows(path, **options):
+        status = real_stat(path, **options)
+        return os.stat_result(status, {"st_mtime_ns": status.st_mtime_ns, "st_ctime_ns": 2 * 10**18})
+
+    monkeypatch.setattr(Path, "stat", as_on_windows)
+    watch, path = Watch(tmp_path), tmp_path / "latest.csv"
+    for modified_s, values in enumerate(([1, 2, 3, 4], [5, 6, 7, 8])):
+        path.write_text(csv(values))
+        os.utime(path, (modified_s, modified_s))
+        counted = watch.look()
+    assert counted == [1, 2, 3, 4, 5, 6, 7, 8]
 
 
 def test_a_cursor_of_format_1_counts_nothing_twice_and_older_files_are_still_read(tmp_path):
