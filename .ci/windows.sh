@@ -30,14 +30,22 @@ if [ ! -d python ]; then
 fi
 tools/bin/uv pip install -q --target packages --python-version 3.11 --python-platform x86_64-pc-windows-msvc \
   --only-binary :all: -r "$checkout/pyproject.toml" --extra modbus --extra opcua
-printf '%s\n' python311.zip . '..\packages' "Z:$checkout" 'import site' >python/python311._pth
+printf '%s\n' python311.zip . '..\packages' '..\source' 'import site' >python/python311._pth
+
+# Compiling the kernels takes minutes, and Numba keeps them by their path, so every checkout is run from
+# the same one. It does not notice a change to a kernel that is called from another file.
+for package in damage dsp; do
+  diff -rq -x __pycache__ "$checkout/$package" "source/$package" >/dev/null 2>&1 || rm -rf kernels
+done
+rm -rf source && mkdir source
+tar -cC "$checkout" --exclude __pycache__ .ci acquisition bladelife damage dsp monitor testkit tests/cases | tar -xC source
 
 export WINEPREFIX=$cache/wine WINEDEBUG=-all WINEDLLOVERRIDES='ucrtbase=n,b;mscoree,mshtml='
 scratch=$(mktemp -d)
 # The Wine server of this prefix alone, and with it any daemon that a failed check has left.
 trap 'wineserver -k || true; rm -rf "$scratch"' EXIT
 
-PYTHONPATH=$checkout "$linux_python" "$checkout/.ci/windows_checks.py" "$scratch"
+PYTHONPATH=source NUMBA_CACHE_DIR=$cache/kernels/linux "$linux_python" source/.ci/windows_checks.py "$scratch"
 # Python under Wine cannot use a redirected file as a standard stream, so all three are pipes.
-: | NUMBA_CACHE_DIR=Z:$cache/kernels wine python/python.exe -u \
-  "Z:$checkout/.ci/windows_checks.py" "Z:$scratch" "$@" 2>&1 | cat
+: | NUMBA_CACHE_DIR=Z:$cache/kernels/windows wine python/python.exe -u \
+  source/.ci/windows_checks.py "Z:$scratch" "$@" 2>&1 | cat

@@ -5,6 +5,7 @@ On Linux it writes recordings and their figures into the folder. On Windows it r
 
 import asyncio
 import json
+import logging
 import math
 import os
 import shutil
@@ -12,6 +13,7 @@ import socket
 import struct
 import subprocess
 import sys
+import tempfile
 import time
 import traceback
 import urllib.request
@@ -20,13 +22,18 @@ from pathlib import Path
 
 import numpy as np
 
+from acquisition.block import InputError
+from acquisition.files.contents import FileOptions
+from acquisition.files.open import open_file
 from monitor.client import Client
 from testkit.daemon_process import BLADELIFE, FREE_PORTS, DaemonProcess, replayed
 from testkit.recordings import gauge_toml, write_gauges
 from testkit.wheels import wheel_toml
 
 FOLDER = Path(sys.argv[1])
+CASES = Path(__file__).parents[1] / "tests/cases/files"
 COMPARED = "damage", "cycles", "observed_s", "max_amplitude_mpa"
+CHECKS = "secrets", "formats", "replay", "interfaces", "locked_file", "kill_and_backup"
 TOLERANCE = 1e-6  # the two systems' sines and powers differ in their last bits
 SECONDS, FILE_SECONDS = 20, 10
 ABORTED, IDLE = 20, 600  # connections to each port; Windows' `select` takes 512
@@ -57,6 +64,26 @@ def prepare():
     config.write_text(PLANT)
     bladelife("simulate", FOLDER / "plant.h5", "--config", config, "--seconds", SECONDS)
     (FOLDER / "linux.json").write_text(json.dumps(replayed(FOLDER / "plant.h5", config)))
+    (FOLDER / "cases.json").write_text(json.dumps(read_cases()))
+
+
+def read_cases():
+    """What the readers make of each sample file."""
+    found = {}
+    for path in sorted(CASES.iterdir()):
+        try:
+            with open_file(path, FileOptions()) as contents:
+                found[path.name] = [contents.origin_ns] + [
+                    [each.name, each.unit, each.length, f"{each.rate_hz or 0:.9g}", total(each)]
+                    for each in contents.series
+                ]
+        except InputError:
+            found[path.name] = "refused"
+    return found
+
+
+def total(series):
+    return f"{np.nansum(np.abs(series.read(0, series.length)), dtype=float):.6g}"
 
 
 def configure(folder, text):
@@ -83,6 +110,15 @@ def assert_as_on_linux(points):
 def check_replay(folder):
     assert_as_on_linux(replayed(FOLDER / "plant.h5", FOLDER / "plant.toml"))
     bladelife("report", FOLDER / "plant.h5", "--config", FOLDER / "plant.toml", "--out", folder / "life.html")
+
+
+def check_formats(folder):
+    tempfile.tempdir = str(folder)
+    here, there = read_cases(), json.loads((FOLDER / "cases.json").read_text())
+    tempfile.tempdir = None
+    assert here == there, [(name, here[name], there[name]) for name in there if here[name] != there[name]]
+    assert not list(folder.iterdir()), "a temporary file was still open when it was to be deleted"
+    print(f"  {sum(each != 'refused' for each in here.values())} files read as on Linux")
 
 
 def check_secrets(folder):
@@ -138,6 +174,7 @@ def damage_by_modbus(daemon):
 async def damage_by_opcua(daemon):
     import asyncua
 
+    logging.getLogger("asyncua").setLevel(logging.ERROR)
     async with asyncua.Client(daemon.address("opcua"), timeout=30, watchdog_intervall=30) as client:
         return await (await client.nodes.objects.get_child(["2:TG1", "2:g0", "2:damage"])).read_value()
 
@@ -281,6 +318,6 @@ def run_checks(names):
 
 if sys.platform == "win32":
     sys.exit(
-        run_checks(sys.argv[2:] or ["secrets", "replay", "interfaces", "locked_file", "kill_and_backup"])
+        run_checks(sys.argv[2:] or CHECKS)
     )
 prepare()
