@@ -40,10 +40,11 @@ done
 rm -rf source && mkdir source
 tar -cC "$checkout" --exclude __pycache__ .ci acquisition bladelife damage dsp monitor testkit tests/cases | tar -xC source
 
-export WINEPREFIX=$cache/wine WINEDEBUG=-all WINEDLLOVERRIDES='ucrtbase=n,b;mscoree,mshtml='
+export WINEPREFIX=$cache/wine WINEDEBUG=-all WINEDLLOVERRIDES='ucrtbase=n,b;mscoree,mshtml,winedbg.exe='
 scratch=$(mktemp -d)
 # The Wine server of this prefix alone, and with it any daemon that a failed check has left.
 trap 'wineserver -k || true; rm -rf "$scratch"' EXIT
+[ -e wine/ready ] || { wine winecfg -v win10 2>&1 | cat && touch wine/ready; }
 
 PYTHONPATH=source NUMBA_CACHE_DIR=$cache/kernels/linux "$linux_python" source/.ci/windows_checks.py "$scratch"
 # Python under Wine cannot use a redirected file as a standard stream, so all three are pipes.

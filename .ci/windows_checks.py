@@ -35,7 +35,7 @@ CASES = Path(__file__).parents[1] / "tests/cases/files"
 COMPARED = "damage", "cycles", "observed_s", "max_amplitude_mpa"
 CHECKS = "secrets", "formats", "replay", "interfaces", "locked_file", "kill_and_backup"
 TOLERANCE = 1e-6  # the two systems' sines and powers differ in their last bits
-SECONDS, FILE_SECONDS = 20, 10
+SECONDS, FILE_SECONDS, RATE_HZ = 20, 10, 8000
 ABORTED, IDLE = 20, 600  # connections to each port; Windows' `select` takes 512
 PLANT = gauge_toml(2) + wheel_toml(24, (0, 37, 101, 222), [127.0])
 NAME = "Schaufel ü 叶片"  # no one code page of Windows' Western locales has all of it
@@ -212,6 +212,10 @@ def check_interfaces(folder):
                 raise AssertionError("a stranger's key was admitted")
         for address in addresses * ABORTED:
             with connect(address) as peer:
+                # Where Windows documents WSAECONNRESET for a reset before `accept`, Wine gives WSAENOTCONN,
+                # on which libzmq aborts. So its ports are reset once it has greeted.
+                if address.startswith("tcp://"):
+                    peer.recv(1)
                 peer.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("HH", 1, 0))
         assert_all_answer()
         with ExitStack() as idle:
@@ -256,8 +260,8 @@ def check_locked_file(folder):
     import h5py
 
     def recording(path, number):
-        seconds = np.arange(1000 * FILE_SECONDS) / 1000
-        write_gauges(path, (300 + number) * np.sin(2 * np.pi * 127 * seconds), 1000.0)
+        seconds = np.arange(RATE_HZ * FILE_SECONDS) / RATE_HZ
+        write_gauges(path, (300 + number) * np.sin(2 * np.pi * 127 * seconds), RATE_HZ)
         with h5py.File(path, "r+") as file:
             file.attrs["start_time"] = f"2026-01-01T00:00:{number * FILE_SECONDS:02}Z"
         os.utime(path, (1e9 + number, 1e9 + number))

@@ -5,9 +5,11 @@ resets its connection early (CPython issue 93821). The selector loop, the defaul
 """
 
 import asyncio
+import errno
 import selectors
 import sys
 import time
+from typing import Any
 
 MOST_SELECTED = 500  # Windows' `select` raises beyond 512 sockets, which would end the loop
 CROWDED_REST_S = 0.02
@@ -31,4 +33,12 @@ class BatchSelector(selectors.SelectSelector):
 
 
 def new_event_loop() -> asyncio.AbstractEventLoop:
-    return asyncio.SelectorEventLoop(BatchSelector() if sys.platform == "win32" else None)
+    loop = asyncio.SelectorEventLoop(BatchSelector() if sys.platform == "win32" else None)
+    loop.set_exception_handler(_log_unless_client_left)
+    return loop
+
+
+def _log_unless_client_left(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """A failed accept is the client's affair, and a port scan must not fill the log with tracebacks."""
+    if getattr(context.get("exception"), "errno", None) not in (errno.ECONNRESET, errno.ENOTCONN):
+        loop.default_exception_handler(context)
