@@ -321,7 +321,5 @@ def run_checks(names):
 
 
 if sys.platform == "win32":
-    sys.exit(
-        run_checks(sys.argv[2:] or CHECKS)
-    )
+    sys.exit(run_checks(sys.argv[2:] or CHECKS))
 prepare()
