@@ -33,7 +33,7 @@ UNREADABLE = (
     zipfile.BadZipFile,
     MemoryError,
 )
-NINES = re.compile(r"(-999|-?9999+)(\.9+)?")
+NINES = re.compile(r"(-999|-[67]999|-?9999+)(\.9+)?")
 
 
 @contextmanager

@@ -164,3 +164,10 @@ def test_netcdf_is_scaled_and_its_fill_value_is_missing(tmp_path):
         1,
         1000,
     )
+
+
+def test_a_table_of_one_tag_keeps_its_other_channels_and_loses_its_total(tmp_path):
+    rows = "".join(f"a,{t},{-v},{v}\n" for t, v in zip(TIMES_S, STRESS, strict=True))
+    (tmp_path / "a.csv").write_text(f"Sensor,Time,Value,g2\n{rows}Total,,900,900\n")
+    values, channel, _ = read(tmp_path / "a.csv")
+    assert channel["name"] == "g2" and (values == STRESS).all()
