@@ -13,7 +13,7 @@ from acquisition.block import InputError
 from acquisition.files.contents import FileOptions, Series, StatedRate
 from acquisition.files.recording import attribute_text
 from acquisition.files.time_axis import tidy_rate
-from acquisition.units import worth
+from acquisition.units import is_unit, worth
 
 # The names of settings, as `plain` spells them. A unit may follow each.
 RATE_NAME = re.compile(
@@ -25,6 +25,8 @@ STEP_NAME = re.compile(
 VAGUE_RATE_NAME = re.compile(r"rate|sr|datarate")  # or a shaft's speed, a stress ratio, a line's speed
 VAGUE_STEP_NAME = re.compile(r"delta|increment|interval|dx")
 AXIS_UNITS = ("wfxunitstring", "xunit", "xunits")
+TIME_UNITS = ("timeunit", "timeunits", "tunit", "tunits")
+AXIS_LABELS = ("wfxname", "xlabel")
 UNIT_ENDING = r"(k?hz|[mun]?s|sec)?"
 NUMBER_AND_UNIT = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*(\D*)", re.IGNORECASE)
 SAMPLES_PER_SECOND = re.compile(r"(?:s|sa|samples?|scans?) ?(?:/|per) ?s(?:ec|econd)?$|sps$", re.IGNORECASE)
@@ -62,6 +64,25 @@ def rate_name(key: str) -> tuple[str, bool, str] | None:
     return None
 
 
+def time_unit(values: Mapping[str, Any]) -> str:
+    """The unit that settings, by their `plain` names, give to times in general."""
+    units = [attribute_text(values[key]).strip() for key in TIME_UNITS if key in values]
+    return next((unit for unit in units if worth(unit, "s") or not is_unit(unit)), "")  # T may be in °C
+
+
+def step_unit(values: Mapping[str, Any]) -> str:
+    """The unit of a step that has none of its own. Two that differ are given together, which is no unit."""
+    units = [attribute_text(values[key]).strip() for key in AXIS_UNITS if key in values]
+    units = [unit for unit in units if unit][:1]
+    for label in (attribute_text(values[key]) for key in AXIS_LABELS if key in values):
+        *name, last = re.findall(r"[^\W_]+", label) or [""]
+        if name and (worth(last, "s") or worth(last, "Hz")):
+            units.append(last)
+    if len({worth(unit, "s") for unit in units}) > 1:
+        return " or ".join(units)
+    return units[0] if units else time_unit(values).partition(" since ")[0]
+
+
 def stated_rates(settings: Mapping[str, Any], where: str) -> tuple[StatedRate, ...]:
     """The rates among a header's settings or an array's attributes. `where` is such as "the header's".
 
@@ -74,12 +95,8 @@ def stated_rates(settings: Mapping[str, Any], where: str) -> tuple[StatedRate, .
             continue
         ours, vague, ending = meaning
         axis_units = [each for each in AXIS_UNITS if ours == "s" and each in values]
-        units = (
-            attribute_text(values[each])
-            for each in (f"{key}unit", f"{key}units", *axis_units)
-            if each in values
-        )
-        number = _quantity(text, ending or next(units, ""), ours)
+        units = (attribute_text(values[each]) for each in (f"{key}unit", f"{key}units") if each in values)
+        number = _quantity(text, ending or next(units, step_unit(values) if ours == "s" else ""), ours)
         standing: Literal["sure", "vague", "placeholder"] = "vague" if vague and not axis_units else "sure"
         if key in ("wfincrement", "deltax") and number == 1:
             standing = "placeholder"

@@ -68,7 +68,7 @@ def _arrays(group: h5py.Group, around: Mapping[str, Any], depth: int) -> Iterato
             yield from _arrays(item, attributes, depth + 1)
         elif name in data and name not in facts:
             item = _with_cache(group, item) if item.chunks and item.ndim == 2 else item
-            yield Array(item.name.lstrip("/"), item, nearest(attributes, item.attrs))
+            yield Array(item.name.lstrip("/"), item, nearest(attributes, item.attrs), own=nearest(item.attrs))
 
 
 def _with_cache(group: h5py.Group, data: h5py.Dataset) -> h5py.Dataset:

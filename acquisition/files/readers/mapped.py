@@ -120,7 +120,11 @@ def read_netcdf(path: Path, options: FileOptions) -> Contents:
     except TypeError as error:
         raise InputError(f"it is not a sound NetCDF file: {error}") from error
     return assemble(
-        [Array(name, data, nearest(around, own)) for name, data, own in arrays if name not in facts],
+        [
+            Array(name, data, nearest(around, own), own=nearest(own))
+            for name, data, own in arrays
+            if name not in facts
+        ],
         options,
         [],
     )

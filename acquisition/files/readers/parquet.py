@@ -15,6 +15,7 @@ import pyarrow.parquet
 from acquisition.block import InputError
 from acquisition.files.contents import MOST_CHANNELS, Contents, FileOptions
 from acquisition.files.readers.arrays import Array, assemble, nearest
+from acquisition.files.readers.layout import name_and_unit
 from acquisition.files.readers.mapped import Mapped
 from acquisition.files.readers.packed import ANY_RATIO_BYTES, MOST_RATIO, scratch
 from acquisition.files.readers.text import read_text
@@ -42,6 +43,7 @@ def _is_plain(column: pyarrow.Field, options: FileOptions) -> bool:
     if pyarrow.types.is_timestamp(column.type):
         return column.type.tz is not None or options.time_zone is None
     number = pyarrow.types.is_integer(column.type) or pyarrow.types.is_floating(column.type)
+    number = number or pyarrow.types.is_duration(column.type)
     return number and not PANDAS_INDEX.fullmatch(column.name) and "qual" not in column.name.lower()
 
 
@@ -61,6 +63,8 @@ def _as_arrays(file: pyarrow.parquet.ParquetFile, options: FileOptions, stack: E
     for column in schema if file.metadata.num_rows else ():
         if pyarrow.types.is_timestamp(column.type):
             dtype = np.dtype(f"M8[{column.type.unit}]")
+        elif pyarrow.types.is_duration(column.type):
+            dtype = np.dtype(f"m8[{column.type.unit}]")
         else:
             dtype = np.dtype("f4" if column.type == pyarrow.float32() else "f8")
         spool = scratch(stack, "column")
@@ -68,19 +72,22 @@ def _as_arrays(file: pyarrow.parquet.ParquetFile, options: FileOptions, stack: E
             for batch in _batches(file, [column.name]):
                 out.write(batch[0].to_numpy(zero_copy_only=False).astype(dtype).tobytes())
         attributes = nearest(_described(schema.metadata), _described(column.metadata))
-        arrays.append(Array(column.name, Mapped(partial(np.memmap, spool, dtype, "r")), attributes))
+        data = Mapped(partial(np.memmap, spool, dtype, "r"))
+        arrays.append(Array(column.name, data, attributes, own=nearest(_described(column.metadata))))
     return assemble(arrays, options, [])
+
+
+def _label(column: pyarrow.Field) -> str:
+    name, own = PANDAS_INDEX.sub("", column.name), nearest(_described(column.metadata))
+    if pyarrow.types.is_duration(column.type):
+        return f"{name_and_unit(name)[0] or 'time'} ({column.type.unit})"
+    return name + (f" ({unit})" if (unit := own.get("unit") or own.get("units")) else "")
 
 
 def _as_text(file: pyarrow.parquet.ParquetFile, options: FileOptions, stack: ExitStack) -> Contents:
     columns = [each for each in file.schema_arrow if not pyarrow.types.is_nested(each.type)]
     columns.sort(key=lambda each: not PANDAS_INDEX.fullmatch(each.name))
-    units = [nearest(_described(each.metadata)) for each in columns]
-    labels = [
-        PANDAS_INDEX.sub("", each.name)
-        + (f" ({unit})" if (unit := own.get("unit") or own.get("units")) else "")
-        for each, own in zip(columns, units, strict=True)
-    ]
+    labels = [_label(each) for each in columns]
     text = scratch(stack, "table.csv")
     with text.open("wb") as out:
         for n, batch in enumerate(_batches(file, [each.name for each in columns])):

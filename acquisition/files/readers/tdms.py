@@ -18,7 +18,7 @@ from nptdms.reader import TdmsReader
 
 from acquisition.block import InputError
 from acquisition.files.contents import Contents, FileOptions, StatedRate
-from acquisition.files.readers.arrays import RATES, Array, assemble, nearest
+from acquisition.files.readers.arrays import RATES, Array, assemble, nearest, seconds_per_step
 
 LARGE_BYTES = 1 << 24
 BIG_ENDIAN = 1 << 6
@@ -143,12 +143,15 @@ def read_tdms(path: Path, options: FileOptions, stack: ExitStack) -> Contents:
                 notes.append(f"{name} has a kind of scale that cannot be applied")
                 own["unit_string"] = "counts"
             attributes = nearest(file.properties, group.properties, own)
-            if own.get("wf_increment") == 1 and _steps_by_seconds(channel, file, survey):
+            unit_s = seconds_per_step(attributes)
+            if own.get("wf_increment") == 1 == unit_s and _steps_by_seconds(channel, file, survey):
                 attributes[RATES] = (StatedRate("the attribute wf_increment", 1.0),)
             extents, lost = survey.extents[channel.path], survey.lost.get(channel.path)
-            for (first, stamp), (stop, _) in pairwise([*_starts(channel, survey), (len(channel), {})]):
+            for (first, stamp), (stop, _) in pairwise(
+                [*_starts(channel, survey, unit_s), (len(channel), {})]
+            ):
                 piece = _Piece(channel, stream, extents, lost, first, (stop - first,))
-                arrays.append(Array(name, piece, attributes | stamp))
+                arrays.append(Array(name, piece, attributes | stamp, own=nearest(own)))
     return assemble(arrays, options, notes)
 
 
@@ -166,7 +169,7 @@ def _steps_by_seconds(channel: TdmsChannel, file: TdmsFile, survey: _Survey) -> 
     return any(abs(count - span_s) <= 1 + 0.05 * count for count, span_s in spans)
 
 
-def _starts(channel: TdmsChannel, survey: _Survey) -> Iterator[tuple[int, dict[str, Any]]]:
+def _starts(channel: TdmsChannel, survey: _Survey, unit_s: float) -> Iterator[tuple[int, dict[str, Any]]]:
     """The first sample of each unbroken piece, and its time stamp where segments have their own."""
     for key in ("wf_increment", "unit_string"):
         if len(firsts := [first for first in survey.changes[channel.path, key] if first < len(channel)]) > 1:
@@ -175,7 +178,7 @@ def _starts(channel: TdmsChannel, survey: _Survey) -> Iterator[tuple[int, dict[s
     start: Any
     (_, start), *later = stamps.items() or [(0, None)]
     yield (begun := 0), {"wfstarttime": start} if later else {}
-    step_s = channel.properties.get("wf_increment", np.inf)
+    step_s = channel.properties.get("wf_increment", np.inf) * unit_s
     for first, stamp in later if isinstance(start, np.datetime64) else ():
         late_s = (stamp - start) / np.timedelta64(1, "s") - (first - begun) * step_s
         if late_s > max(step_s / 2, STAMP_JITTER_S):

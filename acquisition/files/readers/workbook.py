@@ -1,6 +1,7 @@
 """An xlsx workbook's sheet of data, as delimited text."""
 
 import csv
+import html
 import re
 import zipfile
 from contextlib import ExitStack
@@ -14,9 +15,11 @@ from acquisition.block import InputError
 from acquisition.files.contents import Contents, FileOptions
 from acquisition.files.readers.packed import members_of, scratch
 from acquisition.files.readers.text import read_text
+from acquisition.units import worth
 
 MOST_BYTES, MOST_CELLS = 200_000_000, 4_000_000  # a sheet is read whole, its empty cells too
 MOSTLY_NOTES = 0.05  # of the numbers of the fullest sheet
+NUMBER_WITH_UNIT = re.compile(r"[#0?,.]+(?:E[-+]0+)?\s*([^\W\d]+)\.?\s*")
 TOO_LARGE = f"it is over {MOST_CELLS:,} cells or {MOST_BYTES // 10**6} MB unpacked: save it as CSV"
 
 
@@ -51,7 +54,28 @@ def read_workbook(path: Path, archive: zipfile.ZipFile, options: FileOptions, st
         text, replace(options, delimiter="\t", decimal=decimal, encoding="utf-8"), stack, False
     )
     notes = [f"only its sheet {chosen[0]!r} is read"] * (len(filled) > 1)
+    standings = {each.times_standing for each in contents.series if each.times}
+    settled = any(worth(unit, "s") for unit in options.units.values())
+    if standings - {"sure"} and not settled and (unit := _shown_time_unit(archive)):
+        doubt = f"it shows numbers in {unit} by their cell format, which is not read"
+        cure = "give the time column's unit in its heading or in [files] units"
+        if "unitless" in standings:
+            raise InputError(f"{doubt}, and its times have no unit: {cure}")
+        notes.append(f"{doubt}: {cure}")
     return replace(contents, notes=[*notes, *contents.notes])
+
+
+def _shown_time_unit(archive: zipfile.ZipFile) -> str | None:
+    """A unit of time other than the second in a number format, such as `0.0" ms"`."""
+    if "xl/styles.xml" not in archive.namelist():
+        return None
+    styles = archive.read("xl/styles.xml").decode(errors="replace")
+    for _, code in re.findall(r"""formatCode=(["'])(.{1,255}?)\1""", styles):
+        shown = re.sub(r'["\\]|_.|\[[^]]*]', "", html.unescape(code)).partition(";")[0]
+        found = NUMBER_WITH_UNIT.fullmatch(shown.replace("General", "0"))
+        if found and worth(found[1], "s") not in (None, 1):
+            return found[1]
+    return None
 
 
 def _check_size(archive: zipfile.ZipFile) -> None:
