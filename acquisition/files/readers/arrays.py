@@ -13,6 +13,7 @@ import numpy as np
 
 from acquisition.block import InputError
 from acquisition.files.clock import (
+    NUMBER_AND_UNIT,
     RATE_NAME,
     SAME_RATE,
     STEP_NAME,
@@ -54,6 +55,7 @@ UNITS = ("unit", "units", "unitstring", "niunitdescription", "engineeringunits",
 NAMES = ("channelnames", "channels", "columnnames", "columns", "names", "labels")
 STARTS = ("wfstarttime", "starttime", "start", "t0", "timestamp")
 ZONES = ("timezone", "tz", "starttimezone", "utcoffset")
+SCALES = ("scale", "scaling", "scalingfactor", "gain", "slope", "sensitivity", "calibrationfactor")
 SCALE_NAME = re.compile(
     r"(y|units?|data|adc)?(scal(e|ing)(factor)?|gain|slope|sensitivity|mult(iplier)?|factor|lsb(size|value)?"
     r"|(conv(ersion)?|cal(ib(ration)?)?)(factor)?)|yinc(rement)?|verticalgain|\w+per(count|bit|lsb|digit)"
@@ -201,11 +203,13 @@ def _is_whole(series: Series) -> bool:
 
 def _other_scale(series: Series, attributes: Mapping[str, Any]) -> str | None:
     """Only scale_factor has a convention. Other names may multiply or divide, or may be applied already."""
-    if _packing(series, attributes)[0] == 1:
-        for key in filter(SCALE_NAME.fullmatch, attributes):
-            value = attributes[key]
-            if not isinstance(value, dict) and re.match(r"(?!1(\.0*)?$)[-+.\[ ]*\d", attribute_text(value)):
-                return key
+    if _packing(series, attributes)[0] != 1:
+        return None
+    for key in filter(SCALE_NAME.fullmatch, attributes):
+        text = attribute_text(attributes[key]).strip()
+        number = text.startswith("[") or NUMBER_AND_UNIT.fullmatch(text)  # `calibration` may be a date
+        if text not in ("1", "1.0") and (number or (key in SCALES and _is_whole(series))):
+            return key
     return None
 
 
