@@ -35,7 +35,7 @@ def summarise(path: Path, options: FileOptions) -> dict[str, Any]:
                 {
                     "name": series.name,
                     "unit": series.unit,
-                    "sample_rate_hz": rate.hz,
+                    "sample_rate_hz": rate.hz and float(rate.hz),
                     "samples": length,
                     "invalid": length - valid,
                     "min": min(extremes, default=None),

@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from itertools import repeat
 from zoneinfo import ZoneInfo
 
@@ -25,7 +25,16 @@ SINCE_1970_S = (6e8, 4.2e9)  # from 1989 on, and longer than any recording
 SINCE_1904_S, FROM_1904_TO_1970_S = 3e9, 2_082_844_800  # LabVIEW's count, which is 1999 or else 2065
 DAY_NUMBERS = ((36_526, 73_051), (730_486, 767_011))  # 2000 to 2100, in spreadsheets and in MATLAB
 DAYS_TO_1970 = (25_569, 719_529)  # in the same two counts
+# .NET counts ticks of 100 ns from the year 1. These are 2000 to 2100, which as ns since 1970 would be 1990.
+DOTNET_TICKS, TICK_S, FROM_YEAR_1_TO_1970_S = (6.3082e17, 6.6238e17), 1e-7, 62_135_596_800
 STRETCH = 256
+# Words in the name of a clock that say nothing of its unit.
+CLOCK_WORD = re.compile(
+    r"t|x|value|axis|index|unnamed|column|time|stamp|elapsed|zeit|stempel|temps|tiempo|rel(ative)?|abs(olute)?"
+    r"|date|utc|unix|epoch|local|in|of|day|since|from|start|ch|default|standard|slow|fast|sample|rate"
+    r"|langsame|schnelle|messrate|\d+"
+)
+MULTIPLE = re.compile(r"(?i)(?<![a-z\d])((x ?)?10+|0[.,]\d+|1e-?\d+) ?[mµμun]?s(ec)?(?![a-z])|[ *]x ?10+\b")
 # The CF convention of NetCDF, as in "seconds since 2024-3-15 10:00:00 +1:00".
 SINCE = re.compile(
     r"(?P<unit>\w+) since (?P<year>\d{1,4})-(?P<month>\d\d?)-(?P<day>\d\d?)"
@@ -46,10 +55,37 @@ def is_time_name(name: str) -> bool:
     return TIME_NAME.fullmatch(name.strip()) is not None
 
 
+def _words(name: str) -> list[str]:
+    spaced = re.sub(r"(time|stamp|elapsed|zeit)(in(?=[mnuµμs]))?", r"\1 ", name.lower())
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(milli|micro|nano)[ _-](?=sec)|of[ _-]?day", r"\1", spaced))
+
+
+def _seconds_in(word: str) -> float | None:
+    return worth(word, "s") or (worth(f"{word}s", "s") if len(word) > 2 else None)
+
+
+def _units_in(name: str) -> set[float]:
+    """The seconds in each unit that a name holds. A single letter is one only at its end."""
+    words = _words(name)
+    units = [word for word in words[:-1] if len(word) > 1] + words[1:][-1:]
+    return {factor for word in units if (factor := _seconds_in(word))}
+
+
+def unknown_words(name: str) -> list[str]:
+    """Those that may be the unit of a clock whose name holds no known one."""
+    words = [] if _units_in(name) else _words(name)
+    return [word for word in words if not (CLOCK_WORD.fullmatch(word) or _seconds_in(word))]
+
+
 def seconds_per_unit(name: str, unit: str) -> float:
-    """Of a time column. Its unit may end its name, as in `time_ms`, and is seconds if not given."""
-    ending = re.split("(?i)[ _/]|(?<=time)|(?<=stamp)", name)[-1]
-    factor = worth(unit, "s") if unit not in ("", "-") else (ending != name and worth(ending, "s")) or 1.0
+    """Of a time column. Its unit may stand in its name, as in `time_ms`, and is seconds if not given."""
+    if unit in ("", "-"):
+        if len(factors := _units_in(name)) > 1 or MULTIPLE.search(name):
+            raise InputError(
+                f"the unit in the name of the time column {name!r} is unclear: set [files] units"
+            )
+        return factors.pop() if factors else 1.0
+    factor = _seconds_in(unit)
     if factor is None:
         raise InputError(
             f"the unit {unit!r} of the time column {name!r} is not understood: set [files] units"
@@ -81,12 +117,15 @@ def clock_of(series: Series, options: FileOptions) -> tuple[Read, int | None]:
     unit = unit_of(series, options)
     if since := SINCE.fullmatch(unit.strip()) or SINCE.fullmatch(series.unit.strip()):
         unit = since["unit"].lower() if since.string == unit.strip() else unit
-        step_s = worth(f"{unit}s", "s") if len(unit) > 2 else None
-        step_s = step_s or seconds_per_unit(name, unit)
+        step_s = seconds_per_unit(name, unit)
         start_ns = _reference_ns(since) + round(float(first) * step_s * 1e6) * 1000
         return lambda a, b: np.asarray(series.read(a, b) - first, float) * step_s, start_ns
     factor = seconds_per_unit(name, unit)
     if not unit and factor == 1:
+        if DOTNET_TICKS[0] < first < DOTNET_TICKS[1]:
+            local = datetime(1, 1, 1) + timedelta(microseconds=int(first) // 10)
+            start_ns = moment_ns(local, options.time_zone, options.second_pass)
+            return lambda a, b: (series.read(a, b) - first) * TICK_S, start_ns
         factor = _epoch_factor(first)
         if first * factor > SINCE_1970_S[1] or _may_be_days(series):
             raise InputError(
@@ -111,6 +150,8 @@ def _epoch_factor(count: float) -> float:
 def epoch_ns(count: float) -> int | None:
     """The moment that a count of seconds, or of their thousandths and so on, stands for if it is a date."""
     seconds = count * _epoch_factor(count)
+    if DOTNET_TICKS[0] < count < DOTNET_TICKS[1]:
+        return round((count * TICK_S - FROM_YEAR_1_TO_1970_S) * 1e6) * 1000
     if not SINCE_1970_S[0] < seconds < SINCE_1970_S[1]:
         return None
     return round((seconds - FROM_1904_TO_1970_S * (seconds > SINCE_1904_S)) * 1e6) * 1000
@@ -127,9 +168,16 @@ def _may_be_days(clock: Series) -> bool:
     return minutes > 0.5 and abs(minutes - round(minutes)) < 0.02 and abs(step - round(step, 3)) > 2e-5
 
 
+def zone_named(zone: str) -> tzinfo:
+    """From a name such as Europe/Prague, or an offset such as +01:00."""
+    if zone[0] not in "+-":
+        return ZoneInfo(zone)
+    return timezone(timedelta(hours=int(zone[:3]), minutes=int(zone[0] + zone[-2:])))
+
+
 def moment_ns(moment: datetime, zone: str | None = None, second_pass: bool = False) -> int:
     """A moment without a zone of its own is in `zone`, or UTC."""
-    aware = moment.replace(tzinfo=moment.tzinfo or (ZoneInfo(zone) if zone else UTC), fold=second_pass)
+    aware = moment.replace(tzinfo=moment.tzinfo or (zone_named(zone) if zone else UTC), fold=second_pass)
     return (aware - datetime.fromtimestamp(0, UTC)) // timedelta(microseconds=1) * 1000
 
 
@@ -197,6 +245,8 @@ def find_runs(times: Read, length: int, notes: list[str]) -> tuple[float | None,
 def _steps(rows: np.ndarray, seconds: np.ndarray) -> np.ndarray:
     steps = np.diff(seconds)
     if len(back := np.flatnonzero(steps < 0)):
+        if len(back) > max(1, (steps > 0).sum()):
+            raise InputError("time goes back from row to row, as it is newest first: export it oldest first")
         raise InputError(
             f"time goes back by {-steps[back[0]]:.6g} s at data row {rows[back[0] + 1] + 1}. Split the file "
             "there, set [files] time_zone if the clocks changed, "

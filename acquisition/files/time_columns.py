@@ -12,7 +12,15 @@ import numpy as np
 from acquisition.block import InputError
 from acquisition.files.clock import SAME_PACE, listed, plain
 from acquisition.files.contents import FileOptions, Read, Series, StatedRate, TimesStanding, answers_to
-from acquisition.files.time_axis import SINCE, clock_of, find_runs, is_time_name, seconds_per_unit, unit_of
+from acquisition.files.time_axis import (
+    SINCE,
+    clock_of,
+    find_runs,
+    is_time_name,
+    seconds_per_unit,
+    unit_of,
+    unknown_words,
+)
 from acquisition.units import is_unit, worth
 
 # As `plain` spells them. Other names with "time" in them may be counters, durations or pulse times.
@@ -41,6 +49,8 @@ class Clock:
     owner: str = ""
     """The channel that it is named for, as `plain` spells it."""
     counts_hours: bool = False
+    unknown_words: tuple[str, ...] = ()
+    """What its name holds in place of a known unit."""
 
     @property
     def source(self) -> str:
@@ -107,6 +117,11 @@ def candidate(
     except InputError:
         return None
     clock = replace(clock, counts_hours=(worth(unit, "s") or 0) >= HOUR_S)
+    if standing == "loose" and not has_unit and not clock.origin_ns:
+        beside = {word for each in channels if each != name for word in unknown_words(each)}
+        clock = replace(
+            clock, unknown_words=tuple(each for each in unknown_words(name) if each not in beside)
+        )
     if standing == "guessed":
         return clock if ticks(series) else None
     # One step back is a fault of a clock, to be told later. A signal falls about as often as it rises.
@@ -242,11 +257,16 @@ def _numbers_rows(series: Series) -> bool:
 
 
 def note_guesses(clocks: Iterable[Clock], notes: list[str]) -> None:
-    notes += [
-        f"{each.source} rises evenly, and is taken as the time in seconds unless a rate is given"
-        for each in clocks
-        if each.standing == "guessed"
-    ]
+    for each in clocks:
+        if each.standing == "guessed":
+            notes.append(
+                f"{each.source} rises evenly, and is taken as the time in seconds unless a rate is given"
+            )
+        elif each.unknown_words:
+            notes.append(
+                f"{each.source} is taken to be in seconds, as {' '.join(each.unknown_words)!r} "
+                "is no known unit of time: if it is not, set [files] units"
+            )
 
 
 def shifted(series: Series, shift_s: float) -> Series:

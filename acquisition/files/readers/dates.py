@@ -9,12 +9,14 @@ import pyarrow.compute as compute
 
 from acquisition.block import InputError
 from acquisition.files.contents import FileOptions
+from acquisition.files.readers.zones import ZONE, minutes_ahead
 
 DATE = r"(?P<a>\d{1,4})(?P<mark>[-./ ])(?P<b>\d{1,2}|[A-Za-zÀ-ž]{3,10}\.?)[-./ ](?P<c>\d{2,4})"
 TIME = r"(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,](?P<fraction>\d+))?)? ?(?P<half>[AaPp][Mm])?"
-ZONE = r" ?(?P<zone>Z|UTC|GMT|[-+]\d\d:?\d\d|[-+]\d\d)?"
-MOMENT = rf"^\s*(?:{DATE}[-T ,]*)?(?:{TIME}{ZONE})?\s*$"
+MOMENT = rf"^\s*(?:{DATE}[-T ,]*)?(?:{TIME} ?(?P<zone>{ZONE})?)?\s*$"
 MINUTES_AND_SECONDS = r"^\s*(\d{1,2}:\d\d[.,]\d+)\s*$"  # all that a spreadsheet shows of a fine time
+# Two digits after a third colon may count frames, so only whole thousandths are taken.
+COLON_FRACTION = r"(\d:\d\d:\d\d):((?:\d{3})+)\b"
 MONTHS = """
     january february march april may june july august september october november december
     januar februar märz april mai juni juli august september oktober november dezember
@@ -36,6 +38,7 @@ class DateColumn:
     def __init__(self, options: FileOptions):
         self._local, self._order = LocalTime(options), options.date_order
         self.has_zone = False
+        self.notes: list[str] = []
         self._first_ns: int | None = None
         self._latest_ns = 0
         self._dated = True
@@ -66,6 +69,8 @@ class DateColumn:
         if re.match(MINUTES_AND_SECONDS, example):
             texts, period_ns = compute.replace_substring_regex(texts, r"^\s*(\d):", r"0\1:"), HOUR_NS
             texts = compute.replace_substring_regex(texts, MINUTES_AND_SECONDS, r"0:\1")
+        if re.search(COLON_FRACTION, example):
+            texts = compute.replace_substring_regex(texts, COLON_FRACTION, r"\1.\2")
         texts, repeats, fraction_ns = _by_whole_seconds(texts)
         parts = compute.extract_regex(texts, MOMENT)
         if parts.null_count:
@@ -81,7 +86,7 @@ class DateColumn:
         self._dated = bool(parts.field("a")[0].as_py())
         if self._dated:
             moments_ns += self._days(parts, example) * DAY_NS
-            moments_ns -= _each(parts, "zone", _offset_minutes) * 60 * 10**9
+            moments_ns -= _each(parts, "zone", minutes_ahead) * 60 * 10**9
         moments_ns = np.repeat(moments_ns, repeats) + fraction_ns
         if not self._dated:
             moments_ns += self._latest_ns // period_ns * period_ns
@@ -110,6 +115,11 @@ class DateColumn:
                     or not parts.field("b")[0].as_py().isdigit()
                 ):
                     self._order = "day-first"
+                    if re.match(r"\s*\d\d/\d\d/\d\d\b", example) and c.max() <= 31:
+                        self.notes.append(
+                            f"{example!r} is read day first, as {2000 + c[0]}-{b[0]:02}-{a[0]:02}: "
+                            "if its year comes first, write that in four digits"
+                        )
                 elif b.max() > 12:
                     self._order = "month-first"
                 elif (a != b).any():
@@ -132,6 +142,8 @@ class LocalTime:
     def utc_ns(self, moments: pyarrow.Array) -> np.ndarray:
         if not self._zone:
             return moments.cast(pyarrow.int64()).to_numpy()
+        if self._zone[0] in "+-":
+            return moments.cast(pyarrow.int64()).to_numpy() - minutes_ahead(self._zone) * 60 * 10**9
         early, late = (
             compute.assume_timezone(moments, self._zone, ambiguous=which).cast(pyarrow.int64()).to_numpy()
             for which in ("earliest", "latest")
@@ -183,8 +195,3 @@ def _each(parts: pyarrow.StructArray, name: str, value_of: Callable[[str], int])
     return np.array([value_of(text) if text else 0 for text in coded.dictionary.to_pylist()])[
         coded.indices.to_numpy()
     ]
-
-
-def _offset_minutes(zone: str) -> int:
-    digits = re.sub(r"\D", "", zone).ljust(4, "0")
-    return (-1 if zone[0] == "-" else 1) * (int(digits[:2]) * 60 + int(digits[2:]))

@@ -10,6 +10,7 @@ from acquisition.files.readers.preamble import (
     NAME_KEYS,
     UNIT_KEY,
     Setting,
+    as_setting,
     is_setting,
     lone_unit,
     settings_in,
@@ -39,8 +40,10 @@ def read_header(lines: list[str], delimiter: str, width: int) -> Header:
     """`width` is that of the data."""
     rows = [_cells(line, delimiter, width) for line in lines]
     commented = [line.startswith(COMMENT) for line in lines]
-    settings = settings_in(rows, delimiter)
     aliases, _ = _by_shape(rows, commented, delimiter, width)
+    if width == 1:
+        rows = [as_setting(cells[0]) if len(cells) == 1 else cells for cells in rows]
+    settings = settings_in(rows, delimiter)
     # Campbell's four rows are the logger, names, units and what was done to each column.
     if is_campbell := len(rows) > 3 and (rows[-4][:1] == ["TOA5"] or rows[-2][:2] == ["TS", "RN"]):
         labels, units = rows[-3], rows[-2]

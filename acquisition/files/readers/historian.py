@@ -25,8 +25,10 @@ from acquisition.files.readers.cells import (
 from acquisition.files.readers.closing import SUMMARY, without_closing_lines
 from acquisition.files.readers.dates import DateColumn
 from acquisition.files.readers.layout import LOOKS_LIKE_TIME, Layout, decimal_of, name_and_unit
+from acquisition.files.readers.preamble import settings_in, stated_zone
 from acquisition.files.readers.quality import QUALITY_NAME, Quality, quality_in
 from acquisition.files.readers.tags import DAY_S, Tags
+from acquisition.files.readers.zones import with_stated_zone
 from acquisition.files.time_axis import DAY_NUMBERS, clock_of, is_time_name, unit_of
 from acquisition.units import is_unit, worth
 
@@ -127,7 +129,8 @@ def find_long_table(lines: list[str], options: FileOptions) -> Export | None:
             cells = [cell for n in (*values, *groups[0]) for cell in columns[n]]
             decimal = options.decimal or decimal_of(cells, delimiter)
             table = Table(delimiter, decimal, len(labels), (), header=frozenset(lines[: row + 1]))
-            layout = Layout(table, row + 1, labels, [""] * len(labels), settings=[])
+            settings = settings_in((split(each.lstrip("# "), delimiter) for each in lines[:row]), delimiter)
+            layout = Layout(table, row + 1, labels, [""] * len(labels), settings)
             return _long(layout, columns, {values[0]: groups[0]}, tags[0], options, tuple(values[1:]))
     return None
 
@@ -287,12 +290,15 @@ def read_export(path: Path, export: Export, options: FileOptions, stack: ExitSta
 
 class _Reader:
     def __init__(self, export: Export, options: FileOptions, stack: ExitStack):
+        layout = export.layout
+        self.notes = [each.note for each in export.qualities or layout.table.qualities if each.note]
+        clocks = map(layout.heading, export.clocks.values())
+        options = with_stated_zone(options, clocks, stated_zone(layout.settings), self.notes)
         self._export, self._options, self._labels = export, options, export.layout.labels
         self._tags, self._dates = Tags(options, stack), DateColumn(replace(options, time_zone=None))
         self._units: dict[str, str] = {}
         self._spellings: dict[str, str] = {}
         self._dated: bool | None = None
-        self.notes: list[str] = []
         texts = {n for group in export.clocks.values() for n in group}
         self._table = replace(export.layout.table, numbers=tuple(export.clocks), texts=tuple(texts))
         if export.tag is not None:
@@ -400,7 +406,7 @@ class _Reader:
         return Contents(
             [_counting(each, zero, factor) for each in series],
             origin_ns,
-            self.notes,
+            self.notes + self._dates.notes,
             start_from="its oldest reading",
             clock_columns=tuple(self._labels[n] or f"column {n + 1}" for n in clocks),
         )

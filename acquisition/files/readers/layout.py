@@ -37,6 +37,10 @@ COMMA_NUMBER = re.compile(r"[-+−]?\d*(,\d+)?([eE][-+]?\d+)?")
 LABEL = re.compile(
     r"(?P<name>.*?)\s*(\((?P<round>[^()]*(\([ag]\))?)\)|\[(?P<square>[^\[\]]*)\]|\s(/|in)\s(?P<plain>\S+))"
 )
+OTHER_BRACKETS = re.compile(r"[{<]([^{}<>]*)[}>]$")
+# Words that make something else of the unit after them.
+PREFIX = re.compile(r"(?i)micro|milli|nano|kilo|mega|giga|[µμ]")
+QUALIFIER = re.compile(r"(?i)per|pro|/|[muµμ]v|%|pct|percent|[x×*]10+|x?(1?e|10\^|10e)[-+]?\d+")
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,10 @@ class Layout:
     markers: tuple[float, ...] = ()
     """What its maker writes for a missing value."""
 
+    def heading(self, columns: tuple[int, ...]) -> str:
+        """The names and units above these columns."""
+        return " ".join(row[n] for row in (self.labels, self.units) if row for n in columns)
+
     @cached_property
     def rates(self) -> dict[int, tuple[StatedRate, ...]]:
         """What its settings state for each column of numbers."""
@@ -60,18 +68,29 @@ class Layout:
 
 def name_and_unit(label: str) -> tuple[str, str]:
     label = label.translate(FULL_WIDTH_BRACKETS)
-    if (
-        (found := LABEL.fullmatch(label))
-        and found["name"]
-        and (not found["plain"] or is_unit(found["plain"]))
-    ):
-        return found["name"], (found["round"] or found["square"] or found["plain"] or "").strip()
+    label = OTHER_BRACKETS.sub(lambda found: f"[{found[1]}]" if is_unit(found[1]) else found[0], label)
+    if (found := LABEL.fullmatch(label)) and found["name"]:
+        if not found["plain"]:
+            return found["name"], (found["round"] or found["square"] or "").strip()
+        if is_unit(found["plain"]):
+            is_ratio = found[2].strip().startswith("/") and not _whole_unit(found["name"], found["plain"])
+            return (label, "") if is_ratio else (found["name"], found["plain"])
     name, _, ending = label.rpartition(" ")
     # "Bending strain" names no unit.
     if name and (worth(ending, "strain") == 1e-6 or ending == "MPa") and len(ending) > 1:
-        return label, ending
+        return label, _whole_unit(name, ending)
     name, _, ending = label.rpartition("_")
-    return label, ending if name and len(ending) > 1 and is_unit(ending) else ""
+    return label, _whole_unit(name, ending) if name and len(ending) > 1 and is_unit(ending) else ""
+
+
+def _whole_unit(name: str, ending: str) -> str:
+    """The unit that ends a name, with its prefix. Nothing if it may be only a part, as in `mV_per_MPa`."""
+    *before, word = re.split("[ _]+", name.strip(" _"))
+    if PREFIX.fullmatch(word):
+        return word + ending if is_unit(word + ending) else ""
+    # The letter in g1_u_strain is a prefix, or else a gauge's.
+    may_be_prefix = word.lower() in ("u", "m", "k") and is_unit(word + ending)
+    return "" if before and (may_be_prefix or QUALIFIER.fullmatch(word)) else ending
 
 
 def find_layout(lines: list[str], options: FileOptions) -> Layout:

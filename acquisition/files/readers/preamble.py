@@ -10,7 +10,7 @@ import pyarrow
 from acquisition.block import InputError
 from acquisition.files.clock import THOUSANDS_OR_DECIMALS, plain, rate_name
 from acquisition.files.contents import FileOptions, StatedRate
-from acquisition.files.readers.cells import number_in
+from acquisition.files.readers.cells import number_in, split
 from acquisition.files.readers.dates import DateColumn
 from acquisition.files.time_axis import tidy_rate
 from acquisition.units import is_unit, worth
@@ -21,6 +21,7 @@ UNIT_KEY = re.compile(r"(v|y|vertical|engineering|phys(ical)?)?units?|einheit")
 TIME_UNIT_KEY = re.compile(r"(h|x|horizontal|time)units?")
 # A bare "Date" or "Time" is as often that of the export, and would lay a day's files on top of each other.
 START_KEY = re.compile(r"t0|start(date)?(time)?|startzeit|trigger(date)?time|testdate")
+ZONE_KEY = re.compile(r"timezone|tz|utcoffset|zeitzone")
 OTHER_KEY = re.compile(
     r"(h|v|x|y|horizontal|vertical)(offset|scale|position|org|resolution)|offset|range|calcoef|recordlength"
     r"|blocksize|model(number)?|serialnumber|(software|firmware)version|probeatten(uation)?"
@@ -53,6 +54,19 @@ def is_setting(cell: str) -> bool:
     key = Setting(cell, ()).key
     known = any(pattern.fullmatch(key) for pattern in (UNIT_KEY, TIME_UNIT_KEY, OTHER_KEY))
     return known or (rate_name(key) is not None and key not in ("dt", "rate"))
+
+
+def as_setting(line: str) -> list[str]:
+    """The cells of a line above a lone column, whose data have no delimiter to tell what parts them."""
+    if found := re.match(r"([^,;:=]+)([,;])", line):
+        key = Setting(found[1], ()).key
+        if is_setting(key) or rate_name(key) or START_KEY.fullmatch(key) or ZONE_KEY.fullmatch(key):
+            return list(filter(None, split(line, found[2])))
+    return [line]
+
+
+def stated_zone(settings: Sequence[Setting]) -> str:
+    return next((each.values[0] for each in settings if ZONE_KEY.fullmatch(each.key)), "")
 
 
 def settings_in(rows: Iterable[list[str]], delimiter: str) -> list[Setting]:
@@ -180,5 +194,6 @@ def stated_start(
                 raise
             notes.append(f"it counts as undated, as its {setting.name} cannot be used: {error}")
             break
+        notes += dates.notes
         return dates.origin_ns, f"the header's {setting.name.strip(' :')}"
     return None, ""

@@ -41,6 +41,8 @@ class Quality:
     strict: bool = True
     """Whether a word that is not known is bad. A status such as `Alarm` comes with a true reading."""
     judges: tuple[int, ...] = ()
+    note: str = ""
+    """What had to be assumed about its codes."""
 
     def is_bad(self, cells: np.ndarray | pyarrow.Array) -> np.ndarray:
         coded = pyarrow.array(cells, from_pandas=True).dictionary_encode(null_encoding="encode")
@@ -74,6 +76,17 @@ def _unclear(label: str, codes: Collection[float]) -> InputError:
         f"the column {label!r} holds the codes {listed}, and historians differ on which are good: "
         "set [files] good_qualities"
     )
+
+
+def _refuse_unknown_words(label: str, words: Collection[str]) -> None:
+    """Without one good word among them, every reading would be missing."""
+    known_bad = (BAD_WORD, STATUS_WORD, re.compile(r"(?i)(false|no|nan|null|-+)$"))
+    unknown = sorted(word for word in words if not any(each.match(word) for each in known_bad))
+    if unknown and not any(map(GOOD_WORD.match, words)):
+        raise InputError(
+            f"the column {label!r} holds {', '.join(repr(word[:40]) for word in unknown[:8])}, and no word "
+            "that is known to mean good: set [files] good_qualities"
+        )
 
 
 def _is_of_a_reading(name: re.Match[str], others: Sequence[str], cells: Collection[str]) -> bool:
@@ -110,6 +123,9 @@ def quality_in(
         words = {each.casefold() for each in stated if isinstance(each, str)}
         return Quality(column, label, {c for each in stated if (c := _code(str(each))) is not None}, words)
     strict = "status" not in kind
+    if strict and not codes:
+        _refuse_unknown_words(label, seen)
+    note = ""
     good: Collection[float]
     if kind in ("validity", "isgood", "good"):
         good = {1}
@@ -129,6 +145,11 @@ def quality_in(
         good = {100}
     elif len(codes) == 1 or (not strict and max(codes) == 0):
         good = {max(codes)}  # PI's errors are below zero
+        if strict and codes == {0}:
+            note = (
+                f"the column {label!r} holds only 0, which is taken as good but is bad in OPC DA: "
+                "set [files] good_qualities"
+            )
     else:
         raise _unclear(label, codes)
-    return Quality(column, label, good, strict=strict)
+    return Quality(column, label, good, strict=strict, note=note)

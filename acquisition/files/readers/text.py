@@ -21,7 +21,8 @@ from acquisition.files.readers.historian import (
     without_invalid_words,
 )
 from acquisition.files.readers.layout import Layout, find_layout, name_and_unit
-from acquisition.files.readers.preamble import stated_start
+from acquisition.files.readers.preamble import stated_start, stated_zone
+from acquisition.files.readers.zones import with_stated_zone
 from acquisition.files.time_axis import is_time_name
 from acquisition.files.time_columns import Clock, time_table
 
@@ -36,8 +37,12 @@ def read_text(path: Path, options: FileOptions, stack: ExitStack, glance: bool) 
     layout = with_qualities(find_layout(without_invalid_words(lines, options), options), lines, options)
     if export := find_export(layout, lines, options):
         return read_export(path, export, options, stack)
-    table, spool, dates = layout.table, Spool(stack), DateColumn(options)
-    notes = []
+    table = layout.table
+    notes = [each.note for each in table.qualities if each.note]
+    options = with_stated_zone(
+        options, [layout.heading(table.texts[:2])], stated_zone(layout.settings), notes
+    )
+    spool, dates = Spool(stack), DateColumn(options)
     if (width := len(split(lines[layout.first_line], table.delimiter))) < len(layout.labels):
         notes.append(f"its header has {len(layout.labels)} names for {width} cells: check which is which")
     line = layout.first_line + 1
@@ -61,6 +66,7 @@ def read_text(path: Path, options: FileOptions, stack: ExitStack, glance: bool) 
     series = [
         each for each in series if each.named or np.isfinite(each.read(0, min(each.length, 1000))).any()
     ]
+    notes += dates.notes
     calendar = None
     if table.texts:
         label = " ".join((layout.labels and layout.labels[n]) or f"column {n + 1}" for n in table.texts[:2])
