@@ -123,7 +123,9 @@ def clock_of(series: Series, options: FileOptions) -> tuple[Read, int | None]:
     factor = seconds_per_unit(name, unit)
     if not unit and factor == 1:
         if DOTNET_TICKS[0] < first < DOTNET_TICKS[1]:
-            local = datetime(1, 1, 1) + timedelta(microseconds=int(first) // 10)
+            local = (datetime(1, 1, 1, tzinfo=UTC) + timedelta(microseconds=int(first) // 10)).replace(
+                tzinfo=None
+            )
             start_ns = moment_ns(local, options.time_zone, options.second_pass)
             return lambda a, b: (series.read(a, b) - first) * TICK_S, start_ns
         factor = _epoch_factor(first)

@@ -16,8 +16,8 @@ REGIONS |= {"EST": "America/New_York", "PST": "America/Los_Angeles"}
 OFFSET = r"[-+](?:[01]?\d)(?::?[0-5]\d)?"
 ZONE = rf"(?:UTC|GMT) ?{OFFSET}|[-+]\d\d(?::?\d\d)?|{'|'.join(HOURS_AHEAD)}"
 ZONE_IN_NAME = re.compile(
-    rf"(?<![A-Za-z])((?i:UTC|GMT)(?: ?[-+][\d:.]+)?|{'|'.join(REGIONS)}|CEST|MESZ|EEST|[ECMP]DT|[CMIBJK]ST|MSK"
-    r"|(?:Africa|America|Asia|Australia|Europe|Pacific)/[\w/-]+)(?![A-Za-z])"
+    rf"(?<![A-Za-z])((?i:UTC|GMT)(?: ?[-+][\d:.]+)?|{'|'.join(REGIONS)}|CEST|MESZ|EEST|[ECMP]DT"
+    r"|[CMIBJK]ST|MSK|(?:Africa|America|Asia|Australia|Europe|Pacific)/[\w/-]+)(?![A-Za-z])"
 )
 
 
