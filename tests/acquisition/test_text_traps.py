@@ -130,3 +130,7 @@ def test_a_quality_of_only_zero_is_told(read):
 def test_falling_numeric_times_are_called_newest_first(read):
     with pytest.raises(InputError, match="newest first"):
         read("Time,g1", lambda n: f"{200 - n},{lone(n)}")
+
+
+def test_a_rate_that_may_be_a_thousand_or_one_is_not_used(read):
+    assert read("Sample rate;1.000 Hz\ng1", lone)["sample_rate_hz"] is None

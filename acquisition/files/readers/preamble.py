@@ -58,7 +58,8 @@ def is_setting(cell: str) -> bool:
 
 def as_setting(line: str) -> list[str]:
     """The cells of a line above a lone column, whose data have no delimiter to tell what parts them."""
-    if found := re.match(r"([^,;:=]+)([,;])", line):
+    # After a semicolon, 1.000 may be a thousand or one.
+    if found := re.match(r'([^,;:=]+)(,|;(?![ "]*[1-9]\d{0,2}\.\d{3}(?!\d)))', line):
         key = Setting(found[1], ()).key
         if is_setting(key) or rate_name(key) or START_KEY.fullmatch(key) or ZONE_KEY.fullmatch(key):
             return list(filter(None, split(line, found[2])))
