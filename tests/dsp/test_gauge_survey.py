@@ -75,6 +75,7 @@ def test_a_forced_tone_has_no_decrement(random):
 
 
 @pytest.mark.parametrize("mains_hz", [50, 60])
+@pytest.mark.slow
 def test_hum_that_wanders_is_no_mode(mains_hz, random):
     hum = sum(3 / n * tone(n * mains_hz, 1000, 60, wander=0.001) for n in (1, 3, 5))
     found = surveyed(hum + random_response(127, 0.01, 1000, 60, random) + 0.1 * random.normal(size=60_000))
@@ -95,6 +96,7 @@ def test_noise_has_no_modes_whatever_its_colour(random):
     assert [surveyed(each).state for each in (noise, filtered, noise.cumsum())] == ["noise", "noise", "slow"]
 
 
+@pytest.mark.slow
 def test_dead_clipped_and_broken_channels(random):
     values = random_response(127, 0.01, 1000, 60, random)
     assert [surveyed(np.full(5000, each)).state for each in (3.0, np.nan)] == ["dead", "dead"]

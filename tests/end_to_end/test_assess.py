@@ -37,6 +37,7 @@ def test_the_worked_cases_give_their_reference_values(name, expected):
     assert {key: result[key] for key in expected} == approx(expected, rel=0.01, abs=0)
 
 
+@pytest.mark.slow
 def test_a_table_and_plots_that_need_no_network(tmp_path):
     run = bladelife("assess", CASES / "tapered-blade.toml", "--plot", tmp_path / "plots.html")
     assert "speed_rpm" in run.stdout and "peak_radius_mm" in run.stdout

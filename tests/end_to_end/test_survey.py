@@ -43,6 +43,7 @@ def fill_in(config):
     return write(config, text)
 
 
+@pytest.mark.slow
 def test_only_what_no_recording_tells_is_left_and_nothing_runs_without_it(tmp_path):
     flat, config = np.ones(len(STRESS)), tmp_path / "plant.toml"
     header = 'time,root "A" (µm/m),bridge (V),spare (MPa),Shaft (rpm),load (MW),steam temp (°C)'
@@ -67,6 +68,7 @@ def test_only_what_no_recording_tells_is_left_and_nothing_runs_without_it(tmp_pa
     assert [point["damage"] > 0 for point in replay(config, file)] == [True, True]
 
 
+@pytest.mark.slow
 def test_a_file_with_no_rate_gives_what_it_can_until_one_is_given(tmp_path):
     file = table(tmp_path / "a.csv", "g1", STRESS)
     found = json.loads(bladelife("survey", file, "--json", "--out", tmp_path / "a.toml").stdout)
@@ -98,6 +100,7 @@ def test_the_measured_run_up_is_read_as_it_is(reference):
     assert not found["gauges"] and found["wheels"][0]["modes"][0]["frequency_hz"] == approx(126.3, abs=1)
 
 
+@pytest.mark.slow
 def test_a_bounded_part_is_taken_from_all_over_long_recordings(tmp_path, monkeypatch):
     monkeypatch.setattr(recordings, "MOST_SAMPLES", 40_000)
     quiet = np.random.default_rng(2).normal(size=100_000)
@@ -109,6 +112,7 @@ def test_a_bounded_part_is_taken_from_all_over_long_recordings(tmp_path, monkeyp
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is absent")
+@pytest.mark.slow
 def test_the_page_draws_offline_and_names_stay_text(tmp_path):
     playwright = pytest.importorskip("playwright.sync_api")
     name = "</script><b id=bold>g1"

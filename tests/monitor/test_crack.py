@@ -116,6 +116,7 @@ def test_an_unknown_point_to_watch_is_refused():
         Pipeline(configured(VIBRATING.replace('vibration = "g1"', 'vibration = "g11"')))
 
 
+@pytest.mark.slow
 def test_an_inspection_resets_the_depth_with_an_audit_entry(tmp_path):
     config, store = tmp_path / "plant.toml", tmp_path / "var"
     config.write_text(HOURLY + '[store]\npath = "var"')

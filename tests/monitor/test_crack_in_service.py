@@ -162,6 +162,7 @@ def rayleigh_per_h(depth_mm, sigma_mpa, threshold, hz=127):
     return 3600 * hz * each[0]
 
 
+@pytest.mark.slow
 def test_the_vibration_not_yet_seen_is_in_its_life():
     sigma_mpa = 3 / unit_k(1) / 2 / 3.3
     text = gauges.toml() + PLAIN + FEELS + "threshold_mpa_sqrt_m = 3"

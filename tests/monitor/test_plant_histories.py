@@ -212,6 +212,7 @@ def test_late_samples_get_the_speed_of_their_own_time():
 
 
 @pytest.mark.parametrize("ppm", [100, -100])
+@pytest.mark.slow
 def test_a_drifting_sample_clock_loses_no_speed_and_neither_hides_nor_invents_an_outage(ppm):
     live, block_s, slow = Live(), HOUR // 2, {"hz": 0.125, "rate_hz": 1}
     values, now_s = tone(300, block_s, **slow), 0.0
