@@ -1,7 +1,7 @@
 """The event loop of the servers.
 
 Windows' default loop closes a listening socket for good when one accept fails, as it does if a client
-resets its connection early (CPython issue 93821). The selector loop, the default elsewhere, carries on.
+resets its connection early (CPython's gh-93821). The selector loop, the default elsewhere, carries on.
 """
 
 import asyncio

@@ -1,6 +1,5 @@
 """The configuration that a survey writes."""
 
-import json
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -10,6 +9,7 @@ from monitor.errors import UserError
 from monitor.offline.survey.findings import Findings, channel_of
 from monitor.offline.survey.gauges import STEADY_SPEED, GaugeSurvey
 from monitor.offline.survey.recordings import is_stress_or_strain
+from monitor.offline.survey.toml_values import as_toml
 from monitor.settings.files import FileSettings
 from monitor.settings.load import FILL_IN
 
@@ -38,14 +38,8 @@ def configuration(findings: Findings, files: FileSettings) -> str:
     return "\n\n".join(filter(None, map("\n".join, tables))) + "\n"
 
 
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{_toml(key)} = {_toml(each)}" for key, each in value.items()) + " }"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
 def _key(key: str, value: Any, comment: str = "") -> str:
-    line = f"{key} = {_toml(value)}"
+    line = f"{key} = {as_toml(value)}"
     return f"{line:{COMMENT_COLUMN - 1}} # {CONTROL.sub(' ', comment)}" if comment else line
 
 
@@ -60,7 +54,8 @@ def _machine(findings: Findings) -> Iterator[str]:
     for quantity, unit in (("speed", "rpm"), ("load", "MW")):
         channel = channel_of(findings.process, quantity, unit)
         if channel and not channel.unit:
-            yield f"# To use {_toml(channel.name)}, name it as {quantity}_channel and give it [files] units."
+            name = as_toml(channel.name)
+            yield f"# To use {name}, name it as {quantity}_channel and give it [files] units."
         elif channel and channel.name != quantity:
             yield _key(f"{quantity}_channel", channel.name)
 

@@ -1,19 +1,19 @@
 """The `[[wheels]]` table of a surveyed wheel."""
 
-import json
-
+from monitor.offline.survey.toml_values import as_toml
 from monitor.records.values import Json
+from monitor.settings.load import FILL_IN
 
-FILL_IN = '"FILL IN"'
+UNKNOWN = as_toml(FILL_IN)
 SAME_SPEED = 0.02  # a frequency found so near the rated speed is well within the 7% that the monitor allows
 
 
 def wheel_table(wheel: Json, tip_radius_mm: float | None) -> str:
-    radius = float(tip_radius_mm) if tip_radius_mm else f"{FILL_IN}  # from the shaft's axis to a blade's tip"
-    lines = ["[[wheels]]", f"name = {_quoted(wheel['name'])}", f"blades = {wheel['blades']}"]
+    radius = float(tip_radius_mm) if tip_radius_mm else f"{UNKNOWN}  # from the shaft's axis to a blade's tip"
+    lines = ["[[wheels]]", f"name = {as_toml(wheel['name'])}", f"blades = {wheel['blades']}"]
     lines.append(f"tip_radius_mm = {radius}")
     if wheel["once_per_rev"] is not None:
-        lines.append(f"once_per_rev = {_quoted(wheel['once_per_rev'])}")
+        lines.append(f"once_per_rev = {as_toml(wheel['once_per_rev'])}")
     if wheel["silent_blades"]:
         lines.append(
             f"silent_blades = {wheel['silent_blades']}  # they gave no pulse: see that they are there"
@@ -29,12 +29,12 @@ def wheel_table(wheel: Json, tip_radius_mm: float | None) -> str:
     for mode in undecided[: 1 if not frequencies else 0]:
         candidates = ", ".join(map(str, mode["candidates_hz"]))
         frequencies.append(
-            [f"frequency_hz = {FILL_IN}  # the recording cannot decide; candidates: {candidates}"]
+            [f"frequency_hz = {UNKNOWN}  # the recording cannot decide; candidates: {candidates}"]
         )
-    unknown = [f"frequency_hz = {FILL_IN}  # at rated speed, to within 7%; the recording does not tell it"]
+    unknown = [f"frequency_hz = {UNKNOWN}  # at rated speed, to within 7%; the recording does not tell it"]
     for number, frequency in enumerate(frequencies or [unknown], 1):
         lines += ["", "[[wheels.modes]]", f'name = "M{number}"', *frequency, 'material = "steel"']
-        lines.append(f"mpa_per_mm = {FILL_IN}  # stress at the critical point per mm of the tip's amplitude")
+        lines.append(f"mpa_per_mm = {UNKNOWN}  # stress at the critical point per mm of the tip's amplitude")
     return "\n".join(lines) + "\n"
 
 
@@ -52,9 +52,4 @@ def _frequency(mode: Json, wheel: Json) -> list[str]:
 
 
 def _probe(probe: Json) -> str:
-    return f"{{ channel = {_quoted(probe['channel'])}, angle_deg = {probe['angle_deg']:.2f} }}"
-
-
-def _quoted(text: str) -> str:
-    """JSON's escapes are TOML's too, but it leaves DEL bare."""
-    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return f"{{ channel = {as_toml(probe['channel'])}, angle_deg = {probe['angle_deg']:.2f} }}"
