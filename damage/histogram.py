@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from damage.jit import kernel
+from damage.jit import inline, kernel
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,10 @@ MEAN_CLASS_MPA = 4.0
 MEAN_CLASSES = 1 << 16
 FINE_SPAN = 8.0
 COARSE_SPAN = 512.0
+BATCH = 512  # cycles whose classes are found together, which the compiler can vectorise
 
 
-@kernel
+@inline
 def _key(amplitude: float, mean: float, reference: float) -> np.int64:
     """A float's exponent and leading mantissa bits are its logarithmic class: 64 or 8 an octave."""
     coarse = amplitude * FINE_SPAN < reference
@@ -49,13 +50,18 @@ def _key(amplitude: float, mean: float, reference: float) -> np.int64:
     return (mean_class + 1 << 18) + (amplitude_class >> 3 if coarse else amplitude_class)
 
 
-@kernel
-def _slot(cells: np.ndarray, key: np.int64) -> np.uint64:
+@inline
+def _first_slot(key: np.int64, size: int) -> np.uint64:
     """Fibonacci hashing keeps neighbouring classes apart, so the first slot tried is nearly always right."""
-    size = np.uint64(len(cells))
-    slot = (np.uint64(key) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)) * size >> np.uint64(32)
+    return (np.uint64(key) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)) * np.uint64(size) >> np.uint64(
+        32
+    )
+
+
+@inline
+def _slot(cells: np.ndarray, key: float, slot: np.uint64) -> np.uint64:
     while cells[slot, KEY] != key and cells[slot, KEY] != 0:
-        slot = (slot + np.uint64(1)) & (size - np.uint64(1))
+        slot = (slot + np.uint64(1)) & np.uint64(len(cells) - 1)
     return slot
 
 
@@ -64,7 +70,7 @@ def _spread(filled: np.ndarray, size: int) -> np.ndarray:
     cells = np.zeros((size, 4))
     for cell in filled:
         if cell[KEY] != 0:
-            slot = _slot(cells, np.int64(cell[KEY]))
+            slot = _slot(cells, cell[KEY], _first_slot(np.int64(cell[KEY]), size))
             for column in range(4):
                 cells[slot, column] = cell[column]
     return cells
@@ -80,20 +86,32 @@ def _add(
     amplitude: np.ndarray,
     mean: np.ndarray,
     count: np.ndarray,
-) -> tuple[int, float, int | np.int64]:
+) -> tuple[int, float, int]:
     """Add cycles until they end or the table is half full. The last result is where it stopped."""
-    for i in range(np.uint64(start), np.uint64(len(count))):
-        if 2 * filled >= len(cells):
-            return filled, largest, np.int64(i)
-        largest = max(largest, amplitude[i])
-        key = _key(amplitude[i], mean[i], min(largest, limit))
-        slot = _slot(cells, key)
-        filled += cells[slot, KEY] == 0
-        cells[slot, KEY] = key
-        cells[slot, COUNT] += count[i]
-        cells[slot, AMPLITUDES] += count[i] * amplitude[i]
-        cells[slot, MEANS] += count[i] * mean[i]
-    return filled, largest, len(count)
+    keys, slots, last = np.empty(BATCH), np.empty(BATCH, np.uint64), np.uint64(len(cells) - 1)
+    while start < len(count):
+        largest = max(largest, amplitude[start])
+        sizes, means, counts = amplitude[start : start + BATCH], mean[start:], count[start:]
+        for i in range(len(sizes)):
+            key = _key(sizes[i], means[i], min(largest, limit))
+            keys[i], slots[i] = key, _first_slot(key, len(cells))
+        for i in range(len(sizes)):
+            if sizes[i] > largest:  # the classes may change
+                break
+            slot = slots[i]
+            # Most classes that are not in their first slot are in the next, and this takes no branch.
+            slot = (slot + np.uint64(cells[slot, KEY] != keys[i])) & last
+            if cells[slot, KEY] != keys[i]:
+                slot = _slot(cells, keys[i], slots[i])
+                if cells[slot, KEY] == 0:
+                    if 2 * filled >= len(cells):
+                        return filled, largest, start
+                    cells[slot, KEY], filled = keys[i], filled + 1
+            cells[slot, COUNT] += counts[i]
+            cells[slot, AMPLITUDES] += counts[i] * sizes[i]
+            cells[slot, MEANS] += counts[i] * means[i]
+            start += 1
+    return filled, largest, start
 
 
 class Histogram:

@@ -1,10 +1,15 @@
 """How this package's kernels are compiled."""
 
+from typing import Any
+
 from numba import njit
 from numba.extending import register_jitable
 
 # Of the fast-math licences only fused multiply-add is taken: the others lose NaN or reorder sums.
-kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True)
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+kernel = njit(cache=True, nogil=True, **OPTIONS)
+inline = njit(no_cpython_wrapper=True, forceinline=True, _nrt=False, **OPTIONS)
+"""For a part of a hot loop, which only kernels call. It makes and returns no array."""
 
 formula = register_jitable(error_model="numpy")
 """For an equation that stays plain NumPy, and that kernels may call too."""

@@ -17,7 +17,7 @@ def _count(
     depths: np.ndarray,
 ) -> np.ndarray:
     """Both stages in one call, since each array handed to Python costs as much as 200 samples."""
-    return close_cycles(find_reversals(samples, history, rebuild, 0.0, np.inf)[0], gate, stacks, depths)
+    return close_cycles(find_reversals(samples, history, rebuild, 1.0, 0.0, np.inf)[0], gate, stacks, depths)
 
 
 class CycleCounter:

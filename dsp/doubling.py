@@ -9,7 +9,8 @@ Each sample is judged by its neighbours, wherever blocks end.
 
 import numpy as np
 
-from dsp.jit import inner
+from dsp.jit import inline, inner
+from dsp.lanes import WIDTH, Lanes, bits, cast, filled, load, own_bits, store, where
 
 HIGHEST = 0.41  # of the sample rate. Doubling goes a little further, so that it overlaps the flag for more
 WIDEST = 0.425
@@ -53,28 +54,39 @@ def _boxed(values: np.ndarray, size: int, sums: np.ndarray) -> None:
         sums[i] = values[i] + values[i + 1] + values[i + 2] + values[i + 3] + values[i + 4]
 
 
-@inner
+@inline
+def _pair(window: np.ndarray, i: int, reach: int, here: Lanes) -> tuple[Lanes, Lanes]:
+    return cast(load(window, i - reach) - here, single), cast(load(window, i + reach) - here, single)
+
+
+@inline
+def _roughness(window: np.ndarray, i: int, least: float) -> tuple[Lanes, Lanes, Lanes]:
+    """From sample `i` on: the eighth difference, whether that is too large, and whether it is a plateau."""
+    here = load(window, i)
+    (l1, r1), (l2, r2) = _pair(window, i, 1, here), _pair(window, i, 2, here)
+    (l3, r3), (l4, r4) = _pair(window, i, 3, here), _pair(window, i, 4, here)
+    eighth = -56 * (l1 + r1) + 28 * (l2 + r2) - 8 * (l3 + r3) + (l4 + r4)
+    return eighth, abs(eighth) > least + BEND * abs(l1 + r1) + SLOPE * abs(r1 - l1), (l1 == 0) & (r1 == 0)
+
+
+@inline
 def mark_rough(window: np.ndarray, size: int, least: float, room: np.ndarray) -> bool:
     """Whether any of `size` samples is near one that is too rough for the short polynomial.
 
     `window` has `MARGIN` more on each side. An eighth difference below `least` is too small to matter.
     """
-    eighths, rough = room[0], room[1]
-    count, found = size + 2 * (MARGIN - NEAR), False
-    for i in range(count):
-        here = window[i + NEAR]
-        before, after = single(window[i + 3] - here), single(window[i + 5] - here)
-        eighths[i] = (
-            single(-56) * (before + after)
-            + single(28) * (single(window[i + 2] - here) + single(window[i + 6] - here))
-            + single(-8) * (single(window[i + 1] - here) + single(window[i + 7] - here))
-            + (single(window[i] - here) + single(window[i + 8] - here))
-        )
-        beyond = abs(eighths[i]) > single(least) + BEND * abs(before + after) + SLOPE * abs(after - before)
+    count = size + 2 * (MARGIN - NEAR)
+    for i in range(0, count, WIDTH):
+        if bits(_roughness(window, i + NEAR, least)[1]) & own_bits(count - i):
+            break
+    else:
+        return False
+    for i in range(0, count, WIDTH):
+        eighth, beyond, plateau = _roughness(window, i + NEAR, least)
+        store(room[0], i, eighth)
         # No fast signal rests for three samples, so that is a plateau, which outweighs all about it.
-        rough[i] = PLATEAU if (before == 0) & (after == 0) else single(beyond)
-        found |= beyond
-    return found
+        store(room[1], i, where(plateau, PLATEAU, where(beyond, 1, filled(single(0)))))
+    return True
 
 
 @inner

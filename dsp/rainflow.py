@@ -5,7 +5,8 @@ Cycles come as an array of three rows: amplitude, mean and count.
 
 import numpy as np
 
-from dsp.jit import inner, kernel, unsigned
+from dsp.jit import inline, inner, kernel, pick, unsigned
+from dsp.lanes import WIDTH, bits, load, store
 from dsp.state import Stage, State
 
 DEPTH = 4096
@@ -14,16 +15,20 @@ MARK = DEPTH  # a slot past the stack's end holds the point that follows the cut
 OPEN, LISTED = range(2)
 """The two stacks: the residue, and the residue as it was at the last interval's end."""
 NO_ENDS, NO_POINTS = np.empty(0, np.int64), np.empty(0)
+ALTERNATING = (-1.0) ** np.arange(WIDTH + 1)
+BELOW = 2  # spare ranks under a stack, which are read and never used
+ONE, OTHER, PLACE = range(3)
+"""Of a pair: its two ranks, and where the point that closed it lay. That is negative for half a cycle."""
 
 
-@inner
+@inline
 def _put(cycles: np.ndarray, index: int, one: float, other: float, count: float) -> int:
     place = unsigned(index)
     cycles[0, place], cycles[1, place], cycles[2, place] = abs(one - other) / 2, (one + other) / 2, count
     return index + 1
 
 
-@inner
+@inline
 def _thin(stack: np.ndarray, cycles: np.ndarray, closed: int) -> int:
     """Make room in a full stack, which only a long ring-down brings about.
 
@@ -39,60 +44,145 @@ def _thin(stack: np.ndarray, cycles: np.ndarray, closed: int) -> int:
     return closed
 
 
-@inner
-def _close(stack: np.ndarray, depth: int, cycles: np.ndarray, closed: int) -> tuple[int, int]:
-    """Count the range below the top: as half a cycle if it starts the record, and otherwise as a whole."""
-    one, other = stack[unsigned(depth - 3)], stack[unsigned(depth - 2)]
-    if depth == 3:
-        stack[0] = other
-        return 2, _put(cycles, closed, one, other, 0.5)
-    return depth - 2, _put(cycles, closed, one, other, 1.0)
+@inline
+def _append(points: np.ndarray, gate: float, stack: np.ndarray, size: int) -> tuple[int, int]:
+    """Put the true reversals among the points on a stack of two or more, until one finds it full.
 
-
-@inner
-def _push(
-    points: np.ndarray, gate: float, stack: np.ndarray, depth: int, cycles: np.ndarray, closed: int
-) -> tuple[int, int]:
-    top = stack[depth - 1] if depth else np.nan
-    rising = depth > 1 and top > stack[depth - 2]
-    for point in points:
-        if depth < 2:
-            if point != top:
-                rising = point > top
-                stack[unsigned(depth)] = top = point
-                depth += 1
-            continue
+    Gives its size, and how many points were taken.
+    """
+    top, rising, taken = stack[size - 1], stack[size - 1] > stack[size - 2], 0
+    # Mostly each point is one, which is quicker to check than to assume nothing.
+    if (top - points[0] if rising else points[0] - top) > gate:
+        signs = load(ALTERNATING, int(rising))
+        while taken + WIDTH < min(len(points), DEPTH - size):
+            some = load(points, taken)
+            if bits(~(signs * (some - load(points, taken + 1)) > gate)):
+                break
+            store(stack, size + taken, some)
+            taken += WIDTH
+        size += taken
+        top = stack[size - 1]
+    for i in range(taken, len(points)):
+        point = points[unsigned(i)]
         retreat = top - point if rising else point - top
         if retreat > gate:
-            if depth == DEPTH:
-                closed, depth = _thin(stack, cycles, closed), depth - DEPTH // 4
-            depth, rising = depth + 1, not rising
+            if size == DEPTH:
+                return size, i
+            size, rising = size + 1, not rising
         elif retreat >= 0:
             continue
-        # A loop for each way: a plain comparison settles these hard-to-predict branches soonest.
-        if rising:
-            while depth > 2 and point >= stack[unsigned(depth - 3)]:
-                depth, closed = _close(stack, depth, cycles, closed)
+        stack[unsigned(size - 1)] = top = point
+    return size, len(points)
+
+
+@inline
+def _ordered(bits: int) -> int:
+    """A float's bits as an integer that compares as the float does, and back again."""
+    return bits ^ np.int64(unsigned(bits >> 63) >> unsigned(1))
+
+
+@inline
+def _rank(value: float, falling: int) -> int:
+    """The further a point reaches its own way, the higher. Adding 0 makes 0 of −0."""
+    return _ordered(np.float64(value + 0.0).view(np.int64)) ^ -(falling & 1)
+
+
+@inline
+def _value(rank: int, falling: int) -> float:
+    return np.int64(_ordered(rank ^ -(falling & 1))).view(np.float64)
+
+
+@inline
+def _pair_off(ranks: np.ndarray, depth: int, size: int, pairs: np.ndarray) -> tuple[int, int, int]:
+    """Push the reversals from `depth` to `size` on the stack before them, and list the `pairs` they close.
+
+    Whether a reversal closes the pair below it is a toss-up, and each wrong guess costs the processor
+    as much as four steps. So a step prepares for both, and picks. Gives where the stack then starts and
+    ends, and how many pairs there are.
+    """
+    bottom, i, found = np.int64(BELOW), depth, np.int64(0)
+    one, other, point = ranks[depth - 2], ranks[depth - 1], ranks[i]
+    while i < size:
+        pairs[ONE, unsigned(found)], pairs[OTHER, unsigned(found)] = one, other
+        pairs[PLACE, unsigned(found)] = depth
+        ranks[unsigned(depth)] = point
+        if depth - 2 > bottom:
+            closes = point >= one
+            one = pick(closes, ranks[unsigned(depth - 4)], other)
+            other = pick(closes, ranks[unsigned(depth - 3)], point)
+            point = pick(closes, point, ranks[unsigned(i + 1)])
+            i, depth, found = i + 1 - closes, pick(closes, depth - 2, depth + 1), found + closes
         else:
-            while depth > 2 and point <= stack[unsigned(depth - 3)]:
-                depth, closed = _close(stack, depth, cycles, closed)
-        stack[unsigned(depth - 1)] = top = point
+            if depth - 2 == bottom and point >= one:  # it starts the record, and is half a cycle
+                pairs[PLACE, unsigned(found)] = -depth
+                bottom, found = bottom + 1, found + 1
+            one, other, point, i, depth = other, point, ranks[unsigned(i + 1)], i + 1, depth + 1
+    return bottom, depth, found
+
+
+@inline
+def _close(
+    stack: np.ndarray, settled: int, size: int, cycles: np.ndarray, closed: int, room: np.ndarray
+) -> tuple[int, int]:
+    """Count the cycles that the reversals after the first `settled` close. Gives the depth that is left."""
+    ranks, pairs, odd = room[0], room[1:], np.int64(stack[0] < stack[1])
+    for i in range(size):
+        ranks[i + BELOW] = _rank(stack[i], i + odd)
+    bottom, depth, found = _pair_off(ranks, settled + BELOW, size + BELOW, pairs)
+    for i in range(found):
+        place = pairs[PLACE, i]
+        one, other = _value(pairs[ONE, i], place + odd), _value(pairs[OTHER, i], place + odd + 1)
+        _put(cycles, closed + i, one, other, 1.0 if place > 0 else 0.5)
+    for i in range(depth - bottom):
+        stack[i] = _value(ranks[unsigned(bottom + i)], bottom + i + odd)
+    return depth - bottom, closed + found
+
+
+@inline
+def _push(
+    points: np.ndarray,
+    gate: float,
+    stack: np.ndarray,
+    depth: int,
+    cycles: np.ndarray,
+    closed: int,
+    room: np.ndarray,
+) -> tuple[int, int]:
+    start = 0
+    while depth < 2 and start < len(points):
+        if not depth or points[start] != stack[0]:
+            stack[depth], depth = points[start], depth + 1
+        start += 1
+    while start < len(points):
+        size, taken = _append(points[start:], gate, stack, depth)
+        (depth, closed), start = _close(stack, depth - 1, size, cycles, closed, room), start + taken
+        if depth == DEPTH and start < len(points):
+            closed, depth = _thin(stack, cycles, closed), depth - DEPTH // 4
     return depth, closed
+
+
+@inner
+def _room() -> np.ndarray:
+    """For `_close`. Its rows begin at different places in the processor's cache."""
+    return np.empty((4, DEPTH + 136), np.int64)
 
 
 @inner
 def close_cycles(points: np.ndarray, gate: float, stacks: np.ndarray, depths: np.ndarray) -> np.ndarray:
     """For a kernel that has no intervals to tell apart."""
     cycles = np.empty((3, len(points) + depths[OPEN] + 1))
-    depths[OPEN], closed = _push(points, gate, stacks[OPEN], depths[OPEN], cycles, np.int64(0))
+    depths[OPEN], closed = _push(points, gate, stacks[OPEN], depths[OPEN], cycles, np.int64(0), _room())
     return cycles[:, :closed]
 
 
-@inner
+@inline
 def _residue_change(stacks: np.ndarray, depths: np.ndarray, changes: np.ndarray, changed: int) -> int:
     """List the half cycles that the residue has gained (+0.5) and lost (−0.5) since it was last listed."""
     same = 0
-    while same < min(depths[OPEN], depths[LISTED]) and stacks[OPEN, same] == stacks[LISTED, same]:
+    while (
+        same < min(depths[OPEN], depths[LISTED])
+        and stacks[OPEN, unsigned(same)] == stacks[LISTED, unsigned(same)]
+    ):
         same += 1
     for which, count in ((OPEN, 0.5), (LISTED, -0.5)):
         for i in range(max(same, 1), depths[which]):
@@ -116,12 +206,14 @@ def _count(
     points: np.ndarray, ends: np.ndarray, gate: float, stacks: np.ndarray, depths: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     cycles, cycle_ends = np.empty((3, len(points) + depths[OPEN] + 1)), np.empty(len(ends), np.int64)
-    room = len(points) // 2 + 2 * DEPTH if len(ends) else 0
-    changes, change_ends = np.empty((3, room)), np.empty(len(ends), np.int64)
+    most_changes = len(points) // 2 + 2 * DEPTH if len(ends) else 0
+    changes, change_ends, room = np.empty((3, most_changes)), np.empty(len(ends), np.int64), _room()
     start = closed = changed = np.int64(0)
     for run in range(len(ends) + 1):
         end = ends[run] if run < len(ends) else np.int64(len(points))
-        depths[OPEN], closed = _push(points[start:end], gate, stacks[OPEN], depths[OPEN], cycles, closed)
+        depths[OPEN], closed = _push(
+            points[start:end], gate, stacks[OPEN], depths[OPEN], cycles, closed, room
+        )
         if run < len(ends):
             if changed + depths[OPEN] + depths[LISTED] > changes.shape[1]:
                 changes = _doubled(changes)

@@ -1,12 +1,28 @@
 """Turning points of a sampled signal, and the true peaks that lie between the samples."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from dsp.doubling import HIGHEST, MARGIN, TAPS, double, mark_fast, mark_rough
-from dsp.jit import inner, kernel, unsigned
-from dsp.marks import SPARE, list_marked
+from dsp.jit import copy, inline, inner, kernel, prefetch, unsigned
+from dsp.lanes import (
+    WIDTH,
+    Lanes,
+    bits,
+    cast,
+    columns,
+    count,
+    larger,
+    load,
+    load_some,
+    own_bits,
+    smaller,
+    store,
+    where,
+)
+from dsp.rainflow import NO_ENDS
 from dsp.state import Stage, State
 
 REACH = 4
@@ -14,14 +30,15 @@ REACH = 4
 LAG = MARGIN
 """The delay before one is reported."""
 CHUNK = 2048  # small enough for every pass to stay in the first-level cache
-ROW = CHUNK + 16
+ROOM = CHUNK + 2 * LAG + WIDTH
+AHEAD = 256
 MOST_DOUBLED = CHUNK // 2 - 1
 # Of the amplitude that does damage. A smaller eighth difference moves a peak by under 0.03% of that.
 LEAST_EIGHTH, LEAST_UNRESOLVED = 1 / 8, 1 / 20
 
 # Eighth difference over second: (2 sin(π f / f_s))^6 for a sine, 35 for a step, 64 for alternating samples.
 SMOOTH = 16.0
-SMOOTH_TIE = 4.0
+TIED = 0.25  # of that, for a crest between two equal samples
 
 
 def _lagrange_weights() -> np.ndarray:
@@ -52,76 +69,102 @@ EIGHTH_DIFFERENCE = 0
 WEIGHTS[:, EIGHTH_DIFFERENCE] = -56, 28, -8, 1  # the row is free: the constant term is the sample itself
 
 
-@inner
-def _mark(window: np.ndarray, marks: np.ndarray, size: int) -> None:
-    """Mark each sample that is neither missing, nor inside a slope, nor inside a plateau."""
-    for i in range(size):
-        before, here, after = window[i + REACH - 1], window[i + REACH], window[i + REACH + 1]
-        steady = ((before <= here) & (here <= after)) | ((before >= here) & (here >= after))
-        marks[i] = (here == here) & ~(steady & ((before == here) == (here == after)))
+SET_BITS = np.argsort(
+    ~np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], 1, bitorder="little"), 1, "stable"
+)
+SET_BITS = SET_BITS.astype(np.uint32).ravel()
+"""Eight for each byte: which of its bits are set, and then the others."""
 
 
-@inner
-def _weigh(band: int, row: int, pairs: tuple[float, float, float, float]) -> float:
+@inline
+def _list(window: np.ndarray, size: int, places: np.ndarray) -> int:
+    """List the samples that are neither missing, nor inside a slope, nor inside a plateau."""
+    found = 0
+    for i in range(0, size, WIDTH):
+        before, here, after = (
+            load(window, i + REACH - 1),
+            load(window, i + REACH),
+            load(window, i + REACH + 1),
+        )
+        prefetch(window, i + CHUNK)
+        slope = ((before < here) & (here < after)) | ((before > here) & (here > after))
+        marks = bits((here == here) & ~(slope | ((before == here) & (here == after)))) & own_bits(size - i)
+        for first in range(0, WIDTH, 8):
+            byte = marks >> first & 255
+            store(places, found, load_some(SET_BITS, 8 * byte, 8) + (i + first))
+            found += count(byte)
+    return found
+
+
+@inline
+def _weigh(weights: np.ndarray, row: int, pairs: tuple[Lanes, ...]) -> Lanes:
     return (
-        WEIGHTS[band, row, 0] * pairs[0]
-        + WEIGHTS[band, row, 1] * pairs[1]
-        + WEIGHTS[band, row, 2] * pairs[2]
-        + WEIGHTS[band, row, 3] * pairs[3]
+        weights[4 * row] * pairs[0]
+        + weights[4 * row + 1] * pairs[1]
+        + weights[4 * row + 2] * pairs[2]
+        + weights[4 * row + 3] * pairs[3]
     )
 
 
-@inner
-def _rises(around: np.ndarray, size: int, band: int) -> None:
-    """From the differences between turning points and their neighbours, row by row, find how far the
-    polynomial through them rises above each, or 0 if they resolve no peak. That goes in the middle row."""
-    for i in range(size):
-        l4, l3, l2, l1 = around[i], around[i + ROW], around[i + 2 * ROW], around[i + 3 * ROW]
-        r1, r2, r3, r4 = around[i + 5 * ROW], around[i + 6 * ROW], around[i + 7 * ROW], around[i + 8 * ROW]
-        even, odd = (r1 + l1, r2 + l2, r3 + l3, r4 + l4), (r1 - l1, r2 - l2, r3 - l3, r4 - l4)
-
-        # From the parabola's vertex, one Newton step reaches the extreme.
-        t = min(max(single(-0.5) * _weigh(band, 1, odd) / _weigh(band, 2, even), single(-0.6)), single(0.6))
-        value, slope, half_bend = _weigh(band, 8, even), single(0), single(0)
-        for order in range(7, -1, -1):
-            half_bend = half_bend * t + slope
-            slope = slope * t + value
-            value = value * t + (_weigh(band, order, odd if order % 2 else even) if order else single(0))
-        rise = value - slope * min(max(single(0.25) * slope / half_bend, single(-0.2)), single(0.2))
-
-        tie = (r1 == single(0)) & (l1 * r2 > single(0))
-        smooth = abs(_weigh(band, EIGHTH_DIFFERENCE, even)) < single(SMOOTH_TIE if tie else SMOOTH) * abs(
-            even[0]
-        )
-        resolved = ((l1 * r1 > single(0)) | tie) & smooth & (rise * l1 < single(0))
-        around[i + REACH * ROW] = rise if resolved else single(0)
+@inline
+def _within(values: Lanes, limit: float) -> Lanes:
+    return smaller(larger(values, -limit), limit)
 
 
-@inner
+@inline
+def _rise(left: tuple[Lanes, ...], right: tuple[Lanes, ...], weights: np.ndarray) -> Lanes:
+    """From the differences between turning points and their neighbours, nearest first: how far the
+    polynomial through them rises above each, or 0 if they resolve no peak."""
+    (l1, l2, l3, l4), (r1, r2, r3, r4) = left, right
+    even, odd = (r1 + l1, r2 + l2, r3 + l3, r4 + l4), (r1 - l1, r2 - l2, r3 - l3, r4 - l4)
+
+    # From the parabola's vertex, one Newton step reaches the extreme.
+    t = _within(-0.5 * _weigh(weights, 1, odd) / _weigh(weights, 2, even), 0.6)
+    half_bend = _weigh(weights, 8, even)
+    value = half_bend * t + _weigh(weights, 7, odd)
+    slope, value = half_bend * t + value, value * t + _weigh(weights, 6, even)
+    for order in range(5, 0, -1):
+        half_bend, slope = half_bend * t + slope, slope * t + value
+        value = value * t + _weigh(weights, order, odd if order % 2 else even)
+    half_bend, slope, value = half_bend * t + slope, slope * t + value, value * t
+    rise = value - slope * _within(0.25 * slope / half_bend, 0.2)
+
+    tie = (r1 == 0) & (l1 * r2 > 0)
+    roughest = abs(even[0]) * SMOOTH
+    smooth = abs(_weigh(weights, EIGHTH_DIFFERENCE, even)) < where(tie, roughest * TIED, roughest)
+    return where(((l1 * r1 > 0) | tie) & smooth & (rise * l1 < 0), rise, 0)
+
+
+@inline
+def _from(here: Lanes, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, ...]:
+    return cast(a - here, single), cast(b - here, single), cast(c - here, single), cast(d - here, single)
+
+
+@inline
 def _find(
     window: np.ndarray,
     size: int,
     rebuild: bool,
-    band: int,
-    marks: np.ndarray,
-    around: np.ndarray,
+    weights: np.ndarray,
+    scale: float,
     peaks: np.ndarray,
     places: np.ndarray,
-) -> np.int64:
+) -> int:
     """The turning points among `size` samples, which `window` has `REACH` more than on each side."""
-    _mark(window, marks, size)
-    found = list_marked(marks, size, places)
-    for i in range(found):
-        peaks[i] = window[places[i] + unsigned(REACH)]
-    if rebuild:
-        for i in range(found):
-            place = unsigned(places[i])
-            here = window[place + unsigned(REACH)]
-            for k in range(2 * REACH + 1):
-                around[i + k * ROW] = window[place + unsigned(k)] - here
-        _rises(around, found, band)
-        for i in range(found):
-            peaks[i] += around[i + REACH * ROW]
+    found = _list(window, size, places)
+    for i in range(found, found + WIDTH):
+        places[unsigned(i)] = 0
+    for i in range(0, found, WIDTH):
+        prefetch(peaks, i + AHEAD)
+        prefetch(peaks, i + AHEAD + WIDTH // 2)
+        here = columns(window, places, i, REACH)[0]
+        peak = cast(here, np.float64)
+        if rebuild:
+            l4, l3, l2, l1 = columns(window, places, i, 0)
+            r1, r2, r3, r4 = columns(window, places, i, REACH + 1)
+            rise = _rise(_from(here, l1, l2, l3, l4), _from(here, r1, r2, r3, r4), weights)
+            peak = peak + cast(rise, np.float64)
+        store(peaks, i, peak * scale)
     return found
 
 
@@ -149,31 +192,43 @@ def _spot(squares: np.ndarray, least: float, start: int, spots: np.ndarray) -> i
     return found
 
 
+@inner
+def _at_an_end(
+    history: np.ndarray, samples: np.ndarray, start: int, size: int, window: np.ndarray
+) -> np.ndarray:
+    """So many samples from `start`, after the `2 * LAG` before them, in a `window` with room to spare."""
+    for i in range(2 * LAG):
+        window[i] = samples[start + i - 2 * LAG] if start + i >= 2 * LAG else history[start + i]
+    copy(samples[start:], window[2 * LAG :], size)
+    return window
+
+
 @kernel
 def find_reversals(
-    samples: np.ndarray, history: np.ndarray, rebuild: bool, least_eighth: float, least_unresolved: float
+    samples: np.ndarray,
+    history: np.ndarray,
+    rebuild: bool,
+    scale: float,
+    least_eighth: float,
+    least_unresolved: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The turning points and their places; and rows of the place and amplitude of what is unresolved."""
-    peaks, places = np.empty(2 * len(samples) + 1), np.empty(2 * len(samples) + 1, np.uint32)
-    window, doubled = np.empty(CHUNK + 2 * LAG, samples.dtype), np.empty(CHUNK + 4 * REACH, samples.dtype)
-    marks, fast = np.empty(CHUNK + SPARE, np.uint8), np.empty(CHUNK + 8, np.uint8)
-    around, room = np.empty((2 * REACH + 1) * ROW, single), np.empty((7, CHUNK + 2 * LAG), single)
+    peaks, places = np.empty(2 * len(samples) + 2 * WIDTH), np.empty(2 * len(samples) + 2 * WIDTH, np.uint32)
+    ends, doubled = np.zeros(ROOM, samples.dtype), np.zeros(ROOM, samples.dtype)
+    fast, room = np.empty(CHUNK + 8, np.uint8), np.empty((7, ROOM), single)
     spots, total, spotted = np.empty((len(samples), 2)), 0, 0
     for start in range(0, len(samples), CHUNK):
-        chunk = samples[start : start + CHUNK]
-        for i in range(2 * LAG):
-            window[i] = history[i]
-        for i in range(len(chunk)):
-            window[i + 2 * LAG] = chunk[i]
-        for i in range(2 * LAG):
-            history[i] = window[i + len(chunk)]
-
+        length = min(CHUNK, len(samples) - start)
+        if 2 * LAG <= start <= len(samples) - CHUNK - WIDTH:
+            window = samples[start - 2 * LAG :]
+        else:
+            window = _at_an_end(history, samples, start, length, ends)
         mixed, first = False, 0
-        if rebuild and mark_rough(window, len(chunk), least_eighth, room):
-            mixed = mark_fast(len(chunk), room, fast, room[6])
-            spotted += _spot(room[6, 1 : len(chunk) + 1], least_unresolved**2, start, spots[spotted:])
-        while first < len(chunk):
-            stop, twice = len(chunk), mixed and fast[first + 1] > 0
+        if rebuild and mark_rough(window, length, least_eighth, room):
+            mixed = mark_fast(length, room, fast, room[6])
+            spotted += _spot(room[6, 1 : length + 1], least_unresolved**2, start, spots[spotted:])
+        while first < length:
+            stop, twice = length, mixed and fast[first + 1] > 0
             if mixed:
                 stop = _end_of_run(fast, first + 1, min(first + MOST_DOUBLED, stop) if twice else stop)
             part, size, early = window[LAG + first - REACH :], stop - first, 0
@@ -183,13 +238,36 @@ def find_reversals(
                 early = int(fast[first] == 0)
                 part, size = doubled[1 - early :], 2 * size + early
             own = places[total:]
-            found = _find(part, size, rebuild, int(twice), marks, around, peaks[total:], own)
+            found = _find(part, size, rebuild, WEIGHTS[int(twice)].ravel(), scale, peaks[total:], own)
             for i in range(found if twice else 0):
                 own[i] = max(int(own[i]) - early, 0) // 2
             for i in range(found):
                 own[i] += start + first
             total, first = total + found, stop
+    last = _at_an_end(history, samples, len(samples), 0, ends)
+    for i in range(2 * LAG):
+        history[i] = last[i]
     return peaks[:total], places[:total], spots[:spotted]
+
+
+@kernel
+def _by_interval(
+    places: np.ndarray, spots: np.ndarray, edges: np.ndarray, carried: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    ends, largest = np.empty(len(edges), np.int64), np.empty(len(edges))
+    end = spot = step = 0
+    for run in range(len(edges) + 1):
+        while spot < len(spots) and (run == len(edges) or spots[spot, 0] < edges[run]):
+            carried[0], spot = max(carried[0], spots[spot, 1]), spot + 1
+        if run < len(edges):
+            # Intervals are much alike, so the search starts as far on as the last one ended.
+            guess = min(end + step, len(places))
+            while guess > end and places[guess - 1] >= edges[run]:
+                guess -= 1
+            while guess < len(places) and places[guess] < edges[run]:
+                guess += 1
+            ends[run], largest[run], carried[0], step, end = guess, carried[0], 0.0, guess - end, guess
+    return ends, largest
 
 
 def as_floats(samples: np.ndarray) -> np.ndarray:
@@ -200,6 +278,16 @@ def as_floats(samples: np.ndarray) -> np.ndarray:
     fits_single = samples.itemsize <= (4 if samples.dtype.kind == "f" else 2)
     floats = np.ascontiguousarray(samples, np.float32 if fits_single else np.float64)
     return floats if floats.flags.behaved else floats.copy()
+
+
+class Turns(NamedTuple):
+    values: np.ndarray
+    places: np.ndarray
+    """For each, the index of the sample `LAG` after it."""
+    ends: np.ndarray
+    """Where each interval ends among them."""
+    unresolved: np.ndarray
+    """For each interval, the largest amplitude that was too fast to rebuild."""
 
 
 class Reversals(Stage):
@@ -215,28 +303,22 @@ class Reversals(Stage):
 
     def __init__(self, rebuild: bool, damaging: float = 0.0):
         self.rebuild, self.damaging = rebuild, damaging
-        self.history, self._unresolved, self._spots = np.full(2 * LAG, np.nan), np.zeros(1), np.empty((0, 2))
+        self.history, self._unresolved = np.full(2 * LAG, np.nan), np.zeros(1)
 
-    def _find(self, samples: np.ndarray, history: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        limits = LEAST_EIGHTH * self.damaging, LEAST_UNRESOLVED * self.damaging or np.inf
-        return find_reversals(as_floats(samples), history, self.rebuild, *limits)
+    def _find(self, samples: np.ndarray, history: np.ndarray, scale: float) -> tuple[np.ndarray, ...]:
+        damaging = self.damaging / abs(scale)
+        limits = LEAST_EIGHTH * damaging, LEAST_UNRESOLVED * damaging or np.inf
+        return find_reversals(as_floats(samples), history, self.rebuild, scale, *limits)
 
-    def feed(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The turning points' values, and for each the index of the sample `LAG` after it."""
-        peaks, places, self._spots = self._find(samples, self.history)
-        return peaks, places
+    def feed(self, samples: np.ndarray, edges: np.ndarray = NO_ENDS, scale: float = 1.0) -> Turns:
+        """Take samples among which intervals end at `edges`. A sample is worth `scale` of a value."""
+        peaks, places, spots = self._find(samples, self.history, scale)
+        ends, unresolved = _by_interval(places, spots, edges, self._unresolved)
+        return Turns(peaks, places, ends, unresolved * abs(scale))
 
-    def unresolved(self, edges: np.ndarray) -> np.ndarray:
-        """For each interval that ends among the samples just fed, the largest amplitude that was too fast."""
-        largest = np.append(self._unresolved, np.zeros(len(edges)))
-        if len(self._spots):
-            np.maximum.at(largest, edges.searchsorted(self._spots[:, 0], "right"), self._spots[:, 1])
-        self._unresolved = largest[-1:]
-        return largest[:-1]
-
-    def peek(self, samples: np.ndarray) -> np.ndarray:
+    def peek(self, samples: np.ndarray, scale: float = 1.0) -> np.ndarray:
         """The values that `feed` would give. Nothing changes."""
-        return self._find(samples, self.history.copy())[0]
+        return self._find(samples, self.history.copy(), scale)[0]
 
     def restore(self, state: State) -> None:
         """A store of format 1 kept `REACH` samples a side. The last one reported stands for the rest."""

@@ -1,7 +1,6 @@
 """Sets aside the samples of a gauge that no blade can produce, and notes signs of a sick sensor."""
 
 import numpy as np
-from numba import njit
 
 from dsp.drop_outs import (
     DELAY,
@@ -14,7 +13,8 @@ from dsp.drop_outs import (
     WIDEST_SPIKE,
     find_drop_out,
 )
-from dsp.jit import inner, kernel
+from dsp.jit import copy, inline, inner, kernel, prefetch, unsigned
+from dsp.lanes import WIDTH, bits, count, extremes, filled, larger, load, own_bits, smaller
 from dsp.reversals import CHUNK, as_floats
 from dsp.state import Stage
 
@@ -30,67 +30,58 @@ HELD_VALUE, USUAL_STEP = 0, 1
 """What is kept of the last drop-out: its value while that lasts, and the steepest step before it."""
 
 
-@inner
-def _admit(raw: np.ndarray, impossible: float, admitted: np.ndarray) -> tuple[np.int32, np.int32]:
-    valid = beyond = np.int32(0)
-    for i in range(len(raw)):
-        valid = np.int32(valid + (abs(raw[i]) <= impossible))
-        beyond = np.int32(beyond + (abs(raw[i]) > impossible))
-        admitted[i] = raw[i]
-    for i in range(len(raw) if beyond else 0):
-        if abs(raw[i]) > impossible:
-            admitted[i] = np.nan
-    return valid, beyond
+@inline
+def _admit(samples: np.ndarray, size: int, impossible: float) -> tuple[int, int, float, float]:
+    """Blank what is impossible. Gives how many are valid and were impossible, and the highest and lowest."""
+    highs, lows = filled(samples.dtype.type(-np.inf)), filled(samples.dtype.type(np.inf))
+    whole, valid, beyond = size - size % WIDTH, size, 0
+    for i in range(0, whole, WIDTH):
+        some = load(samples, i)
+        if bits(~(abs(some) <= impossible)):
+            whole = i
+            break
+        highs, lows = larger(some, highs), smaller(some, lows)
+    high, low = extremes(highs, lows)
+    for i in range(unsigned(whole), unsigned(size)):
+        if abs(samples[i]) <= impossible:
+            high, low = max(high, samples[i]), min(low, samples[i])
+        else:
+            valid, beyond = valid - 1, beyond + (samples[i] == samples[i])
+            samples[i] = np.nan
+    return valid, beyond, high, low
 
 
-@njit(fastmath=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-def _extremes(values: np.ndarray) -> tuple[float, float]:
-    """Of values that hold no NaN, which lets the compiler take eight at a time."""
-    high = low = values[0]
-    for i in range(len(values)):
-        high, low = max(high, values[i]), min(low, values[i])
-    return high, low
+@inline
+def _note_rail(window: np.ndarray, size: int, side: int, extreme: float, health: np.void) -> None:
+    """`window` starts two samples before the `size` to look at. `side` is 0 for the highest value."""
+    if extreme > health["rail"][0] if side == 0 else extreme < health["rail"][1]:
+        health["rail"][side], health["hits"][side], health["runs"][side] = extreme, 0, 0
+        health["steepest"][side] = 0.0
+    for first in range(0, size if extreme == health["rail"][side] else 0, WIDTH):
+        on = bits(load(window, first + 2) == extreme) & own_bits(size - first)
+        if on:
+            again = on & bits(load(window, first + 1) == extreme)
+            health["hits"][side] += count(on)
+            health["runs"][side] += count(on & ~again)
+            steps = again & bits(load(window, first) != extreme)
+            for i in range(WIDTH if steps else 0):
+                if steps >> i & 1:
+                    health["steepest"][side] = max(health["steepest"][side], abs(extreme - window[first + i]))
 
 
-@inner
-def _note_rails(window: np.ndarray, valid: int, health: np.void) -> None:
-    """`window` starts two samples before those to look at, of which `valid` are not missing."""
-    samples = window[2:]
-    high, low = _extremes(samples if valid == len(samples) else samples[~np.isnan(samples)])
-    highs = lows = repeats = np.int32(0)
-    for i in range(len(samples)):
-        highs, lows = np.int32(highs + (samples[i] == high)), np.int32(lows + (samples[i] == low))
-        repeats = np.int32(repeats + (samples[i] == window[i + 1]))
-    for side, (rail, hits) in enumerate(((high, highs), (low, lows))):
-        if rail > health["rail"][0] if side == 0 else rail < health["rail"][1]:
-            health["rail"][side], health["hits"][side], health["runs"][side] = rail, 0, 0
-            health["steepest"][side] = 0.0
-        if rail == health["rail"][side]:
-            health["hits"][side] += hits
-            health["runs"][side] += hits
-            for i in range(len(samples) if repeats else 0):
-                if samples[i] == rail and window[i + 1] == rail:
-                    health["runs"][side] -= 1
-                    health["steepest"][side] = max(health["steepest"][side], abs(rail - window[i]))
-
-
-@inner
-def _sticks_out(window: np.ndarray, least: float, marks: np.ndarray) -> bool:
-    """Mark the samples that pass the test for a spike or a drop-out against a few neighbours. Few do."""
-    marked = False
-    least_step, share = window.dtype.type(LEAST_EDGE * least / STEEP), window.dtype.type(1 / STEEP)
-    for i in range(len(window) - HISTORY):
-        a, b, c = window[i + NEIGHBOURS - 7], window[i + NEIGHBOURS - 4], window[i + NEIGHBOURS - 1]
-        d, e, f = window[i + DELAY], window[i + DELAY + 2], window[i + DELAY + 7]
-        high, low, here = max(a, b, c, d, e, f), min(a, b, c, d, e, f), window[i + NEIGHBOURS]
-        spike = ~(max(here - high, low - here) <= max(high - low, least))
-        g, h, gentle = window[i + NEIGHBOURS - 3], window[i + NEIGHBOURS - 2], abs(here - c) * share
-        edge = (gentle > least_step) & ~(
-            (gentle <= abs(c - h)) | (gentle <= abs(h - g)) | (gentle <= abs(g - b))
-        )
-        marks[i] = mark = (here == here) & (spike | edge | ((here == 0) & (d == 0) & (c != 0)))
-        marked |= mark
-    return marked
+@inline
+def _sticks_out(window: np.ndarray, i: int, least: float) -> int:
+    """Which of the samples from `i` on pass the test for a spike or a drop-out against a few neighbours."""
+    b, g, h, c = load(window, i - 4), load(window, i - 3), load(window, i - 2), load(window, i - 1)
+    here, a, d = load(window, i), load(window, i - 7), load(window, i + WIDEST_SPIKE)
+    e, f = load(window, i + WIDEST_SPIKE + 2), load(window, i + WIDEST_SPIKE + 7)
+    high = larger(larger(larger(a, b), larger(c, d)), larger(e, f))
+    low = smaller(smaller(smaller(a, b), smaller(c, d)), smaller(e, f))
+    spike = ~(larger(here - high, low - here) <= larger(least, high - low))
+    # A missing neighbour is passed over.
+    usual = larger(abs(c - h), larger(abs(h - g), larger(abs(g - b), least * (LEAST_EDGE / STEEP))))
+    edge = abs(here - c) * (1 / STEEP) > usual
+    return bits((here == here) & (spike | edge | ((here == 0) & (d == 0) & (c != 0))))
 
 
 @inner
@@ -161,26 +152,29 @@ def _screen(
     jumps: np.ndarray,
 ) -> None:
     impossible, least_spike = limits
-    marks = np.empty(CHUNK, np.bool_)
-    start = 0
+    start, stale = 0, int(not np.isnan(last[HELD_VALUE]))
     for run in range(len(edges) + 1):
         end = edges[run] if run < len(edges) else len(raw)
         while start < end:
-            stop = min(start + CHUNK, end)
-            valid, beyond = _admit(raw[start:stop], impossible, window[HISTORY + start :])
+            size, admitted = min(CHUNK, end - start), window[HISTORY + start :]
+            copy(raw[start:], admitted, size)
+            valid, beyond, high, low = _admit(admitted, size, impossible)
             health[run].valid += valid
             health[run].impossible += beyond
-            if valid:
-                _note_rails(window[HISTORY + start - 2 : HISTORY + stop], valid, health[run])
-            held = not np.isnan(last[HELD_VALUE])
-            if _sticks_out(window[start : HISTORY + stop], least_spike, marks) or held:
-                stale = int(held)  # the marks before this saw samples that have since been set aside
-                for i in range(stop - start):
-                    if (marks[i] or i < stale) and _judge(
-                        window[start + i :], least_spike, set_aside, last, health[run], jumps[run]
-                    ):
-                        stale = i + HISTORY
-            start = stop
+            for side in range(2):
+                _note_rail(window[HISTORY + start - 2 :], size, side, low if side else high, health[run])
+            for first in range(start, start + size, WIDTH):
+                prefetch(raw, first + CHUNK)
+                prefetch(window, first + CHUNK)
+                marks = _sticks_out(window, first + NEIGHBOURS, least_spike)
+                if marks or first < stale:
+                    for i in range(first, min(first + WIDTH, start + size)):
+                        # The marks before `stale` saw samples that have since been set aside.
+                        if (marks >> i - first & 1 or i < stale) and _judge(
+                            window[i:], least_spike, set_aside, last, health[run], jumps[run]
+                        ):
+                            stale = i + HISTORY
+            start += size
 
 
 BLANK = np.zeros(1, HEALTH)
@@ -206,7 +200,8 @@ class Screen(Stage):
         They stay in the samples' own unit, which is worth `scale` of the limits' unit.
         """
         raw = as_floats(raw)
-        window = np.empty(HISTORY + len(raw), raw.dtype)
+        room = np.empty(HISTORY + len(raw) + WIDTH, raw.dtype)
+        window = room[:-WIDTH]
         window[:HISTORY] = self.history
         health = BLANK.repeat(len(edges) + 1)
         health[0] = self.health[0]
@@ -217,16 +212,3 @@ class Screen(Stage):
         self.jumps = jumps[-1:].copy()
         self.history, self.health = window[-HISTORY:].astype(float), health[-1:].copy()
         return window[NEIGHBOURS:-DELAY], health[:-1], jumps[:-1]
-
-
-def clipped(health: np.ndarray) -> np.ndarray:
-    """Whether each interval dwells on its highest or lowest value more than a smooth crest can.
-
-    A crest may repeat a value once, so only an uneven mix of single hits and runs, or longer runs, count.
-    A finely sampled crest dwells on one step of the converter, but briefly and after small steps.
-    """
-    hits, runs = health["hits"], health["runs"]
-    steep = 100 * health["steepest"] > (health["rail"][:, 0] - health["rail"][:, 1])[:, None]
-    mixed = steep & (hits - runs >= 3) & (np.abs(2 * runs - hits) >= 3)
-    dwelling = (hits - 2 * runs >= 3) & (20 * hits > health["valid"][:, None])
-    return (mixed | dwelling).any(axis=1)

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from dsp.jit import kernel, unsigned
+from dsp.jit import inline, kernel, pick
+from dsp.lanes import WIDTH, extremes, filled, larger, load, smaller
 from dsp.state import Stage
 
 SETTLING_S = 0.5  # of the running mean: many periods of any blade mode
 LEAST_SETTLING_SAMPLES = 64.0  # the same at a low sampling rate
 HYSTERESIS = 0.5
 EASING = 1.1  # the usual half period moves by this factor towards each one, and so to their median
+BATCH = 512  # points whose weights are worked out together
 NEVER = -(1 << 60)
 MISSED = 2.5  # a half period this much longer than usual hides crossings too small to see
 
@@ -18,43 +20,70 @@ STATE = np.dtype(
 )
 
 
+@inline
+def _weigh(places: np.ndarray, settling: float, now: np.void, times: np.ndarray, weights: np.ndarray) -> None:
+    """By time, or the many small reversals of noise on a crest would drag the level along."""
+    clock, times[0] = np.float64(now.clock), now.last_point
+    for i in range(len(places)):
+        times[i + 1] = clock + places[i]
+    for i in range(len(places)):
+        weights[i] = min((times[i + 1] - times[i]) / min(times[i + 1] + 1, settling), 1.0)
+    now.last_point = times[len(places)]
+
+
+@inline
+def _widen(points: np.ndarray, now: np.void) -> None:
+    highs, lows, whole = filled(now.high), filled(now.low), len(points) - len(points) % WIDTH
+    for i in range(0, whole, WIDTH):
+        highs, lows = larger(load(points, i), highs), smaller(load(points, i), lows)
+    high, low = extremes(highs, lows)
+    for point in points[whole:]:
+        high, low = max(high, point), min(low, point)
+    now.high, now.low = high, low
+
+
+@inline
+def _follow(points: np.ndarray, times: np.ndarray, weights: np.ndarray, now: np.void) -> None:
+    level, spread, side, last_crossing = (
+        now.level,
+        now.spread,
+        now.side / HYSTERESIS,
+        np.float64(now.last_crossing),
+    )
+    halves, span, half = 0, now.span, now.half
+    for i in range(len(points)):
+        offset, kept = points[i] - level, 1 - weights[i]
+        crossed = offset * side + spread < 0
+        level = level * kept + weights[i] * points[i]
+        spread = spread * kept + weights[i] * kept * abs(offset)
+        if crossed:
+            side, since, last_crossing = -side, times[i + 1] - last_crossing, times[i + 1]
+            if since < MISSED * half:
+                halves, span = halves + 1, span + since
+            half = pick(since > half, half * EASING, half * (1 / EASING))
+    now.level, now.spread, now.side, now.last_crossing = level, spread, side * HYSTERESIS, last_crossing
+    now.halves, now.span, now.half = now.halves + halves, span, half
+
+
 @kernel
 def _measure(
-    points: np.ndarray, places: np.ndarray, ends: np.ndarray, rate_hz: float, state: np.ndarray
+    points: np.ndarray, places: np.ndarray, ends: np.ndarray, samples: int, rate_hz: float, state: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     amplitude, frequency = np.empty(len(ends)), np.empty(len(ends))
-    now = state[0]
-    high, low, level, spread, side = now.high, now.low, now.level, now.spread, now.side
-    halves, clock, last_point, last_crossing = now.halves, now.clock, now.last_point, now.last_crossing
-    span, half = now.span, now.half
-    settling = max(SETTLING_S * rate_hz, LEAST_SETTLING_SAMPLES)
-    start = 0
+    times, weights = np.empty(BATCH + 1), np.empty(BATCH)
+    now, start, settling = state[0], 0, max(SETTLING_S * rate_hz, LEAST_SETTLING_SAMPLES)
     for run in range(len(ends) + 1):
         end = ends[run] if run < len(ends) else len(points)
-        for i in range(unsigned(start), unsigned(end)):
-            point, time = points[i], clock + places[i]
-            high, low = max(high, point), min(low, point)
-            # Weighted by time, or the many small reversals of noise on a crest would drag the level along.
-            weight = min((time - last_point) * (1 / settling), 1.0)
-            if time < settling:
-                weight = (time - last_point) / (time + 1.0)
-            offset, last_point = point - level, time
-            crossed = offset * side < -HYSTERESIS * spread
-            level = level * (1 - weight) + weight * point
-            spread = spread * (1 - weight) + weight * (1 - weight) * abs(offset)
-            since = np.float64(time - last_crossing)
-            if crossed:
-                side = -side
-                if since < MISSED * half:
-                    halves, span = halves + 1, span + since
-                half, last_crossing = half * (EASING if since > half else 1 / EASING), time
+        _widen(points[start:end], now)
+        for first in range(start, end, BATCH):
+            stop = min(first + BATCH, end)
+            _weigh(places[first:stop], settling, now, times, weights)
+            _follow(points[first:stop], times, weights, now)
         if run < len(ends):
-            amplitude[run] = max(high - low, 0.0) / 2
-            frequency[run] = rate_hz * halves / (2 * span) if halves >= 2 else np.nan
-            high, low, halves, span, start = -np.inf, np.inf, 0.0, 0.0, end
-    now.high, now.low, now.level, now.spread, now.side = high, low, level, spread, side
-    now.halves, now.last_point, now.last_crossing = halves, last_point, last_crossing
-    now.span, now.half = span, half
+            amplitude[run] = max(now.high - now.low, 0.0) / 2
+            frequency[run] = rate_hz * now.halves / (2 * now.span) if now.halves >= 2 else np.nan
+            now.high, now.low, now.halves, now.span, start = -np.inf, np.inf, 0.0, 0.0, end
+    now.clock += samples
     return amplitude, frequency
 
 
@@ -71,6 +100,4 @@ class Swings(Stage):
         self, points: np.ndarray, places: np.ndarray, ends: np.ndarray, samples: int, rate_hz: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """Take the turning points of `samples` more samples; give figures for each interval in `ends`."""
-        figures = _measure(points, places, ends, rate_hz, self._running)
-        self._running["clock"] += samples
-        return figures
+        return _measure(points, places, ends, samples, rate_hz, self._running)

@@ -1,9 +1,9 @@
 """Finds a mode so near half the sample rate that no interpolator can rebuild its peaks."""
 
 import numpy as np
-from numba import njit
 
-from dsp.jit import kernel
+from dsp.jit import inline, kernel
+from dsp.lanes import WIDTH, load, store
 
 REACH, FIRST_LOOK = 32, 16
 LAG = 24  # samples, over which the noise of this band has forgotten itself and a mode has not
@@ -16,22 +16,29 @@ HIGH_PASS = (0.145 * np.sinc(0.145 * _OFFSETS) * np.kaiser(len(_OFFSETS), 4.8) *
 )
 
 
-@njit(fastmath={"reassoc", "contract"}, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+@inline
 def _power(values: np.ndarray, size: int, passed: np.ndarray) -> float:
-    total = np.float32(0)
+    """Of `size` filtered values, which are left in `passed`. The filter is symmetric."""
+    zero, total = values[0], np.float32(0)
+    for start in range(0, size, WIDTH):
+        i = min(start, size - WIDTH)
+        some = HIGH_PASS[REACH] * (load(values, i + REACH) - zero)
+        for k in range(REACH):
+            some = some + HIGH_PASS[k] * (
+                load(values, i + k) + load(values, i + 2 * REACH - k) - (zero + zero)
+            )
+        store(passed, i, some)
     for i in range(size):
-        value = np.float32(0)
-        for k in range(len(HIGH_PASS)):
-            value += HIGH_PASS[k] * (values[i + k] - values[0])
-        passed[i], total = value, total + value * value
-    return float(total / size)
+        total += passed[i] * passed[i]
+    return total / size
 
 
 @kernel
 def too_fast(stretches: np.ndarray, lengths: np.ndarray, least: np.ndarray) -> np.ndarray:
     """Whether each stretch holds such a mode, with more than its `least` amplitude."""
     found, passed = np.zeros(len(lengths), np.bool_), np.empty(stretches.shape[1], np.float32)
-    for run, values in enumerate(stretches):
+    for run in range(len(lengths)):
+        values = stretches[run]
         size, enough = lengths[run] - 2 * REACH, least[run] ** 2 / 2
         if size < 6 * LAG or not (
             _power(values, FIRST_LOOK, passed) > enough / 2 and _power(values, size, passed) > enough

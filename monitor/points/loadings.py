@@ -61,7 +61,7 @@ class Loadings:
         )
 
     def _touch(self, state: int) -> None:
-        if state not in self._saved and state not in self._table["state"]:
+        if state not in self._saved and state not in self._table["state"].tolist():
             self._table = np.append(self._table, np.zeros(1, LOADING))
             self._table["state"][-1] = state
         self._changed.add(state)

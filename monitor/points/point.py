@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from damage.histogram import NO_CYCLES, Cycles, Histogram
-from damage.life import add_exactly, residual_life_h, sum_runs
+from damage.life import add_exactly, residual_life_h
 from damage.sn_curve import SNCurve
 from damage.spectrum import COUNT, STRESS, as_cycles, close_within, half_cycles
 from dsp.state import State, nested, under
 from monitor.points.loadings import Loadings
-from monitor.points.tally import CYCLES, DAMAGE, PAST, PRESENT, Pending, Tally
+from monitor.points.tally import CYCLES, DAMAGE, PAST, PRESENT, Pending, Tally, add_to_rows
 from monitor.points.totals import FAULT_BITS, TOTALS, add_intervals
 from monitor.records.checkpoint import SavedPoint
 from monitor.records.coverage import Coverage
@@ -156,9 +156,7 @@ class Point:
         self._histogram.add(cycles)
         if self.curve.overloaded(cycles):
             self._totals["overloaded"] = 1
-        rows["damage"] += sum_runs(damage, ends, tally.sums[DAMAGE])
-        rows["cycles"] += sum_runs(cycles.count, ends, tally.sums[CYCLES])
-        seen = (rows["observed_s"] > 0) & (rows["amplitude_mpa"] >= 0)
+        seen = add_to_rows(rows, damage, cycles.count, ends, tally.sums)
         states = states_of(rows["speed_rpm"], rows["load_mw"], seen, self._rated_speed_rpm)
         tally.open_classes = self.loadings.add(
             tally.run, tally.open_classes, cycles, damage, ends, states, rows

@@ -6,6 +6,7 @@ import numpy as np
 
 from damage.forecast.loading import NO_OPEN_CLASSES, new_run
 from damage.histogram import NO_CYCLES, Cycles
+from damage.jit import kernel
 from damage.life import sum_runs
 from damage.sn_curve import SNCurve
 from damage.spectrum import NO_RESIDUE, NO_SPECTRUM, as_cycles, close_within
@@ -16,6 +17,26 @@ from monitor.records.ledger import MOST_OPEN_POINTS, PERIOD, Periods, checksum_o
 PRESENT, PAST = range(2)
 """A point has a tally for the meter that follows the present, and one for that which fills in the past."""
 DAMAGE, CYCLES, PERIOD_DAMAGE = range(3)
+
+
+@kernel
+def add_to_rows(
+    rows: np.ndarray, damage: np.ndarray, count: np.ndarray, ends: np.ndarray, sums: np.ndarray
+) -> np.ndarray:
+    """Add cycles to the `INTERVAL` rows in which they closed, strictly in order. The rest wait in a tally's
+    `sums`. Gives whether each row saw the machine run."""
+    seen, start = np.empty(len(ends), np.bool_), np.uint64(0)
+    for run in range(len(ends) + 1):
+        end = np.uint64(ends[run] if run < len(ends) else len(count))
+        own_damage, own_count = sums[DAMAGE, 0], sums[CYCLES, 0]
+        for i in range(start, end):
+            own_damage, own_count = own_damage + damage[i], own_count + count[i]
+        if run < len(ends):
+            row = rows[run]
+            row.damage, row.cycles = row.damage + own_damage, row.cycles + own_count
+            seen[run], own_damage, own_count = row.observed_s > 0 and row.amplitude_mpa >= 0, 0.0, 0.0
+        sums[DAMAGE, 0], sums[CYCLES, 0], start = own_damage, own_count, end
+    return seen
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,10 @@ def ends_ns(rows: np.ndarray) -> np.ndarray:
     return rows["start_ns"] + np.rint(rows["duration_s"] * 1e9).astype(np.int64)
 
 
+def copied(rows: np.ndarray) -> np.ndarray:
+    """Here and in `joined`, bytes are many times quicker than structured arrays."""
+    return np.frombuffer(bytearray(rows.tobytes()), INTERVAL)
+
+
 def joined(parts: list[np.ndarray]) -> np.ndarray:
-    """Joining bytes is many times quicker than concatenating structured arrays."""
     return parts[0] if len(parts) == 1 else np.frombuffer(b"".join(map(np.ndarray.tobytes, parts)), INTERVAL)

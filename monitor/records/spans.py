@@ -1,5 +1,6 @@
 """A set of times, kept as sorted spans that do not touch."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -43,15 +44,30 @@ class Spans:
         return zip(self.starts.tolist(), self.ends.tolist(), strict=True)
 
     def __or__(self, other: "Spans") -> "Spans":
+        if len(other) == 1:
+            return self._with(*other.edges.tolist(), True)
         return self._changed(other, np.logical_or) if len(self) else other
 
     def __sub__(self, other: "Spans") -> "Spans":
+        if len(other) == 1:
+            return self._with(*other.edges.tolist(), False)
         return self._changed(other, np.greater) if len(self) else self
 
     def __and__(self, other: "Spans") -> "Spans":
         if not (len(self) and len(other)):
             return Spans()
+        if len(self) == len(other) == 1:
+            (start, end), (other_start, other_end) = self.edges.tolist(), other.edges.tolist()
+            return Spans.between(max(start, other_start), min(end, other_end))
         return Spans(_combined(self.edges[self._near(other)], other.edges[other._near(self)], np.logical_and))
+
+    def _with(self, start: int, end: int, held: bool) -> "Spans":
+        """With one span `held`, or not. Every block of data does this, and the general way is slow."""
+        if end <= start:
+            return self
+        first, last = bisect_left(self.edges, start), bisect_right(self.edges, end)
+        new = np.array([start] * (first % 2 != held) + [end] * (last % 2 != held), np.int64)
+        return Spans(np.concatenate([self.edges[:first], new, self.edges[last:]]))
 
     def _changed(self, other: "Spans", rule: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> "Spans":
         """Only the spans near the other's are looked at, since years may have left very many."""

@@ -106,8 +106,8 @@ def test_block_edges_change_no_peak(dtype):
         [0, *np.sort(random.choice(len(values), 2000, replace=False)), len(values)],
         Reversals(True),
     )
-    parts = [(*finder.feed(values[start:stop]), start) for start, stop in pairwise(edges)]
-    peaks, places = Reversals(True).feed(values)
+    parts = [(*finder.feed(values[start:stop])[:2], start) for start, stop in pairwise(edges)]
+    peaks, places = Reversals(True).feed(values)[:2]
     assert np.array_equal(np.concatenate([each for each, _, _ in parts]), peaks)
     assert np.array_equal(np.concatenate([each + start for _, each, start in parts]), places)
 

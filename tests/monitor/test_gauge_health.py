@@ -41,7 +41,7 @@ def judged(*parts, rate_hz=1000, cuts=(), running=True):
         screened, rows = health.screen(values[start:end], edges), blank_intervals(len(edges))
         rows["duration_s"], rows["observed_s"], rows["speed_rpm"] = 1, running, 3000
         seen = health.judge(screened, rows, np.full(len(rows), rate_hz), []) if len(rows) else []
-        found.append((rows["faults"], seen, screened.vibrating, screened.samples))
+        found.append((rows["faults"], seen, screened.content["vibrating"], screened.samples))
         state = health.state()
     return [np.concatenate(each) for each in zip(*found, strict=True)]
 

@@ -234,9 +234,9 @@ def _judge_rate(found: GaugeSurvey, rate_hz: float) -> None:
 def _judge_unresolved(found: GaugeSurvey, values: np.ndarray, rate_hz: float) -> None:
     """Short bursts near half the rate are too broad to be peaks, so the monitor's own test looks for them."""
     reversals = Reversals(True, damaging=2 * float(np.ptp(values)))
-    reversals.feed(values)
+    unresolved = reversals.feed(values, np.array([len(values)])).unresolved[0]
     above_noise = np.ptp(values) > BURST_ABOVE * np.median(np.abs(np.diff(values)))
-    if found.rate_is_enough and above_noise and reversals.unresolved(np.array([len(values)]))[0]:
+    if found.rate_is_enough and above_noise and unresolved:
         found.least_rate_hz = rate_hz / 2 / HIGHEST_REBUILT
         found.warnings.append(
             f"the rate is too low for its bursts, which are near half of it. Sample at "

@@ -11,6 +11,7 @@ from damage.spectrum import STATIC, STRESS, as_spectrum
 from dsp.band_pass import BandPass
 from dsp.doubling import HIGHEST
 from dsp.extrema import Extrema
+from dsp.jit import kernel
 from dsp.rainflow import Rainflow
 from dsp.reversals import LAG, Reversals
 from dsp.screen import DELAY
@@ -20,9 +21,11 @@ from monitor.errors import UserError
 from monitor.points.point import Point
 from monitor.points.tally import Pending
 from monitor.records.faults import Fault
+from monitor.records.intervals import copied
 from monitor.settings.gauges import GaugeMode, GaugeSettings
 
 MOST_UNRESOLVED = 0.08  # of an interval's amplitude, in a burst that is too fast to rebuild
+SIGNIFICANT = 0.1  # of the fatigue limit: nothing is flagged about a smaller amplitude
 WHOLE = 0.99  # an interval of which less was seen gives no frequency
 LEAST_PASSED = 0.998  # at an exponent of 42 this hides 8% of the damage
 LATE = DELAY + LAG  # samples, from a turning point to the place at which it is found
@@ -41,6 +44,22 @@ class Stretch:
     """(speed / rated speed)² in each row, and in the interval left open."""
     too_fast: np.ndarray
     """Whether each row holds a mode whose peaks cannot be rebuilt."""
+
+
+@kernel
+def _enter(
+    rows: np.ndarray,
+    amplitude: np.ndarray,
+    frequency: np.ndarray,
+    seen: np.ndarray,
+    coarse: np.ndarray,
+    unresolved: np.ndarray,
+) -> None:
+    for i, row in enumerate(rows):
+        row.amplitude_mpa = amplitude[i] if seen[i] > 0 else np.nan
+        row.frequency_hz = frequency[i] if seen[i] > WHOLE else np.nan
+        if coarse[i] or unresolved[i] > MOST_UNRESOLVED * amplitude[i]:
+            row.faults |= Fault.UNDERSAMPLED.value
 
 
 class Chain:
@@ -68,17 +87,16 @@ class Chain:
     def tune(self, rate_hz: float, scale: float) -> None:
         if self._mode and rate_hz != self._rate_hz:
             self._band = BandPass(self._mode.band_hz, rate_hz)
-        self._rate_hz, self._scale = rate_hz, scale * (self._mode.stress_ratio if self._mode else 1)
+        self._rate_hz, self._scale = rate_hz, scale * (self._mode.stress_ratio if self._mode else 1.0)
 
     def feed(self, point: Point, lane: int, stretch: Stretch) -> None:
         """Count the samples for a point, and book the intervals that end among them."""
         curve, samples, edges, seen = point.curve, stretch.samples, stretch.edges, stretch.seen
         assert curve is not None
-        rows = stretch.rows.copy()
-        self._heed(point)
-        peaks, places = self._reversals.feed(self._band.feed(samples) if self._band else samples)
-        peaks *= self._scale
-        ends = places.searchsorted(edges.astype(places.dtype))
+        rows = copied(stretch.rows)
+        self._reversals.damaging = curve.fatigue_limit_mpa
+        passed = self._band.feed(samples) if self._band else samples
+        peaks, places, ends, unresolved = self._reversals.feed(passed, edges, self._scale)
         amplitude, frequency = self._swings.feed(peaks, places, ends, len(samples), self._rate_hz)
         static: np.ndarray | float = 0.0
         if self.static_mpa:
@@ -88,10 +106,7 @@ class Chain:
             )
             peaks += static
         closed, closed_ends, changes, change_ends = self._counter.feed(peaks, ends)
-        unresolved = abs(self._scale) * self._reversals.unresolved(edges) > MOST_UNRESOLVED * amplitude
-        if len(rows):
-            self._describe(rows, amplitude, frequency, stretch, curve.fatigue_limit_mpa)
-            rows["faults"] |= unresolved * int(Fault.UNDERSAMPLED)
+        self._describe(rows, amplitude, frequency, unresolved, stretch, curve.fatigue_limit_mpa)
         point.count(lane, Cycles(*closed), closed_ends, rows, (Cycles(*changes), change_ends))
         if len(rows):
             point.book(rows, seen == 0, sum_runs(curve.damage(Cycles(*changes)), change_ends, np.zeros(1)))
@@ -112,31 +127,24 @@ class Chain:
             )
             point.log(tally.of_cycles(periods, curve, as_spectrum(Cycles(*closed), static), closed_ends))
 
-    def _heed(self, point: Point) -> None:
-        assert point.curve is not None
-        self._reversals.damaging = point.curve.fatigue_limit_mpa / abs(self._scale)
-
     def _describe(
         self,
         rows: np.ndarray,
         amplitude: np.ndarray,
         frequency: np.ndarray,
+        unresolved: np.ndarray,
         stretch: Stretch,
         limit_mpa: float,
     ) -> None:
-        seen = stretch.seen
-        rows["amplitude_mpa"] = np.where(seen > 0, amplitude, np.nan)
-        rows["frequency_hz"] = np.where(seen > WHOLE, frequency, np.nan)
-        significant = amplitude > limit_mpa / 10
-        if self._reversals.rebuild:
-            coarse = frequency > HIGHEST * self._rate_hz
-            if not self._mode or self._mode.band_hz[1] > HIGHEST * self._rate_hz:
-                coarse |= stretch.too_fast
-            rows["faults"] |= (significant & coarse) * int(Fault.UNDERSAMPLED)
+        """Give the rows their amplitude and frequency, and the faults that those show."""
+        significant = amplitude > SIGNIFICANT * limit_mpa
+        highest_hz = HIGHEST * self._rate_hz if self._reversals.rebuild else np.inf
+        reaches = (self._mode.band_hz[1] if self._mode else np.inf) > highest_hz
+        coarse = significant & ((frequency > highest_hz) | (stretch.too_fast & reaches))
+        _enter(rows, amplitude, frequency, stretch.seen, coarse, unresolved)
         if self._band:
-            rows["faults"] |= (significant & (self._band.passes(frequency) < LEAST_PASSED)) * int(
-                Fault.OFF_BAND
-            )
+            off_band = significant & (self._band.passes(frequency) < LEAST_PASSED)
+            rows["faults"] |= off_band * int(Fault.OFF_BAND)
         if self.static_mpa:
             rows["faults"] |= np.isnan(rows["speed_rpm"]) * int(Fault.STALE_PROCESS)
 
@@ -149,9 +157,10 @@ class Chain:
 
     def pending(self, point: Point, tail: np.ndarray, centrifugal: float, faults: int) -> Pending:
         """What would be added if the data ended with `tail`. Nothing changes."""
-        self._heed(point)
-        peaks = self._reversals.peek(self._band.peek(tail) if self._band else tail)
-        peaks, change = peaks * self._scale + self.static_mpa * centrifugal, NO_CYCLES
+        assert point.curve is not None
+        self._reversals.damaging = point.curve.fatigue_limit_mpa
+        peaks = self._reversals.peek(self._band.peek(tail) if self._band else tail, self._scale)
+        peaks, change = peaks + self.static_mpa * centrifugal, NO_CYCLES
         if point.watchers:
             closed, _, changes, _ = copy.deepcopy(self._counter).feed(peaks, np.array([len(peaks)]))
             change = Cycles.of(closed, changes)

@@ -2,17 +2,19 @@
 
 import copy
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from dsp.content import Collector
 from dsp.drop_outs import HISTORY
+from dsp.jit import inline, kernel
 from dsp.rainflow import NO_ENDS
 from dsp.reversals import LAG
-from dsp.screen import Screen, clipped
+from dsp.screen import Screen
 from dsp.state import State
 from monitor.points.gauge.chain import WHOLE
-from monitor.points.gauge.noise import Content, NoiseWatch
+from monitor.points.gauge.noise import ONLY_NOISE, NoiseWatch
 from monitor.records.events import Event, note
 from monitor.records.faults import Fault
 from monitor.settings.gauges import GaugeSettings
@@ -34,20 +36,11 @@ class Screened:
     """The `HEALTH` of each interval that has ended."""
     jumps: np.ndarray
     """The `JUMPS` of each of those."""
-    content: Content
+    content: np.ndarray
+    """Likewise the `CONTENT`, which points into the `spectra`."""
+    spectra: np.ndarray
     too_fast: np.ndarray
     """Whether each holds a mode whose peaks cannot be rebuilt."""
-
-    @property
-    def vibrating(self) -> np.ndarray:
-        """Whether each shows, by itself, that the machine runs."""
-        return self.content.vibrating
-
-    @property
-    def modal(self) -> np.ndarray:
-        """Whether each shows a mode, however faint."""
-        findings = self.content.findings
-        return np.ones(len(self.health), bool) if findings is None else findings.modal & ~findings.weak
 
 
 @dataclass(frozen=True)
@@ -59,12 +52,99 @@ class OpenInterval:
     faults: int
 
 
+class Limits(NamedTuple):
+    """What an interval is judged by."""
+
+    scale: float
+    """MPa for a unit of the samples."""
+    notable_mpa: float
+    drift_mpa: float
+    interval_s: float
+    rated_speed_rpm: float
+    converter_low: float
+    converter_high: float
+
+
+@inline
+def _flat(health: np.void) -> bool:
+    return health["rail"][0] == health["rail"][1] and health["valid"] >= LEAST_FLAT_SAMPLES
+
+
+@inline
+def _clipped(health: np.void, limits: Limits) -> bool:
+    """Whether it dwells on its highest or lowest value more than a smooth crest can, or on the converter's.
+
+    A crest may repeat a value once, so only an uneven mix of single hits and runs, or longer runs, count.
+    A finely sampled crest dwells on one step of the converter, but briefly and after small steps.
+    """
+    for side in range(2):
+        hits, runs, rail = health["hits"][side], health["runs"][side], health["rail"][side]
+        steep = 100 * health["steepest"][side] > health["rail"][0] - health["rail"][1]
+        mixed = steep and hits - runs >= 3 and abs(2 * runs - hits) >= 3
+        dwelling = hits - 2 * runs >= 3 and 20 * hits > health["valid"]
+        if mixed or dwelling or rail in (limits.converter_low, limits.converter_high):
+            return True
+    return False
+
+
+@inline
+def _drifted(high: float, low: float, speed_rpm: float, zeros_mpa: np.ndarray, limits: Limits) -> bool:
+    """Whether the signal has left the level that it first had at this speed."""
+    place = speed_rpm * (CLASSES_TO_RATED / limits.rated_speed_rpm) + 0.5
+    speed_class, level = int(place) if place < SPEED_CLASSES - 1 else SPEED_CLASSES - 1, (high + low) / 2
+    if np.isnan(zeros_mpa[speed_class]):
+        zeros_mpa[speed_class] = level
+    return abs(level - zeros_mpa[speed_class]) > max(limits.drift_mpa, (high - low) / 2)
+
+
+@kernel
+def _alive_s(healths: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The running time of each interval, unless it has no signal at all."""
+    alive_s = np.empty(len(rows))
+    for i, health in enumerate(healths):
+        alive_s[i] = 0.0 if _flat(health) or not health.valid else rows[i].observed_s
+    return alive_s
+
+
+@kernel
+def _judge(
+    rows: np.ndarray,
+    sizes: np.ndarray,
+    healths: np.ndarray,
+    jumps: np.ndarray,
+    noise: np.ndarray,
+    zeros_mpa: np.ndarray,
+    limits: Limits,
+) -> np.ndarray:
+    seen = np.empty(len(rows))
+    for i, row in enumerate(rows):
+        health, dropped = healths[i], jumps[i].dropped
+        high, low, valid = health.rail[0] * limits.scale, health.rail[1] * limits.scale, health.valid
+        running, flat, came = row.observed_s > 0, _flat(health), valid + health.impossible
+        seen[i] = 0.0 if flat or noise[i] == ONLY_NOISE else max(valid - dropped, 0) / sizes[i]
+        whole = seen[i] > WHOLE and 2 * row.duration_s > limits.interval_s and valid >= LEAST_FLAT_SAMPLES
+        row.faults |= (
+            noise[i]
+            | Fault.NO_DATA.value * (running and came == 0)
+            | Fault.MISSING.value * (running and valid > 0 and came < sizes[i])
+            | Fault.FLAT_LINE.value * (running and flat)
+            | Fault.OUT_OF_RANGE.value * (health.impossible > 0)
+            | Fault.SPIKE.value * (health.spikes > 0 or (running and not flat and dropped > 0))
+            | Fault.JUMP.value * (jumps[i].counted > 0)
+            | Fault.CLIPPING.value
+            * (high - low > limits.notable_mpa and not dropped and _clipped(health, limits))
+            | Fault.DRIFT.value * (whole and _drifted(high, low, row.speed_rpm, zeros_mpa, limits))
+        )
+        row.observed_s, row.unobserved_s = row.observed_s * seen[i], row.observed_s * (1 - seen[i])
+    return seen
+
+
 class GaugeHealth:
     def __init__(self, gauge: GaugeSettings, machine: MachineSettings, fatigue_limit_mpa: float):
         self._gauge, self._machine, self._limit_mpa = gauge, machine, fatigue_limit_mpa
         self._notable_mpa = fatigue_limit_mpa / 4
         self._scale = self._rate_hz = 0.0
-        self._converter_ends: tuple[int, ...] = ()
+        self._converter_ends = np.nan, np.nan
         self.forget()
 
     def forget(self) -> None:
@@ -83,14 +163,14 @@ class GaugeHealth:
     def screen(self, values: np.ndarray, edges: np.ndarray) -> Screened:
         """Take samples among which intervals end at `edges`."""
         if values.dtype.kind == "i":
-            self._converter_ends = np.iinfo(values.dtype).min, np.iinfo(values.dtype).max
+            self._converter_ends = float(np.iinfo(values.dtype).min), float(np.iinfo(values.dtype).max)
         samples, health, jumps = self._screen.feed(values, edges, self._scale, self._sets_aside)
-        high, low = health["rail"].T * abs(self._scale)
-        stretches = self._collector.feed(samples, edges, self._rate_hz)
-        spiked = (health["spikes"] > 0) & (jumps["counted"] == 0)
-        content = self._noise.examine(stretches, abs(self._scale), (high - low) / 2, spiked)
-        least_mpa = np.where(high - low > self._notable_mpa / 2, TOO_FAST_SHARE * (high - low) / 2, np.inf)
-        return Screened(samples, health, jumps, content, stretches[0].too_fast(least_mpa / abs(self._scale)))
+        stretches = self._collector.feed(samples, edges, self._rate_hz, abs(self._scale))
+        rails = health["rail"]
+        peak_mpa = (rails[:, 0] - rails[:, 1]) * (abs(self._scale) / 2)
+        content = self._noise.examine(stretches, peak_mpa, (health["spikes"] > 0) & (jumps["counted"] == 0))
+        least_mpa = np.where(peak_mpa > self._notable_mpa / 4, TOO_FAST_SHARE * peak_mpa, np.inf)
+        return Screened(samples, health, jumps, *content, stretches[0].too_fast(least_mpa))
 
     def flush(self) -> np.ndarray:
         """The samples held back, as the data breaks off."""
@@ -112,48 +192,22 @@ class GaugeHealth:
         self, screened: Screened, rows: np.ndarray, sizes: np.ndarray, events: list[Event]
     ) -> np.ndarray:
         """Add to the faults of the `INTERVAL` rows, of `sizes` samples each, and give the share of each that
-        was seen. A row's observed time is still all of its running time."""
-        health = screened.health
-        valid = health["valid"]
-        high, low = health["rail"].T * abs(self._scale)
-        running, flat = rows["observed_s"] > 0, (high == low) & (valid >= LEAST_FLAT_SAMPLES)
-        noise = self._noise.judge(screened.content, np.where(flat | (valid == 0), 0, rows["observed_s"]))
-        dead, dropped = noise == Fault.ONLY_NOISE, screened.jumps["dropped"]
-        seen = np.where(flat | dead, 0, np.maximum(valid - dropped, 0)) / sizes
-        long_enough = (2 * rows["duration_s"] > self._machine.interval_s) & (valid >= LEAST_FLAT_SAMPLES)
-        saturated = np.isin(health["rail"], self._converter_ends).any(axis=1)
-        signs = {
-            Fault.NO_DATA: running & (valid + health["impossible"] == 0),
-            Fault.MISSING: running & (valid > 0) & (valid + health["impossible"] < sizes),
-            Fault.FLAT_LINE: running & flat,
-            Fault.OUT_OF_RANGE: health["impossible"] > 0,
-            Fault.SPIKE: (health["spikes"] > 0) | (running & ~flat & (dropped > 0)),
-            Fault.JUMP: screened.jumps["counted"] > 0,
-            Fault.ONLY_NOISE: dead,
-            Fault.LOUD_NOISE: noise == Fault.LOUD_NOISE,
-            Fault.CLIPPING: (high - low > self._notable_mpa) & (dropped == 0) & (clipped(health) | saturated),
-            Fault.DRIFT: self._drifted(high, low, rows["speed_rpm"], (seen > WHOLE) & long_enough),
-        }
-        rows["faults"] |= np.array([int(fault) for fault in signs]) @ np.array(list(signs.values()))
-        if spikes := int(health["spikes"].sum()):
-            first = int(rows["start_ns"][health["spikes"] > 0][0])
+        was seen. Their running time, which is all observed so far, is split by that share."""
+        health, machine = screened.health, self._machine
+        noise = self._noise.judge(screened.content, screened.spectra, _alive_s(health, rows))
+        drift_mpa = self._gauge.drift_mpa or self._notable_mpa
+        limits = Limits(
+            *map(
+                float,
+                (abs(self._scale), self._notable_mpa, drift_mpa, machine.interval_s, machine.rated_speed_rpm),
+            ),
+            *self._converter_ends,
+        )
+        if np.count_nonzero(health["spikes"]):
+            first, spikes = int(rows["start_ns"][health["spikes"] > 0][0]), int(health["spikes"].sum())
             fate = "set aside" if self._sets_aside else "counted as stress"
             events.append(note(first, self._gauge.name, f"spikes {fate}: {spikes}", spikes=spikes))
-        return seen
-
-    def _drifted(
-        self, high: np.ndarray, low: np.ndarray, speed_rpm: np.ndarray, whole: np.ndarray
-    ) -> np.ndarray:
-        """Whether the signal has left the level that it first had at this speed."""
-        with np.errstate(invalid="ignore"):
-            level = np.where(whole, (high + low) / 2, np.nan)
-        classes = np.fmin(
-            speed_rpm * (CLASSES_TO_RATED / self._machine.rated_speed_rpm) + 0.5, SPEED_CLASSES - 1
-        ).astype(int)
-        new = np.flatnonzero(whole & np.isnan(self._zeros_mpa[classes]))[::-1]
-        self._zeros_mpa[classes[new]] = level[new]
-        allowed = np.maximum(self._gauge.drift_mpa or self._notable_mpa, (high - low) / 2)
-        return np.abs(level - self._zeros_mpa[classes]) > allowed
+        return _judge(rows, sizes, health, screened.jumps, noise, self._zeros_mpa, limits)
 
     def state(self) -> State:
         return {

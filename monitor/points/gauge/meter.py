@@ -1,12 +1,15 @@
 """The meter of one strain gauge: its clock, its scale and its sensor's health."""
 
+import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from acquisition.block import Block, InputError, Samples
 from acquisition.units import mpa_per_unit
+from dsp.jit import kernel
 from dsp.rainflow import NO_ENDS
 from dsp.state import State
 from monitor.points.conditions import Conditions
@@ -18,7 +21,7 @@ from monitor.points.point import Point
 from monitor.points.tally import PRESENT
 from monitor.records.faults import Fault
 from monitor.records.figures import Kind
-from monitor.records.intervals import blank_intervals, ends_ns
+from monitor.records.intervals import blank_intervals
 from monitor.records.spans import Spans
 from monitor.settings.gauges import GaugeSettings
 
@@ -34,6 +37,70 @@ SUSTAINED_NS = 3 * 10**9  # longer than a blade rings after a blow
 SAME_RATE = 1e-3  # a clock that is being steered changes by less
 LAYOUT = {"mpa_per_unit", "counting", "peaks", "mean_stress_mpa"}
 MODE_LAYOUT = {"name", "band_hz", "stress_ratio", "mean_stress_mpa"}
+
+_mpa_per_unit = lru_cache(mpa_per_unit)
+
+
+@kernel
+def _edges(clocks: np.ndarray, interval_s: float, size: int) -> np.ndarray:
+    """Where among the next `size` samples intervals end. They end at whole multiples of their length."""
+    anchor_ns, fed, rate_hz = clocks[0].anchor_ns, clocks[0].fed, clocks[0].rate_hz
+    length_ns = round(interval_s * np.ceil(LEAST_INTERVAL_SAMPLES / rate_hz / interval_s) * 1e9)
+    into_ns = anchor_ns % length_ns
+    first = int(fed / rate_hz * 1e9 + into_ns) // length_ns
+    last = int((fed + size) / rate_hz * 1e9 + into_ns) // length_ns
+    edges, found = np.empty(last + 2 - first, np.int64), 0
+    for number in range(first, last + 2):
+        edges[found] = math.ceil((number * length_ns - into_ns) * rate_hz / 1e9 - 1e-3) - fed
+        found += 0 < edges[found] <= size
+    return edges[:found]
+
+
+@kernel
+def _bounds(clocks: np.ndarray, edges: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """When each interval starts and how many samples it has, up to the one that is left open."""
+    clock, first = clocks[0], clocks[0].booked
+    starts_ns, sizes = np.empty(len(edges) + 1, np.int64), np.empty(len(edges) + 1, np.int64)
+    for i in range(len(sizes)):
+        stop = clock.fed + (edges[i] if i < len(edges) else size)
+        starts_ns[i], sizes[i], first = (
+            clock.anchor_ns + round(first * 1e9 / clock.rate_hz),
+            stop - first,
+            stop,
+        )
+    return starts_ns, sizes
+
+
+@kernel
+def _turning(
+    rows: np.ndarray,
+    vibrating: np.ndarray,
+    carried_ns: np.ndarray,
+    running_above_rpm: float,
+    rated_rpm: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """(speed / rated speed)² in each row, of which the last is still open; and the edges of the time in
+    which vibration shows that the machine ran.
+
+    A blade that keeps vibrating is turning, whatever the speed reads. The speed is then unknown, and so
+    taken as rated. Samples are counted before their interval ends, so each goes by the interval before.
+    """
+    centrifugal, ran, size = np.empty(len(rows)), np.empty(2 * len(rows), np.int64), 0
+    for i, row in enumerate(rows):
+        low, since_ns = row.speed_rpm < running_above_rpm, carried_ns[0] or row.start_ns
+        unknown = np.isnan(row.speed_rpm) or (low and carried_ns[0] > 0)
+        centrifugal[i] = 1.0 if unknown else (row.speed_rpm / rated_rpm) ** 2
+        if i == len(vibrating):
+            break
+        carried_ns[0], end_ns = since_ns * vibrating[i], row.start_ns + round(row.duration_s * 1e9)
+        if vibrating[i] and end_ns - since_ns >= SUSTAINED_NS:
+            if not size or since_ns > ran[size - 1]:
+                ran[size], size = since_ns, size + 2
+            ran[size - 1] = end_ns + ROUNDING_NS
+            if low:
+                row.speed_rpm, row.observed_s = np.nan, row.duration_s
+                row.faults |= Fault.SPEED_CONFLICT.value
+    return centrifugal, ran[:size]
 
 
 class GaugeMeter(Meter):
@@ -92,7 +159,7 @@ class GaugeMeter(Meter):
                 round((time - block.time_ns(samples.start_s)) * rate_hz / 1e9) for time in piece[:2]
             )
             values = samples.values[max(first, 0) : stop]
-            self._count(values, self._edges(len(values)))
+            self._count(values, _edges(self._clock, float(self._machine.interval_s), len(values)))
             self._ended = False
             if samples.rate_assumed:  # its cycles count, but it spans no known time
                 for coverage in {point.coverage for point in self.points}:
@@ -100,7 +167,7 @@ class GaugeMeter(Meter):
 
     def _scale(self, samples: Samples) -> float:
         try:
-            return self._gauge.mpa_per_unit or mpa_per_unit(samples.unit, self._youngs_modulus_mpa)
+            return self._gauge.mpa_per_unit or _mpa_per_unit(samples.unit, self._youngs_modulus_mpa)
         except InputError as error:
             raise InputError(f"gauge {self.name!r}, channel {self._gauge.channel_name!r}: {error}") from error
 
@@ -115,72 +182,38 @@ class GaugeMeter(Meter):
         clock["anchor_ns"], clock["fed"], clock["booked"] = anchor_ns, 0, 0
         clock["rate_hz"], clock["scale"] = rate_hz, scale
 
-    def _edges(self, size: int) -> np.ndarray:
-        """Where among the next `size` samples intervals end. They end at whole multiples of their length."""
-        anchor_ns, fed, rate_hz = self._clock[0][["anchor_ns", "fed", "rate_hz"]].item()
-        interval_s = self._machine.interval_s
-        length_ns = round(interval_s * np.ceil(LEAST_INTERVAL_SAMPLES / rate_hz / interval_s) * 1e9)
-        first, last = (int(n / rate_hz * 1e9 + anchor_ns % length_ns) // length_ns for n in (fed, fed + size))
-        offsets_ns = np.arange(first, last + 2) * length_ns - anchor_ns % length_ns
-        edges = np.ceil(offsets_ns * rate_hz / 1e9 - 1e-3).astype(np.int64) - fed
-        return edges[(edges > 0) & (edges <= size)]
-
     def _count(self, values: np.ndarray, edges: np.ndarray) -> None:
-        clock = self._clock[0]
-        anchor_ns, fed, booked, rate_hz = clock[["anchor_ns", "fed", "booked", "rate_hz"]].item()
-        bounds = np.concatenate([[booked], fed + edges, [fed + len(values)]])
-        sizes = bounds[1:] - bounds[:-1]
-        rows = self.intervals(
-            anchor_ns + np.rint(bounds[:-1] * 1e9 / rate_hz).astype(np.int64), sizes / rate_hz
+        """Take samples among which intervals end at `edges`."""
+        clock, machine = self._clock[0], self._machine
+        timed, (starts_ns, sizes) = not clock["rate_assumed"], _bounds(self._clock, edges, len(values))
+        rows, screened = (
+            self.intervals(starts_ns, sizes / clock["rate_hz"]),
+            self._health.screen(values, edges),
         )
-        screened = self._health.screen(values, edges)
-        centrifugal = self._centrifugal(rows, screened.vibrating & (not clock["rate_assumed"]))
+        speeds_rpm = float(machine.running_above_rpm), float(machine.rated_speed_rpm)
+        content = screened.content
+        centrifugal, ran = _turning(rows, content["vibrating"] & timed, self._vibrating_since_ns, *speeds_rpm)
+        self.ran |= Spans(ran)
         rows = rows[:-1]
-        seen = self._health.judge(screened, rows, sizes[:-1], self.events) if len(rows) else np.empty(0)
         # Should the machine turn out to have run, nothing shows that the gauge was alive then.
-        idle = (rows["observed_s"] == 0) & ~screened.modal
-        rows["observed_s"], rows["unobserved_s"] = rows["observed_s"] * seen, rows["observed_s"] * (1 - seen)
-        stale = np.isnan(rows["speed_rpm"]) & self.conditions.speed_expected
-        rows["faults"] |= stale * int(Fault.STALE_PROCESS)
-        if clock["rate_assumed"]:
+        idle = (rows["observed_s"] == 0) & (content["weak"] | ~content["modal"])
+        seen = self._health.judge(screened, rows, sizes, self.events)
+        if self.conditions.speed_expected:
+            rows["faults"] |= np.isnan(rows["speed_rpm"]) * int(Fault.STALE_PROCESS)
+        if not timed:
             rows["observed_s"] = rows["unobserved_s"] = 0
-        self.lose(rows if clock["rate_assumed"] else rows[(seen == 0) | idle])
+        self.lose(rows[(seen == 0) | idle] if timed else rows)
         self._pass_on(Stretch(screened.samples, edges, rows, seen, centrifugal, screened.too_fast))
         own = self.points[0]
-        if own.epoch is not None and not clock["rate_assumed"]:
+        if own.epoch is not None and timed:
             described = own.intervals[-1] if len(rows) else rows
             own.spectra += self._tap.feed(values, edges, described, clock, own.epoch)
-        clock["fed"], clock["booked"] = bounds[-1], bounds[-2]
-        clock["spin"] = centrifugal[-1] if sizes[-1] else centrifugal[-2]
+        clock["fed"] += len(values)
+        clock["booked"], clock["spin"] = clock["fed"] - sizes[-1], centrifugal[-1 if sizes[-1] else -2]
 
     def _pass_on(self, stretch: Stretch) -> None:
         for chain, point in zip(self._chains, self.points, strict=True):
             chain.feed(point, self.lane, stretch)
-
-    def _centrifugal(self, rows: np.ndarray, vibrating: np.ndarray) -> np.ndarray:
-        """(speed / rated speed)² in each of the rows, of which the last is still open.
-
-        A blade that keeps vibrating is turning, whatever the speed reads. The speed is then unknown, and so
-        taken as rated. Samples are counted before their interval ends, so each goes by the interval before.
-        """
-        starts_ns, ends = rows["start_ns"][:-1], ends_ns(rows[:-1])
-        carried_ns = self._vibrating_since_ns[0]
-        was_vibrating = np.append(carried_ns > 0, vibrating)
-        since_ns = np.maximum.accumulate(np.where(was_vibrating[:-1], carried_ns, starts_ns))
-        if len(vibrating):
-            self._vibrating_since_ns[0] = since_ns[-1] * vibrating[-1]
-        low = ~self.conditions.running(rows["speed_rpm"])
-        share = np.where(
-            np.isnan(rows["speed_rpm"]) | (low & was_vibrating),
-            1.0,
-            rows["speed_rpm"] / self._machine.rated_speed_rpm,
-        )
-        if (sustained := vibrating & (ends - since_ns >= SUSTAINED_NS)).any():
-            self.ran |= Spans.of(since_ns[sustained], ends[sustained] + ROUNDING_NS)
-            conflict = np.flatnonzero(sustained & low[:-1])
-            rows["speed_rpm"][conflict], rows["observed_s"][conflict] = np.nan, rows["duration_s"][conflict]
-            rows["faults"][conflict] |= Fault.SPEED_CONFLICT
-        return share**2
 
     def finish(self) -> None:
         if self._clock[0]["fed"] > self._clock[0]["booked"]:
