@@ -1,7 +1,8 @@
 """What every reader makes of a file."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -116,6 +117,17 @@ def without(read: Read, markers: Collection[float]) -> Read:
         return np.where(marked, np.nan, values) if marked.any() else values
 
     return read_valid
+
+
+def told_apart(columns: list[Series]) -> list[Series]:
+    """Columns of a table that share a name get their place after it, as in `g1 (column 2)`."""
+    counts = Counter(each.name for each in columns)
+    return [
+        replace(each, name=f"{each.name} ({each.other_names[1]})", other_names=(*each.other_names, each.name))
+        if counts[each.name] > 1
+        else each
+        for each in columns
+    ]
 
 
 def _loosely(name: str) -> str:

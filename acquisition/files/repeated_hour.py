@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo
 
 from acquisition.files.identity import Identity
 from acquisition.files.journal import Journal
+from acquisition.files.time_axis import HOUR_S
 
-HOUR_S = 3600
 SEAM_NS = 2 * 10**9  # files that follow one another may overlap or part by this, as stamps are rounded
 WRITTEN_WITHIN_NS = 1800 * 10**9  # a file last changed this soon after its data ended is no later copy
 CLAIMS = "h"  # the kind of journal entry

@@ -15,6 +15,8 @@ from acquisition.units import worth
 
 CHUNK = 1 << 18
 MOST_RUNS = 1_000_000
+HOUR_S, DAY_S = 3600, 86400
+EPOCH = datetime.fromtimestamp(0, UTC)
 TIME_NAME = re.compile(
     r"(t|x_value|secs?|seconds([ _]elapsed)?|elapsed.*|zeit(stempel|[ _].*)?|temps|tiempo"
     r"|(rel(ative)?|abs(olute)?|date|utc|unix)?[ _/-]*time([ _-]?stamp|[ _].*)?)"
@@ -111,38 +113,41 @@ def clock_of(series: Series, options: FileOptions) -> tuple[Read, int | None]:
     """A time array's seconds, and the moment that they count from if it holds dates."""
     first = series.read(0, 1)[0]
     if isinstance(first, np.datetime64):
-        start_ns = int(first.astype("M8[us]").astype(np.int64)) * 1000
-        return lambda a, b: (series.read(a, b) - first) / np.timedelta64(1, "s"), start_ns
-    name = series.other_names[0] or series.name
-    unit = unit_of(series, options)
+        return lambda a, b: (series.read(a, b) - first) / np.timedelta64(1, "s"), datetime64_ns(first)
+    unit_s, origin_ns = _unit_and_origin(series, first, options)
+    if origin_ns is None:
+        return lambda a, b: np.asarray(series.read(a, b), float) * unit_s, None
+    return lambda a, b: np.asarray(series.read(a, b) - first, float) * unit_s, origin_ns
+
+
+def _unit_and_origin(series: Series, first: float, options: FileOptions) -> tuple[float, int | None]:
+    """Of times that are numbers: the seconds in one unit, and the moment of the first if it is a date."""
+
+    def local_ns(since_1970: timedelta) -> int:
+        wall_clock = (EPOCH + since_1970).replace(tzinfo=None)
+        return moment_ns(wall_clock, options.time_zone, options.second_pass)
+
+    name, unit = series.other_names[0] or series.name, unit_of(series, options)
     if since := SINCE.fullmatch(unit.strip()) or SINCE.fullmatch(series.unit.strip()):
-        unit = since["unit"].lower() if since.string == unit.strip() else unit
-        step_s = seconds_per_unit(name, unit)
-        start_ns = _reference_ns(since) + round(float(first) * step_s * 1e6) * 1000
-        return lambda a, b: np.asarray(series.read(a, b) - first, float) * step_s, start_ns
-    factor = seconds_per_unit(name, unit)
-    if not unit and factor == 1:
+        unit_s = seconds_per_unit(name, since["unit"].lower() if since.string == unit.strip() else unit)
+        return unit_s, _reference_ns(since) + round(float(first) * unit_s * 1e6) * 1000
+    unit_s = seconds_per_unit(name, unit)
+    if not unit and unit_s == 1:
         if DOTNET_TICKS[0] < first < DOTNET_TICKS[1]:
-            local = (datetime(1, 1, 1, tzinfo=UTC) + timedelta(microseconds=int(first) // 10)).replace(
-                tzinfo=None
-            )
-            start_ns = moment_ns(local, options.time_zone, options.second_pass)
-            return lambda a, b: (series.read(a, b) - first) * TICK_S, start_ns
-        factor = _epoch_factor(first)
-        if first * factor > SINCE_1970_S[1] or _may_be_days(series):
+            return TICK_S, local_ns(timedelta(seconds=-FROM_YEAR_1_TO_1970_S, microseconds=int(first) // 10))
+        unit_s = _epoch_factor(first)
+        if first * unit_s > SINCE_1970_S[1] or _may_be_days(series):
             raise InputError(
                 f"{name!r} may hold seconds or dates as numbers: set its [files] units, such as s or d"
             )
     for (earliest, latest), days_to_1970 in zip(DAY_NUMBERS, DAYS_TO_1970, strict=True):
-        if factor == worth("d", "s") and earliest < first < latest:
-            local = datetime.fromtimestamp(round((first - days_to_1970) * factor, 4), UTC).replace(
-                tzinfo=None
-            )
-            start_ns = moment_ns(local, options.time_zone, options.second_pass)
-            return lambda a, b: (series.read(a, b) - first) * factor, start_ns
-    if origin_ns := epoch_ns(float(first) * factor):
-        return lambda a, b: (series.read(a, b) - first) * factor, origin_ns
-    return lambda a, b: np.asarray(series.read(a, b), float) * factor, None
+        if unit_s == DAY_S and earliest < first < latest:
+            return unit_s, local_ns(timedelta(seconds=round((float(first) - days_to_1970) * DAY_S, 4)))
+    return unit_s, epoch_ns(float(first) * unit_s)
+
+
+def datetime64_ns(moment: np.datetime64) -> int:
+    return int(moment.astype("M8[us]").astype(np.int64)) * 1000
 
 
 def _epoch_factor(count: float) -> float:
@@ -180,7 +185,7 @@ def zone_named(zone: str) -> tzinfo:
 def moment_ns(moment: datetime, zone: str | None = None, second_pass: bool = False) -> int:
     """A moment without a zone of its own is in `zone`, or UTC."""
     aware = moment.replace(tzinfo=moment.tzinfo or (zone_named(zone) if zone else UTC), fold=second_pass)
-    return (aware - datetime.fromtimestamp(0, UTC)) // timedelta(microseconds=1) * 1000
+    return (aware - EPOCH) // timedelta(microseconds=1) * 1000
 
 
 def tidy_rate(rate_hz: float, uncertainty: float) -> float:

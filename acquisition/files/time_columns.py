@@ -10,9 +10,11 @@ from itertools import pairwise
 import numpy as np
 
 from acquisition.block import InputError
-from acquisition.files.clock import SAME_PACE, listed, plain
+from acquisition.files.clock import SAME_PACE, listed
 from acquisition.files.contents import FileOptions, Read, Series, StatedRate, TimesStanding, answers_to
+from acquisition.files.stated_rates import plain
 from acquisition.files.time_axis import (
+    HOUR_S,
     SINCE,
     clock_of,
     find_runs,
@@ -34,7 +36,6 @@ TIME_WORD = re.compile(r"(?<![a-z])(time(stamps?)?|t|zeit)(?![a-z])", re.IGNOREC
 NO_CLOCK_WORD = re.compile(r"cycles|revolutions|service|remaining|probe|arrival|pulse", re.IGNORECASE)
 AXIS_NAMES = ("x", "xaxis", "index", "unnamed0")
 HEAD = 1 << 14  # rows that a column is judged by
-HOUR_S = 3600
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,7 @@ from acquisition.files.clock import choose_rate
 from acquisition.files.contents import FileOptions
 from acquisition.files.open import open_file
 from acquisition.files.time_axis import find_runs
+from testkit.files import saved, table
 
 ROWS = np.arange(200)
 STRESS = 400 * np.sin(ROWS * np.pi / 10)
@@ -45,8 +46,8 @@ def hdf5(tmp_path, root, **datasets):
 @pytest.mark.parametrize("more", [{}, {"remark": ["run"] * 200}])
 @pytest.mark.parametrize(("unit", "step"), [("ms", 1), ("us", 1000), ("ns", 10**6)])
 def test_parquet_durations_keep_their_unit(tmp_path, unit, step, more):
-    table = {"time": pyarrow.array(ROWS * step, pyarrow.duration(unit)), "g1": STRESS} | more
-    pyarrow.parquet.write_table(pyarrow.table(table), tmp_path / "a.parquet")
+    columns = {"time": pyarrow.array(ROWS * step, pyarrow.duration(unit)), "g1": STRESS} | more
+    pyarrow.parquet.write_table(pyarrow.table(columns), tmp_path / "a.parquet")
     assert read(tmp_path / "a.parquet")[0]["g1"][0] == approx(1000)
 
 
@@ -94,6 +95,17 @@ def test_a_scale_that_is_not_applied_is_told(tmp_path, key):
 def test_a_start_is_in_the_files_zone(tmp_path, zone):
     path = hdf5(tmp_path, {"fs": 1000, "start_time": "2024-03-15 10:00:00", "timezone": zone}, g1=GAUGE)
     assert read(path)[1].origin_ns == int(datetime(2024, 3, 15, 9, tzinfo=UTC).timestamp()) * 10**9
+
+
+@pytest.mark.parametrize(
+    ("zone", "given", "hour"),
+    [("EST", None, 14), ("EDT", None, 14), ("EST", "America/Panama", 15), ("Asia/Tokyo", "Europe/Prague", 1)],
+)
+def test_an_attribute_and_a_text_header_mean_the_same_by_a_zone(tmp_path, zone, given, hour):
+    arrays = hdf5(tmp_path, {"fs": 1000, "start_time": "2024-07-15 10:00:00", "timezone": zone}, g1=GAUGE)
+    text = saved(tmp_path, table(f"Start time: 2024-07-15 10:00:00\nTime zone: {zone}\ntime (s),g1 (MPa)"))
+    start_ns = int(datetime(2024, 7, 15, hour, tzinfo=UTC).timestamp()) * 10**9
+    assert [read(path, time_zone=given)[1].origin_ns for path in (arrays, text)] == [start_ns] * 2
 
 
 def test_a_second_rate_is_used_or_refused(tmp_path):

@@ -76,7 +76,7 @@ def test_a_channel_goes_by_the_rate_and_unit_nearest_to_it(tmp_path, data, attri
 
 
 def test_a_column_of_a_chunked_table_is_the_right_one(tmp_path, monkeypatch):
-    monkeypatch.setattr("acquisition.files.readers.arrays.SLAB_BYTES", 1000)
+    monkeypatch.setattr("acquisition.files.readers.array_columns.SLAB_BYTES", 1000)
     with h5py.File(tmp_path / "data", "w") as file:
         data = file.create_dataset("data", data=np.outer(VALUES, [2, 3, 4, 1, 5]), chunks=(70, 2))
         data.attrs.update(MPA, fs=1000, names="a,b,c,g1,d")

@@ -4,7 +4,6 @@ import re
 from dataclasses import dataclass
 from itertools import pairwise
 
-from acquisition.files.clock import plain
 from acquisition.files.readers.cells import COMMENT, split
 from acquisition.files.readers.preamble import (
     NAME_KEYS,
@@ -16,6 +15,7 @@ from acquisition.files.readers.preamble import (
     settings_in,
     time_unit,
 )
+from acquisition.files.stated_rates import plain
 from acquisition.files.time_axis import is_time_name
 from acquisition.units import is_unit, worth
 

@@ -93,7 +93,17 @@ def _whole_unit(name: str, ending: str) -> str:
     return "" if before and (may_be_prefix or QUALIFIER.fullmatch(word)) else ending
 
 
+def _without_invalid_words(lines: list[str], options: FileOptions) -> list[str]:
+    """So that a column which begins with such words, or holds little else, is still one of numbers."""
+    if not options.invalid_words:
+        return lines
+    words = "|".join(map(re.escape, options.invalid_words))
+    return re.sub(rf'(?im)(?<![^\s,;|"])({words})(?![^\s,;|"])', "NaN", "\n".join(lines)).split("\n")
+
+
 def find_layout(lines: list[str], options: FileOptions) -> Layout:
+    """Of a wide table: its delimiter and decimal mark, what each column holds, and where its data begin."""
+    lines = _without_invalid_words(lines, options)
     if beside := _settings_beside(lines):
         return _layout_beside(lines, *beside, options)
     sample = [line for line in lines if LOOKS_LIKE_DATA.match(line) and not line.startswith(COMMENT)]

@@ -13,7 +13,7 @@ import numpy as np
 from acquisition.block import InputError
 from acquisition.files.contents import Contents, FileOptions, Series, StatedRate
 from acquisition.files.readers.cells import Spool, Table, split, text_blocks, whole_lines
-from acquisition.files.readers.preamble import rate_of_step
+from acquisition.files.stated_rates import rate_of_step
 from acquisition.files.time_axis import FROM_1904_TO_1970_S, moment_ns
 
 HEADER_LINE = re.compile(r"^(?!NaN|Inf)[A-Za-z*].*\n?", re.MULTILINE)

@@ -8,11 +8,10 @@ from decimal import Decimal
 import pyarrow
 
 from acquisition.block import InputError
-from acquisition.files.clock import THOUSANDS_OR_DECIMALS, plain, rate_name
 from acquisition.files.contents import FileOptions, StatedRate
 from acquisition.files.readers.cells import number_in, split
 from acquisition.files.readers.dates import DateColumn
-from acquisition.files.time_axis import tidy_rate
+from acquisition.files.stated_rates import THOUSANDS_OR_DECIMALS, hertz_in, plain, rate_name, rate_of_step
 from acquisition.units import is_unit, worth
 
 # Keys are spelled as by `plain`. Those of channels' names come best first.
@@ -30,10 +29,6 @@ SYNONYMS = {"hresolution": "dt", "xinc": "dt", "tinc": "dt", "abtastrate": "fs",
 BRACKETS = re.compile(r"[(\[](.*?)[)\]]")
 KEY_AND_VALUE = re.compile(r"([^\W\d][^:=]*?)\s*[:=]\s*(.*)")
 QUANTITY = re.compile(r"(?:\w+:)?\s*\+?([.,]?\d(?:[\d.,' ]*\d)?(?:e[-+]?\d+)?)\s*(\D*)", re.IGNORECASE)
-PER_SECOND = re.compile(r"([kMG]?)(?i:hz|sps|(?:sa?|samples?|scans?) ?(?:/|per) ?s(?:ec|econd)?)")
-PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
-# Sigma-delta converters divide 51.2 kHz, and analysers sample in powers of two.
-BINARY_RATES_HZ = [51_200 / n for n in range(1, 32)] + [2.0**n * m for n in range(7, 18) for m in (1, 10)]
 
 
 @dataclass(frozen=True)
@@ -105,20 +100,6 @@ def lone_unit(settings: Sequence[Setting]) -> str:
     return units[0] if len(units) == 1 else ""
 
 
-def rate_of_step(step_s: Decimal) -> tuple[float, float]:
-    """The rate that a rounded step stands for, and its relative uncertainty: 0.000195 s is 5,120 Hz."""
-    rate_hz, digits = float(1 / step_s), step_s.normalize().as_tuple().digits
-    # Steps such as 3 ms, 1.5 ms and 12 s were chosen, not rounded.
-    if digits[1:] in ((), (5,)) or step_s > 1 or rate_hz.is_integer():
-        return tidy_rate(rate_hz, 0), 0.0
-    rounding = 10.0 ** int(step_s.as_tuple().exponent) / 2 * rate_hz
-    if len(digits) > 2:
-        for binary_hz in BINARY_RATES_HZ:
-            if abs(rate_hz / binary_hz - 1) <= rounding:
-                return binary_hz, rounding
-    return tidy_rate(rate_hz, rounding), rounding
-
-
 def rates_of_columns(
     settings: Sequence[Setting], columns: Sequence[int], decimal: str
 ) -> dict[int, tuple[StatedRate, ...]]:
@@ -157,8 +138,8 @@ def _rate(setting: Setting, value: str, step_unit: str, decimal: str) -> StatedR
     unit = found[2].strip(" ()[]") or "".join(BRACKETS.findall(setting.name)) or ending
     unit = unit or (step_unit if ours == "s" else "Hz")
     source = f"the header's {setting.name.strip(' :')}"
-    if per_second := PER_SECOND.fullmatch(unit.replace("K", "k")):
-        return StatedRate(source, float(number) * PREFIXES[per_second[1]], "vague" if vague else "sure")
+    if unit_hz := hertz_in(unit):
+        return StatedRate(source, float(number) * unit_hz, "vague" if vague else "sure")
     # A bare step of 10 is as likely in ms as in s.
     unit_s = worth(unit, "s") if unit else 1.0 if number < 1 else None
     if not unit_s:

@@ -10,10 +10,9 @@ from acquisition.block import InputError
 from acquisition.files.contents import MOST_CHANNELS, FileOptions, Read, Series, answers_to
 from acquisition.files.readers.cells import Spool
 from acquisition.files.readers.dates import LocalTime
+from acquisition.files.time_axis import CHUNK, DAY_S, HOUR_S
 
-CHUNK = 1 << 18
 MOST_SORTED = 4_000_000  # readings of one tag that are sorted in memory: 200 MB at the peak
-HOUR_S, DAY_S = 3600, 86400
 FIRST_SUNDAY = 3  # in days since 1970
 
 

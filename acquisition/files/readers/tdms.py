@@ -18,7 +18,8 @@ from nptdms.reader import TdmsReader
 
 from acquisition.block import InputError
 from acquisition.files.contents import Contents, FileOptions, StatedRate
-from acquisition.files.readers.arrays import RATES, Array, assemble, nearest, seconds_per_step
+from acquisition.files.readers.arrays import Array, assemble, nearest
+from acquisition.files.readers.attributes import RATES, seconds_per_step
 
 LARGE_BYTES = 1 << 24
 BIG_ENDIAN = 1 << 6

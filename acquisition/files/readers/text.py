@@ -9,17 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.block import InputError
-from acquisition.files.contents import Contents, FileOptions, Read, Series, without
+from acquisition.files.contents import Contents, FileOptions, Read, Series, told_apart, without
 from acquisition.files.readers.cells import Spool, split, text_blocks, whole_lines
 from acquisition.files.readers.closing import without_closing_lines
+from acquisition.files.readers.companions import with_qualities
 from acquisition.files.readers.dates import DateColumn
-from acquisition.files.readers.historian import (
-    find_export,
-    find_long_table,
-    read_export,
-    with_qualities,
-    without_invalid_words,
-)
+from acquisition.files.readers.exports import find_export, find_long_table
+from acquisition.files.readers.historian import read_export
 from acquisition.files.readers.layout import Layout, find_layout, name_and_unit
 from acquisition.files.readers.preamble import stated_start, stated_zone
 from acquisition.files.readers.zones import with_stated_zone
@@ -34,7 +30,7 @@ def read_text(path: Path, options: FileOptions, stack: ExitStack, glance: bool) 
         options, lines[0] = replace(options, delimiter=stated[1]), ""
     if export := find_long_table(lines, options):
         return read_export(path, export, options, stack)
-    layout = with_qualities(find_layout(without_invalid_words(lines, options), options), lines, options)
+    layout = with_qualities(find_layout(lines, options), lines, options)
     if export := find_export(layout, lines, options):
         return read_export(path, export, options, stack)
     table = layout.table
@@ -76,7 +72,7 @@ def read_text(path: Path, options: FileOptions, stack: ExitStack, glance: bool) 
     if not calendar and origin_ns is None:
         origin_ns, start_from = stated_start(layout.settings, options, notes)
     names = tuple(each.name for each in clocks)
-    return Contents(_told_apart(channels), origin_ns, notes, start_from=start_from, clock_columns=names)
+    return Contents(told_apart(channels), origin_ns, notes, start_from=start_from, clock_columns=names)
 
 
 def _column(layout: Layout, n: int, read: Read, length: int) -> Series:
@@ -96,13 +92,3 @@ def _column(layout: Layout, n: int, read: Read, length: int) -> Series:
         named=named,
         stated_rates=layout.rates[n],
     )
-
-
-def _told_apart(channels: list[Series]) -> list[Series]:
-    names = [series.name for series in channels]
-    return [
-        replace(each, name=f"{each.name} ({each.other_names[1]})", other_names=(*each.other_names, each.name))
-        if names.count(each.name) > 1
-        else each
-        for each in channels
-    ]

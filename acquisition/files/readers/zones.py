@@ -1,4 +1,4 @@
-"""The time zones that a text file states: after a time, in the name of a column or in its header."""
+"""The time zones that a file states: after a time, in the name of a column, in a header or an attribute."""
 
 import re
 from collections.abc import Iterable
@@ -50,8 +50,9 @@ def with_stated_zone(
     stated = {found[1] if (found := ZONE_IN_NAME.search(name)) else header for name in clocks} or {header}
     zones = {_time_zone(text) if text else None for text in stated}
     if len(zones) == 1 and (zone := zones.pop()):
-        # A region is only inferred from a name such as CET, so the user's own outranks it.
-        return options if options.time_zone and zone[0] not in "+-" else replace(options, time_zone=zone)
+        # A region that is only inferred from a name such as CET gives way to the user's own.
+        inferred = zone[0] not in "+-" and not any("/" in text for text in stated)
+        return options if options.time_zone and inferred else replace(options, time_zone=zone)
     if any(stated) and not options.time_zone:
         notes.append(
             f"the time zone {' or '.join(sorted(filter(None, stated)))!r} is unclear, "
