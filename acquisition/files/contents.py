@@ -55,6 +55,8 @@ class StatedRate:
     """A vague name, such as `rate`, may mean something else. LabVIEW's step of 1 is a placeholder."""
     rounding: float = 0.0
     """Relative, of a step that is written with few digits."""
+    bare_step: tuple[str, float] | None = None
+    """The `plain` name and the number of a step that has no unit of its own."""
 
 
 @dataclass(frozen=True)

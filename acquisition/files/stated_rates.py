@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any, Literal
 
@@ -90,6 +91,13 @@ def step_unit(values: Mapping[str, Any]) -> str:
     return units[0] if units else time_unit(values).partition(" since ")[0]
 
 
+def _unit_of(key: str, values: Mapping[str, Any]) -> str:
+    """From a setting that is named for it, as `dt_unit` is for `dt`."""
+    return next(
+        (attribute_text(values[each]) for each in (f"{key}unit", f"{key}units") if each in values), ""
+    )
+
+
 def stated_rates(settings: Mapping[str, Any]) -> tuple[StatedRate, ...]:
     """The rates among an array's attributes.
 
@@ -101,25 +109,42 @@ def stated_rates(settings: Mapping[str, Any]) -> tuple[StatedRate, ...]:
         if not (meaning := rate_name(key := plain(name))) or not (text := attribute_text(value).strip()):
             continue
         ours, vague, ending = meaning
-        axis_units = [each for each in AXIS_UNITS if ours == "s" and each in values]
-        units = (attribute_text(values[each]) for each in (f"{key}unit", f"{key}units") if each in values)
-        number = _quantity(text, ending or next(units, step_unit(values) if ours == "s" else ""), ours)
-        standing: Literal["sure", "vague", "placeholder"] = "vague" if vague and not axis_units else "sure"
+        written, unit = number_and_unit(text)
+        unit = unit or ending or _unit_of(key, values).strip()
+        bare_step = (key, written) if ours == "s" and not unit else None
+        unit = step_unit(values) if bare_step else unit
+        factor = 1.0 if not unit.strip("-") else hertz_in(unit) if ours == "Hz" else worth(unit, "s")
+        number = written * (factor or math.nan)
+        on_axis = ours == "s" and any(each in values for each in AXIS_UNITS)
+        standing: Literal["sure", "vague", "placeholder"] = "vague" if vague and not on_axis else "sure"
         if key in ("wfincrement", "deltax") and number == 1:
             standing = "placeholder"
         if 0 < number < math.inf:
             rate_hz = number if ours == "Hz" else tidy_rate(1 / number, SINGLE_PRECISION)
-            rates.append(StatedRate(f"the attribute {name}", rate_hz, standing))
+            rates.append(StatedRate(f"the attribute {name}", rate_hz, standing, bare_step=bare_step))
         elif number and not vague:
             rates.append(StatedRate(f"the attribute {name} ({text[:40]!r})", math.nan))
     return tuple(rates)
 
 
-def _quantity(text: str, unit: str, ours: str) -> float:
-    """In Hz or s, and NaN if it is neither."""
+def in_inner_unit(rate: StatedRate, inner: Mapping[str, Any]) -> StatedRate:
+    """A group's step that has no unit of its own, in the one that something inside the group gives to it."""
+    if not rate.bare_step:
+        return rate
+    key, step = rate.bare_step
+    unit = _unit_of(key, inner).strip() or step_unit(inner)
+    if not unit or (is_unit(unit) and not worth(unit, "s")):
+        return rate
+    rate_hz = tidy_rate(1 / step / (worth(unit, "s") or math.nan), SINGLE_PRECISION)
+    if rate_hz == rate.rate_hz:
+        return rate
+    standing = "sure" if rate.standing == "placeholder" else rate.standing
+    return replace(rate, source=f"{rate.source} in {unit[:40]}", rate_hz=rate_hz, standing=standing)
+
+
+def number_and_unit(text: str) -> tuple[float, str]:
+    """NaN for what is no number, or may be one in two ways."""
     found = NUMBER_AND_UNIT.fullmatch(text)
     if not found or THOUSANDS_OR_DECIMALS.fullmatch(found[1]):
-        return math.nan
-    unit = found[2].strip() or unit.strip()
-    factor = 1.0 if not unit.strip("-") else hertz_in(unit) if ours == "Hz" else worth(unit, "s")
-    return float(found[1].replace(",", ".")) * (factor or math.nan)
+        return math.nan, ""
+    return float(found[1].replace(",", ".")), found[2].strip()

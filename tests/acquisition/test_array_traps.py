@@ -70,6 +70,25 @@ def test_a_unit_of_time_may_stand_beside_the_times_or_the_step(tmp_path, key):
     assert read(hdf5(tmp_path, {key: "ms"}, g1=(STRESS, {"dt": 0.5})))[0]["g1"][0] == 2000
 
 
+@pytest.mark.parametrize("key", ["time_unit", "dt_unit", "x_unit"])
+def test_a_groups_step_takes_the_unit_that_its_dataset_gives(tmp_path, key):
+    path = hdf5(tmp_path, {"dt": 0.5}, g1=(STRESS, {key: "ms"}), g2=GAUGE)
+    assert [each[0] for each in read(path)[0].values()] == [2000, 2]
+    assert read(hdf5(tmp_path, {"dt": "0.5 s"}, g1=(STRESS, {key: "ms"})))[0]["g1"][0] == 2
+
+
+def test_times_take_the_unit_that_their_signal_gives(tmp_path):
+    assert read(hdf5(tmp_path, {}, g1=(STRESS, {"time_unit": "ms"}), time=(ROWS / 2, {})))[0]["g1"][0] == 2000
+
+
+@pytest.mark.parametrize(("outer", "inner"), [({"time_unit": "s"}, "ms"), ({}, "jiffies")])
+def test_a_step_whose_unit_is_in_doubt_is_refused(tmp_path, outer, inner):
+    path = hdf5(tmp_path, {"dt": 0.5} | outer, g1=(STRESS, {"time_unit": inner}))
+    with pytest.raises(InputError, match=f"dt in {inner}.*sample_rate_hz"):
+        read(path)
+    assert read(path, sample_rate_hz=2000)[0]["g1"][0] == 2000
+
+
 def test_a_waveforms_step_and_offset_are_in_the_unit_of_its_axis(tmp_path):
     properties = {"wf_increment": 0.5, "wf_xname": "Time (ms)", "wf_start_offset": 3000.0}
     with TdmsWriter(tmp_path / "a.tdms") as writer:

@@ -20,8 +20,10 @@ from acquisition.files.time_columns import TIME_WORD, Clock, candidate, clock_am
 from acquisition.units import is_unit, worth
 
 
-def _unit_beside(series: Series, attributes: Mapping[str, Any], options: FileOptions, first: bool) -> str:
-    """For what may be a time and has no unit: an attribute such as `time_units`."""
+def _unit_beside(
+    series: Series, attributes: Mapping[str, Any], signals_unit: str, options: FileOptions, first: bool
+) -> str:
+    """For what may be a time and has no unit: an attribute such as `time_units`, or else the signals'."""
     name = bare_name(series)
     chosen = bool(options.time_column and answers_to(series, options.time_column))
     named = is_time_name(name) or TIME_WORD.search(name)
@@ -29,12 +31,18 @@ def _unit_beside(series: Series, attributes: Mapping[str, Any], options: FileOpt
         return ""
     if (unit := first_of(attributes, (f"{plain(name)}unit", f"{plain(name)}units"))) is not None:
         return attribute_text(unit).strip()
-    return time_unit(attributes) if name != "T" or chosen or series.read(0, 1)[0] == 0 else ""
+    return (
+        (time_unit(attributes) or signals_unit) if name != "T" or chosen or series.read(0, 1)[0] == 0 else ""
+    )
 
 
 def _candidates(columns: list[Column], options: FileOptions) -> dict[int, Clock]:
     """By their places among the columns."""
     clocks, names = {}, [bare_name(series) for series, _ in columns]
+    time_units: dict[int, set[str]] = defaultdict(set)
+    for series, array in columns:
+        if unit := time_unit(array.own):
+            time_units[series.length].add(unit)
     for n, (series, array) in enumerate(columns):
         # The unit of a whole group or table is that of its signals.
         if is_unit(series.unit) and not (worth(series.unit, "s") or worth(series.unit, "°C")):
@@ -44,7 +52,10 @@ def _candidates(columns: list[Column], options: FileOptions) -> dict[int, Clock]
             continue
         first = series.name.endswith("[0]") and len(array.data.shape) == 2
         if series.length and not series.unit:
-            series = replace(series, unit=_unit_beside(series, array.attributes, options, first))
+            signals_unit = " or ".join(sorted(time_units[series.length]))
+            series = replace(
+                series, unit=_unit_beside(series, array.attributes, signals_unit, options, first)
+            )
         # So is its scale.
         if len(array.data.shape) == 1 and not array.data.dtype.names:
             series = unpacked(series, array.own)

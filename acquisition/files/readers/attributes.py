@@ -19,6 +19,7 @@ from acquisition.files.stated_rates import (
     STEP_NAME,
     TIME_UNITS,
     VAGUE_RATE_NAME,
+    in_inner_unit,
     plain,
     rate_name,
     stated_rates,
@@ -50,6 +51,9 @@ def nearest(*levels: Mapping[str, Any]) -> dict[str, Any]:
         }
         inner = level[RATES] if RATES in level else stated_rates({**units, **level})
         outer = () if any(each.standing == "sure" for each in inner) else merged.get(RATES, ())
+        restated = tuple(in_inner_unit(each, own) for each in outer)
+        # Where a unit was given further out too, the two must agree.
+        outer = tuple(dict.fromkeys((*outer, *restated))) if step_unit(merged) else restated
         if inner and any(map(VAGUE_RATE_NAME.fullmatch, own)):
             # One has the better name and the other the nearer place, so they must agree.
             outer = tuple(
