@@ -82,6 +82,8 @@ _UNCONVERTED = {
     "-",
     "counts",
 }
+# Letter case tells nothing else apart. As written this is a millipascal, but it is usually meant as MPa.
+_MILLI_OR_MEGA = re.compile(r"\W*mPa")
 
 
 def _plain(unit: str) -> str:
@@ -97,11 +99,20 @@ def is_unit(text: str) -> bool:
 
 def worth(unit: str, ours: str) -> float | None:
     """How many of our unit one of this is, if it measures the same thing."""
-    return _FACTORS[ours].get(_plain(unit))
+    return None if _MILLI_OR_MEGA.match(unit) else _FACTORS[ours].get(_plain(unit))
+
+
+def _refuse_millipascals(unit: str) -> None:
+    if _MILLI_OR_MEGA.match(unit):
+        raise InputError(
+            f"the unit {unit!r} is a millipascal, or MPa misspelt: if it is MPa, write that in the source "
+            "or in [files] units"
+        )
 
 
 def convert(values: np.ndarray, unit: str, to: str) -> np.ndarray:
     """To rpm, MW, MPa, °C, s or mm. A gauge pressure becomes absolute."""
+    _refuse_millipascals(unit)
     factor = worth(unit, to)
     if factor is None:
         given = (
@@ -112,6 +123,7 @@ def convert(values: np.ndarray, unit: str, to: str) -> np.ndarray:
 
 
 def mpa_per_unit(unit: str, youngs_modulus_mpa: float | None) -> float:
+    _refuse_millipascals(unit)
     # A gauge pressure is no stress: such a channel was named by mistake.
     if (stress := worth(unit, "MPa")) and _plain(unit) not in _ZERO:
         return stress

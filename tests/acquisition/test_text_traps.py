@@ -2,11 +2,13 @@
 
 from datetime import datetime
 
+import numpy as np
 import pytest
 
 from acquisition.block import InputError
 from acquisition.files.contents import FileOptions
 from acquisition.files.summary import summarise
+from acquisition.units import convert, mpa_per_unit
 
 
 @pytest.fixture
@@ -134,3 +136,13 @@ def test_falling_numeric_times_are_called_newest_first(read):
 
 def test_a_rate_that_may_be_a_thousand_or_one_is_not_used(read):
     assert read("Sample rate;1.000 Hz\ng1", lone)["sample_rate_hz"] is None
+
+
+@pytest.mark.parametrize("name", ["g1 [mPa]", "g1_mPa", "g1 / mPa"])
+def test_millipascals_are_not_taken_for_megapascals(read, name):
+    unit = read(f"Time,{name}")["unit"]
+    with pytest.raises(InputError, match=r"millipascal.*\[files\] units"):
+        mpa_per_unit(unit, None)
+    with pytest.raises(InputError, match="millipascal"):
+        convert(np.ones(1), unit, "MPa")
+    assert [mpa_per_unit(each, None) for each in ("mpa", "Mpa", "MPA")] == [1, 1, 1]
