@@ -14,6 +14,7 @@ ATMOSPHERE_MPA = 0.101325
 
 _FAHRENHEIT = "°f f degf fahrenheit degreef degreesf degreefahrenheit degreesfahrenheit"
 _GAUGE = "mpag kpag mbarg barg barü psig kg/cm2g kgf/cm2g kscg atg atü"
+_GAUGE_OR_ABSOLUTE = "kg/cm2 kgf/cm2 kp/cm2 ksc"  # plants write these for either
 
 # For each unit of ours: the spellings of the others, and what one of each is worth.
 _WORTH = {
@@ -25,7 +26,7 @@ _WORTH = {
         "gpa": 1e3,
         "bar bara barabs barg barü": 0.1,
         "psi psia lbf/in2 psig": PSI_MPA,
-        "kg/cm2 kgf/cm2 kp/cm2 ksc ata kg/cm2a kgf/cm2a kg/cm2abs ksca": KGF_CM2_MPA,
+        f"{_GAUGE_OR_ABSOLUTE} ata kg/cm2a kgf/cm2a kg/cm2abs ksca": KGF_CM2_MPA,
         "kg/cm2g kgf/cm2g kscg atg atü": KGF_CM2_MPA,
         "atm": ATMOSPHERE_MPA,
         "ksi": 1e3 * PSI_MPA,
@@ -120,6 +121,13 @@ def convert(values: np.ndarray, unit: str, to: str) -> np.ndarray:
         )
         raise InputError(f"{given}: give one of {', '.join(each.split()[0] for each in _WORTH[to])}")
     return (values - _ZERO.get(_plain(unit), 0.0)) * factor
+
+
+def pressure_doubt(channel: str, unit: str) -> str | None:
+    """What to tell of a process value whose unit does not say whether it counts from a vacuum."""
+    if _plain(unit) not in _GAUGE_OR_ABSOLUTE.split():
+        return None
+    return f"{channel} is in {unit}, which is taken as absolute: give its unit as kg/cm2g or kg/cm2a"
 
 
 def mpa_per_unit(unit: str, youngs_modulus_mpa: float | None) -> float:

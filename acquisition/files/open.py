@@ -16,6 +16,7 @@ from acquisition.files.contents import MOST_CHANNELS, Contents, FileOptions, Rea
 from acquisition.files.readers.foreign import advice_on
 from acquisition.files.readers.packed import from_gzip, from_zip
 from acquisition.text_encoding import encoding_of
+from acquisition.units import pressure_doubt
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 GZIP, ZIP, DEEPEST_PACKING = b"\x1f\x8b\x08", b"PK\x03\x04", 2
@@ -49,8 +50,10 @@ def open_file(path: Path, options: FileOptions, *, glance: bool = False) -> Iter
                 raise InputError("it holds no channel of numbers")
             if len({series.name for series in contents.series}) > MOST_CHANNELS:
                 raise InputError(f"it has more than {MOST_CHANNELS} channels")
-            own = contents.is_recording
-            yield replace(contents, series=[_with_options(each, options, own) for each in contents.series])
+            series = [_with_options(each, options, contents.is_recording) for each in contents.series]
+            doubts = (pressure_doubt(each.name, each.unit) for each in series if each.kind == "process")
+            notes = [f"{doubt} in [files] units" for doubt in dict.fromkeys(doubts) if doubt]
+            yield replace(contents, series=series, notes=contents.notes + notes)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except UNREADABLE as error:

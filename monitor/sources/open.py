@@ -1,12 +1,18 @@
 """From a `[source]` table to its source."""
 
+import logging
+
 from acquisition.block import Source
 from acquisition.files.undated import with_places
+from acquisition.units import pressure_doubt
 from monitor.errors import UserError
 from monitor.pipeline.pipeline import Pipeline
 from monitor.settings.root import Settings
+from monitor.settings.serve import parse_address
 from monitor.settings.sources import SourceSettings
 from monitor.sources.files import open_recordings
+
+log = logging.getLogger(__name__)
 
 
 def open_source(source: SourceSettings, settings: Settings, pipeline: Pipeline, name: str) -> Source:
@@ -44,7 +50,6 @@ def _open(
             )
         case "zeromq":
             from acquisition.live.zeromq import ZeromqSource
-            from monitor.settings.serve import parse_address
 
             keys = (
                 (source.secret_key, source.allowed_clients)
@@ -74,4 +79,7 @@ def _open(
             certificates = (ours, key, theirs) if ours and key and theirs else None
             login = Login(source.user, password, certificates, key_password)
             nodes = {value.name: (value.node, value.unit) for value in source.values}
+            for value in source.values:
+                if doubt := pressure_doubt(value.name, value.unit):
+                    log.warning("source: %s", doubt)
             return OpcuaSource(source.endpoint, nodes, source.period_s, login)

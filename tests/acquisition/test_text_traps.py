@@ -1,5 +1,6 @@
 """Text files whose names, zones and qualities invite a wrong reading."""
 
+import re
 from datetime import datetime
 
 import numpy as np
@@ -146,3 +147,11 @@ def test_millipascals_are_not_taken_for_megapascals(read, name):
     with pytest.raises(InputError, match="millipascal"):
         convert(np.ones(1), unit, "MPa")
     assert [mpa_per_unit(each, None) for each in ("mpa", "Mpa", "MPA")] == [1, 1, 1]
+
+
+def test_a_pressure_that_may_be_a_gauges_is_told(read):
+    header = "Time (s),p (kg/cm²)"
+    assert re.search(r"absolute.*kg/cm2g.*\[files\] units", read(header, process=["p"])["notes"])
+    for unit in ("kg/cm2g", "kg/cm2a"):
+        assert not read(header, process=["p"], units={"p": unit})["notes"]
+    assert not read(header)["notes"]  # a stress
