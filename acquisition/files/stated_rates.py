@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from typing import Any, Literal
@@ -21,6 +21,7 @@ STEP_NAME = re.compile(
 )
 VAGUE_RATE_NAME = re.compile(r"rate|sr|datarate")  # or a shaft's speed, a stress ratio, a line's speed
 VAGUE_STEP_NAME = re.compile(r"delta|increment|interval|dx")
+DECIMATION_NAME = re.compile(r"(decimat(e|ion)|(down|sub)sampl(e|ing))(factor|ratio|rate)?")
 AXIS_UNITS = ("wfxunitstring", "xunit", "xunits")
 TIME_UNITS = ("timeunit", "timeunits", "tunit", "tunits")
 AXIS_LABELS = ("wfxname", "xlabel")
@@ -140,6 +141,17 @@ def in_inner_unit(rate: StatedRate, inner: Mapping[str, Any]) -> StatedRate:
         return rate
     standing = "sure" if rate.standing == "placeholder" else rate.standing
     return replace(rate, source=f"{rate.source} in {unit[:40]}", rate_hz=rate_hz, standing=standing)
+
+
+def decimated(rates: Sequence[StatedRate], name: str, text: str) -> tuple[StatedRate, ...]:
+    """What the rates come to if they are from before a decimation, such as `10` or `1:10`."""
+    factor = number_and_unit(re.sub(r"^(1 ?[:/]|x) ?| ?: ?1$", "", text))[0]
+    if not 1 < factor < math.inf:
+        return ()
+    return tuple(
+        replace(each, source=f"{each.source} over its {name}", rate_hz=each.rate_hz / factor)
+        for each in rates
+    )
 
 
 def number_and_unit(text: str) -> tuple[float, str]:

@@ -16,6 +16,7 @@ from acquisition.block import InputError
 from acquisition.files.clock import choose_rate
 from acquisition.files.contents import FileOptions
 from acquisition.files.open import open_file
+from acquisition.files.summary import summarise
 from acquisition.files.time_axis import find_runs
 from testkit.files import saved, table
 
@@ -156,3 +157,9 @@ def test_a_unit_of_time_in_a_cell_format_is_not_passed_over(tmp_path):
     with pytest.raises(InputError, match="in ms by their cell format"):
         read(path)
     assert read(path, units={"time": "ms"})[0]["g1"][0] == 2000
+
+
+def test_a_decimation_beside_a_rate_is_told(tmp_path):
+    summary = summarise(hdf5(tmp_path, {"fs": 1000, "decimation": 10}, g1=GAUGE), FileOptions())
+    assert summary["channels"][0]["sample_rate_hz"] == 1000
+    assert "not 100 Hz from the attribute fs over its decimation" in summary["notes"][0]

@@ -155,3 +155,42 @@ def test_a_pressure_that_may_be_a_gauges_is_told(read):
     for unit in ("kg/cm2g", "kg/cm2a"):
         assert not read(header, process=["p"], units={"p": unit})["notes"]
     assert not read(header)["notes"]  # a stress
+
+
+@pytest.mark.parametrize("line", ["Decimation: 10", "Decimation factor,10", "# Downsampling = 1:10"])
+def test_a_rate_beside_a_decimation_is_refused(read, line):
+    header = f"Sample rate,1000\n{line}\ng1 (MPa)"
+    with pytest.raises(InputError, match=r"1000 Hz from .* and 100 Hz from .*sample_rate_hz"):
+        read(header, lone)
+    assert read(header, lone, sample_rate_hz=100)["sample_rate_hz"] == 100
+
+
+def test_times_or_a_decimation_of_one_leave_no_doubt(read):
+    for found in (
+        read("Sample rate,1000\nDecimation,10\nTime (ms),g1 (MPa)"),
+        read("Sample rate,1000\nDecimation,1\ng1 (MPa)", lone),
+    ):
+        assert (found["sample_rate_hz"], found["notes"]) == (1000, "")
+
+
+@pytest.mark.parametrize("line", ["Scale factor: 0.1", "Scale factor,0.1", "# Gain = 10", "Scaling,x10"])
+@pytest.mark.parametrize(
+    ("names", "row"),
+    [
+        ("g1 (MPa)", "{value}"),
+        ("Time (ms),g1 (MPa)", "{n},{value}"),
+        ("Tag,Time,Value (MPa)", "g1,2024-03-15 10:00:00.{n:03},{value}"),
+    ],
+)
+def test_whole_numbers_under_a_scale_are_counts(read, line, names, row):
+    found = read(f"{line}\n{names}", lambda n: row.format(n=n, value=n % 7))
+    assert (found["name"], found["unit"], found["max"]) == ("g1", "counts", 6)
+    assert "mpa_per_unit" in found["notes"]
+
+
+def test_a_scale_above_decimals_is_told_for_its_own_column(read):
+    found = read(
+        "Scale factor,1.000E+00,2.5\nTime (ms),g1 (MPa),g2 (MPa)", lambda n: f"{n},{n % 7},{lone(n)}"
+    )
+    assert [each["unit"] for each in found["channels"]] == ["MPa", "MPa"]
+    assert found["notes"].startswith("g2 is taken as scaled already, and the header's Scale factor")

@@ -6,7 +6,14 @@ from dataclasses import replace
 from acquisition.files.contents import Contents, FileOptions
 from acquisition.files.readers.array_clocks import clocks_of
 from acquisition.files.readers.array_columns import Array, bare_name, columns_of, label_of
-from acquisition.files.readers.attributes import STARTS, nearest, rates_of, start_offset_s, stated_start_ns
+from acquisition.files.readers.attributes import (
+    STARTS,
+    nearest,
+    rates_if_decimated,
+    rates_of,
+    start_offset_s,
+    stated_start_ns,
+)
 from acquisition.files.readers.scales import has_outer_scale, is_whole, scaled
 from acquisition.files.time_columns import note_guesses, shifted
 
@@ -23,6 +30,7 @@ def assemble(arrays: list[Array], options: FileOptions, notes: list[str]) -> Con
     for n, clock in chosen.items():
         series, array = columns[n]
         rates = rates_of(series, bare_name(series), array.attributes, lengths, notes)
+        rates += () if clock else rates_if_decimated(rates, array.attributes)
         series = scaled(series, array, shared_by_whole, notes)
         series = replace(series, stated_rates=rates, start_s=start_offset_s(array.attributes, series.name))
         start_ns = stated_start_ns(array.attributes, options, notes)

@@ -15,10 +15,12 @@ from acquisition.files.contents import FileOptions, Series, StatedRate
 from acquisition.files.readers.zones import with_stated_zone
 from acquisition.files.recording import attribute_text
 from acquisition.files.stated_rates import (
+    DECIMATION_NAME,
     RATE_NAME,
     STEP_NAME,
     TIME_UNITS,
     VAGUE_RATE_NAME,
+    decimated,
     in_inner_unit,
     plain,
     rate_name,
@@ -125,6 +127,18 @@ def rates_of(
         if numbered:
             notes.append(f"{rate.source} is not taken as the rate of {series.name}")
     return common
+
+
+def rates_if_decimated(
+    rates: tuple[StatedRate, ...], attributes: Mapping[str, Any]
+) -> tuple[StatedRate, ...]:
+    """An array's rate is nearly always that of what it holds, so these are vague, and only draw a warning."""
+    return tuple(
+        replace(rate, standing="vague")
+        for key in filter(DECIMATION_NAME.fullmatch, attributes)
+        for rate in decimated(rates, key, attribute_text(attributes[key]).strip())
+        if rate.standing == "sure"
+    )
 
 
 def stated_start_ns(attributes: Mapping[str, Any], options: FileOptions, notes: list[str]) -> int | None:

@@ -19,6 +19,7 @@ from acquisition.files.readers.dates import DateColumn
 from acquisition.files.readers.exports import Export
 from acquisition.files.readers.layout import LOOKS_LIKE_TIME, name_and_unit
 from acquisition.files.readers.preamble import stated_zone
+from acquisition.files.readers.scales import with_header_scale
 from acquisition.files.readers.tags import Tags
 from acquisition.files.readers.zones import with_stated_zone
 from acquisition.files.time_axis import DAY_NUMBERS, DAY_S, clock_of, unit_of
@@ -189,7 +190,8 @@ class _Reader:
             unit = self._units.get(tag, unit)
         markers = self._export.layout.markers
         read = without(spool.reader(1), markers) if markers else spool.reader(1)
-        return Series(name, unit, len(spool), read, times=spool.reader(0), other_names=others)
+        series = Series(name, unit, len(spool), read, times=spool.reader(0), other_names=others)
+        return with_header_scale(series, column, self._export.layout, self.notes)
 
 
 def _counting(series: Series, zero: float, factor: float) -> Series:

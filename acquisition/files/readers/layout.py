@@ -11,6 +11,7 @@ from acquisition.files.contents import MOST_CHANNELS, FileOptions, StatedRate
 from acquisition.files.readers.cells import COMMENT, Table, number_in, split
 from acquisition.files.readers.header import read_header
 from acquisition.files.readers.preamble import (
+    SCALE_NAME,
     Setting,
     is_setting,
     lone_unit,
@@ -64,6 +65,10 @@ class Layout:
     def rates(self) -> dict[int, tuple[StatedRate, ...]]:
         """What its settings state for each column of numbers."""
         return rates_of_columns(self.settings, self.table.numbers, self.table.decimal)
+
+    @cached_property
+    def scales(self) -> list[Setting]:
+        return [each for each in self.settings if SCALE_NAME.fullmatch(each.key)]
 
 
 def name_and_unit(label: str) -> tuple[str, str]:

@@ -2,16 +2,24 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 import pyarrow
 
 from acquisition.block import InputError
-from acquisition.files.contents import FileOptions, StatedRate
+from acquisition.files.contents import FileOptions, Series, StatedRate
 from acquisition.files.readers.cells import number_in, split
 from acquisition.files.readers.dates import DateColumn
-from acquisition.files.stated_rates import THOUSANDS_OR_DECIMALS, hertz_in, plain, rate_name, rate_of_step
+from acquisition.files.stated_rates import (
+    DECIMATION_NAME,
+    THOUSANDS_OR_DECIMALS,
+    decimated,
+    hertz_in,
+    plain,
+    rate_name,
+    rate_of_step,
+)
 from acquisition.units import is_unit, worth
 
 # Keys are spelled as by `plain`. Those of channels' names come best first.
@@ -24,6 +32,10 @@ ZONE_KEY = re.compile(r"timezone|tz|utcoffset|zeitzone")
 OTHER_KEY = re.compile(
     r"(h|v|x|y|horizontal|vertical)(offset|scale|position|org|resolution)|offset|range|calcoef|recordlength"
     r"|blocksize|model(number)?|serialnumber|(software|firmware)version|probeatten(uation)?"
+)
+SCALE_NAME = re.compile(
+    r"(y|units?|data|adc)?(scal(e|ing)(factor)?|gain|slope|sensitivity|mult(iplier)?|factor|lsb(size|value)?"
+    r"|(conv(ersion)?|cal(ib(ration)?)?)(factor)?)|yinc(rement)?|verticalgain|\w+per(count|bit|lsb|digit)"
 )
 SYNONYMS = {"hresolution": "dt", "xinc": "dt", "tinc": "dt", "abtastrate": "fs", "messrate": "fs"}
 BRACKETS = re.compile(r"[(\[](.*?)[)\]]")
@@ -43,11 +55,29 @@ class Setting:
     def key(self) -> str:
         return SYNONYMS.get(key := plain(BRACKETS.sub("", self.name)), key)
 
+    @property
+    def source(self) -> str:
+        return f"the header's {self.name.strip(' :')}"
+
+    def by_column(self, columns: Sequence[int]) -> dict[int, str]:
+        """The quantity that it gives to each column of numbers. Nothing if that cannot be told."""
+        values, spoken_of = self.values, columns if self.column is None else [self.column]
+        if len(values) == 2 and not QUANTITY.fullmatch(values[1]):
+            values = (" ".join(values),)
+        if len(set(values)) == 1:
+            values = values[:1] * len(spoken_of)
+        elif len(values) > len(spoken_of) or not all(map(QUANTITY.fullmatch, values)) or "000" in values:
+            return {}
+        # A row's first cell is its name, so its values stand over the last columns.
+        return dict(zip(reversed(spoken_of), reversed(values), strict=False))
+
 
 def is_setting(cell: str) -> bool:
     """Whether a row that starts with this cell is a setting, and so neither names nor units of columns."""
     key = Setting(cell, ()).key
-    known = any(pattern.fullmatch(key) for pattern in (UNIT_KEY, TIME_UNIT_KEY, OTHER_KEY))
+    known = any(
+        each.fullmatch(key) for each in (UNIT_KEY, TIME_UNIT_KEY, SCALE_NAME, DECIMATION_NAME, OTHER_KEY)
+    )
     return known or (rate_name(key) is not None and key not in ("dt", "rate"))
 
 
@@ -105,21 +135,22 @@ def rates_of_columns(
 ) -> dict[int, tuple[StatedRate, ...]]:
     rates: dict[int, tuple[StatedRate, ...]] = dict.fromkeys(columns, ())
     step_unit = time_unit(settings)
-    for setting in settings:
-        if not rate_name(setting.key):
-            continue
-        values, spoken_of = setting.values, columns if setting.column is None else [setting.column]
-        if len(values) == 2 and not QUANTITY.fullmatch(values[1]):
-            values = (" ".join(values),)
-        if len(set(values)) == 1:
-            values = values[:1] * len(spoken_of)
-        elif len(values) > len(spoken_of) or not all(map(QUANTITY.fullmatch, values)) or "000" in values:
-            continue
-        # A row's first cell is its name, so its values stand over the last columns.
-        for n, value in zip(reversed(spoken_of), reversed(values), strict=False):
+    for setting in (each for each in settings if rate_name(each.key)):
+        for n, value in setting.by_column(columns).items():
             if n in rates and (rate := _rate(setting, value, step_unit, decimal)):
                 rates[n] += (rate,)
     return rates
+
+
+def with_decimation(series: Series, settings: Sequence[Setting]) -> Series:
+    """A header's rate may be from before its decimation or after. Only a column of times tells which."""
+    if series.times and series.times_standing != "guessed":
+        return series
+    rates = series.stated_rates
+    for setting in (each for each in settings if DECIMATION_NAME.fullmatch(each.key)):
+        for value in dict.fromkeys(setting.values):
+            rates += decimated(series.stated_rates, setting.name.strip(" :"), value.strip(" ,"))
+    return replace(series, stated_rates=rates)
 
 
 def _rate(setting: Setting, value: str, step_unit: str, decimal: str) -> StatedRate | None:
@@ -137,15 +168,14 @@ def _rate(setting: Setting, value: str, step_unit: str, decimal: str) -> StatedR
     )
     unit = found[2].strip(" ()[]") or "".join(BRACKETS.findall(setting.name)) or ending
     unit = unit or (step_unit if ours == "s" else "Hz")
-    source = f"the header's {setting.name.strip(' :')}"
     if unit_hz := hertz_in(unit):
-        return StatedRate(source, float(number) * unit_hz, "vague" if vague else "sure")
+        return StatedRate(setting.source, float(number) * unit_hz, "vague" if vague else "sure")
     # A bare step of 10 is as likely in ms as in s.
     unit_s = worth(unit, "s") if unit else 1.0 if number < 1 else None
     if not unit_s:
         return None
     rate_hz, rounding = rate_of_step(number * Decimal(str(unit_s)).normalize())
-    return StatedRate(source, rate_hz, "vague" if vague else "sure", rounding)
+    return StatedRate(setting.source, rate_hz, "vague" if vague else "sure", rounding)
 
 
 def _exactly(text: str, decimal: str) -> Decimal | None:
@@ -177,5 +207,5 @@ def stated_start(
             notes.append(f"it counts as undated, as its {setting.name} cannot be used: {error}")
             break
         notes += dates.notes
-        return dates.origin_ns, f"the header's {setting.name.strip(' :')}"
+        return dates.origin_ns, setting.source
     return None, ""

@@ -5,20 +5,21 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from acquisition.block import InputError
 from acquisition.files.contents import FileOptions, Series, answers_to, without
 from acquisition.files.readers.array_columns import Array, label_of
 from acquisition.files.readers.attributes import UNITS, first_of, number_of
-from acquisition.files.readers.layout import name_and_unit
+from acquisition.files.readers.layout import Layout, name_and_unit
+from acquisition.files.readers.preamble import SCALE_NAME
 from acquisition.files.recording import attribute_text
-from acquisition.files.stated_rates import NUMBER_AND_UNIT
+from acquisition.files.stated_rates import NUMBER_AND_UNIT, number_and_unit
 from acquisition.units import is_unit
 
-SCALES = ("scale", "scaling", "scalingfactor", "gain", "slope", "sensitivity", "calibrationfactor")
-SCALE_NAME = re.compile(
-    r"(y|units?|data|adc)?(scal(e|ing)(factor)?|gain|slope|sensitivity|mult(iplier)?|factor|lsb(size|value)?"
-    r"|(conv(ersion)?|cal(ib(ration)?)?)(factor)?)|yinc(rement)?|verticalgain|\w+per(count|bit|lsb|digit)"
-)
+SURE_SCALE_NAME = re.compile("scal(e|ing)(factor)?|gain|slope|sensitivity|calibrationfactor")
+OFF = ("off", "no", "none", "false")
+JUDGED_ROWS = 10_000  # of a text column, whose type does not tell whether it holds whole numbers
 
 
 def _packing(series: Series, attributes: Mapping[str, Any]) -> tuple[float, float]:
@@ -45,11 +46,36 @@ def _other_scale(series: Series, attributes: Mapping[str, Any]) -> str | None:
     if _packing(series, attributes)[0] != 1:
         return None
     for key in filter(SCALE_NAME.fullmatch, attributes):
-        text = attribute_text(attributes[key]).strip()
-        number = text.startswith("[") or NUMBER_AND_UNIT.fullmatch(text)  # `calibration` may be a date
-        if text not in ("1", "1.0") and (number or (key in SCALES and is_whole(series))):
+        if _is_scale(key, attribute_text(attributes[key]).strip(), is_whole(series)):
             return key
     return None
+
+
+def _is_scale(key: str, text: str, whole: bool) -> bool:
+    """Whether a setting with such a name may change the values. `calibration` may be a date."""
+    if number_and_unit(text) == (1, "") or text.lower() in OFF:
+        return False
+    is_number = text.startswith("[") or NUMBER_AND_UNIT.fullmatch(text) is not None
+    return is_number or (whole and SURE_SCALE_NAME.fullmatch(key) is not None)
+
+
+def _not_scaled(series: Series, whole: bool, source: str, notes: list[str]) -> Series:
+    """Whole numbers are probably a converter's, so they lose their unit."""
+    held = "holds whole numbers" if whole else "is taken as scaled already"
+    notes.append(f"{series.name} {held}, and {source} is not applied: if it should be, set mpa_per_unit")
+    return replace(series, unit="counts") if whole else series
+
+
+def with_header_scale(series: Series, column: int, layout: Layout, notes: list[str]) -> Series:
+    """Of a column of text. No convention says what a scale in its header does, so none is applied."""
+    for setting in layout.scales:
+        by_column = setting.by_column(layout.table.numbers or [column])
+        text = by_column.get(column, "1") if by_column else " ".join(setting.values)
+        values = series.read(0, min(series.length, JUDGED_ROWS))
+        whole = not (values[np.isfinite(values)] % 1).any()
+        if _is_scale(setting.key, text.strip(" ,"), whole):
+            return _not_scaled(series, whole, setting.source, notes)
+    return series
 
 
 def has_outer_scale(series: Series, array: Array) -> bool:
@@ -61,10 +87,7 @@ def scaled(series: Series, array: Array, shared_by_whole: bool, notes: list[str]
     """`shared_by_whole` says that the file has whole numbers which a group's scale may be meant for."""
     attributes, own = array.attributes, array.own
     if key := _other_scale(series, attributes):
-        whole = is_whole(series)
-        held = "holds whole numbers" if whole else "is taken as scaled already"
-        notes.append(f"{series.name} {held}, and its {key} attribute is not applied")
-        series = replace(series, unit="counts") if whole else series
+        series = _not_scaled(series, is_whole(series), f"its {key} attribute", notes)
     if has_outer_scale(series, array) and not is_whole(series):
         has_unit = first_of(own, UNITS) is not None or is_unit(name_and_unit(label_of(series))[1])
         if shared_by_whole and has_unit:

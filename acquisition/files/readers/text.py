@@ -17,7 +17,8 @@ from acquisition.files.readers.dates import DateColumn
 from acquisition.files.readers.exports import find_export, find_long_table
 from acquisition.files.readers.historian import read_export
 from acquisition.files.readers.layout import Layout, find_layout, name_and_unit
-from acquisition.files.readers.preamble import stated_start, stated_zone
+from acquisition.files.readers.preamble import stated_start, stated_zone, with_decimation
+from acquisition.files.readers.scales import with_header_scale
 from acquisition.files.readers.zones import with_stated_zone
 from acquisition.files.time_axis import is_time_name
 from acquisition.files.time_columns import Clock, time_table
@@ -68,6 +69,9 @@ def read_text(path: Path, options: FileOptions, stack: ExitStack, glance: bool) 
         label = " ".join((layout.labels and layout.labels[n]) or f"column {n + 1}" for n in table.texts[:2])
         calendar = Clock(label, len(spool), spool.reader(len(table.numbers)), dates.origin_ns)
     channels, clocks = time_table(series, calendar, options, notes, headed=bool(layout.labels))
+    places = {f"column {n + 1}": n for n in table.numbers}
+    channels = [with_header_scale(each, places[each.other_names[1]], layout, notes) for each in channels]
+    channels = [with_decimation(each, layout.settings) for each in channels]
     origin_ns, start_from = (clocks[0].origin_ns, clocks[0].source) if clocks else (None, "")
     if not calendar and origin_ns is None:
         origin_ns, start_from = stated_start(layout.settings, options, notes)
