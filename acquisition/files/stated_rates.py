@@ -146,10 +146,10 @@ def in_inner_unit(rate: StatedRate, inner: Mapping[str, Any]) -> StatedRate:
 def decimated(rates: Sequence[StatedRate], name: str, text: str) -> tuple[StatedRate, ...]:
     """What the rates come to if they are from before a decimation, such as `10` or `1:10`."""
     factor = number_and_unit(re.sub(r"^(1 ?[:/]|x) ?| ?: ?1$", "", text))[0]
-    if not 1 < factor < math.inf:
+    if factor <= 1 or not re.search(r"\d", text):
         return ()
     return tuple(
-        replace(each, source=f"{each.source} over its {name}", rate_hz=each.rate_hz / factor)
+        replace(each, source=f"{each.source} over its {name}", rate_hz=each.rate_hz / factor or math.nan)
         for each in rates
     )
 

@@ -165,6 +165,11 @@ def test_a_rate_beside_a_decimation_is_refused(read, line):
     assert read(header, lone, sample_rate_hz=100)["sample_rate_hz"] == 100
 
 
+def test_a_decimation_that_reads_two_ways_is_refused(read):
+    with pytest.raises(InputError, match="over its Decimation"):
+        read("Sample rate: 1000 Hz\nDecimation: 1,000\ng1 (MPa)", lone)
+
+
 def test_times_or_a_decimation_of_one_leave_no_doubt(read):
     for found in (
         read("Sample rate,1000\nDecimation,10\nTime (ms),g1 (MPa)"),

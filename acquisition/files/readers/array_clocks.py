@@ -20,6 +20,10 @@ from acquisition.files.time_columns import TIME_WORD, Clock, candidate, clock_am
 from acquisition.units import is_unit, worth
 
 
+def _folder(series: Series) -> str:
+    return series.name[: series.name.rfind("/") + 1]
+
+
 def _unit_beside(
     series: Series, attributes: Mapping[str, Any], signals_unit: str, options: FileOptions, first: bool
 ) -> str:
@@ -39,10 +43,10 @@ def _unit_beside(
 def _candidates(columns: list[Column], options: FileOptions) -> dict[int, Clock]:
     """By their places among the columns."""
     clocks, names = {}, [bare_name(series) for series, _ in columns]
-    time_units: dict[int, set[str]] = defaultdict(set)
+    time_units: dict[tuple[str, int], set[str]] = defaultdict(set)
     for series, array in columns:
         if unit := time_unit(array.own):
-            time_units[series.length].add(unit)
+            time_units[_folder(series), series.length].add(unit)
     for n, (series, array) in enumerate(columns):
         # The unit of a whole group or table is that of its signals.
         if is_unit(series.unit) and not (worth(series.unit, "s") or worth(series.unit, "°C")):
@@ -52,7 +56,7 @@ def _candidates(columns: list[Column], options: FileOptions) -> dict[int, Clock]
             continue
         first = series.name.endswith("[0]") and len(array.data.shape) == 2
         if series.length and not series.unit:
-            signals_unit = " or ".join(sorted(time_units[series.length]))
+            signals_unit = " or ".join(sorted(time_units[_folder(series), series.length]))
             series = replace(
                 series, unit=_unit_beside(series, array.attributes, signals_unit, options, first)
             )
@@ -77,8 +81,7 @@ def clocks_of(columns: list[Column], options: FileOptions) -> tuple[dict[int, Cl
     candidates = _candidates(columns, options)
     folders: dict[int, dict[str, list[Clock]]] = defaultdict(lambda: defaultdict(list))
     for n, clock in candidates.items():
-        path = columns[n][0].name
-        folders[clock.length][path[: path.rfind("/") + 1]].append(clock)
+        folders[clock.length][_folder(columns[n][0])].append(clock)
 
     def around(series: Series) -> list[Clock]:
         """Its own, then those further out."""
