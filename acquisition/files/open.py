@@ -22,6 +22,8 @@ HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 GZIP, ZIP, DEEPEST_PACKING = b"\x1f\x8b\x08", b"PK\x03\x04", 2
 PLAIN_ARRAYS = re.compile(rb"\x93NUMPY|(RIFF|RIFX|RF64)....WAVE|CDF[\x01\x02]", re.DOTALL)
 UFF_START = re.compile(r"\s*-1\s*[\r\n]\s{1,5}(15|55|58|82|151|164|18|1858|24\d\d)b?(\s|$)")
+# It is the first line, unless a spreadsheet or a person has put quotes around it or lines above.
+LVM_START = re.compile(r'(?ims)\A\s*labview measurement|^"?labview measurement.*^"?\*+end_of_header')
 UNREADABLE = (
     OSError,
     ValueError,
@@ -98,13 +100,13 @@ def _read(path: Path, options: FileOptions, stack: ExitStack, glance: bool, dept
     if UFF_START.match(text) and ("58" in text.split()[1] or path.suffix.lower() in (".uff", ".unv")):
         from acquisition.files.readers.uff import read_uff
 
-        return read_uff(path, options)
+        return read_uff(path)
     if "\0" in text.rstrip("\0"):
         raise InputError(
             "its format is not known: HDF5, TDMS, LVM, UFF 58, MAT, NetCDF, Parquet, xlsx, NumPy, WAV and "
             "delimited text are"
         )
-    if text.lstrip().casefold().startswith("labview measurement"):
+    if LVM_START.search(text):
         from acquisition.files.readers.lvm import read_lvm
 
         return read_lvm(path, options, stack, glance)

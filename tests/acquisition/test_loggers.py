@@ -219,3 +219,23 @@ def test_a_uff_unit_may_be_in_windows_encoding(tmp_path, binary):
 )
 def test_uff_data_set_164_gives_the_unit_of_stress(tmp_path, label, length, force, unit):
     assert blocks(universal(tmp_path, label, length, force))[0].sampled["g1"].unit == unit
+
+
+@pytest.mark.parametrize(
+    ("padding", "ending", "encoding"), [(74, "", "ascii"), (2, "\n", "ascii"), (0, "\n", "utf-16")]
+)
+def test_a_uff_files_last_function_is_read_however_an_editor_saves_it(tmp_path, padding, ending, encoding):
+    uff(path := tmp_path / "data.uff", 0)
+    text = path.read_text().replace("    -1\n", f"    -1{' ' * padding}\n")
+    path.write_bytes((text.replace("g1", "g0") + text.removesuffix("\n") + ending).encode(encoding))
+    assert is_the_signal(read(path))
+
+
+def test_an_lvm_file_is_known_below_a_title(tmp_path):
+    path = measurement(tmp_path, None)
+    assert is_the_signal(read(saved(tmp_path, f"Trial 7\n{path.read_text()}")))
+
+
+def test_an_lvm_file_with_a_damaged_decimal_mark_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"Decimal_Separator.*point or a comma"):
+        read(measurement(tmp_path, None, more="Decimal_Separator\t,,\n"))

@@ -122,11 +122,16 @@ class _Reader:
         """Files before version 2 do not state it."""
         numbers = self._field("delta_x") + self._field("x0") or rows[:1000]
         seen = "," if self._delimiter != "," and re.search(r"\d,\d", numbers) else "."
-        return self._field("decimal_separator", default=seen)
+        if (decimal := self._field("decimal_separator", default=seen)) not in (".", ","):
+            raise InputError(f"its Decimal_Separator is {decimal!r}: mend it to a point or a comma")
+        return decimal
 
     def add_rows(self, text: str, line: int) -> None:
         if not self._names:
-            raise InputError(f"line {line}: there are numbers before the X_Value heading")
+            raise InputError(
+                f"line {line}: there are numbers before the X_Value heading, or text that LabVIEW does not "
+                "write: give the file as LabVIEW saved it"
+            )
         width, decimal = len(self._names), self._decimal(text)
         table = Table(self._delimiter or "\t", decimal, width, tuple(range(width)), ends_in_comment=True)
         columns = table.parse(whole_lines(text, table.delimiter, self._notes), line)
