@@ -39,6 +39,7 @@ class _Run:
         return units_hold and block.start_s >= self.first.start_s and block.end_s >= self.end_s
 
     def joined(self) -> Block:
+        """One block. An array that came in a single part is still a view of the half's memory."""
         whole = {
             key: parts[0] if len(parts) == 1 else np.concatenate(parts) for key, parts in self.parts.items()
         }
@@ -93,6 +94,7 @@ class _Half:
         return self.used + self._cursor_bytes
 
     def add(self, block: Block, arrays: dict[tuple[str, str], np.ndarray], size: int) -> None:
+        """Copy a block's arrays in, and put it at the end of the run that it carries on, or of a new one."""
         if size > len(self.memory):
             self.memory = np.empty(size, np.uint8)  # one block must always fit
         shape = (block.stream, *arrays)
@@ -148,12 +150,10 @@ class DoubleBuffer:
             self.ended = self._finished
             self._swapped.notify()
         blocks = [run.joined() for run in self._taken.runs]
+        if self._source.can_wait:
+            return blocks
         # Joining has mixed up a live source's order, and speed must be known before the samples it goes with.
-        return (
-            blocks
-            if self._source.can_wait
-            else sorted(blocks, key=lambda block: not block.process or bool(block.sampled or block.arrivals))
-        )
+        return sorted(blocks, key=lambda block: not block.process or bool(block.sampled or block.arrivals))
 
     def close(self) -> None:
         self._stop.set()
@@ -174,6 +174,7 @@ class DoubleBuffer:
         self._wake.set()
 
     def _put(self, block: Block) -> bool:
+        """Wait for room, or drop the block. False if it was told to stop meanwhile."""
         if block.stream and block.received_ns is None:
             block = replace(block, received_ns=time.time_ns())
         arrays = _arrays(block)

@@ -65,24 +65,8 @@ _ZERO = (
     | dict.fromkeys(_FAHRENHEIT.split(), 32.0)
     | {unit: -ATMOSPHERE_MPA / _FACTORS["MPa"][unit] for unit in _GAUGE.split()}
 )
-_UNCONVERTED = {
-    "v",
-    "mv",
-    "volt",
-    "volts",
-    "mv/v",
-    "a",
-    "ma",
-    "g",
-    "n",
-    "kn",
-    "nm",
-    "m/s",
-    "m/s2",
-    "%",
-    "-",
-    "counts",
-}
+_UNCONVERTED = "v mv volt volts mv/v a ma g n kn nm m/s m/s2 % - counts"
+_KNOWN = set(_UNCONVERTED.split()).union(*_FACTORS.values())
 # Letter case tells nothing else apart. As written this is a millipascal, but it is usually meant as MPa.
 _MILLI_OR_MEGA = re.compile(r"\W*mPa")
 
@@ -95,7 +79,7 @@ def _plain(unit: str) -> str:
 
 
 def is_unit(text: str) -> bool:
-    return _plain(text) in _UNCONVERTED or any(_plain(text) in factors for factors in _FACTORS.values())
+    return _plain(text) in _KNOWN
 
 
 def worth(unit: str, ours: str) -> float | None:

@@ -68,6 +68,7 @@ def open_file(path: Path, options: FileOptions, *, glance: bool = False) -> Iter
 
 
 def _read(path: Path, options: FileOptions, stack: ExitStack, glance: bool, depth: int = 0) -> Contents:
+    """Each reader is imported only when it is needed, as their libraries are slow to load."""
     with path.open("rb") as file:
         head = file.read(4096)
     if not head:
@@ -118,6 +119,7 @@ def _read(path: Path, options: FileOptions, stack: ExitStack, glance: bool, dept
 def _read_packed(
     path: Path, head: bytes, options: FileOptions, stack: ExitStack, glance: bool, depth: int
 ) -> Contents:
+    """Workbooks and NumPy's npz are zip files too. Any other archive holds one file, which is read."""
     if depth == DEEPEST_PACKING:
         raise InputError("it is packed over and over: unpack it first")
     if head.startswith(GZIP):

@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from acquisition.block import Block, InputError, Samples
-from acquisition.files.contents import Contents, Series
+from acquisition.files.contents import Contents, Series, slices
 from acquisition.files.time_axis import moment_ns
 
 FORMAT, VERSION = "bladelife-recording", 1
@@ -41,48 +41,29 @@ def read_recording(file: h5py.File) -> Contents:
         origin_ns = moment_ns(datetime.fromisoformat(attribute_text(file.attrs["start_time"])))
     except (KeyError, ValueError) as error:
         raise InputError("its start_time attribute is missing or is not an ISO 8601 time") from error
-    series: list[Series] = []
+    members: list[tuple[str, str, Any]] = []
     for kind in ("sampled", "arrivals", "process"):
         if kind in file:
-            file[kind].visititems(lambda name, item, kind=kind: _collect(series, kind, name, item))
+            file[kind].visititems(lambda name, item, kind=kind: members.append((kind, name, item)))
+    series = [_series(kind, name, item) for kind, name, item in members if isinstance(item, h5py.Dataset)]
     return Contents(series, origin_ns, is_recording=True, start_from="its attribute start_time")
 
 
-def _collect(series: list[Series], kind: Any, name: str, data: Any) -> None:
-    if not isinstance(data, h5py.Dataset):
-        return
+def _series(kind: Any, name: str, data: h5py.Dataset) -> Series:
+    """A process value is rows of time and value, and the other kinds are one row of numbers."""
     if data.dtype.kind not in "fiu" or data.shape[1:] != ((2,) if kind == "process" else ()) or not data.ndim:
         raise InputError(f"{data.name} should hold {'N x 2' if kind == 'process' else 'a row of'} numbers")
     unit = attribute_text(data.attrs.get("unit", "s" if kind == "arrivals" else ""))
     if kind == "process":
-        series.append(
-            Series(
-                name,
-                unit,
-                len(data),
-                lambda a, b: data[a:b, 1],
-                times=lambda a, b: data[a:b, 0],
-                kind=kind,
-                nan_is_a_reading=True,
-            )
-        )
-        return
+        times, values = (lambda a, b: data[a:b, 0]), (lambda a, b: data[a:b, 1])
+        return Series(name, unit, len(data), values, times=times, kind=kind, nan_is_a_reading=True)
     rate_hz = None
     if kind == "sampled":
         rate_hz = float(np.ravel(data.attrs.get("sample_rate_hz", 0))[0])
         if not 0 < rate_hz < np.inf:
             raise InputError(f"{data.name} needs a positive sample_rate_hz attribute")
-    series.append(
-        Series(
-            name,
-            unit,
-            len(data),
-            lambda a, b: data[a:b],
-            rate_hz,
-            float(data.attrs.get("start_s", 0)),
-            kind=kind,
-        )
-    )
+    start_s = float(data.attrs.get("start_s", 0))
+    return Series(name, unit, len(data), slices(data), rate_hz, start_s, kind=kind)
 
 
 class RecordingWriter:

@@ -72,6 +72,7 @@ class FolderSource(Source):
         self._notes: list[str] = []
 
     def blocks(self, stop: threading.Event) -> Iterator[Block]:
+        """A block without data carries the notes and the cursor whenever either is new."""
         away, saved = None, None
         while not stop.is_set():
             began = time.monotonic()
@@ -94,6 +95,7 @@ class FolderSource(Source):
             stop.wait(rest_s)
 
     def _scan(self) -> None:
+        """List the versions of files that are not yet counted. One that was listed before keeps its times."""
         next(self._folder.iterdir(), None)  # `glob` takes a folder that is away for an empty one
         now, candidates, prefix = time.monotonic(), {}, len(str(self._folder))
         for path in self._folder.glob(self._pattern):
@@ -132,6 +134,7 @@ class FolderSource(Source):
         self._journal.set(ADOPTED, "all")
 
     def _count_due(self, stop: threading.Event) -> Iterator[Block]:
+        """The blocks of the files that have settled. One that fails is tried again later."""
         now = time.monotonic()
         due = [file for file in self._candidates.values() if file.due_at <= now]
         troubled, added = len(self._troubled), dict[str, _Candidate]()

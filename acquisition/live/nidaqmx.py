@@ -63,6 +63,7 @@ class NidaqmxSource(Source):
             stop.wait(READ_S if overrun else RETRY_S)
 
     def _task(self, stack: ExitStack) -> nidaqmx.Task:
+        """With all its channels and its clock set up, but not yet started."""
         if self._grpc:
             from acquisition.live.ni_grpc import remote_task
 
@@ -93,10 +94,11 @@ class NidaqmxSource(Source):
         return task
 
     def _acquire(self, task: nidaqmx.Task, epoch_ns: int, stop: threading.Event) -> Iterator[Block]:
+        """One stream, timed by the count of its samples from the moment that the task starts."""
         rate_hz = task.timing.samp_clk_rate  # modules change a rate that they cannot run at
-        notes = (f"the device runs at {rate_hz:g} Hz, not {self._asked_hz:g} Hz",) * (
-            rate_hz != self._asked_hz
-        )
+        notes: tuple[str, ...] = ()
+        if rate_hz != self._asked_hz:
+            notes = (f"the device runs at {rate_hz:g} Hz, not {self._asked_hz:g} Hz",)
         data = np.empty((len(self._units), max(round(rate_hz * READ_S), 1)))
         reader = AnalogMultiChannelReader(task.in_stream)
         task.start()

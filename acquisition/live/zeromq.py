@@ -77,6 +77,7 @@ class ZeromqSource(Source):
             raise
 
     def _receive(self, stop: threading.Event) -> Iterator[Block]:
+        """Each turn takes one message, gives up on those that are overdue, and passes on the notes."""
         while not stop.is_set():
             try:
                 yield from self._admit(
@@ -111,6 +112,7 @@ class ZeromqSource(Source):
         self._notes[note if len(self._notes) < 10 or note in self._notes else "further trouble"] += times
 
     def _admit(self, sequence: int, block: Block) -> Iterator[Block]:
+        """Hold a block until those before it in its stream have come, and yield all that are then due."""
         if not block.channels <= self._channels:
             wanted: dict[str, Any] = {
                 kind: {name: data for name, data in getattr(block, kind).items() if name in self._channels}

@@ -54,6 +54,7 @@ class Turbine:
         return Block(origin_ns, 0.0, BLOCK_S, process=process)
 
     def blocks(self, origin_ns: int) -> Iterator[Block]:
+        """Without end, from the start of its run-up."""
         random = np.random.default_rng(self.seed)
         blades = {
             name: BladeSimulator(gauge.modes, noise_mpa=0.5, seed=self.seed + n)

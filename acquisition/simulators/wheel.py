@@ -118,6 +118,7 @@ class WheelSimulator:
             yield Block(origin_ns, start_s, end_s, arrivals=arrivals)
 
     def _advance(self, start_s: float) -> tuple[np.ndarray, np.ndarray]:
+        """Move the blades through one block, queue its pulses, and give its amplitudes and frequencies."""
         wheel = self.wheel
         times_s = start_s + STEP_S * np.arange(STEPS + 1)
         speed = np.interp(times_s, *np.transpose(wheel.speed_rpm)) / 60
@@ -186,6 +187,7 @@ class WheelSimulator:
         phase: np.ndarray,
         static_mm: np.ndarray,
     ) -> None:
+        """Each probe meets a tip early by its deflection over its speed. Noise and faults are added."""
         wheel, random = self.wheel, self._pulse_random
         mm_per_turn = 2 * np.pi * wheel.tip_radius_mm
         revolutions = np.arange(np.floor(turns[0]) - 2, turns[-1] + 2)

@@ -46,9 +46,8 @@ class AlarmSettings(Section):
     @model_validator(mode="after")
     def _alert_comes_first(self) -> Self:
         for name, levels in self:
-            both = isinstance(levels, Levels) and levels.alert and levels.danger
-            if both and (
-                levels.alert < levels.danger if name == "residual_life_h" else levels.alert > levels.danger
-            ):
+            if not (isinstance(levels, Levels) and levels.alert and levels.danger):
+                continue
+            if levels.alert < levels.danger if name == "residual_life_h" else levels.alert > levels.danger:
                 raise ValueError(f"{name}: danger would come before alert; swap them")
         return self

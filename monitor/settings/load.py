@@ -56,6 +56,7 @@ def read_toml(path: Path, model: type[Model]) -> Model:
 
 
 def parse_toml(path: Path) -> dict[str, Any]:
+    """The document, unless it is too large, is no TOML, or has values still to fill in."""
     try:
         with path.open("rb") as file:
             data = file.read(LARGEST_BYTES + 1)
@@ -119,6 +120,7 @@ def _toml_cure(problem: str, text: str) -> str:
 
 
 def validate(document: dict[str, Any], model: type[Model], path: Path) -> Model:
+    """Paths count from the folder of `path`. A refusal lists the problems, one a line."""
     try:
         return model.model_validate(document, context={"folder": path.absolute().parent})
     except ValidationError as error:
@@ -139,6 +141,7 @@ def validate(document: dict[str, Any], model: type[Model], path: Path) -> Model:
 
 
 def _describe(problem: ErrorDetails, document: Any, model: type[BaseModel]) -> str:
+    """One of pydantic's problems in the file's own terms: the key's place, and what to do."""
     place, models, found = "", [model], document
     for step in problem["loc"]:
         siblings = {key for each in models for key in _keys(each)}

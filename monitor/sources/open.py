@@ -29,6 +29,7 @@ def open_source(source: SourceSettings, settings: Settings, pipeline: Pipeline, 
 def _open(
     source: SourceSettings, settings: Settings, pipeline: Pipeline, name: str, cursor: str | None
 ) -> Source:
+    """Each kind is imported only here, as its package may not be installed."""
     alone, names, after_ns = len(settings.sources) == 1, settings.channels().names, pipeline.undated_ns
     match source.kind:
         case "replay":

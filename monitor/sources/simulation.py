@@ -61,6 +61,7 @@ def _gauge(gauge: GaugeSettings, settings: Settings) -> SimulatedGauge:
 
 
 def _wheel(wheel: WheelSettings, settings: Settings, seed: int) -> SimulatedWheel:
+    """Each mode meets an engine order on the run-up, and soon after it one blade cracks."""
     rated_rpm, modes = settings.machine.rated_speed_rpm, []
     for mode in wheel.modes:
         limit_mm = settings.materials[mode.material].fatigue_limit_mpa / mode.mpa_per_mm

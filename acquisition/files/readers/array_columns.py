@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from acquisition.block import InputError
-from acquisition.files.contents import MOST_CHANNELS, Read, Series
+from acquisition.files.contents import MOST_CHANNELS, Read, Series, slices
 from acquisition.files.readers.attributes import NAMES, UNITS, first_of, texts_of
 from acquisition.files.readers.layout import name_and_unit
 from acquisition.units import is_unit
@@ -83,7 +83,7 @@ def _reader(data: Any, pick: str | int | None) -> Read:
     if isinstance(pick, str):
         return _in_slabs(lambda start, stop: data[start:stop][pick], data.dtype.itemsize)
     if len(data.shape) == 1:
-        return lambda start, stop: data[start:stop]
+        return slices(data)
     column = pick or 0
     if data.shape[0] < data.shape[1]:
         return lambda start, stop: data[column, start:stop]

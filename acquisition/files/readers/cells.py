@@ -24,23 +24,8 @@ from acquisition.text_encoding import encoding_of
 HEAD_BYTES, BLOCK_BYTES, LONGEST_LINE = 1 << 19, 1 << 22, 1 << 17
 PARTS, SMALLEST_PART = 32, 1 << 13
 COMMENT = ("#", "%", "//", "!")
-MISSING = {
-    "",
-    "nan",
-    "-nan",
-    "na",
-    "n/a",
-    "#n/a",
-    "null",
-    "none",
-    "-",
-    "--",
-    "---",
-    "?",
-    "invalid",
-    "#value!",
-    "#div/0!",
-}
+MISSING = {"", "nan", "-nan", "na", "n/a", "null", "none", "-", "--", "---", "?", "invalid"}
+MISSING |= {"#n/a", "#value!", "#div/0!"}  # a spreadsheet's
 INVALID_MARKER, OVERFLOW_MARKER = -1e6, 9e36  # catman's, and the 9.9e37 of SCPI instruments
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE | re.ASCII)
 # What loggers and oscilloscopes write for a value beyond the range or a broken wire.
@@ -188,6 +173,7 @@ class Table:
         }
 
     def _parse_regular(self, text: str) -> dict[int, np.ndarray | pyarrow.Array]:
+        """By pyarrow, which raises `ArrowException` for whatever needs the careful way."""
         if '"' in text and text.count('"') % 2:
             raise pyarrow.ArrowInvalid("an open quote would swallow lines")
         types = {f"f{column}": pyarrow.float64() for column in self.numbers}
@@ -230,6 +216,7 @@ class Table:
         ]
 
     def _parse_carefully(self, text: str, first_line: int) -> dict[int, np.ndarray | pyarrow.Array]:
+        """Line by line, passing over comments and repeated headers, and naming the line of any fault."""
         numbers: list[list[float | None]] = []
         texts: list[list[str | None]] = []
         for number, line in enumerate(text.split("\n"), first_line):

@@ -60,6 +60,7 @@ class DateColumn:
         return seconds
 
     def _moments_ns(self, texts: pyarrow.Array) -> np.ndarray:
+        """In UTC since 1970 or, for times without a date, since the first midnight or full hour."""
         try:
             texts[:1].cast(pyarrow.timestamp("ns"))  # failing on every row would be slow
             return self._local.utc_ns(texts.cast(pyarrow.timestamp("ns")))
@@ -98,6 +99,7 @@ class DateColumn:
         return self._local.utc_ns(pyarrow.array(moments_ns, pyarrow.timestamp("ns")))
 
     def _days(self, parts: pyarrow.StructArray, example: str) -> np.ndarray:
+        """Since 1970. The first dates that can be read in only one way settle the order of day and month."""
         a, c = _each(parts, "a", int), _each(parts, "c", int)
         b = _each(parts, "b", _month)
         if a[0] > 31:
@@ -140,6 +142,7 @@ class LocalTime:
         self._latest_ns: int | None = None
 
     def utc_ns(self, moments: pyarrow.Array) -> np.ndarray:
+        """From timestamps that have no zone, and that follow those of the call before."""
         if not self._zone:
             return moments.cast(pyarrow.int64()).to_numpy()
         if self._zone[0] in "+-":

@@ -126,6 +126,7 @@ def _long(
     options: FileOptions,
     spare_values: tuple[int, ...] = (),
 ) -> Export:
+    """A long table, with its columns of units and qualities if it has any."""
     units = (
         n
         for n, cells in enumerate(columns)

@@ -75,6 +75,7 @@ class _Reader:
             self._tags.add("", n, times_s[group], columns[n])
 
     def _add_long(self, columns: dict[int, pyarrow.Array], tag: int) -> None:
+        """Sort a stretch of rows by tag. Every cell is still text."""
         export = self._export
         columns = {n: compute.utf8_trim(cells, ' \t"') for n, cells in columns.items()}
         columns = {n: compute.if_else(compute.equal(cells, ""), None, cells) for n, cells in columns.items()}
@@ -137,6 +138,7 @@ class _Reader:
         return self._dates.seconds(columns) if self._dated else self._numbers(columns[0])
 
     def contents(self) -> Contents:
+        """Each tag oldest first, with all times counted from the oldest reading if that has a date."""
         origin_ns = self._dates.origin_ns if self._dated else None
         local_origin_ns = None if self._dates.has_zone else origin_ns
         series = [self._tags.in_order(self._series(*key), local_origin_ns) for key in self._tags.spools]
@@ -176,6 +178,7 @@ class _Reader:
         return origin_ns, float(f"{np.ptp(seconds(0, 2)) / apart:.9g}")
 
     def _series(self, tag: str, column: int) -> Series:
+        """`tag` is empty in a wide table, where the column's heading names the channel."""
         spool, label = self._tags.spools[tag, column], self._labels[column]
         name, unit = name_and_unit(label)
         unit, name = self._export.layout.units[column].strip("-") or unit, name or f"column {column + 1}"

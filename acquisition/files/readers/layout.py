@@ -172,6 +172,8 @@ def find_layout(lines: list[str], options: FileOptions) -> Layout:
 
 
 def _delimiter(sample: list[str], lines: list[str], options: FileOptions) -> str:
+    """By the `sample` of data lines. A comma comes last, since it may be the decimal mark."""
+
     def mostly(passes: list[bool]) -> bool:
         return sum(passes) > 0.7 * len(passes)
 

@@ -145,6 +145,7 @@ class _Reader:
         self._segment_rows += len(columns[0])
 
     def _times(self, column: int, written: np.ndarray) -> np.ndarray:
+        """A channel's seconds: those `written` in its X column, or else from X0 and Delta_X."""
         rate = self._rate(column)
         if np.isnan(written).all() and rate and self._field("x_columns").casefold() == "no":
             first_s = self._since_zero(float(self._field("x0", column, "0").replace(",", ".")))
@@ -193,6 +194,7 @@ class _Reader:
         return np.concatenate(parts)
 
     def contents(self) -> Contents:
+        """Units and rates are those of the last segment's header."""
         series = []
         for place, n in enumerate(self._channels):
             if self._field("x_dimension", n, "Time").casefold() != "time":

@@ -59,6 +59,7 @@ def _described(metadata: dict[bytes, bytes] | None) -> dict[str, str]:
 
 
 def _as_arrays(file: pyarrow.parquet.ParquetFile, options: FileOptions, stack: ExitStack) -> Contents:
+    """Each column is copied to a temporary file, so that any piece of it can be read."""
     schema, arrays = file.schema_arrow, []
     for column in schema if file.metadata.num_rows else ():
         if pyarrow.types.is_timestamp(column.type):

@@ -63,6 +63,7 @@ class _Survey(TdmsReader):
         return self.object_metadata[path].num_values if path in self.object_metadata else 0
 
     def _read_segment_metadata(self, *arguments: Any) -> Any:
+        """npTDMS calls this for each segment in turn."""
         segment, properties = super()._read_segment_metadata(*arguments)
         self._segments.clear()
         self.end = 0 if segment.segment_incomplete else segment.next_segment_pos
@@ -125,6 +126,7 @@ class _Piece:
 
 
 def read_tdms(path: Path, options: FileOptions, stack: ExitStack) -> Contents:
+    """A channel whose segments are stamped late comes in several pieces, with gaps between them."""
     log_manager.set_level(logging.ERROR)  # what its warnings tell is among the notes
     # Given a stream, npTDMS does not go by an index file, which may be stale.
     stream = stack.enter_context(path.open("rb"))

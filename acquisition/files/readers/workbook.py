@@ -24,6 +24,7 @@ TOO_LARGE = f"it is over {MOST_CELLS:,} cells or {MOST_BYTES // 10**6} MB unpack
 
 
 def read_workbook(path: Path, archive: zipfile.ZipFile, options: FileOptions, stack: ExitStack) -> Contents:
+    """Sheets with few numbers are taken for notes. Just one other may be left."""
     _check_size(archive)
     try:
         with path.open("rb") as file:
@@ -79,6 +80,7 @@ def _shown_time_unit(archive: zipfile.ZipFile) -> str | None:
 
 
 def _check_size(archive: zipfile.ZipFile) -> None:
+    """By the furthest cell that each sheet names, before any of it is loaded."""
     members, cells = members_of(archive), 0
     if sum(each.file_size for each in members) > MOST_BYTES:
         raise InputError(TOO_LARGE)
