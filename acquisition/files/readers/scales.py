@@ -62,7 +62,8 @@ def _is_scale(key: str, text: str, whole: bool) -> bool:
 def _not_scaled(series: Series, whole: bool, source: str, notes: list[str]) -> Series:
     """Whole numbers are probably a converter's, so they lose their unit."""
     held = "holds whole numbers" if whole else "is taken as scaled already"
-    notes.append(f"{series.name} {held}, and {source} is not applied: if it should be, set mpa_per_unit")
+    cure = "if it should be, set mpa_per_unit" + ("; if not, its [files] units" if whole else "")
+    notes.append(f"{series.name} {held}, and {source} is not applied: {cure}")
     return replace(series, unit="counts") if whole else series
 
 
