@@ -14,6 +14,7 @@ ATMOSPHERE_MPA = 0.101325
 
 _FAHRENHEIT = "°f f degf fahrenheit degreef degreesf degreefahrenheit degreesfahrenheit"
 _GAUGE = "mpag kpag mbarg barg barü psig kg/cm2g kgf/cm2g kscg atg atü"
+_GAUGE_OR_ABSOLUTE = "kg/cm2 kgf/cm2 kp/cm2 ksc"  # plants write these for either
 
 # For each unit of ours: the spellings of the others, and what one of each is worth.
 _WORTH = {
@@ -25,7 +26,7 @@ _WORTH = {
         "gpa": 1e3,
         "bar bara barabs barg barü": 0.1,
         "psi psia lbf/in2 psig": PSI_MPA,
-        "kg/cm2 kgf/cm2 kp/cm2 ksc ata kg/cm2a kgf/cm2a kg/cm2abs ksca": KGF_CM2_MPA,
+        f"{_GAUGE_OR_ABSOLUTE} ata kg/cm2a kgf/cm2a kg/cm2abs ksca": KGF_CM2_MPA,
         "kg/cm2g kgf/cm2g kscg atg atü": KGF_CM2_MPA,
         "atm": ATMOSPHERE_MPA,
         "ksi": 1e3 * PSI_MPA,
@@ -64,24 +65,10 @@ _ZERO = (
     | dict.fromkeys(_FAHRENHEIT.split(), 32.0)
     | {unit: -ATMOSPHERE_MPA / _FACTORS["MPa"][unit] for unit in _GAUGE.split()}
 )
-_UNCONVERTED = {
-    "v",
-    "mv",
-    "volt",
-    "volts",
-    "mv/v",
-    "a",
-    "ma",
-    "g",
-    "n",
-    "kn",
-    "nm",
-    "m/s",
-    "m/s2",
-    "%",
-    "-",
-    "counts",
-}
+_UNCONVERTED = "v mv volt volts mv/v a ma g n kn nm m/s m/s2 % - counts"
+_KNOWN = set(_UNCONVERTED.split()).union(*_FACTORS.values())
+# Letter case tells nothing else apart. As written this is a millipascal, but it is usually meant as MPa.
+_MILLI_OR_MEGA = re.compile(r"\W*mPa")
 
 
 def _plain(unit: str) -> str:
@@ -92,16 +79,25 @@ def _plain(unit: str) -> str:
 
 
 def is_unit(text: str) -> bool:
-    return _plain(text) in _UNCONVERTED or any(_plain(text) in factors for factors in _FACTORS.values())
+    return _plain(text) in _KNOWN
 
 
 def worth(unit: str, ours: str) -> float | None:
     """How many of our unit one of this is, if it measures the same thing."""
-    return _FACTORS[ours].get(_plain(unit))
+    return None if _MILLI_OR_MEGA.match(unit) else _FACTORS[ours].get(_plain(unit))
+
+
+def _refuse_millipascals(unit: str) -> None:
+    if _MILLI_OR_MEGA.match(unit):
+        raise InputError(
+            f"the unit {unit!r} is a millipascal, or MPa misspelt: if it is MPa, write that in the source "
+            "or in [files] units"
+        )
 
 
 def convert(values: np.ndarray, unit: str, to: str) -> np.ndarray:
     """To rpm, MW, MPa, °C, s or mm. A gauge pressure becomes absolute."""
+    _refuse_millipascals(unit)
     factor = worth(unit, to)
     if factor is None:
         given = (
@@ -111,7 +107,15 @@ def convert(values: np.ndarray, unit: str, to: str) -> np.ndarray:
     return (values - _ZERO.get(_plain(unit), 0.0)) * factor
 
 
+def pressure_doubt(channel: str, unit: str) -> str | None:
+    """What to tell of a process value whose unit does not say whether it counts from a vacuum."""
+    if _plain(unit) not in _GAUGE_OR_ABSOLUTE.split():
+        return None
+    return f"{channel} is in {unit}, which is taken as absolute: give its unit as kg/cm2g or kg/cm2a"
+
+
 def mpa_per_unit(unit: str, youngs_modulus_mpa: float | None) -> float:
+    _refuse_millipascals(unit)
     # A gauge pressure is no stress: such a channel was named by mistake.
     if (stress := worth(unit, "MPa")) and _plain(unit) not in _ZERO:
         return stress

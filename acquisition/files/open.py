@@ -16,11 +16,14 @@ from acquisition.files.contents import MOST_CHANNELS, Contents, FileOptions, Rea
 from acquisition.files.readers.foreign import advice_on
 from acquisition.files.readers.packed import from_gzip, from_zip
 from acquisition.text_encoding import encoding_of
+from acquisition.units import pressure_doubt
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 GZIP, ZIP, DEEPEST_PACKING = b"\x1f\x8b\x08", b"PK\x03\x04", 2
 PLAIN_ARRAYS = re.compile(rb"\x93NUMPY|(RIFF|RIFX|RF64)....WAVE|CDF[\x01\x02]", re.DOTALL)
 UFF_START = re.compile(r"\s*-1\s*[\r\n]\s{1,5}(15|55|58|82|151|164|18|1858|24\d\d)b?(\s|$)")
+# It is the first line, unless a spreadsheet or a person has put quotes around it or lines above.
+LVM_START = re.compile(r'(?ims)\A\s*labview measurement|^"?labview measurement.*^"?\*+end_of_header')
 UNREADABLE = (
     OSError,
     ValueError,
@@ -49,8 +52,10 @@ def open_file(path: Path, options: FileOptions, *, glance: bool = False) -> Iter
                 raise InputError("it holds no channel of numbers")
             if len({series.name for series in contents.series}) > MOST_CHANNELS:
                 raise InputError(f"it has more than {MOST_CHANNELS} channels")
-            own = contents.is_recording
-            yield replace(contents, series=[_with_options(each, options, own) for each in contents.series])
+            series = [_with_options(each, options, contents.is_recording) for each in contents.series]
+            doubts = (pressure_doubt(each.name, each.unit) for each in series if each.kind == "process")
+            notes = [f"{doubt} in [files] units" for doubt in dict.fromkeys(doubts) if doubt]
+            yield replace(contents, series=series, notes=contents.notes + notes)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except UNREADABLE as error:
@@ -63,6 +68,7 @@ def open_file(path: Path, options: FileOptions, *, glance: bool = False) -> Iter
 
 
 def _read(path: Path, options: FileOptions, stack: ExitStack, glance: bool, depth: int = 0) -> Contents:
+    """Each reader is imported only when it is needed, as their libraries are slow to load."""
     with path.open("rb") as file:
         head = file.read(4096)
     if not head:
@@ -95,13 +101,13 @@ def _read(path: Path, options: FileOptions, stack: ExitStack, glance: bool, dept
     if UFF_START.match(text) and ("58" in text.split()[1] or path.suffix.lower() in (".uff", ".unv")):
         from acquisition.files.readers.uff import read_uff
 
-        return read_uff(path, options)
+        return read_uff(path)
     if "\0" in text.rstrip("\0"):
         raise InputError(
             "its format is not known: HDF5, TDMS, LVM, UFF 58, MAT, NetCDF, Parquet, xlsx, NumPy, WAV and "
             "delimited text are"
         )
-    if text.lstrip().casefold().startswith("labview measurement"):
+    if LVM_START.search(text):
         from acquisition.files.readers.lvm import read_lvm
 
         return read_lvm(path, options, stack, glance)
@@ -113,6 +119,7 @@ def _read(path: Path, options: FileOptions, stack: ExitStack, glance: bool, dept
 def _read_packed(
     path: Path, head: bytes, options: FileOptions, stack: ExitStack, glance: bool, depth: int
 ) -> Contents:
+    """Workbooks and NumPy's npz are zip files too. Any other archive holds one file, which is read."""
     if depth == DEEPEST_PACKING:
         raise InputError("it is packed over and over: unpack it first")
     if head.startswith(GZIP):

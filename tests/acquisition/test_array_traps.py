@@ -16,7 +16,9 @@ from acquisition.block import InputError
 from acquisition.files.clock import choose_rate
 from acquisition.files.contents import FileOptions
 from acquisition.files.open import open_file
+from acquisition.files.summary import summarise
 from acquisition.files.time_axis import find_runs
+from testkit.files import saved, table
 
 ROWS = np.arange(200)
 STRESS = 400 * np.sin(ROWS * np.pi / 10)
@@ -45,8 +47,8 @@ def hdf5(tmp_path, root, **datasets):
 @pytest.mark.parametrize("more", [{}, {"remark": ["run"] * 200}])
 @pytest.mark.parametrize(("unit", "step"), [("ms", 1), ("us", 1000), ("ns", 10**6)])
 def test_parquet_durations_keep_their_unit(tmp_path, unit, step, more):
-    table = {"time": pyarrow.array(ROWS * step, pyarrow.duration(unit)), "g1": STRESS} | more
-    pyarrow.parquet.write_table(pyarrow.table(table), tmp_path / "a.parquet")
+    columns = {"time": pyarrow.array(ROWS * step, pyarrow.duration(unit)), "g1": STRESS} | more
+    pyarrow.parquet.write_table(pyarrow.table(columns), tmp_path / "a.parquet")
     assert read(tmp_path / "a.parquet")[0]["g1"][0] == approx(1000)
 
 
@@ -67,6 +69,25 @@ def test_a_time_is_unpacked_by_its_own_attributes_only(tmp_path):
 def test_a_unit_of_time_may_stand_beside_the_times_or_the_step(tmp_path, key):
     assert read(hdf5(tmp_path, {key: "ms"}, g1=GAUGE, time=(ROWS / 2, {})))[0]["g1"][0] == 2000
     assert read(hdf5(tmp_path, {key: "ms"}, g1=(STRESS, {"dt": 0.5})))[0]["g1"][0] == 2000
+
+
+@pytest.mark.parametrize("key", ["time_unit", "dt_unit", "x_unit"])
+def test_a_groups_step_takes_the_unit_that_its_dataset_gives(tmp_path, key):
+    path = hdf5(tmp_path, {"dt": 0.5}, g1=(STRESS, {key: "ms"}), g2=GAUGE)
+    assert [each[0] for each in read(path)[0].values()] == [2000, 2]
+    assert read(hdf5(tmp_path, {"dt": "0.5 s"}, g1=(STRESS, {key: "ms"})))[0]["g1"][0] == 2
+
+
+def test_times_take_the_unit_that_their_signal_gives(tmp_path):
+    assert read(hdf5(tmp_path, {}, g1=(STRESS, {"time_unit": "ms"}), time=(ROWS / 2, {})))[0]["g1"][0] == 2000
+
+
+@pytest.mark.parametrize(("outer", "inner"), [({"time_unit": "s"}, "ms"), ({}, "jiffies")])
+def test_a_step_whose_unit_is_in_doubt_is_refused(tmp_path, outer, inner):
+    path = hdf5(tmp_path, {"dt": 0.5} | outer, g1=(STRESS, {"time_unit": inner}))
+    with pytest.raises(InputError, match=f"dt in {inner}.*sample_rate_hz"):
+        read(path)
+    assert read(path, sample_rate_hz=2000)[0]["g1"][0] == 2000
 
 
 def test_a_waveforms_step_and_offset_are_in_the_unit_of_its_axis(tmp_path):
@@ -94,6 +115,17 @@ def test_a_scale_that_is_not_applied_is_told(tmp_path, key):
 def test_a_start_is_in_the_files_zone(tmp_path, zone):
     path = hdf5(tmp_path, {"fs": 1000, "start_time": "2024-03-15 10:00:00", "timezone": zone}, g1=GAUGE)
     assert read(path)[1].origin_ns == int(datetime(2024, 3, 15, 9, tzinfo=UTC).timestamp()) * 10**9
+
+
+@pytest.mark.parametrize(
+    ("zone", "given", "hour"),
+    [("EST", None, 14), ("EDT", None, 14), ("EST", "America/Panama", 15), ("Asia/Tokyo", "Europe/Prague", 1)],
+)
+def test_an_attribute_and_a_text_header_mean_the_same_by_a_zone(tmp_path, zone, given, hour):
+    arrays = hdf5(tmp_path, {"fs": 1000, "start_time": "2024-07-15 10:00:00", "timezone": zone}, g1=GAUGE)
+    text = saved(tmp_path, table(f"Start time: 2024-07-15 10:00:00\nTime zone: {zone}\ntime (s),g1 (MPa)"))
+    start_ns = int(datetime(2024, 7, 15, hour, tzinfo=UTC).timestamp()) * 10**9
+    assert [read(path, time_zone=given)[1].origin_ns for path in (arrays, text)] == [start_ns] * 2
 
 
 def test_a_second_rate_is_used_or_refused(tmp_path):
@@ -125,3 +157,9 @@ def test_a_unit_of_time_in_a_cell_format_is_not_passed_over(tmp_path):
     with pytest.raises(InputError, match="in ms by their cell format"):
         read(path)
     assert read(path, units={"time": "ms"})[0]["g1"][0] == 2000
+
+
+def test_a_decimation_beside_a_rate_is_told(tmp_path):
+    summary = summarise(hdf5(tmp_path, {"fs": 1000, "decimation": 10}, g1=GAUGE), FileOptions())
+    assert summary["channels"][0]["sample_rate_hz"] == 1000
+    assert "not 100 Hz from the attribute fs over its decimation" in summary["notes"][0]

@@ -11,6 +11,7 @@ from acquisition.files.contents import MOST_CHANNELS, FileOptions, StatedRate
 from acquisition.files.readers.cells import COMMENT, Table, number_in, split
 from acquisition.files.readers.header import read_header
 from acquisition.files.readers.preamble import (
+    SCALE_NAME,
     Setting,
     is_setting,
     lone_unit,
@@ -65,6 +66,10 @@ class Layout:
         """What its settings state for each column of numbers."""
         return rates_of_columns(self.settings, self.table.numbers, self.table.decimal)
 
+    @cached_property
+    def scales(self) -> list[Setting]:
+        return [each for each in self.settings if SCALE_NAME.fullmatch(each.key)]
+
 
 def name_and_unit(label: str) -> tuple[str, str]:
     label = label.translate(FULL_WIDTH_BRACKETS)
@@ -93,7 +98,17 @@ def _whole_unit(name: str, ending: str) -> str:
     return "" if before and (may_be_prefix or QUALIFIER.fullmatch(word)) else ending
 
 
+def _without_invalid_words(lines: list[str], options: FileOptions) -> list[str]:
+    """So that a column which begins with such words, or holds little else, is still one of numbers."""
+    if not options.invalid_words:
+        return lines
+    words = "|".join(map(re.escape, options.invalid_words))
+    return re.sub(rf'(?im)(?<![^\s,;|"])({words})(?![^\s,;|"])', "NaN", "\n".join(lines)).split("\n")
+
+
 def find_layout(lines: list[str], options: FileOptions) -> Layout:
+    """Of a wide table: its delimiter and decimal mark, what each column holds, and where its data begin."""
+    lines = _without_invalid_words(lines, options)
     if beside := _settings_beside(lines):
         return _layout_beside(lines, *beside, options)
     sample = [line for line in lines if LOOKS_LIKE_DATA.match(line) and not line.startswith(COMMENT)]
@@ -157,6 +172,8 @@ def find_layout(lines: list[str], options: FileOptions) -> Layout:
 
 
 def _delimiter(sample: list[str], lines: list[str], options: FileOptions) -> str:
+    """By the `sample` of data lines. A comma comes last, since it may be the decimal mark."""
+
     def mostly(passes: list[bool]) -> bool:
         return sum(passes) > 0.7 * len(passes)
 

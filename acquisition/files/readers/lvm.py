@@ -13,7 +13,7 @@ import numpy as np
 from acquisition.block import InputError
 from acquisition.files.contents import Contents, FileOptions, Series, StatedRate
 from acquisition.files.readers.cells import Spool, Table, split, text_blocks, whole_lines
-from acquisition.files.readers.preamble import rate_of_step
+from acquisition.files.stated_rates import rate_of_step
 from acquisition.files.time_axis import FROM_1904_TO_1970_S, moment_ns
 
 HEADER_LINE = re.compile(r"^(?!NaN|Inf)[A-Za-z*].*\n?", re.MULTILINE)
@@ -122,11 +122,16 @@ class _Reader:
         """Files before version 2 do not state it."""
         numbers = self._field("delta_x") + self._field("x0") or rows[:1000]
         seen = "," if self._delimiter != "," and re.search(r"\d,\d", numbers) else "."
-        return self._field("decimal_separator", default=seen)
+        if (decimal := self._field("decimal_separator", default=seen)) not in (".", ","):
+            raise InputError(f"its Decimal_Separator is {decimal!r}: mend it to a point or a comma")
+        return decimal
 
     def add_rows(self, text: str, line: int) -> None:
         if not self._names:
-            raise InputError(f"line {line}: there are numbers before the X_Value heading")
+            raise InputError(
+                f"line {line}: there are numbers before the X_Value heading, or text that LabVIEW does not "
+                "write: give the file as LabVIEW saved it"
+            )
         width, decimal = len(self._names), self._decimal(text)
         table = Table(self._delimiter or "\t", decimal, width, tuple(range(width)), ends_in_comment=True)
         columns = table.parse(whole_lines(text, table.delimiter, self._notes), line)
@@ -140,6 +145,7 @@ class _Reader:
         self._segment_rows += len(columns[0])
 
     def _times(self, column: int, written: np.ndarray) -> np.ndarray:
+        """A channel's seconds: those `written` in its X column, or else from X0 and Delta_X."""
         rate = self._rate(column)
         if np.isnan(written).all() and rate and self._field("x_columns").casefold() == "no":
             first_s = self._since_zero(float(self._field("x0", column, "0").replace(",", ".")))
@@ -188,6 +194,7 @@ class _Reader:
         return np.concatenate(parts)
 
     def contents(self) -> Contents:
+        """Units and rates are those of the last segment's header."""
         series = []
         for place, n in enumerate(self._channels):
             if self._field("x_dimension", n, "Time").casefold() != "time":
