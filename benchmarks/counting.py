@@ -1,5 +1,12 @@
-"""Speed and accuracy of counting beside other counters, on one core: python -m benchmarks.counting"""
+"""Speed and accuracy of counting beside other counters, on one core:
+python -m benchmarks.counting [SIGNAL]...
 
+All take turns, and each is compared with the fastest peer of its own round.
+"""
+
+import json
+import subprocess
+import sys
 import tempfile
 import time
 from functools import partial
@@ -10,15 +17,17 @@ import numpy as np
 from damage.histogram import Cycles, Histogram
 from damage.sn_curve import SNCurve
 from dsp.counter import CycleCounter
-from monitor.offline.replay import replay_files
 from testkit.continuous import blade_spectrum, reference_damage, sample, true_extremes
-from testkit.peers import PEERS
-from testkit.recordings import gauge_settings, write_gauges
+from testkit.daemon_process import BLADELIFE
+from testkit.peers import PEERS, count_openrainflow
+from testkit.recordings import gauge_toml, write_gauges
 from testkit.timing import use_one_core
 
 SAMPLES, BLOCK, ROUNDS = 2_000_000, 10_000, 9
-REPLAYED_TIMES = 20  # so that opening the file is a negligible part
 CURVE = SNCurve(400.0, 5e6, 6, 42)
+SIGNALS = {"blade": (1000, 0, 250), "noisy": (10_000, 1.5, 250), "white": (1000, 150, 25)}
+"""The rate, the noise in MPa, and how many times over the replayed file holds the record."""
+SLOW = ("rfcnt", "rainflow")  # they run in the first two rounds only
 
 
 def count_sampled(blocks):
@@ -37,54 +46,73 @@ def whole_chain(blocks):
     return lambda: damage + CURVE.damage(Cycles(*counter.open_cycles())).sum()
 
 
-def replay_file(path, _blocks):
-    result = replay_files([path], gauge_settings(1))
-    return lambda: result["points"][0]["damage"] / REPLAYED_TIMES
+def timed(count, blocks):
+    began = time.perf_counter()
+    found = count(blocks)
+    seconds, result = time.perf_counter() - began, found()
+    return seconds, CURVE.damage(result).sum() if isinstance(result, Cycles) else result
 
 
-def signals():
-    """Each with its rate and its true damage. White noise has no truth but its own samples."""
-    random = np.random.default_rng(1)
-    for name, rate_hz, noise in (("(a) blade, 1 kHz", 1000, 0), ("(b) blade, 10 kHz, 1% noise", 10_000, 1.5)):
-        spectrum = blade_spectrum(SAMPLES / rate_hz)
-        values = sample(spectrum, SAMPLES / rate_hz, rate_hz) + random.normal(0, noise, SAMPLES)
-        yield name, values, rate_hz, reference_damage(true_extremes(spectrum, SAMPLES / rate_hz))
-    values = random.normal(0, 150, SAMPLES)
-    yield "(c) white noise", values, 1000, reference_damage(values)
+def command(path):
+    began = time.perf_counter()
+    words = [*BLADELIFE, "replay", path, "--config", path.with_name("plant.toml"), "--json"]
+    printed = subprocess.run(words, check=True, capture_output=True).stdout
+    return time.perf_counter() - began, json.loads(printed)["points"][0]["damage"]
 
 
-def race(counters, blocks):
-    """The best time of each and what it found. They take turns, so all meet the same machine."""
-    best, found = dict.fromkeys(counters, np.inf), {}
-    for turn in range(ROUNDS):
-        for name, count in counters.items():
-            if turn < 2 or name != "rainflow":
-                began = time.process_time()
-                found[name] = count(blocks)
-                best[name] = min(best[name], time.process_time() - began)
-    return best, found
+def replayed(long, short, times):
+    """For one record's worth of the long file, less the start-up that the short one takes too."""
+    (long_s, damage), (short_s, _) = command(long), command(short)
+    return (long_s - short_s) / (times - 1), damage / times
 
 
-def main():
-    use_one_core()
-    for title, values, rate_hz, truth in signals():
-        values = values.astype(np.float32)
-        with tempfile.TemporaryDirectory() as folder:
-            path = write_gauges(Path(folder) / "signal.h5", values, rate_hz, times=REPLAYED_TIMES)
-            ours = {
-                "bladelife, sampled peaks": count_sampled,
-                "bladelife, whole chain": whole_chain,
-                "bladelife replay": partial(replay_file, path),
-            }
-            best, found = race(PEERS | ours, np.split(values, SAMPLES // BLOCK))
-        best["bladelife replay"] /= REPLAYED_TIMES
-        fastest_peer = min(best[name] for name in PEERS)
-        print(f"\n{title:30}{'M samples/s':>12}{'× best peer':>13}{'damage error':>14}")
-        for name, seconds in best.items():
-            damage = CURVE.damage(result).sum() if isinstance(result := found[name](), Cycles) else result
-            speed = f"{SAMPLES / seconds / 1e6:12.1f}{fastest_peer / seconds:13.2f}"
-            print(f"{name:30}{speed}{damage / truth - 1:+14.2%}")
+def signal(name):
+    """With its true damage. White noise has no truth but its own samples."""
+    rate_hz, noise_mpa, _ = SIGNALS[name]
+    noise = np.random.default_rng(1).normal(0, noise_mpa, SAMPLES)
+    if name == "white":
+        return noise.astype(np.float32), reference_damage(noise)
+    spectrum = blade_spectrum(seconds := SAMPLES / rate_hz, [(127.0, 100.0 if name == "blade" else 150.0)])
+    values = sample(spectrum, seconds, rate_hz) + noise
+    return values.astype(np.float32), reference_damage(true_extremes(spectrum, seconds))
+
+
+def runners(name, values, folder):
+    """openrainflow cannot stream, and takes only float64. Cutting a record loses cycles at the cuts."""
+    (rate_hz, _, times), doubles = SIGNALS[name], values.astype(float)
+    (folder / "plant.toml").write_text(gauge_toml(1))
+    long = write_gauges(folder / "long.h5", values, rate_hz, times=times)
+    blocks = np.split(values, SAMPLES // BLOCK)
+    return {peer: partial(timed, count, blocks) for peer, count in PEERS.items()} | {
+        "openrainflow": partial(timed, count_openrainflow, [doubles]),
+        "(openrainflow, cut up)": partial(timed, count_openrainflow, np.split(doubles, SAMPLES // BLOCK)),
+        "bladelife, sampled peaks": partial(timed, count_sampled, blocks),
+        "bladelife, whole chain": partial(timed, whole_chain, blocks),
+        "bladelife replay": partial(
+            replayed, long, write_gauges(folder / "short.h5", values, rate_hz), times
+        ),
+    }
+
+
+def race(name):
+    values, truth = signal(name)
+    with tempfile.TemporaryDirectory() as folder:
+        running = runners(name, values, Path(folder))
+        damage = {each: run()[1] for each, run in running.items()}  # and all are warm
+        rounds = [
+            {each: run()[0] if turn < 2 or each not in SLOW else np.nan for each, run in running.items()}
+            for turn in range(ROUNDS)
+        ]
+    seconds = {each: np.array([turn[each] for turn in rounds]) for each in running}
+    fastest_peer = np.nanmin([seconds[each] for each in (*PEERS, "openrainflow")], axis=0)
+    print(f"\n{name:28}{'M samples/s':>12}{'× fastest peer':>16}{'(quartiles)':>14}{'damage error':>14}")
+    for each, own in seconds.items():
+        low, median, high = np.nanpercentile(fastest_peer / own, [25, 50, 75])
+        speed, spread = SAMPLES / np.nanmedian(own) / 1e6, f"{low:.2f}–{high:.2f}"
+        print(f"{each:28}{speed:12.0f}{median:16.2f}{spread:>14}{damage[each] / truth - 1:+14.2%}")
 
 
 if __name__ == "__main__":
-    main()
+    use_one_core()
+    for chosen in sys.argv[1:] or SIGNALS:
+        race(chosen)

@@ -8,9 +8,10 @@ Each sample is judged by its neighbours, wherever blocks end.
 """
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
-from dsp.jit import inline, inner
-from dsp.lanes import WIDTH, Lanes, bits, cast, filled, load, own_bits, store, where
+from dsp.jit import inline
+from dsp.lanes import WIDTH, Lanes, bits, cast, filled, load, smaller, store, where
 
 HIGHEST = 0.41  # of the sample rate. Doubling goes a little further, so that it overlaps the flag for more
 WIDEST = 0.425
@@ -48,10 +49,9 @@ def _above_weights() -> np.ndarray:
 _MIDPOINT, _ABOVE = _midpoint_weights(), _above_weights()
 
 
-@inner
-def _boxed(values: np.ndarray, size: int, sums: np.ndarray) -> None:
-    for i in range(size - BOX + 1):
-        sums[i] = values[i] + values[i + 1] + values[i + 2] + values[i + 3] + values[i + 4]
+ROWS = 6
+EIGHTHS, ROUGH, POWER, ABOVE, FAST, UNRESOLVED = range(ROWS)
+"""The rows of the `room` that `judge` works in."""
 
 
 @inline
@@ -70,67 +70,84 @@ def _roughness(window: np.ndarray, i: int, least: float) -> tuple[Lanes, Lanes, 
 
 
 @inline
-def mark_rough(window: np.ndarray, size: int, least: float, room: np.ndarray) -> bool:
-    """Whether any of `size` samples is near one that is too rough for the short polynomial.
+def smooth_length(window: np.ndarray, size: int, least: float) -> int:
+    """How many of `size` samples come before any that is near one too rough for the short polynomial.
 
     `window` has `MARGIN` more on each side. An eighth difference below `least` is too small to matter.
     """
-    count = size + 2 * (MARGIN - NEAR)
-    for i in range(0, count, WIDTH):
-        if bits(_roughness(window, i + NEAR, least)[1]) & own_bits(count - i):
-            break
-    else:
-        return False
-    for i in range(0, count, WIDTH):
-        eighth, beyond, plateau = _roughness(window, i + NEAR, least)
-        store(room[0], i, eighth)
-        # No fast signal rests for three samples, so that is a plateau, which outweighs all about it.
-        store(room[1], i, where(plateau, PLATEAU, where(beyond, 1, filled(single(0)))))
-    return True
+    for i in range(1 - BOX, size + BOX, WIDTH):
+        rough = bits(_roughness(window, MARGIN + i, least)[1])
+        if rough:
+            return min(max(i + trailing_zeros(rough) - BOX, 0), size)
+    return size
 
 
-@inner
-def mark_fast(size: int, room: np.ndarray, fast: np.ndarray, unresolved: np.ndarray) -> bool:
-    """After `mark_rough`: whether any is to be doubled. From the sample before them on, `fast` says which,
-    and `unresolved` has the amplitude² of lasting vibration that is too fast even for that."""
-    eighths, squares, squares_above, rough, power, above = (
-        room[0],
-        room[2],
-        room[3],
-        room[4],
-        room[1],
-        room[5],
+@inline
+def _box(values: np.ndarray, i: int) -> Lanes:
+    return (
+        load(values, i)
+        + load(values, i + 1)
+        + load(values, i + 2)
+        + load(values, i + 3)
+        + load(values, i + 4)
     )
-    count = size + 2 * (FAR + 1)
-    for i in range(count):
-        filtered = single(0)
-        for k in range(2 * ORDER + 1):
-            filtered += _ABOVE[k] * eighths[i + k]
-        squares[i], squares_above[i] = eighths[i + ORDER] ** 2, filtered**2
-    _boxed(room[1, ORDER:], count, rough)
-    _boxed(squares, count, power)
-    _boxed(squares_above, count, above)
-    found = False
-    for i in range(size + 1):
-        balance = single(0)
-        for k in range(5):
-            balance += MOST_ABOVE * power[i + FAR - 12 + BOX * k] - above[i + FAR - 12 + BOX * k]
-        here, rings = power[i + FAR - 4] + power[i + FAR + 1], False
-        for side in range(2):
-            first = i + side * (2 * FAR + 1 - 2 * BOX)
-            beside = power[first] + power[first + BOX]
-            rings |= (beside > RINGS_ON * here) & (above[first] + above[first + BOX] < CLEANLY_BELOW * beside)
+
+
+@inline
+def _two(boxes: np.ndarray, i: int) -> Lanes:
+    return load(boxes, i) + load(boxes, i + BOX)
+
+
+@inline
+def _measure(window: np.ndarray, size: int, least: float, room: np.ndarray) -> None:
+    """Boxes of roughness, and of the power of the eighth difference and of its part above `HIGHEST`."""
+    eighths, rough, power, above = room[EIGHTHS], room[ROUGH], room[POWER], room[ABOVE]
+    for i in range(0, size + 2 * ORDER, WIDTH):
+        eighth, beyond, plateau = _roughness(window, i + NEAR, least)
+        store(eighths, i, eighth)
+        # No fast signal rests for three samples, so that is a plateau, which outweighs all about it.
+        store(rough, i, where(plateau, PLATEAU, where(beyond, 1, filled(single(0)))))
+    for i in range(0, size, WIDTH):
+        eighth = load(eighths, i + ORDER)
+        filtered = _ABOVE[ORDER] * eighth
+        for k in range(ORDER):
+            filtered = filtered + _ABOVE[k] * (load(eighths, i + k) + load(eighths, i + 2 * ORDER - k))
+        store(power, i, eighth * eighth)
+        store(above, i, filtered * filtered)
+    for i in range(0, size, WIDTH):
+        store(rough, i, _box(rough, i + ORDER))
+        store(power, i, _box(power, i))
+        store(above, i, _box(above, i))
+
+
+@inline
+def _rings(room: np.ndarray, first: int, here: Lanes) -> Lanes:
+    beside = _two(room[POWER], first)
+    return (beside > RINGS_ON * here) & (_two(room[ABOVE], first) < CLEANLY_BELOW * beside)
+
+
+@inline
+def judge(window: np.ndarray, size: int, least: float, room: np.ndarray) -> None:
+    """For `size` samples and the one before them: whether each is to be doubled, in the row `FAST`; and in
+    `UNRESOLVED` the amplitude² of lasting vibration that is too fast even for that."""
+    _measure(window, size + 2 * (FAR + 1), least, room)
+    rough, power, above = room[ROUGH], room[POWER], room[ABOVE]
+    for i in range(0, size + 1, WIDTH):
+        balance = filled(single(0))
+        for first in range(i + FAR - 12, i + FAR + 12, BOX):
+            balance = balance + (MOST_ABOVE * load(power, first) - load(above, first))
+        here = _two(power, i + FAR - 4)
+        rings = _rings(room, i, here) | _rings(room, i + 2 * FAR + 1 - 2 * BOX, here)
         # The balance is NaN wherever the interpolator would reach a missing sample.
-        near = (rough[i + FAR - 4] + rough[i + FAR + 1] > 0) & (balance == balance)
-        fast[i] = mark = near & ((balance > 0) | rings)
+        near = (_two(rough, i + FAR - 4) > 0) & (balance == balance)
+        fast = near & ((balance > 0) | rings)
         # One step or spike is never on both sides.
-        lasting = min(power[i + FAR - 14] + power[i + FAR - 9], power[i + FAR + 5] + power[i + FAR + 10])
-        unresolved[i] = lasting * (single(1) / POWER_OF_A_SINE) if near & ~mark else single(0)
-        found |= bool(mark)
-    return found
+        lasting = smaller(_two(power, i + FAR + 5), _two(power, i + FAR - 14))
+        store(room[FAST], i, where(fast, 1, filled(single(0))))
+        store(room[UNRESOLVED], i, where(near & ~fast, lasting * (1 / POWER_OF_A_SINE), 0))
 
 
-@inner
+@inline
 def double(window: np.ndarray, size: int, room: np.ndarray, doubled: np.ndarray) -> None:
     """`size` samples, each after the midpoint before it. `window` starts `TAPS` before the first."""
     for i in range(size):

@@ -13,8 +13,10 @@ OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no
 kernel = njit(cache=True, nogil=True, **OPTIONS)
 inner = njit(no_cpython_wrapper=True, **OPTIONS)
 """For a part that only kernels call. It compiles sooner, and must never be called from Python."""
-inline = njit(no_cpython_wrapper=True, forceinline=True, _nrt=False, **OPTIONS)
-"""The same, for a part of a hot loop. It makes and returns no array, and so counts no references to any."""
+leaf = njit(no_cpython_wrapper=True, _nrt=False, **OPTIONS)
+"""The same, if it makes and returns no array. It then need not count the references to any."""
+inline = njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **OPTIONS)
+"""A leaf that is part of a hot loop."""
 
 unsigned = np.uint64
 """An unsigned index spares Numba's check for a negative one, which would keep a loop from vectorising."""

@@ -1,195 +1,50 @@
 """Turning points of a sampled signal, and the true peaks that lie between the samples."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
-from dsp.doubling import HIGHEST, MARGIN, TAPS, double, mark_fast, mark_rough
-from dsp.jit import copy, inline, inner, kernel, prefetch, unsigned
+from dsp.doubling import EIGHTHS, FAST, MARGIN, ROWS, TAPS, UNRESOLVED, double, judge, smooth_length
+from dsp.jit import copy, inline, inner, kernel
 from dsp.lanes import (
     WIDTH,
-    Lanes,
     bits,
-    cast,
-    columns,
-    count,
-    larger,
     load,
-    load_some,
-    own_bits,
-    smaller,
-    store,
-    where,
 )
+from dsp.peaks import REACH, find_turns
 from dsp.rainflow import NO_ENDS
 from dsp.state import Stage, State
 
-REACH = 4
-"""Samples used on each side of a turning point."""
 LAG = MARGIN
-"""The delay before one is reported."""
+"""The delay before a turning point is reported."""
 CHUNK = 2048  # small enough for every pass to stay in the first-level cache
-ROOM = CHUNK + 2 * LAG + WIDTH
-AHEAD = 256
+ROOM = CHUNK + 2 * LAG + 2 * WIDTH
+LEAST_STRIDE = 64  # samples that are judged for doubling at once; more while they stay rough
 MOST_DOUBLED = CHUNK // 2 - 1
 # Of the amplitude that does damage. A smaller eighth difference moves a peak by under 0.03% of that.
 LEAST_EIGHTH, LEAST_UNRESOLVED = 1 / 8, 1 / 20
 
-# Eighth difference over second: (2 sin(π f / f_s))^6 for a sine, 35 for a step, 64 for alternating samples.
-SMOOTH = 16.0
-TIED = 0.25  # of that, for a crest between two equal samples
 
-
-def _lagrange_weights() -> np.ndarray:
-    """Row k gives the coefficient of t^k in the polynomial through the samples at t = −4 … 4."""
-    nodes = np.arange(-REACH, REACH + 1.0)
-    others = [np.delete(nodes, i) for i in range(len(nodes))]
-    return np.array(
-        [np.poly(rest)[::-1] / np.prod(node - rest) for node, rest in zip(nodes, others, strict=True)]
-    ).T
-
-
-def _band_weights() -> np.ndarray:
-    """The same, fitted to every sine of a doubled signal. Lagrange's lose 0.05% of the fastest."""
-    turns, orders = np.linspace(0, np.pi * HIGHEST, 200)[:, None], np.arange(2 * REACH + 1)
-    pairs, series = (
-        np.exp(1j * turns * np.arange(1, REACH + 1)),
-        (1j * turns) ** orders / [math.factorial(n) for n in orders],
-    )
-    even = np.linalg.lstsq(2 * pairs.real - 2, series.real, rcond=None)[0]
-    return (even + np.linalg.lstsq(2 * pairs.imag, series.imag, rcond=None)[0]).T
-
-
-# The correction to a sample is small, so single precision is ample, and twice as many fit in a vector.
-single = np.float32
-WEIGHTS = np.array([_lagrange_weights()[:, REACH + 1 :], _band_weights()], single)
-"""By `band`: 0 for the samples as they are, and 1 for doubled ones."""
-EIGHTH_DIFFERENCE = 0
-WEIGHTS[:, EIGHTH_DIFFERENCE] = -56, 28, -8, 1  # the row is free: the constant term is the sample itself
-
-
-SET_BITS = np.argsort(
-    ~np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], 1, bitorder="little"), 1, "stable"
-)
-SET_BITS = SET_BITS.astype(np.uint32).ravel()
-"""Eight for each byte: which of its bits are set, and then the others."""
+@inline
+def _run_length(fast: np.ndarray, first: int, most: int) -> int:
+    """How many from `first` on, up to `most`, are marked as that is."""
+    for i in range(0, most, WIDTH):
+        others = bits(load(fast, first + i) != fast[first])
+        if others:
+            return min(i + trailing_zeros(others), most)
+    return most
 
 
 @inline
-def _list(window: np.ndarray, size: int, places: np.ndarray) -> int:
-    """List the samples that are neither missing, nor inside a slope, nor inside a plateau."""
-    found = 0
-    for i in range(0, size, WIDTH):
-        before, here, after = (
-            load(window, i + REACH - 1),
-            load(window, i + REACH),
-            load(window, i + REACH + 1),
-        )
-        prefetch(window, i + CHUNK)
-        slope = ((before < here) & (here < after)) | ((before > here) & (here > after))
-        marks = bits((here == here) & ~(slope | ((before == here) & (here == after)))) & own_bits(size - i)
-        for first in range(0, WIDTH, 8):
-            byte = marks >> first & 255
-            store(places, found, load_some(SET_BITS, 8 * byte, 8) + (i + first))
-            found += count(byte)
-    return found
-
-
-@inline
-def _weigh(weights: np.ndarray, row: int, pairs: tuple[Lanes, ...]) -> Lanes:
-    return (
-        weights[4 * row] * pairs[0]
-        + weights[4 * row + 1] * pairs[1]
-        + weights[4 * row + 2] * pairs[2]
-        + weights[4 * row + 3] * pairs[3]
-    )
-
-
-@inline
-def _within(values: Lanes, limit: float) -> Lanes:
-    return smaller(larger(values, -limit), limit)
-
-
-@inline
-def _rise(left: tuple[Lanes, ...], right: tuple[Lanes, ...], weights: np.ndarray) -> Lanes:
-    """From the differences between turning points and their neighbours, nearest first: how far the
-    polynomial through them rises above each, or 0 if they resolve no peak."""
-    (l1, l2, l3, l4), (r1, r2, r3, r4) = left, right
-    even, odd = (r1 + l1, r2 + l2, r3 + l3, r4 + l4), (r1 - l1, r2 - l2, r3 - l3, r4 - l4)
-
-    # From the parabola's vertex, one Newton step reaches the extreme.
-    t = _within(-0.5 * _weigh(weights, 1, odd) / _weigh(weights, 2, even), 0.6)
-    half_bend = _weigh(weights, 8, even)
-    value = half_bend * t + _weigh(weights, 7, odd)
-    slope, value = half_bend * t + value, value * t + _weigh(weights, 6, even)
-    for order in range(5, 0, -1):
-        half_bend, slope = half_bend * t + slope, slope * t + value
-        value = value * t + _weigh(weights, order, odd if order % 2 else even)
-    half_bend, slope, value = half_bend * t + slope, slope * t + value, value * t
-    rise = value - slope * _within(0.25 * slope / half_bend, 0.2)
-
-    tie = (r1 == 0) & (l1 * r2 > 0)
-    roughest = abs(even[0]) * SMOOTH
-    smooth = abs(_weigh(weights, EIGHTH_DIFFERENCE, even)) < where(tie, roughest * TIED, roughest)
-    return where(((l1 * r1 > 0) | tie) & smooth & (rise * l1 < 0), rise, 0)
-
-
-@inline
-def _from(here: Lanes, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, ...]:
-    return cast(a - here, single), cast(b - here, single), cast(c - here, single), cast(d - here, single)
-
-
-@inline
-def _find(
-    window: np.ndarray,
-    size: int,
-    rebuild: bool,
-    weights: np.ndarray,
-    scale: float,
-    peaks: np.ndarray,
-    places: np.ndarray,
-) -> int:
-    """The turning points among `size` samples, which `window` has `REACH` more than on each side."""
-    found = _list(window, size, places)
-    for i in range(found, found + WIDTH):
-        places[unsigned(i)] = 0
-    for i in range(0, found, WIDTH):
-        prefetch(peaks, i + AHEAD)
-        prefetch(peaks, i + AHEAD + WIDTH // 2)
-        here = columns(window, places, i, REACH)[0]
-        peak = cast(here, np.float64)
-        if rebuild:
-            l4, l3, l2, l1 = columns(window, places, i, 0)
-            r1, r2, r3, r4 = columns(window, places, i, REACH + 1)
-            rise = _rise(_from(here, l1, l2, l3, l4), _from(here, r1, r2, r3, r4), weights)
-            peak = peak + cast(rise, np.float64)
-        store(peaks, i, peak * scale)
-    return found
-
-
-@inner
-def _end_of_run(fast: np.ndarray, first: int, last: int) -> int:
-    """The last place, up to `last`, that is marked as `first` is. Eight are compared at once."""
-    eights, alike = fast.view(np.uint64), unsigned(0x0101010101010101) * unsigned(fast[first])
-    place = first + 1
-    while place <= last and fast[place] == fast[first]:
-        place += 1
-        while place % 8 == 0 and place + 8 <= last and eights[place // 8] == alike:
-            place += 8
-    return place - 1
-
-
-@inner
-def _spot(squares: np.ndarray, least: float, start: int, spots: np.ndarray) -> int:
-    found, some = 0, False
-    for i in range(len(squares)):
-        some |= squares[i] > single(least)
-    for i in range(len(squares) if some else 0):
-        if squares[i] > single(least):
-            spots[found, 0], spots[found, 1] = start + i, np.sqrt(squares[i])
-            found += 1
-    return found
+def _spot(squares: np.ndarray, size: int, least: float, start: int, spots: np.ndarray, spotted: int) -> int:
+    for first in range(0, size, WIDTH):
+        if bits(load(squares, first) > least):
+            for i in range(first, min(first + WIDTH, size)):
+                if squares[i] > np.float32(least):
+                    spots[spotted, 0], spots[spotted, 1] = start + i, np.sqrt(squares[i])
+                    spotted += 1
+    return spotted
 
 
 @inner
@@ -203,6 +58,34 @@ def _at_an_end(
     return window
 
 
+@inline
+def _find_among_rough(
+    window: np.ndarray,
+    size: int,
+    room: np.ndarray,
+    doubled: np.ndarray,
+    scale: float,
+    peaks: np.ndarray,
+    places: np.ndarray,
+) -> int:
+    """As `find_turns`, for samples that have been judged in `room`. `window` has `LAG` more on each side."""
+    fast, first, total = room[FAST], 0, 0
+    while first < size:
+        twice = fast[first + 1] > 0
+        length = _run_length(fast, first + 1, min(size - first, MOST_DOUBLED if twice else size))
+        part, own, early = window[LAG + first - REACH :], places[total:], 0
+        if twice:
+            # Each sample has the midpoint after it, and the first of a run the one before it too.
+            double(window[LAG + first - REACH // 2 - TAPS :], length + REACH + 1, room[EIGHTHS], doubled)
+            early = int(fast[first] == 0)
+            part = doubled[1 - early :]
+        found = find_turns(part, (length << twice) + early, True, twice, scale, peaks[total:], own)
+        for i in range(found):
+            own[i] = first + (max(np.int64(own[i]) - early, 0) >> twice)
+        total, first = total + found, first + length
+    return total
+
+
 @kernel
 def find_reversals(
     samples: np.ndarray,
@@ -213,37 +96,31 @@ def find_reversals(
     least_unresolved: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The turning points and their places; and rows of the place and amplitude of what is unresolved."""
-    peaks, places = np.empty(2 * len(samples) + 2 * WIDTH), np.empty(2 * len(samples) + 2 * WIDTH, np.uint32)
+    most = 2 * (len(samples) + WIDTH)
+    peaks, places, spots = np.empty(most), np.empty(most, np.uint32), np.empty((len(samples), 2))
     ends, doubled = np.zeros(ROOM, samples.dtype), np.zeros(ROOM, samples.dtype)
-    fast, room = np.empty(CHUNK + 8, np.uint8), np.empty((7, ROOM), single)
-    spots, total, spotted = np.empty((len(samples), 2)), 0, 0
-    for start in range(0, len(samples), CHUNK):
-        length = min(CHUNK, len(samples) - start)
-        if 2 * LAG <= start <= len(samples) - CHUNK - WIDTH:
+    room = np.empty((ROWS, ROOM), np.float32)
+    start = total = spotted = 0
+    stride = LEAST_STRIDE
+    while start < len(samples):
+        size = min(CHUNK, len(samples) - start - 2 * WIDTH)
+        if start >= 2 * LAG and size > 0:
             window = samples[start - 2 * LAG :]
         else:
-            window = _at_an_end(history, samples, start, length, ends)
-        mixed, first = False, 0
-        if rebuild and mark_rough(window, length, least_eighth, room):
-            mixed = mark_fast(length, room, fast, room[6])
-            spotted += _spot(room[6, 1 : length + 1], least_unresolved**2, start, spots[spotted:])
-        while first < length:
-            stop, twice = length, mixed and fast[first + 1] > 0
-            if mixed:
-                stop = _end_of_run(fast, first + 1, min(first + MOST_DOUBLED, stop) if twice else stop)
-            part, size, early = window[LAG + first - REACH :], stop - first, 0
-            if twice:
-                # Each sample has the midpoint after it, and the first of a run the one before it too.
-                double(window[LAG + first - REACH // 2 - TAPS :], size + REACH + 1, room[0], doubled)
-                early = int(fast[first] == 0)
-                part, size = doubled[1 - early :], 2 * size + early
-            own = places[total:]
-            found = _find(part, size, rebuild, WEIGHTS[int(twice)].ravel(), scale, peaks[total:], own)
-            for i in range(found if twice else 0):
-                own[i] = max(int(own[i]) - early, 0) // 2
-            for i in range(found):
-                own[i] += start + first
-            total, first = total + found, stop
+            size = min(2 * LAG, len(samples) - start)
+            window = _at_an_end(history, samples, start, size, ends)
+        smooth, own = smooth_length(window, size, least_eighth) if rebuild else size, places[total:]
+        if smooth >= min(size, LEAST_STRIDE):
+            size, stride = smooth, LEAST_STRIDE
+            found = find_turns(window[LAG - REACH :], size, rebuild, False, scale, peaks[total:], own)
+        else:
+            size, stride = min(size, stride), min(4 * stride, CHUNK)
+            judge(window, size, least_eighth, room)
+            spotted = _spot(room[UNRESOLVED, 1:], size, least_unresolved**2, start, spots, spotted)
+            found = _find_among_rough(window, size, room, doubled, scale, peaks[total:], own)
+        for i in range(found):
+            own[i] += start
+        total, start = total + found, start + size
     last = _at_an_end(history, samples, len(samples), 0, ends)
     for i in range(2 * LAG):
         history[i] = last[i]

@@ -9,10 +9,12 @@ from dsp.state import Stage
 SETTLING_S = 0.5  # of the running mean: many periods of any blade mode
 LEAST_SETTLING_SAMPLES = 64.0  # the same at a low sampling rate
 HYSTERESIS = 0.5
-EASING = 1.1  # the usual half period moves by this factor towards each one, and so to their median
+BITS, ONE = 10, 1 << 10  # of a sample, in the usual half period
+# The usual half period moves by one of these factors towards each one, and so to their median.
+LONGER, SHORTER = round(1.1 * ONE), round(ONE / 1.1)
 BATCH = 512  # points whose weights are worked out together
 NEVER = -(1 << 60)
-MISSED = 2.5  # a half period this much longer than usual hides crossings too small to see
+MISSED = round(2.5 * ONE)  # a half period this much longer than usual hides crossings too small to see
 
 STATE = np.dtype(
     [(name, "f8") for name in ("high", "low", "level", "spread", "side", "halves", "span", "half")]
@@ -21,14 +23,18 @@ STATE = np.dtype(
 
 
 @inline
-def _weigh(places: np.ndarray, settling: float, now: np.void, times: np.ndarray, weights: np.ndarray) -> None:
+def _weigh(places: np.ndarray, settling: float, now: np.void, weights: np.ndarray) -> None:
     """By time, or the many small reversals of noise on a crest would drag the level along."""
-    clock, times[0] = np.float64(now.clock), now.last_point
+    clock, before = now.clock, now.last_point
+    weights[0] = min((clock + places[0] - before) * (1 / settling), 1.0)
+    for i in range(len(places) - 1):
+        weights[i + 1] = min(np.int32(places[i + 1] - places[i]) * (1 / settling), 1.0)
     for i in range(len(places)):
-        times[i + 1] = clock + places[i]
-    for i in range(len(places)):
-        weights[i] = min((times[i + 1] - times[i]) / min(times[i + 1] + 1, settling), 1.0)
-    now.last_point = times[len(places)]
+        time = clock + places[i]
+        if time >= settling:
+            break
+        weights[i], before = (time - before) / (time + 1.0), time
+    now.last_point = clock + places[-1]
 
 
 @inline
@@ -43,26 +49,32 @@ def _widen(points: np.ndarray, now: np.void) -> None:
 
 
 @inline
-def _follow(points: np.ndarray, times: np.ndarray, weights: np.ndarray, now: np.void) -> None:
+def _follow(points: np.ndarray, places: np.ndarray, weights: np.ndarray, now: np.void) -> None:
+    """The usual half period is in whole numbers here, since each point must wait for the last one's."""
     level, spread, side, last_crossing = (
         now.level,
         now.spread,
         now.side / HYSTERESIS,
-        np.float64(now.last_crossing),
+        now.last_crossing - now.clock,
     )
-    halves, span, half = 0, now.span, now.half
+    halves, span, half = 0, 0, round(now.half * ONE)
     for i in range(len(points)):
         offset, kept = points[i] - level, 1 - weights[i]
         crossed = offset * side + spread < 0
         level = level * kept + weights[i] * points[i]
         spread = spread * kept + weights[i] * kept * abs(offset)
         if crossed:
-            side, since, last_crossing = -side, times[i + 1] - last_crossing, times[i + 1]
-            if since < MISSED * half:
+            side, since, last_crossing = -side, places[i] - last_crossing, np.int64(places[i])
+            if since <= half * MISSED >> 2 * BITS:
                 halves, span = halves + 1, span + since
-            half = pick(since > half, half * EASING, half * (1 / EASING))
-    now.level, now.spread, now.side, now.last_crossing = level, spread, side * HYSTERESIS, last_crossing
-    now.halves, now.span, now.half = now.halves + halves, span, half
+            half = pick(since > half >> BITS, half * LONGER, half * SHORTER) >> BITS
+    now.level, now.spread, now.side, now.last_crossing = (
+        level,
+        spread,
+        side * HYSTERESIS,
+        last_crossing + now.clock,
+    )
+    now.halves, now.span, now.half = now.halves + halves, now.span + span, half / ONE
 
 
 @kernel
@@ -70,15 +82,15 @@ def _measure(
     points: np.ndarray, places: np.ndarray, ends: np.ndarray, samples: int, rate_hz: float, state: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     amplitude, frequency = np.empty(len(ends)), np.empty(len(ends))
-    times, weights = np.empty(BATCH + 1), np.empty(BATCH)
+    weights = np.empty(BATCH)
     now, start, settling = state[0], 0, max(SETTLING_S * rate_hz, LEAST_SETTLING_SAMPLES)
     for run in range(len(ends) + 1):
         end = ends[run] if run < len(ends) else len(points)
         _widen(points[start:end], now)
         for first in range(start, end, BATCH):
             stop = min(first + BATCH, end)
-            _weigh(places[first:stop], settling, now, times, weights)
-            _follow(points[first:stop], times, weights, now)
+            _weigh(places[first:stop], settling, now, weights)
+            _follow(points[first:stop], places[first:stop], weights, now)
         if run < len(ends):
             amplitude[run] = max(now.high - now.low, 0.0) / 2
             frequency[run] = rate_hz * now.halves / (2 * now.span) if now.halves >= 2 else np.nan

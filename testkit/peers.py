@@ -7,6 +7,7 @@ from functools import partial
 from itertools import chain
 
 import numpy as np
+import openrainflow
 import rainflow
 import rfcnt
 import typhoon
@@ -69,6 +70,17 @@ def count_rainflow(blocks):
     def found():
         ranges, means, counts = np.array(cycles).T[:3].copy()
         return Cycles(ranges / 2, means, counts)
+
+    return found
+
+
+def count_openrainflow(records):
+    """It has no streaming interface, so each record is counted by itself."""
+    cycles = [openrainflow.rainflow_count(record, remove_zeros=False) for record in records]
+
+    def found():
+        joined = np.concatenate(cycles)
+        return Cycles(joined["range"] / 2, joined["mean"].copy(), joined["count"].copy())
 
     return found
 
