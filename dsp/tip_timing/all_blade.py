@@ -50,9 +50,8 @@ def _series(
                 ramp = min(max(ramp, 0.0), 1.0)
                 taper, value = ramp * ramp * (3 - 2 * ramp), x[blade, k]
                 first, stop = max(k - reach, 0), min(k + reach + 1, steps)
-                false = abs(value) * (stop - first - 1) > ABOVE_NEIGHBOURS * (
-                    size[stop] - size[first] - abs(value)
-                )
+                around = size[stop] - size[first] - abs(value)
+                false = abs(value) * (stop - first - 1) > ABOVE_NEIGHBOURS * around
                 series[probe, row * blades + blade] = np.nan if false else taper * value
                 tapers[row] += taper
     return series, tapers / (blades * probes)
@@ -94,10 +93,8 @@ class AllBlade:
         if not working.any():
             return None
         powers = np.einsum("pk,pk->p", series, series)[working]
-        if (
-            len(powers) > 1
-            and powers.max() > UNEVEN * np.sort(powers)[-2] + LEAST_UNEVEN_MM2 * series.shape[1]
-        ):
+        least = LEAST_UNEVEN_MM2 * series.shape[1]
+        if len(powers) > 1 and powers.max() > UNEVEN * np.sort(powers)[-2] + least:
             return None
         missing = (
             np.nonzero(lost[working] & np.tile(visible, length)) if lost.any() else (np.empty(0, int),) * 2

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.state import State, nested, under
+from dsp.state import Stage, State, nested, under
 from dsp.tip_timing.crack_signs import CrackSigns
-from dsp.tip_timing.deflections import Frame
 from dsp.tip_timing.engine_orders import Response, Tuning, off_order_hz
+from dsp.tip_timing.frame import Frame
 from dsp.tip_timing.held import Held, Trio
 from dsp.tip_timing.in_phase import without_ringing
 from dsp.tip_timing.mistuning import with_mistuning
@@ -51,25 +51,38 @@ class Measured(NamedTuple):
 
 
 class Analysis:
+    """`scale_mm` is an amplitude that is large for each mode, and `limit_mm` that at its fatigue limit."""
+
     def __init__(
         self,
         estimator: Tracker | ZTransform,
-        statics: Statics,
-        whole: WholeWheel,
+        probes: int,
         scale_mm: np.ndarray,
+        limit_mm: np.ndarray,
         rated_hz: float,
     ):
-        self.estimator, self.statics, self.whole, self._scale_mm = estimator, statics, whole, scale_mm
-        self.signs, self._rated_hz = CrackSigns(*estimator.hz.shape), rated_hz
-        self.stack = Stack(*statics.position_mm.shape)
+        blades, modes = estimator.hz.shape
+        self.estimator, self._scale_mm, self._rated_hz = estimator, scale_mm, rated_hz
+        self.statics = Statics(blades, probes, scale_mm, rated_hz)
+        self.whole = WholeWheel(blades, scale_mm, limit_mm)
+        self.signs, self.stack = CrackSigns(blades, modes), Stack(blades, probes)
         self.waiting: list[Held] = []
         self._previous: Held | None = None
         """The frame released last, if the next follows it."""
         self._followed_ns = np.zeros(1, np.int64)
 
     @property
-    def learning(self) -> bool:
+    def _learning(self) -> bool:
         return self._previous is None
+
+    @property
+    def stages(self) -> dict[str, Stage]:
+        own = {"statics": self.statics, "estimator": self.estimator, "signs": self.signs, "stack": self.stack}
+        return {**own, **self.whole.stages}
+
+    def forget(self, blade: int) -> None:
+        for stage in (self.estimator, self.signs, self.statics, self.stack):
+            stage.forget(blade)
 
     def add(self, row: np.ndarray, frame: Frame, offsets: np.ndarray) -> None:
         means_mm = without_ringing(frame.means_mm, offsets - offsets[0])
@@ -86,7 +99,7 @@ class Analysis:
                 self._previous = None
                 yield self.waiting.pop(0), None
                 continue
-            needed = LOOK_AHEAD_FRAMES if self.learning or self._ramping(run) else STEADY_FRAMES
+            needed = LOOK_AHEAD_FRAMES if self._learning or self._ramping(run) else STEADY_FRAMES
             if len(self.waiting) == len(run) < needed and not last:
                 return
             measured = self._measure(run[:needed], offsets - offsets[0])
@@ -96,15 +109,16 @@ class Analysis:
             self._previous = None
 
     def _measure(self, run: list[Held], behind: np.ndarray) -> Measured:
+        """Of the first frame of a `run` of turning ones. `behind` is each probe's, in turns."""
         estimator, whole = self.estimator, self.whole
         speed_hz, ramping = run[0].frame.speed_hz, self._ramping(run)
         if len(run) > 1:
             run = list(map(Held.steadied, run, [self._previous or run[1], *run]))
         window = self._trio(run, behind).window(ramping)
         waves = whole.glance(
-            window, estimator.modes_hz(speed_hz), first=self.learning, wary=self.signs.stirring
+            window, estimator.modes_hz(speed_hz), first=self._learning, wary=self.signs.stirring
         )
-        if self.learning and not (waves and whole.disc.coupled.all() and len(waves.block.behind) > 1):
+        if self._learning and not (waves and whole.disc.coupled.all() and len(waves.block.behind) > 1):
             estimator.learn([Trio(None, each, None, behind).window(ramping) for each in run])
         for each in [each for each in run if not each.response][len(self.statics.queue) :]:
             self._follow(each, behind, ramping)
@@ -121,7 +135,7 @@ class Analysis:
             self.signs.when_steady(self._latest_hz(run[0].frame), position_mm, speed_hz / self._rated_hz)
             self.signs.disbelieve(whole.swayed)
         self.stack.note(run[0].frame, window.start_ns, position_mm, None if ramping else self.signs)
-        hz = self.tuning(speed_hz, ramping).hz
+        hz = self._tuning(speed_hz, ramping).hz
         off_order = np.fmin(off_order_hz(hz, speed_hz) / hz, whole.off_order(waves))
         return Measured(
             window,
@@ -161,7 +175,7 @@ class Analysis:
         hz = np.where(self.own_frequency & believed & (np.abs(hz - nearest_hz) > PULLED_HZ), hz, np.nan)
         return np.array([hz, error_hz, np.where(alone, 2 * nearest_hz - hz, hz)])
 
-    def tuning(self, speed_hz: float, ramping: bool) -> Tuning:
+    def _tuning(self, speed_hz: float, ramping: bool) -> Tuning:
         coupled, estimator = self.whole.disc.coupled, self.estimator
         hz = np.where(coupled, estimator.modes_hz(speed_hz), estimator.hz_at(speed_hz))
         middle_hz = np.sort(hz, axis=0)[len(hz) // 2]
@@ -173,9 +187,9 @@ class Analysis:
     def _follow(self, held: Held, behind: np.ndarray, ramping: bool) -> None:
         start_ns, before_hz = held.row["start_ns"].copy(), float(self.statics.speed_hz[0])
         elapsed_s = min(abs(int(start_ns[0] - self._followed_ns[0])) / 1e9, LONGEST_PAUSE_S)
-        self._followed_ns, now = start_ns, self.tuning(held.frame.speed_hz, ramping)
+        self._followed_ns, now = start_ns, self._tuning(held.frame.speed_hz, ramping)
         self.statics.follow(
-            held.frame, behind, elapsed_s, self.tuning(before_hz, ramping) if before_hz > 0 else now, now
+            held.frame, behind, elapsed_s, self._tuning(before_hz, ramping) if before_hz > 0 else now, now
         )
 
     def _with_response(self, held: Held, behind: np.ndarray, ramping: bool) -> Held:
@@ -183,7 +197,7 @@ class Analysis:
             return held
         frame, response = held.frame, self.statics.take()
         if not ramping and isinstance(self.estimator, Tracker):
-            now = self.tuning(frame.speed_hz, ramping)
+            now = self._tuning(frame.speed_hz, ramping)
             own_hz = np.where(self.own_frequency & (now.doubt_hz == 0), now.hz, np.nan)
             ringing_mm2 = 2 * now.ringing_mm2(response.orders[..., None], frame.motion_mm2)[..., 0]
             damping = self.estimator.damping()

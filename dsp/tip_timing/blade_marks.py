@@ -62,9 +62,8 @@ def _walk(pulses_s: np.ndarray, anchor: int, pitch_s: float, numbers: np.ndarray
         if ahead > MOST_MISSING_IN_A_ROW or abs(lag) > MOST_LAG:
             return
         miss = pitches - ahead
-        outdone = 0 <= i + way < len(pulses_s) and abs((pulses_s[i + way] - due_s) / pitch_s - ahead) < abs(
-            miss
-        )
+        has_next = 0 <= i + way < len(pulses_s)
+        outdone = has_next and abs((pulses_s[i + way] - due_s) / pitch_s - ahead) < abs(miss)
         if ahead >= 1 and abs(miss) < TOLERANCE and not outdone:
             pull = min(max(miss, -MOST_PULL), MOST_PULL)
             lag += LAG_GAIN * (pull - lag)
@@ -113,9 +112,8 @@ def _extended(marks_s: np.ndarray) -> np.ndarray:
 def _rough_marks(numbers: np.ndarray, pulses_s: np.ndarray, blades: int) -> np.ndarray:
     """The middle of each whole revolution. Its period is the median of the times that its blades take to
     come round again, in which neither their static positions nor a false pulse play a part."""
-    times_s = np.interp(np.arange((numbers[-1] + 1) // blades * blades), numbers, pulses_s).reshape(
-        -1, blades
-    )
+    pitches = np.arange((numbers[-1] + 1) // blades * blades)
+    times_s = np.interp(pitches, numbers, pulses_s).reshape(-1, blades)
     middle = slice((blades - 1) // 2, blades // 2 + 1)
     periods_s = np.sort(times_s[1:] - times_s[:-1])[:, middle].mean(axis=1)
     return np.append(times_s[0, middle].mean(), periods_s).cumsum()

@@ -87,6 +87,7 @@ class CrackSigns(Stage):
             self.shift_mm = places_mm - first_mm - _median(places_mm - first_mm)
 
     def _follow_frequencies(self, latest_hz: np.ndarray, baseline: np.ndarray) -> None:
+        """Add a frame to the recent frequencies, and to the `baseline` until that is exact."""
         (hz, error_hz, other_hz), usual = latest_hz, 1 + baseline[SUM] / baseline[WEIGHT]
         # Against each blade's own baseline, so that the median does not depend on which blades are seen.
         wheel = np.array([_median(mode) for mode in (hz / usual).T])

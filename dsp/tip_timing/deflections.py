@@ -1,14 +1,14 @@
 """From times of arrival to tip deflections, a frame of about a second at a time."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from dsp.state import Stage, State
+from dsp.state import Stage
 from dsp.tip_timing.blade_marks import Layout, blade_marks
+from dsp.tip_timing.frame import Frame
 from dsp.tip_timing.leads import LEAST_COHERENCE, assign, passing_phasor, trimmed_means
 from dsp.tip_timing.numbering import Numbering
 from dsp.tip_timing.sensor_health import agrees, covers, crawling, smooth
@@ -21,53 +21,6 @@ AT_THE_PULSE = 0.01  # of a pitch: a blade this little before the once-per-rev p
 MOST_SHIFT_MM, MOST_UNTWIST_MM, UNTWIST_MM_PER_S, MOST_SHIFT_PITCHES = 3.0, 20.0, 500e3, 0.25
 LEAST_PITCHES_AT_THE_END = 2  # a revolution may end so long after the last pulse, and yet be whole
 CORNER_REVOLUTIONS = 3  # about a corner of the speed, so many may have no angle; their pulses are not lost
-FRAME_KEYS = ("starts_s", "periods_s", "lead_mm", "times_s", "means_mm", "motion_mm2", "lost", "false")
-FRAME_FLAGS = ("from_blades", "unconfirmed")
-
-
-@dataclass(frozen=True)
-class Frame:
-    """Whole revolutions. Its tables are by blade, revolution and probe, with probes in the order passed."""
-
-    starts_s: np.ndarray
-    periods_s: np.ndarray
-    lead_mm: np.ndarray
-    """How far each tip was ahead of an evenly spaced one: its static position and its vibration."""
-    times_s: np.ndarray
-    means_mm: np.ndarray
-    """By blade and probe, without outliers."""
-    motion_mm2: np.ndarray
-    """By blade: the variance about those."""
-    lost: np.ndarray
-    """Pulses by channel, the once-per-rev first."""
-    false: np.ndarray
-    from_blades: bool = False
-    """The blades gave the shaft's angle. Their lead, in a weighted mean over the probes, then stays as it
-    was, so that whatever moves them all alike at under a tenth of the speed is not in the leads."""
-    unconfirmed: bool = False
-    """The blades may have one another's numbers."""
-
-    @cached_property
-    def speed_hz(self) -> float:
-        return float(len(self.periods_s) / self.periods_s.sum()) if len(self.periods_s) else np.nan
-
-    @cached_property
-    def middle_s(self) -> float:
-        return float(self.starts_s.mean())
-
-    @cached_property
-    def seen(self) -> np.ndarray:
-        """By blade: whether any probe met it."""
-        return ~np.isnan(self.means_mm).all(axis=1)
-
-    def state(self) -> State:
-        flags = {key: np.array([getattr(self, key)]) for key in FRAME_FLAGS}
-        return {key: getattr(self, key).copy() for key in FRAME_KEYS} | flags
-
-    @classmethod
-    def of(cls, state: State) -> "Frame":
-        fields: list[Any] = [state[key] for key in FRAME_KEYS] + [state[key].item() for key in FRAME_FLAGS]
-        return cls(*fields)
 
 
 class Shaft(NamedTuple):
@@ -166,20 +119,24 @@ class Deflections(Stage):
             frame.lead_mm[:] -= level_mm
             frame.means_mm[:] -= level_mm
             ahead -= level_mm / self._turn_mm
-        if len(marks_s):
-            n = min(int(marks_s.searchsorted(until_s)), len(marks_s) - 2)
-            period_s = marks_s[n + 1] - marks_s[n]
-            self._handover = np.array(Handover(marks_s[n] - until_s, ahead % 1, period_s, shaft.from_blades))
-            if not shaft.from_blades:
-                numbering.moved[0] = ahead - round(ahead)
-        else:
-            self.break_off()
+        self._hand_over(shaft, ahead, until_s)
         frame.lost[0], frame.false[0] = (
             times.searchsorted(until_s) - times.searchsorted(after_s) for times in bad_s
         )
         self.static_mm = np.where(np.isnan(frame.means_mm), self.static_mm, frame.means_mm)
         numbering.learn(frame.means_mm, len(frame.starts_s))
         return replace(frame, unconfirmed=True) if numbering.unconfirmed else frame
+
+    def _hand_over(self, shaft: Shaft, ahead: float, until_s: float) -> None:
+        marks_s = shaft.marks_s
+        if not len(marks_s):
+            self.break_off()
+            return
+        n = min(int(marks_s.searchsorted(until_s)), len(marks_s) - 2)
+        period_s = marks_s[n + 1] - marks_s[n]
+        self._handover = np.array(Handover(marks_s[n] - until_s, ahead % 1, period_s, shaft.from_blades))
+        if not shaft.from_blades:
+            self.numbering.moved[0] = ahead - round(ahead)
 
     def _shaft(
         self, sensor_s: np.ndarray, probes_s: list[np.ndarray], after_s: float, until_s: float, last: Handover
@@ -198,9 +155,8 @@ class Deflections(Stage):
             return Shaft(marks_s, probes_s, turns, False, np.inf, moved, True)
         end_s = found.last_pulse_s + LEAST_PITCHES_AT_THE_END * (marks_s[-1] - marks_s[-2]) / self._blades
         at = angles(sensor_s, marks_s, np.inf)
-        if len(
-            at := at[~np.isnan(at)]
-        ):  # a sensor that jitters, or has just died, still tells the blades apart
+        at = at[~np.isnan(at)]
+        if len(at):  # a sensor that jitters, or has just died, still tells the blades apart
             ahead = at[0] + np.median((at - at[0] + 0.5) % 1 - 0.5) + moved
         else:
             ahead = 0.5 - self._drawn[found.probe]
@@ -210,9 +166,8 @@ class Deflections(Stage):
         """The angle nearest to `ahead` that puts the pulses where the blades were."""
         due = self._blades * (self.offsets + ahead) - self.static_mm.mean(axis=0) / self._pitch_mm
         found = [passing_phasor(turns, self._blades) for turns in shaft.turns]
-        return ahead + float(np.angle(np.nansum(found * np.exp(-2j * np.pi * due)))) / (
-            2 * np.pi * self._blades
-        )
+        phase = float(np.angle(np.nansum(found * np.exp(-2j * np.pi * due))))
+        return ahead + phase / (2 * np.pi * self._blades)
 
     def _resumed(self, shaft: Shaft, last_period_s: float) -> float:
         """Turns from a mark to the start of a revolution, by all the pulses after a gap, a stop or none."""
@@ -231,7 +186,8 @@ class Deflections(Stage):
     def _level_mm(self, frame: Frame, shaft: Shaft) -> float:
         """How far all tips together are ahead of where they were."""
         away_mm = frame.means_mm - self.static_mm
-        weights = (met := away_mm == away_mm) * shaft.weights
+        met = ~np.isnan(away_mm)
+        weights = met * shaft.weights
         return float(away_mm[met] @ weights[met] / total) if (total := weights.sum()) > 0 else 0.0
 
     def _sorted(self, shaft: Shaft, ahead: float, after_s: float, until_s: float) -> Frame:
@@ -265,9 +221,8 @@ class Deflections(Stage):
                 )
                 if known and lost[1 + probe] >= self._blades:
                     span_s = starts_s[[0, -1]] + (self.offsets[place] + np.arange(2)) * periods_s[[0, -1]]
-                    unplaced = np.isnan(
-                        turns[place][slice(*shaft.probes_s[place].searchsorted(span_s))]
-                    ).sum()
+                    within = slice(*shaft.probes_s[place].searchsorted(span_s))
+                    unplaced = np.isnan(turns[place][within]).sum()
                     lost[1 + probe] -= min(unplaced, CORNER_REVOLUTIONS * self._blades, lost[1 + probe])
         means_mm, motion_mm2 = trimmed_means(lead_mm)
         return Frame(

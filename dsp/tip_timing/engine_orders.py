@@ -17,10 +17,8 @@ HELD_S = 10_000.0  # a response that no change of speed confirms fades in this t
 NEAR_HZ = 1.0  # so near an order, a blade's own ringing stands still for a frame too
 RINGING = 3.0  # on an order, more of that ringing is in a frame's mean than is seen about it
 SWEEPING_HZ = 0.25  # in a frame
-WATCHED, FAR = (
-    0.1,
-    0.15,
-)  # of the frequency: within the first a response must be known; within the second it counts
+WATCHED = 0.1  # of the frequency: so near an order, its response must be known
+FAR = 0.15  # and beyond this it does not count
 
 
 class Tuning(NamedTuple):

@@ -31,18 +31,13 @@ class Flutter(Stage):
         alone = powers_mm2 * usual_rest > GROWN * self.usual_mm2 * rest
         alone &= powers_mm2 > LEAST_SHARE * (powers_mm2 + rest)
         alone[:, 0] = False  # ringing in phase comes from the grid
-        self.grown_frames = (self.grown_frames + 1) * (
-            high & ((alone & steady) | (self.grown_frames >= FRAMES))
-        )
+        grown = high & ((alone & steady) | (self.grown_frames >= FRAMES))
+        self.grown_frames = (self.grown_frames + 1) * grown
         # The past of a wave that is rising is left as it was, or it would keep pace.
-        learning = (
-            steady
-            & ((powers_mm2 < GROWN * self.usual_mm2) | (self.frames < FRAMES) | ~alone)
-            & (self.grown_frames == 0)
-        )
+        calm = (powers_mm2 < GROWN * self.usual_mm2) | (self.frames < FRAMES) | ~alone
+        learning = steady & calm & ~grown
         self.frames = np.minimum(self.frames + learning, USUAL_FRAMES)
-        self.usual_mm2 = self.usual_mm2 + learning * (powers_mm2 - self.usual_mm2) / np.maximum(
-            self.frames, 1
-        )
+        step_mm2 = learning * (powers_mm2 - self.usual_mm2) / np.maximum(self.frames, 1)
+        self.usual_mm2 = self.usual_mm2 + step_mm2
         largest = (powers_mm2 * (self.grown_frames >= FRAMES)).max(axis=1)
         self.amplitude_mm = np.where(largest > 0, np.sqrt(largest), np.nan)

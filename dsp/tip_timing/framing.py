@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.state import Stage
-from dsp.tip_timing.deflections import Deflections, Frame
+from dsp.tip_timing.deflections import Deflections
+from dsp.tip_timing.frame import Frame
 
 FRAME_NS = 10**9
 CONTEXT_REVOLUTIONS, LONGEST_CONTEXT_NS = 8, 4 * 10**9

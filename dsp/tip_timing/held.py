@@ -7,8 +7,8 @@ import numpy as np
 from dsp.jit import kernel
 from dsp.state import State, nested, under
 from dsp.tip_timing.all_blade import length_at
-from dsp.tip_timing.deflections import Frame
 from dsp.tip_timing.engine_orders import Response
+from dsp.tip_timing.frame import Frame
 from dsp.tip_timing.window import Window
 
 SHORT = 0.4  # of the revolutions of the frame beside it

@@ -49,6 +49,11 @@ class Elsewhere(NamedTuple):
     """The amplitude of what lies outside all their bands, and may be taken for motion within."""
 
 
+def signed_diameter(diameter: int, blades: int) -> int:
+    """The one nearest to zero that so many blades cannot tell from it."""
+    return (diameter + blades // 2) % blades - blades // 2
+
+
 class Lines(Stage):
     SAVED = {
         "power": "power_mm2",
@@ -70,6 +75,7 @@ class Lines(Stage):
         self.behind, self.speed_hz = np.empty(0), np.full(1, np.nan)
 
     def add(self, block: AllBlade) -> None:
+        """Average a frame's spectrum in. Other probes or another length begin the average anew."""
         # A Hann window on top of the block's own taper keeps a strong line's side lobes down.
         taper = block.taper * np.sin(np.pi * np.arange(block.length) / block.length) ** 2
         plain, weight = block.spectrum_mm.astype(np.complex64), float(taper @ taper) / block.length
@@ -117,13 +123,12 @@ class Lines(Stage):
         """The strongest bins are enough, unless they put a mode in doubt."""
         strongest = np.argpartition(self.power_mm2, -STRONGEST_BINS)[-STRONGEST_BINS:]
         found = self._elsewhere(strongest[: STRONGEST_BINS * (len(self.behind) > 1)], modes_hz)
-        return (
-            self._elsewhere(np.arange(len(self.power_mm2)), modes_hz)
-            if (found.instead_hz > 0).any()
-            else found
-        )
+        if (found.instead_hz > 0).any():
+            return self._elsewhere(np.arange(len(self.power_mm2)), modes_hz)
+        return found
 
     def _elsewhere(self, bins: np.ndarray, modes_hz: np.ndarray) -> Elsewhere:
+        """By those of these bins whose phases fit a frequency away from all modes decisively better."""
         bins = bins[self.power_mm2[bins] > ABOVE_NOISE * self.sums[1]]
         found_hz = np.full(len(modes_hz), np.nan)
         diameters, signed_hz, misfit = self._readings(bins, modes_hz)
@@ -162,26 +167,30 @@ class Lines(Stage):
         bins = bins[np.argsort(-power[bins])[:MOST_PEAKS]]
         diameters, signed_hz, misfit = self._readings(bins, modes_hz)
         away = np.abs(np.abs(signed_hz) / modes_hz[:, None, None] - 1).min(axis=0)
-        away = np.where(
-            diameters == 0, np.minimum(away, BAND), away
-        )  # a mode's wave is likelier than torsion
+        # A mode's wave is likelier than torsion.
+        away = np.where(diameters == 0, np.minimum(away, BAND), away)
         best = np.where(_beats(misfit.min(axis=1, keepdims=True), misfit), np.inf, away).argmin(axis=1)
-        kept = _without_ripples(power, bins, diameters[best], signed_hz[np.arange(len(bins)), best])
-        bins, best, signed_hz = bins[kept], best[kept], signed_hz[kept]
-        found, offsets = [], np.arange(-HALF_WIDTH, HALF_WIDTH + 1)
-        for row, (bin, reading) in enumerate(zip(bins, best, strict=True)):
-            nearest = np.abs((bin + offsets)[:, None] - bins).argmin(axis=1) == row
-            shape = np.maximum(power[bin + offsets] - noise, 0) * nearest
-            hz = signed_hz[row, reading] + shape**2 @ offsets / (shape @ shape) * self.speed_hz[0] / length
-            lags = np.rint(LAGS * length) / length
-            early, late = np.abs(np.exp(2j * np.pi * np.outer(lags, offsets)) @ shape) / self.taper
-            cycles = abs(hz) * np.diff(lags)[0] * length / self.speed_hz[0]
-            signed = int(diameters[reading] * np.sign(hz))
-            diameter = (signed + self._blades // 2) % self._blades - self._blades // 2
-            amplitude_mm = float(2 * np.sqrt(shape.sum() * weight) / seen)
-            decrement = max(float(np.log(early / late) / cycles), 0.0)
-            found.append(Line(diameter, float(abs(hz)), amplitude_mm, decrement))
+        hz = signed_hz[np.arange(len(bins)), best]
+        kept = _without_ripples(power, bins, diameters[best], hz)
+        found = [self._line(bins[row], bins[kept], diameters[best[row]], hz[row]) for row in kept]
         return sorted(found, key=lambda line: -line.amplitude_mm)
+
+    def _line(self, bin: int, peaks: np.ndarray, diameter: int, signed_hz: float) -> Line:
+        """From the bins around one of the `peaks` that lie nearer to it than to another."""
+        length, speed_hz, (weight, noise, seen) = self._length, self.speed_hz[0], self.sums
+        offsets = np.arange(-HALF_WIDTH, HALF_WIDTH + 1)
+        own = peaks[np.abs((bin + offsets)[:, None] - peaks).argmin(axis=1)] == bin
+        shape = np.maximum(self.power_mm2[bin + offsets].astype(float) - noise, 0) * own
+        hz = signed_hz + shape**2 @ offsets / (shape @ shape) * speed_hz / length
+        lags = np.rint(LAGS * length) / length
+        early, late = np.abs(np.exp(2j * np.pi * np.outer(lags, offsets)) @ shape) / self.taper
+        cycles = abs(hz) * np.diff(lags)[0] * length / speed_hz
+        return Line(
+            signed_diameter(int(diameter * np.sign(hz)), self._blades),
+            float(abs(hz)),
+            float(2 * np.sqrt(shape.sum() * weight) / seen),
+            max(float(np.log(early / late) / cycles), 0.0),
+        )
 
 
 def _without_ripples(power: np.ndarray, bins: np.ndarray, diameters: np.ndarray, hz: np.ndarray) -> list[int]:

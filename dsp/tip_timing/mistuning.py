@@ -6,8 +6,8 @@ probes see differ from blade to blade in step with the blades' frequencies, whic
 
 import numpy as np
 
-from dsp.tip_timing.deflections import Frame
 from dsp.tip_timing.engine_orders import FAR, USUAL_FORCE, Response
+from dsp.tip_timing.frame import Frame
 
 LEAST_BLADES = 6  # with frequencies of their own
 LEAST_SCATTER_MM = 0.01  # of a blade's position from probe to probe

@@ -47,6 +47,7 @@ def _misfits_mm(found_mm: np.ndarray, kept_mm: np.ndarray, gap_mm: float) -> np.
 
 @kernel
 def _learn(kept_mm: np.ndarray, unseen: np.ndarray, means_mm: np.ndarray, unconfirmed: bool) -> None:
+    """Note which blades are `unseen`, and move the kept pattern towards a frame's."""
     found_mm = _pattern(means_mm)
     met = seen = gone = were_seen = 0
     for blade in range(len(kept_mm)):

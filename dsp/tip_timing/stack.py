@@ -4,7 +4,7 @@ import numpy as np
 
 from dsp.state import Stage
 from dsp.tip_timing.crack_signs import CrackSigns
-from dsp.tip_timing.deflections import Frame
+from dsp.tip_timing.frame import Frame
 from dsp.tip_timing.numbering import LEAST_REVOLUTIONS
 
 

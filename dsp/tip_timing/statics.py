@@ -8,8 +8,8 @@ Kalman filter for each blade follows both through the frames' mean positions, an
 import numpy as np
 
 from dsp.state import Stage
-from dsp.tip_timing.deflections import Frame
 from dsp.tip_timing.engine_orders import FAR, Response, Tuning, expected_change
+from dsp.tip_timing.frame import Frame
 
 UNKNOWN_MM2 = 1e6
 LEAST_PROBES = 3  # to tell a lean from the two quadratures of a sine

@@ -1,5 +1,7 @@
 """The tracker: each blade's envelope, with its frequency, damping and noise learnt from the data."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dsp.jit import kernel
@@ -37,9 +39,7 @@ LEAST_DAMPING, USUAL_DAMPING, MOST_DAMPING = 1e-5, 1e-3, 0.01
 CLEAR_OF_VARIANCE = 4  # its envelope stands two standard deviations from zero
 LOCKED_SIGNAL_TO_NOISE = 3  # at most a third of the blade's power is left as noise
 ONE_SIDED = 0.9  # beyond this the probes see only one of its quadratures
-CANCELLING = (
-    3.5  # squared amplitudes sum to twice the power seen; at this many, modes hide behind one another
-)
+CANCELLING = 3.5  # squared amplitudes sum to twice the power seen; at this many, modes hide each other
 LOWEST_OF_EXPECTED = 0.3  # a crack may lower a frequency far more than anything raises it
 MOST_FALL_OF_HZ2 = 100  # keeps f² positive when an overestimated stiffening meets a run-down
 
@@ -126,6 +126,19 @@ def _update_variances(
     return blades[far]
 
 
+class _Fit(NamedTuple):
+    """What smoothing a frame gives."""
+
+    motion: Motion
+    power: np.ndarray
+    turning_hz: np.ndarray
+    """Each frequency, less the model's."""
+    weight: np.ndarray
+    """Of that."""
+    left_out: np.ndarray
+    """Each deflection's distance from what the others predict."""
+
+
 class Tracker(Stage):
     """Frequencies follow f² = f₀² + B (rev/s)², from the modes' approximate ones at rated speed."""
 
@@ -186,11 +199,8 @@ class Tracker(Stage):
         if speed_hz == self.speed_hz[0]:
             return self.hz
         squared = self.hz**2
-        return np.sqrt(
-            np.maximum(
-                squared + self.stiffening * (speed_hz**2 - self.speed_hz**2), squared / MOST_FALL_OF_HZ2
-            )
-        )
+        stiffened = squared + self.stiffening * (speed_hz**2 - self.speed_hz**2)
+        return np.sqrt(np.maximum(stiffened, squared / MOST_FALL_OF_HZ2))
 
     def _decay_per_s(self) -> np.ndarray:
         """Of a steady random response, whose power is the process noise over the decay."""
@@ -240,24 +250,22 @@ class Tracker(Stage):
         woken = typical > WOKEN * self.explained_mm2
         searched = (turn | woken) & ~self.locked.all(axis=1)
         self._search([window], searched)
-        motion, power, turning_hz, weight, left_out = self._fit(window, typical)
+        fit = self._fit(window, typical)
         found_anew = self._search([window], woken & ~searched)
-        found_weak = self._search_residuals(window, left_out, turn | woken)
+        found_weak = self._search_residuals(window, fit.left_out, turn | woken)
         if found_anew or found_weak:
-            motion, power, turning_hz, weight, _ = self._fit(window, typical)
+            fit = self._fit(window, typical)
         self.explained_mm2 = np.where(woken | turn | self.locked.all(axis=1), typical, self.explained_mm2)
-        self._follow(window, turning_hz, weight, change_hz2)
+        self._follow(window, fit.turning_hz, fit.weight, change_hz2)
         self.mean_process_noise = POWER_MEMORY * self.mean_process_noise + self.process_noise
-        self.mean_power = POWER_MEMORY * self.mean_power + power
+        self.mean_power = POWER_MEMORY * self.mean_power + fit.power
         # The envelope's phase diffuses, which bounds how well one frame can show its frequency.
-        error_hz = np.sqrt(self.process_noise / (power + TINY) / window.periods_s.sum()) / (2 * np.pi)
-        self.latest_hz = np.array([np.where(self.locked, motion.hz, np.nan), error_hz])
-        return motion
+        error_hz = np.sqrt(self.process_noise / (fit.power + TINY) / window.periods_s.sum()) / (2 * np.pi)
+        self.latest_hz = np.array([np.where(self.locked, fit.motion.hz, np.nan), error_hz])
+        return fit.motion
 
-    def _fit(
-        self, window: Window, typical: np.ndarray
-    ) -> tuple[Motion, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The vibration, its power, its frequency less the model's, the weight of that, and the residuals."""
+    def _fit(self, window: Window, typical: np.ndarray) -> _Fit:
+        """Smooth the frame, and judge which modes are locked on."""
         envelope, variance, left_out, scores = self._smooth(window, typical)
         middles = slice(window.own[0] * window.probes + window.probes // 2, None, window.probes)
         tips, (power, turning_hz, coherent) = _summarise(
@@ -282,7 +290,7 @@ class Tracker(Stage):
             misfit_mm=np.sqrt(np.maximum(2 * noise, power * wandering)),
             assumed_mm=np.zeros(power.shape),
         )
-        return motion, power, turning_hz, coherent * clear, left_out
+        return _Fit(motion, power, turning_hz, coherent * clear, left_out)
 
     def _follow(self, window: Window, turning_hz: np.ndarray, weight: np.ndarray, change_hz2: float) -> None:
         """An envelope turns by as much as its frequency is off."""

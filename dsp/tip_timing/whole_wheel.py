@@ -63,6 +63,7 @@ class WholeWheel(Stage):
         return self._look(window, modes_hz) if due else None
 
     def _look(self, window: Window, modes_hz: np.ndarray) -> Waves | None:
+        """Part the frame's waves, and show them to the lines and to the watch for flutter."""
         worthwhile = self._blades >= LEAST_BLADES and window.speed_hz > LEAST_SPEED_HZ
         if not (block := AllBlade.of(window) if worthwhile else None):
             return None

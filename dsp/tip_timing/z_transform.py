@@ -98,6 +98,7 @@ class ZTransform(Stage):
         return np.where(self.locked, self.hz, self.modes_hz(speed_hz))
 
     def measure(self, window: Window) -> Vibration:
+        """A sub-interval may span frames. Its cycles go to the revolution in which it ends."""
         (first, stop), merged = window.own, self._merged
         blades = len(window.deflections_mm)
         size = np.abs(np.nan_to_num(window.deflections_mm))
@@ -132,6 +133,7 @@ class ZTransform(Stage):
         )
 
     def _close(self, expected_hz: float) -> np.ndarray:
+        """Solve the sub-interval that has ended. Gives the blades that it was blind to."""
         rate_hz = self._merged * self.elapsed[0] / self.elapsed[1]
         self.latest = np.array(_solve(self.halves.sum(axis=0), rate_hz, expected_hz))
         early, late = (_solve(half, rate_hz, expected_hz)[0] for half in self.halves)

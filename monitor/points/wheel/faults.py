@@ -86,6 +86,7 @@ class ModelFaults(Stage):
         return dwelling | (untold & (measured.off_order < RESONANCE)) | (self.untold_s > PASSING_S)
 
     def _imprecise(self, measured: Measured, peak_mm: np.ndarray, limit_mm: np.ndarray) -> np.ndarray:
+        """Where the amplitudes scatter too widely, or rest too much on what was assumed."""
         vibration, response = measured.vibration, measured.response
         spread_mm = np.broadcast_to(vibration.spread_mm, peak_mm.shape)
         scattered = spread_mm > np.maximum(IMPRECISE * limit_mm, MOST_SPREAD * peak_mm)
@@ -95,9 +96,8 @@ class ModelFaults(Stage):
         if measured.window.ramping:  # a sweep's response is mostly ringing, but rests on the positions too
             forced = self.once_told * (measured.off_order < SWEPT)
         else:
-            forced = (
-                np.minimum(np.abs(response.tips_mm) / (vibration.amplitude_mm.mean(axis=2) + 1e-300), 1) ** 2
-            )
+            mean_mm = vibration.amplitude_mm.mean(axis=2) + 1e-300
+            forced = np.minimum(np.abs(response.tips_mm) / mean_mm, 1) ** 2
             scattered |= (
                 (measured.off_order < RESONANCE)
                 & (np.abs(response.tips_mm) > FORCED * peak_mm)

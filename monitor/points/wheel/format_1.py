@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.state import State, nested
-from dsp.tip_timing.deflections import FRAME_FLAGS
+from dsp.tip_timing.frame import FRAME_FLAGS
 from dsp.tip_timing.numbering import Numbering
 
 MOST_SPREAD_MM = 5.0  # between probes; that format took stray pulses for a blade that gives none

@@ -10,13 +10,12 @@ from acquisition.block import Block
 from damage.histogram import Cycles
 from dsp.state import Stage, State, nested, under
 from dsp.tip_timing.analysis import Analysis, Measured
-from dsp.tip_timing.deflections import Deflections, Frame
+from dsp.tip_timing.deflections import Deflections
 from dsp.tip_timing.engine_orders import scales_mm
+from dsp.tip_timing.frame import Frame
 from dsp.tip_timing.framing import FRAME_NS, Framer
 from dsp.tip_timing.held import Held
-from dsp.tip_timing.statics import Statics
 from dsp.tip_timing.tracker import Tracker
-from dsp.tip_timing.whole_wheel import WholeWheel
 from dsp.tip_timing.z_transform import ZTransform
 from monitor.points.conditions import Conditions
 from monitor.points.meter import Meter, Piece
@@ -26,10 +25,10 @@ from monitor.points.wheel.booking import Unbooked, book
 from monitor.points.wheel.critical_points import CriticalPoints
 from monitor.points.wheel.crossings import Crossings, crossing_event
 from monitor.points.wheel.faults import ModelFaults
+from monitor.points.wheel.figures import blade_figures
 from monitor.points.wheel.format_1 import with_numbering
 from monitor.points.wheel.inputs import VoltageInput, pulses_ns, span_ns
 from monitor.points.wheel.pulse_faults import blade_faults, pulse_faults
-from monitor.points.wheel.signs import blade_figures
 from monitor.records.faults import ABSENT, REASONS, Fault
 from monitor.records.figures import Figures, Kind
 from monitor.records.spans import Spans
@@ -40,44 +39,29 @@ if TYPE_CHECKING:
     from monitor.settings.root import Settings
 
 MOST_FRAMES_AT_ONCE = 64
+USELESS = int(Fault.GARBLED | Fault.BLIND)  # with these, a blade counts as unobserved
 MODE_LAYOUT = {"frequency_hz", "frequency_at_rest_hz"}
 
 
 class WheelMeter(Meter):
     def __init__(self, wheel: WheelSettings, settings: "Settings", conditions: Conditions):
-        points = [
-            Point.of_material(
-                f"{wheel.name}/{blade + 1}/{mode.name}",
-                Kind.BLADE,
-                wheel.name,
-                mode,
-                settings,
-                mpa_per_mm=mode.mpa_per_mm,
-                estimator=wheel.estimator,
-            )
-            for blade in range(wheel.blades)
-            for mode in wheel.modes
-        ]
+        points = _mode_points(wheel, settings)
         self._sums = [CriticalPoints(name, wheel, settings) for name in wheel.critical_points]
         points += [point for each in self._sums for point in each.points]
         layout = wheel.model_dump(include={"blades", "tip_radius_mm", "estimator", "sub_interval_s"})
         layout["probes_deg"] = probes_deg = [probe.angle_deg for probe in wheel.probes]
         layout["modes"] = [mode.model_dump(include=MODE_LAYOUT) for mode in wheel.modes]
         super().__init__(wheel.name, points, wheel.channels, conditions, layout)
-        self._wheel, self._machine = wheel, settings.machine
+        self._wheel, self._rated_rpm = wheel, settings.machine.rated_speed_rpm
         self._curves = [point.curve for point in points[: len(wheel.modes)] if point.curve]
         self._mpa_per_mm = np.array([mode.mpa_per_mm for mode in wheel.modes])
         self._static_mpa = np.array([mode.mean_stress_mpa for mode in wheel.modes])
         self._limit_mm = np.array([curve.fatigue_limit_mpa for curve in self._curves]) / self._mpa_per_mm
-        self._useless = int(Fault.GARBLED | Fault.BLIND)
         self._capturing = settings.captures is not None
         self._unbooked: list[Unbooked] = []
         self._inputs = {name: VoltageInput() for name in (wheel.once_per_rev or "", *wheel.probe_channels)}
         campbell = [
-            (
-                mode.frequency_at_rest_hz or mode.frequency_hz,
-                mode.stiffening(settings.machine.rated_speed_rpm),
-            )
+            (mode.frequency_at_rest_hz or mode.frequency_hz, mode.stiffening(self._rated_rpm))
             for mode in wheel.modes
         ]
         self._deflections = Deflections(
@@ -86,13 +70,8 @@ class WheelMeter(Meter):
         self._numbering = self._deflections.numbering
         self._framer = Framer(self._deflections, len(self._inputs))
         scale_mm = scales_mm([mode.frequency_hz for mode in wheel.modes])
-        self._analysis = Analysis(
-            _estimator(wheel, settings.machine.rated_speed_rpm),
-            Statics(wheel.blades, len(probes_deg), scale_mm, settings.machine.rated_speed_rpm / 60),
-            WholeWheel(wheel.blades, scale_mm, self._limit_mm),
-            scale_mm,
-            settings.machine.rated_speed_rpm / 60,
-        )
+        estimator = _estimator(wheel, campbell, self._rated_rpm / 60)
+        self._analysis = Analysis(estimator, len(probes_deg), scale_mm, self._limit_mm, self._rated_rpm / 60)
         self._faults = ModelFaults(wheel.blades, self._limit_mm, wheel.estimator == "tracker")
         self._split = np.array([Fault.SPLIT_FAMILY * bool(wheel.family_of(mode)) for mode in wheel.modes])
         self._crossings = Crossings(wheel.blades, len(wheel.modes))
@@ -121,6 +100,7 @@ class WheelMeter(Meter):
         self._book()
 
     def _advance(self, *, last: bool = False) -> None:
+        """Give the complete frames to the analysis, each with its interval."""
         for start_ns, end_ns, frame in self._framer.frames(last=last):
             row = self.intervals(np.array([start_ns]), np.array([(end_ns - start_ns) / 1e9]))
             if not len(frame.starts_s) and end_ns - start_ns < FRAME_NS:
@@ -138,12 +118,13 @@ class WheelMeter(Meter):
             self._release(last=True)
 
     def _release(self, *, last: bool = False) -> None:
+        """Turn the frames that the analysis has done with into cycles, which wait to be booked."""
         for held, measured in self._analysis.release(self._deflections.places, last=last):
             row = held.row[0]
             rows = held.row.repeat(self._wheel.blades * len(self._curves)).reshape(self._wheel.blades, -1)
             self._standing = held.row["observed_s"] == 0
             if measured:
-                centrifugal = (row["speed_rpm"] / self._machine.rated_speed_rpm) ** 2
+                centrifugal = (row["speed_rpm"] / self._rated_rpm) ** 2
                 cycles = self._judge(held.frame, measured, centrifugal, rows)
                 self._watch(held, measured, cycles)
                 frame = measured.vibration, centrifugal, float(held.frame.periods_s.sum())
@@ -164,7 +145,7 @@ class WheelMeter(Meter):
         running_s, complete = float(rows["observed_s"][0, 0]), rows["duration_s"][0, 0] >= 1
         faults = pulse_faults(frame, complete, self._numbering, bool(self._wheel.once_per_rev))[:, None]
         faults, vibration = faults | self._faults.of_frame(measured, faults), measured.vibration
-        seen = frame.seen[:, None] & (faults & self._useless == 0)
+        seen = frame.seen[:, None] & (faults & USELESS == 0)
         cycles = np.empty((3, *vibration.cycles.shape))
         cycles[0] = vibration.amplitude_mm * (self._mpa_per_mm * seen)[..., None]
         cycles[1] = self._static_mpa[:, None] * centrifugal
@@ -178,8 +159,9 @@ class WheelMeter(Meter):
         return cycles
 
     def _watch(self, held: Held, measured: Measured, cycles: np.ndarray) -> None:
-        analysis, frame, window = self._analysis, held.frame, measured.window
-        self._note_crossings(window.speed_hz)
+        """Follow the blades that an engine order is passing through."""
+        frame = held.frame
+        self._note_crossings(measured.window.speed_hz)
         damage = np.zeros(measured.own_hz.shape)
         for m in np.flatnonzero(self._crossings.passages["order"].any(axis=0)):
             each = self._curves[m].damage(Cycles(*cycles[:, :, m].reshape(3, -1).copy()))
@@ -188,7 +170,7 @@ class WheelMeter(Meter):
         amplitude_mm = cycles[0] / self._mpa_per_mm[:, None]
         self._crossings.add(amplitude_mm, measured.off_order, damage, frame.periods_s, times_ns)
         if (tips_mm := measured.vibration.tips_mm) is not None:
-            self._crossings.ring(tips_mm, frame.periods_s, analysis.estimator.modes_hz)
+            self._crossings.ring(tips_mm, frame.periods_s, self._analysis.estimator.modes_hz)
 
     def _note_crossings(self, speed_hz: float) -> None:
         hz = self._analysis.estimator.hz
@@ -204,9 +186,8 @@ class WheelMeter(Meter):
     def settle(self) -> None:
         self._book()
         unmeasured = np.isnan(self._analysis.statics.position_mm).all()
-        faults = blade_faults(self._numbering)[:, None] | Fault.LEARNING * bool(
-            unmeasured and len(self.held())
-        )
+        learning = Fault.LEARNING * bool(unmeasured and len(self.held()))
+        faults = blade_faults(self._numbering)[:, None] | learning
         faults = faults | np.where(faults & int(ABSENT), 0, self._faults.standing | self._split)
         by_point = np.concatenate([faults.ravel(), *(each.faults(faults) for each in self._sums)]).tolist()
         pending = {bits: Pending(faults=bits) for bits in set(by_point)}
@@ -230,25 +211,17 @@ class WheelMeter(Meter):
         blade = self.points.index(point) // len(self._curves)
         if blade >= self._wheel.blades:
             return  # nothing is learnt of a sum
-        self._analysis.estimator.forget(blade)
-        self._analysis.signs.forget(blade)
+        self._analysis.forget(blade)
         self._faults.forget(blade)
         self._numbering.forget(blade)
-        self._analysis.statics.forget(blade)
-        self._analysis.stack.forget(blade)
 
     def _stages(self) -> dict[str, Stage]:
-        analysis = self._analysis
         return {
             "deflections": self._deflections,
             "numbering": self._numbering,
             "framer": self._framer,
-            "statics": analysis.statics,
-            "estimator": analysis.estimator,
-            "signs": self._analysis.signs,
-            "stack": analysis.stack,
+            **self._analysis.stages,
             "faults": self._faults,
-            **analysis.whole.stages,
             "crossings": self._crossings,
             **{f"input {n}": voltage for n, voltage in enumerate(self._inputs.values())},
         }
@@ -256,11 +229,9 @@ class WheelMeter(Meter):
     def held(self) -> Spans:
         if waiting := self._analysis.waiting:
             return Spans.between(int(waiting[0].row["start_ns"][0]), self.position_ns or 0)
-        return (
-            Spans.between(self._framer.marks.next_frame_ns, self.position_ns or 0)
-            if self._framer.holding
-            else Spans()
-        )
+        if self._framer.holding:
+            return Spans.between(self._framer.marks.next_frame_ns, self.position_ns or 0)
+        return Spans()
 
     def kernel_state(self) -> State:
         state = {
@@ -312,11 +283,28 @@ def _found(figures: Figures, hz: float) -> Json:
     }
 
 
-def _estimator(wheel: WheelSettings, rated_speed_rpm: float) -> Tracker | ZTransform:
-    stiffening = [mode.stiffening(rated_speed_rpm) for mode in wheel.modes]
+def _mode_points(wheel: WheelSettings, settings: "Settings") -> list[Point]:
+    return [
+        Point.of_material(
+            f"{wheel.name}/{blade + 1}/{mode.name}",
+            Kind.BLADE,
+            wheel.name,
+            mode,
+            settings,
+            mpa_per_mm=mode.mpa_per_mm,
+            estimator=wheel.estimator,
+        )
+        for blade in range(wheel.blades)
+        for mode in wheel.modes
+    ]
+
+
+def _estimator(
+    wheel: WheelSettings, campbell: list[tuple[float, float]], rated_hz: float
+) -> Tracker | ZTransform:
+    """`campbell` holds each mode's frequency at rest and its stiffening."""
     if wheel.estimator == "tracker":
-        rated_hz = [mode.frequency_hz for mode in wheel.modes]
-        return Tracker(wheel.blades, rated_hz, stiffening, rated_speed_rpm / 60)
+        modes_hz = [mode.frequency_hz for mode in wheel.modes]
+        return Tracker(wheel.blades, modes_hz, [stiffening for _, stiffening in campbell], rated_hz)
     probes_deg = [probe.angle_deg for probe in wheel.probes]
-    at_rest_hz = wheel.modes[0].frequency_at_rest_hz or wheel.modes[0].frequency_hz
-    return ZTransform(wheel.blades, probes_deg, wheel.sub_interval_s, at_rest_hz, stiffening[0])
+    return ZTransform(wheel.blades, probes_deg, wheel.sub_interval_s, *campbell[0])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp.tip_timing.deflections import Frame
+from dsp.tip_timing.frame import Frame
 from dsp.tip_timing.leads import SILENT
 from dsp.tip_timing.numbering import Numbering
 from monitor.records.faults import Fault
