@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.survey.crossings import Crossing
-from dsp.survey.waves import MOST_MODES, Steady, SteadyMode
+from dsp.survey.steady import Steady
+from dsp.survey.steady_modes import MOST_MODES, SteadyMode
 
 MOST_STIFFENING = 6.0  # B, which is 1 to 5 for the lowest modes of long blades
 SCATTER = 0.04  # of a frequency: mistuning, and the lag of a resonance in a quick sweep

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks
 
-from dsp.survey.waves import usual_orders
+from dsp.survey.cells import usual_orders
 from dsp.tip_timing.statics import LEAST_PROBES
 
 STEP = 0.001  # of the speed: under the half width of a lightly damped resonance

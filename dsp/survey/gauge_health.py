@@ -2,20 +2,18 @@
 
 import numpy as np
 
+from dsp.survey.runs import true_runs
+
 FLAT_SAMPLES = 1000  # a live gauge never holds one value for so long
 BRIDGED = 0.01  # of a stretch: a shorter drop-out barely changes a peak, and cutting there would widen it
 LEAST_CLIPPED = 5
 PILED_UP = 3  # times the count of the next level in, which the crests of a quantised sine do not reach
 
 
-def _runs(marked: np.ndarray) -> np.ndarray:
-    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
-
-
 def live_stretches(values: np.ndarray) -> list[np.ndarray]:
     """Cut where values are stuck or long missing. Short drop-outs are bridged."""
     missing = ~np.isfinite(values)
-    flat, gaps = _runs(values[1:] == values[:-1]), _runs(missing)
+    flat, gaps = true_runs(values[1:] == values[:-1]), true_runs(missing)
     dead = np.zeros(len(values), bool)
     for first, stop in flat[np.diff(flat)[:, 0] >= min(FLAT_SAMPLES, len(values) - 1)]:
         dead[first : stop + 1] = True
@@ -24,7 +22,7 @@ def live_stretches(values: np.ndarray) -> list[np.ndarray]:
     if missing.any() and not missing.all():
         values = values.copy()
         values[missing] = np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), values[~missing])
-    return [values[first:stop] for first, stop in _runs(~dead)]
+    return [values[first:stop] for first, stop in true_runs(~dead)]
 
 
 def clipped_samples(values: np.ndarray) -> int:

@@ -128,6 +128,7 @@ class _Fitted:
         return Peak(self._mean(self.centres_hz, group), self.transforms.bin_hz / 2, rms, True, note=note)
 
     def _mode(self, group: np.ndarray) -> Peak:
+        """With the damping of its free decay if it has one, or else that of its fitted width."""
         centre_hz, width_hz = self._mean(self.centres_hz, group), self._mean(self.widths_hz, group)
         rms = float(np.sqrt(self.mean_squares[group].sum()))
         spread_hz = self._mean(abs(self.centres_hz - centre_hz), group)

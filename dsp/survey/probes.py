@@ -116,9 +116,8 @@ def find_wheels(arrivals: Mapping[str, np.ndarray], marks_s: np.ndarray, by_sens
     # A strong response to an engine order blurs the pattern, which the mean of several probes shows better.
     for lone in [group for group in groups if len(group.views) == 1]:
         others = [group for group in groups if group is not lone]
-        if len(lone.views) == 1 and (
-            joined := _best_group(others, {len(lone.views[0].static): lone.views[0]})
-        ):
+        view = lone.views[0]
+        if len(lone.views) == 1 and (joined := _best_group(others, {len(view.static): view})):
             joined[0].views.append(joined[1])
             groups = others
     if any(len(group.views[0].static) >= LEAST_BLADES_FOR_MARKS for group in groups):

@@ -9,8 +9,8 @@ from dsp.survey.campbell import Mode, Sighting, find_modes
 from dsp.survey.crossings import Crossing, find_crossings
 from dsp.survey.probes import Wheel, find_wheels
 from dsp.survey.rotation import Rotation, find_rotation
+from dsp.survey.steady import Steady, smoothed, steady_vibration
 from dsp.survey.stretches import running_stretch, steadiest
-from dsp.survey.waves import Steady, smoothed, steady_vibration
 from dsp.tip_timing.statics import LEAST_PROBES
 
 MOST_CHANGE = 0.02  # of the speed, within the revolutions of a spectrum

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
 
+from dsp.survey.runs import true_runs
+
 MOST_PULSES = 600_000  # of one channel, which bounds time and memory: two minutes of 100 blades at 50 Hz
 CHUNK = 4096  # pulses whose rate is taken together
 TOP_QUANTILE, NEAR_TOP = 0.95, 0.97  # the highest rate that is held for a while, and what counts as at it
@@ -56,7 +58,7 @@ def steadiest(marks_s: np.ndarray) -> tuple[np.ndarray, bool]:
     top = np.flatnonzero(steady & (lowest_hz > (1 - STEADY) * top_hz) & (lowest_hz <= top_hz))
     level_hz = np.median(speeds_hz[whole][top])
     near = np.abs(speeds_hz / level_hz - 1) < STEADY / 2
-    starts, stops = np.flatnonzero(np.diff(near, prepend=False, append=False)).reshape(-1, 2).T
+    starts, stops = true_runs(near).T
     run = (stops - starts).argmax()
     if stops[run] - starts[run] < length:
         return marks_s[top[0] : top[0] + length + 1], True

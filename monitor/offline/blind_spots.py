@@ -7,6 +7,7 @@ from monitor.settings.wheels import WheelSettings
 
 
 def blind_spots(settings: Settings) -> Iterator[str]:
+    """A warning for each."""
     own = {gauge.name for gauge in settings.gauges}
     for name, place in settings.critical_points():
         corrected = settings.materials[place.material].mean_stress_limit_mpa is not None

@@ -19,6 +19,7 @@ MOST_ORDERS = 12
 
 
 def layout_warnings(wheel: WheelSettings, rated_speed_rpm: float) -> Iterator[str]:
+    """What the probes miss or confuse, and then angles that would see more, if any are found."""
     speed_hz, probes_deg = rated_speed_rpm / 60, np.array([probe.angle_deg for probe in wheel.probes])
     needed: set[int] = set()
     blind: list[str] = []
@@ -42,11 +43,8 @@ def layout_warnings(wheel: WheelSettings, rated_speed_rpm: float) -> Iterator[st
         if orders := [str(n) for n in _orders(mode, rated_speed_rpm) if alike(n, 2 * n)]:
             blind.append(f"{name}: the probes cannot measure resonance with engine order {', '.join(orders)}")
     for one, other in combinations(wheel.modes, 2):
-        if (
-            one.critical_point
-            and one.critical_point == other.critical_point
-            and other.name in wheel.family_of(one)
-        ):
+        summed = one.critical_point and one.critical_point == other.critical_point
+        if summed and other.name in wheel.family_of(one):
             continue  # however their stress is shared out, it is summed again
         total, apart = one.frequency_hz + other.frequency_hz, abs(one.frequency_hz - other.frequency_hz)
         if alike(*_multiples(total, total, speed_hz), *_multiples(apart, total, speed_hz), above=CONFUSING):
@@ -54,9 +52,10 @@ def layout_warnings(wheel: WheelSettings, rated_speed_rpm: float) -> Iterator[st
     if len(probes_deg) < LEAST_PROBES:
         blind.append(f"{wheel.name}: it takes three probes to tell synchronous vibration from static drift")
     yield from blind
-    if blind and needed - {0}:
-        angles = best_angles(max(len(probes_deg), LEAST_PROBES), needed - {0})
-        if likeness(np.array(angles), needed - {0}).max() < likeness(probes_deg, needed - {0}).max():
+    needed.discard(0)
+    if blind and needed:
+        angles = best_angles(max(len(probes_deg), LEAST_PROBES), needed)
+        if likeness(np.array(angles), needed).max() < likeness(probes_deg, needed).max():
             yield f"{wheel.name}: probes at {', '.join(map(str, angles))} degrees would see more"
 
 

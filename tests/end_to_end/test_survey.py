@@ -111,6 +111,16 @@ def test_a_bounded_part_is_taken_from_all_over_long_recordings(tmp_path, monkeyp
     assert gauge.samples <= 40_000 and gauge.modes[0].frequency_hz == approx(127, abs=0.5)
 
 
+def test_it_says_when_whole_files_are_left_out(tmp_path, monkeypatch):
+    monkeypatch.setattr(recordings, "MOST_SAMPLES", 4 * len(STRESS))
+    for n in range(10):
+        with h5py.File(tmp_path / f"{n}.h5", "w") as file:
+            file.create_dataset("g1", data=STRESS).attrs.update(fs=1000.0, unit="MPa")
+    found = recordings.read_recordings(sorted(tmp_path.iterdir()), FileOptions())
+    assert sum(map(len, found.gauges["g1"].stretches)) == 4 * len(STRESS)
+    assert "the gauges in 6 of the 10 files are not surveyed" in found.notes
+
+
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is absent")
 @pytest.mark.slow
 def test_the_page_draws_offline_and_names_stay_text(tmp_path):

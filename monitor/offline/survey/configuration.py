@@ -6,9 +6,9 @@ from typing import Any
 
 from acquisition.units import worth
 from monitor.errors import UserError
+from monitor.offline.survey.channels import is_stress_or_strain
 from monitor.offline.survey.findings import Findings, channel_of
 from monitor.offline.survey.gauges import STEADY_SPEED, GaugeSurvey
-from monitor.offline.survey.recordings import is_stress_or_strain
 from monitor.offline.survey.toml_values import as_toml
 from monitor.settings.files import FileSettings
 from monitor.settings.load import FILL_IN
@@ -19,6 +19,7 @@ CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 
 
 def configuration(findings: Findings, files: FileSettings) -> str:
+    """As TOML, with `FILL_IN` for what no recording can tell."""
     live = [gauge for gauge in findings.gauges if gauge.state != "dead"]
     wheels = findings.wheels.toml.strip() if findings.wheels else ""
     if not live and not wheels:

@@ -8,8 +8,9 @@ import numpy as np
 
 from acquisition.files.contents import FileOptions
 from acquisition.units import worth
+from monitor.offline.survey.channels import is_stress_or_strain
 from monitor.offline.survey.gauges import GaugeSurvey, survey_gauge
-from monitor.offline.survey.recordings import Process, is_stress_or_strain, read_recordings
+from monitor.offline.survey.recordings import Process, read_recordings
 from monitor.offline.survey.wheels import WheelsSurvey, survey_wheels
 from monitor.records.values import Json
 
@@ -58,6 +59,7 @@ class Findings:
 
 
 def survey_files(paths: Sequence[Path], options: FileOptions, tip_radius_mm: float | None) -> Findings:
+    """The wheels come first, as their speed tells the engine orders among the gauges' peaks."""
     recordings = read_recordings(paths, options)
     wheels = survey_wheels(recordings.arrivals, tip_radius_mm) if recordings.arrivals else None
     process = list(recordings.process.values())

@@ -85,6 +85,7 @@ class GaugeSurvey:
         }
 
     def summary(self) -> list[str]:
+        """A heading, and an indented line for each finding."""
         unit = f" {self.unit}" if self.unit else ""
         length = f"{self.samples:,} samples"
         if self.rate_hz:

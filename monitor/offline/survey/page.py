@@ -43,6 +43,7 @@ def _gauge_plots(gauge: GaugeSurvey) -> list[go.Figure]:
 
 
 def _spectrum(gauge: GaugeSurvey, unit: str) -> go.Figure:
+    """The measured density and the fitted one, with the strongest peaks named."""
     figure = go.Figure()
     if not gauge.spectrum or not gauge.curve:
         return figure

@@ -6,7 +6,7 @@ import numpy as np
 from plotly import graph_objects as go
 
 from dsp.survey.pulses import SurveyedShaft, SurveyedWheel
-from dsp.survey.waves import Steady
+from dsp.survey.steady import Steady
 from monitor.records.values import Json
 
 MOST_POINTS = 4000  # of a trace; a spectrum keeps its peaks

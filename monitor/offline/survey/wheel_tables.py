@@ -9,6 +9,7 @@ SAME_SPEED = 0.02  # a frequency found so near the rated speed is well within th
 
 
 def wheel_table(wheel: Json, tip_radius_mm: float | None) -> str:
+    """With a table for each mode, or one to fill in if none was found."""
     radius = float(tip_radius_mm) if tip_radius_mm else f"{UNKNOWN}  # from the shaft's axis to a blade's tip"
     lines = ["[[wheels]]", f"name = {as_toml(wheel['name'])}", f"blades = {wheel['blades']}"]
     lines.append(f"tip_radius_mm = {radius}")
@@ -24,15 +25,8 @@ def wheel_table(wheel: Json, tip_radius_mm: float | None) -> str:
     ]
     lines.append("]")
 
-    frequencies = [_frequency(mode, wheel) for mode in wheel["modes"]]
-    undecided = [mode for mode in wheel["undecided_modes"] if at_rated_speed(mode, wheel)]
-    for mode in undecided[: 1 if not frequencies else 0]:
-        candidates = ", ".join(map(str, mode["candidates_hz"]))
-        frequencies.append(
-            [f"frequency_hz = {UNKNOWN}  # the recording cannot decide; candidates: {candidates}"]
-        )
-    unknown = [f"frequency_hz = {UNKNOWN}  # at rated speed, to within 7%; the recording does not tell it"]
-    for number, frequency in enumerate(frequencies or [unknown], 1):
+    frequencies = [_frequency(mode, wheel) for mode in wheel["modes"]] or [[_unknown_frequency(wheel)]]
+    for number, frequency in enumerate(frequencies, 1):
         lines += ["", "[[wheels.modes]]", f'name = "M{number}"', *frequency, 'material = "steel"']
         lines.append(f"mpa_per_mm = {UNKNOWN}  # stress at the critical point per mm of the tip's amplitude")
     return "\n".join(lines) + "\n"
@@ -49,6 +43,14 @@ def _frequency(mode: Json, wheel: Json) -> list[str]:
         return [f"{line}  # found at {mode['speed_rpm']:.0f} rpm: at rated speed it may be higher"]
     at_rest_hz = mode["frequency_at_rest_hz"]
     return [line, f"frequency_at_rest_hz = {at_rest_hz}"] if at_rest_hz else [line]
+
+
+def _unknown_frequency(wheel: Json) -> str:
+    for mode in wheel["undecided_modes"]:
+        if at_rated_speed(mode, wheel):
+            candidates = ", ".join(map(str, mode["candidates_hz"]))
+            return f"frequency_hz = {UNKNOWN}  # the recording cannot decide; candidates: {candidates}"
+    return f"frequency_hz = {UNKNOWN}  # at rated speed, to within 7%; the recording does not tell it"
 
 
 def _probe(probe: Json) -> str:

@@ -25,6 +25,7 @@ def shaft_summary(shaft: SurveyedShaft) -> Iterator[str]:
 
 
 def wheel_summary(wheel: Json) -> Iterator[str]:
+    """A heading, and an indented line for each finding."""
     silent = f", silent: {_listed(wheel['silent_blades'])}" * bool(wheel["silent_blades"])
     moving = {True: "; they move as a coupled disc", False: "; each moves by itself", None: ""}
     blades = f"{wheel['blades']} blades" if wheel["blades"] > 1 else "one blade"
@@ -54,6 +55,7 @@ def wheel_summary(wheel: Json) -> Iterator[str]:
 
 
 def shaft_doubts(shaft: SurveyedShaft | None, arrivals: Mapping[str, np.ndarray]) -> Iterator[str]:
+    """About the revolutions, and the channels and times that were left out."""
     if shaft is None:
         if arrivals:
             yield (
@@ -95,6 +97,7 @@ def shaft_doubts(shaft: SurveyedShaft | None, arrivals: Mapping[str, np.ndarray]
 
 
 def wheel_doubts(found: SurveyedWheel, wheel: Json, shaft: SurveyedShaft) -> Iterator[str]:
+    """About its layout and its modes. `wheel` is the JSON of what was `found`."""
     layout, steady = found.layout, found.steady
     alike = [each for each in shaft.wheels if each.layout.blades == layout.blades]
     if len(layout.probes) == 1 and len(alike) > 1:

@@ -65,6 +65,8 @@ def _probe(probe: Probe, layout: Wheel) -> Json:
 
 
 def _wheel(name: str, wheel: SurveyedWheel, shaft: SurveyedShaft, tip_radius_mm: float | None) -> Json:
+    """As `--json` gives it. The words and the configuration are made from this too."""
+
     def amplitude(turns: float) -> Json:
         urad = 2e6 * np.pi * float(turns)
         um = round(urad * tip_radius_mm / 1000, 1) if tip_radius_mm else None
