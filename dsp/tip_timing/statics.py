@@ -29,9 +29,9 @@ GENEROUS = 30.0  # the blades nearest to an order are stirred far more than the 
 QUEUED = np.dtype([("order", "i8"), ("off", "f8"), ("quadratures_mm", "f8", 2), ("variances", "f8", 2)])
 
 
-def _misfit(innovation: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """By blade, in variances."""
-    return (innovation * np.linalg.solve(covariance, innovation[..., None])[..., 0]).mean(axis=1)
+def _misfit(innovation: np.ndarray, inverse: np.ndarray) -> np.ndarray:
+    """By blade, in variances. `inverse` is that of the innovation's covariance."""
+    return (innovation * (inverse @ innovation[..., None])[..., 0]).mean(axis=1)
 
 
 def _stirs(
@@ -103,18 +103,19 @@ class Statics(Stage):
 
         covariances = self.covariances + wander
         spread = (seen := rows @ covariances) @ rows.swapaxes(1, 2) + noise
-        if (misfit := _misfit(innovation, spread)).mean() > CALM or misfit.max() > JUMP:
+        inverse = np.linalg.inv(spread)
+        if (misfit := _misfit(innovation, inverse)).mean() > CALM or misfit.max() > JUMP:
             steady = abs(now.speed_hz / before.speed_hz - 1) < STEADY
             covariances += self._surprise(
                 innovation, spread, rows, wander, nearness.reshape(len(rows), -1), steady
             )
-            spread = (seen := rows @ covariances) @ rows.swapaxes(1, 2) + noise
+            inverse = np.linalg.inv((seen := rows @ covariances) @ rows.swapaxes(1, 2) + noise)
 
         # The response in this frame is the lasting one and the ringing together.
         self._enqueue(now, covariances, ringing)
         shown = self.ties @ rows.swapaxes(1, 2)
         shown[-1] += (patterns * ringing[:, None]).swapaxes(1, 2)
-        inverse, shape = np.linalg.inv(spread), self.queue["variances"].shape
+        shape = self.queue["variances"].shape
         gain, weights = seen.swapaxes(1, 2) @ inverse, shown @ inverse
         self.queue["quadratures_mm"] += (weights @ innovation[..., None]).reshape(shape)
         self.queue["variances"] -= (weights * shown).sum(axis=3).reshape(shape)
@@ -156,14 +157,11 @@ class Statics(Stage):
             before, now, orders != self.orders, size_mm2, np.array(self._scale_mm), self._rated_hz, elapsed_s
         )
         self.orders, self.speed_hz = orders, np.array([now.speed_hz])
-        transition, wander = np.zeros((2, *self.covariances.shape))
-        each = np.arange(self.means.shape[1])
-        transition[:, each, each] = 1
-        transition[:, each[places], each[slopes]] = change
-        transition[:, each[forced], each[forced]] = _by_quadrature(factors)
-        self.means = (transition @ self.means[..., None])[..., 0]
-        self.ties = self.ties @ transition.swapaxes(1, 2)
-        self.covariances = transition @ self.covariances @ transition.swapaxes(1, 2)
+        by_quadrature = _by_quadrature(factors)[:, None]
+        for table in (self.means[:, None], self.ties, self.covariances, self.covariances.swapaxes(1, 2)):
+            table[..., places] += change * table[..., slopes]
+            table[..., forced] *= by_quadrature
+        wander, each = np.zeros_like(self.covariances), np.arange(self.means.shape[1])
         wander[:, places, places] = self._moving(*WITH_TIME_MM) * elapsed_s
         wander[:, slopes, slopes] = self._moving(CURVING_MM[0], CURVING_MM[1] / squared**1.5) * abs(change)
         wander[:, each[forced], each[forced]] = _by_quadrature(variances)
@@ -201,7 +199,7 @@ class Statics(Stage):
         # What still moves far more than it should has jumped: the lean if that explains it, or else all.
         leaning[:, self._places, self._places] = UNKNOWN_MM2
         misfit, leant = (
-            _misfit(innovation, spread + rows @ each @ rows.swapaxes(1, 2))[:, None, None]
+            _misfit(innovation, np.linalg.inv(spread + rows @ each @ rows.swapaxes(1, 2)))[:, None, None]
             for each in (stirred, stirred + leaning)
         )
         jumped = np.where(leant < (1 - MOSTLY) * misfit, leaning, misfit * (wander + stirred))
