@@ -13,9 +13,13 @@ OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no
 kernel = njit(cache=True, nogil=True, **OPTIONS)
 inner = njit(no_cpython_wrapper=True, **OPTIONS)
 """For a part that only kernels call. It compiles sooner, and must never be called from Python."""
-leaf = njit(no_cpython_wrapper=True, _nrt=False, **OPTIONS)
-"""The same, if it makes and returns no array. It then need not count the references to any."""
-inline = njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **OPTIONS)
+LEAF: dict[str, Any] = OPTIONS | {"fastmath": False, "no_cpython_wrapper": True, "_nrt": False}
+leaf = njit(**LEAF)
+"""The same, if it makes and returns no array, and so need not count the references to any.
+
+Nothing in it is fused. The compiler may copy it into several callers, and would fuse each copy differently.
+"""
+inline = njit(forceinline=True, **LEAF)
 """A leaf that is part of a hot loop."""
 
 unsigned = np.uint64

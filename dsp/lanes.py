@@ -80,7 +80,7 @@ def _arithmetic(name: str) -> Callable[..., Any]:
     def build(builder: Any, one: Any, other: Any) -> Any:
         if isinstance(one.type.element, ir.IntType):
             return getattr(builder, name)(one, other)
-        return getattr(builder, f"f{name}")(one, other, flags=["contract"])
+        return getattr(builder, f"f{name}")(one, other)
 
     return build
 
