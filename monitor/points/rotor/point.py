@@ -1,7 +1,7 @@
 """A rotor as a point. Its damage is the creep of the worse of bore and surface, plus the fatigue of its
 speed cycles and of its thermal cycles."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,6 +44,21 @@ BY_LOAD = np.dtype([("seconds", "f8"), ("load_mw_s", "f8"), ("creep", "f8", 2)])
 """For each band of load, with the creep at bore and surface."""
 
 
+@dataclass(frozen=True)
+class _Review:
+    """What the timeline and the stretches, taken whole, add to the sums. Nothing without a low-cycle curve."""
+
+    exposure: Exposure
+    starts: np.ndarray
+    """Each `START` but one that is still to be booked."""
+    followed: Followed | None = None
+    start_price: float = 0.0
+    """The thermal damage of a start of unknown kind."""
+    estimated: float = 0.0
+    """The thermal damage that is charged for starts that were not measured."""
+    across: float = 0.0
+
+
 class RotorPoint(Point):
     def __init__(self, rotor: RotorSettings, recent_h: float, stale_after_s: float):
         self._starts_to_crack, self._longest_ns = rotor.starts_to_crack, longest_step_ns(stale_after_s)
@@ -70,7 +85,7 @@ class RotorPoint(Point):
         self._sums, self._thermal, self._runs = np.zeros(5), np.zeros(1, THERMAL), np.empty(0, RUN)
         self._by_load = np.zeros(len(LOAD_EDGES_MW), BY_LOAD)
         self.stretches = Stretches(self._conduction, self._mpa_per_k, self._longest_ns)
-        self._residues = Residues(self._longest_ns)
+        self._residues, self._review = Residues(self._longest_ns), _Review(Exposure(), NO_STARTS)
 
     def age(self, rows: np.ndarray, terms: np.ndarray, thermal: ThermalRows | None) -> None:
         """Book `INTERVAL` rows, with the creep at bore and surface and the starts in each."""
@@ -138,7 +153,8 @@ class RotorPoint(Point):
         """Work the thermal damage out again with the curve now in force. A run is taken as one cycle."""
         curve = self.low_cycle
         assert curve is not None
-        before, after = self.measured()[0], float(recount(periods, curve)[0].sum()) - self._across()
+        before = self.measured()[0]
+        after = float(recount(periods, curve)[0].sum()) - self._residues.across(curve)
         self.amend(after - float(self._thermal[0]["damage"]), 0.0)
         self._thermal["damage"] = after
         for name in ("recent_damage", "doubted_damage"):
@@ -146,38 +162,28 @@ class RotorPoint(Point):
         for runs in (self._runs, *open_runs):
             runs["damage"] = curve.damage(old_curve.range_mpa(runs["damage"]))
 
-    def _across(self) -> float:
-        return self._residues.across(curve) if (curve := self.low_cycle) else 0.0
-
-    def _followed(self, exposure: Exposure) -> Followed | None:
-        curve = self.low_cycle
-        return self.stretches.judged(self.coverage, exposure.starts_ns, curve) if curve else None
-
-    def _starts(self, exposure: Exposure) -> tuple[np.ndarray, float]:
-        """Each `START` but one that is still to be booked, and the thermal damage of one of unknown kind."""
-        if not ((curve := self.low_cycle) and (followed := self._followed(exposure))):
-            return NO_STARTS, 0.0
+    def _reviewed(self, exposure: Exposure) -> _Review:
+        if (curve := self.low_cycle) is None:
+            return _Review(exposure, NO_STARTS)
+        followed = self.stretches.judged(self.coverage, exposure.starts_ns, curve)
         ahead_ns, assumed = exposure.starts_ns - self.last_ns, curve.damage(self._assumed_mpa)
         due = exposure.starts_ns[(ahead_ns < 0) | (ahead_ns > self._booked_within_ns)]
-        counted, across = float(self._thermal[0]["damage"]), self._across()
+        counted, across = float(self._thermal[0]["damage"]), self._residues.across(curve)
         runs = shares_of(self._runs, curve, counted, across)
         starts = judged_starts(due, runs, self.coverage, followed, counted + across, assumed)
-        return starts, float(start_prices(starts, assumed)[StartKind.UNKNOWN])
-
-    def _estimated(self, exposure: Exposure) -> float:
-        """The thermal damage that is charged for starts that were not measured."""
-        starts, price = self._starts(exposure)
-        return float(starts["estimated"].sum() + price * self._sums[EARLIER_STARTS])
+        price = float(start_prices(starts, assumed)[StartKind.UNKNOWN])
+        estimated = float(starts["estimated"].sum() + price * self._sums[EARLIER_STARTS])
+        return _Review(exposure, starts, followed, price, estimated, across)
 
     def _unseen_starts(self, exposure: Exposure) -> tuple[float, float]:
         """Fewer than none, where a stop has turned out not to be one."""
         starts = len(exposure.starts_ns) + float(self._sums[EARLIER_STARTS] - self._sums[STARTS])
-        return starts / self._starts_to_crack + self._estimated(exposure) + self._across(), starts
+        return starts / self._starts_to_crack + self._review.estimated + self._review.across, starts
 
     def _faults(self, standing: int, exposure: Exposure, remembered_ns: int) -> tuple[int, int]:
         """A rise in a gap is forgotten once the gap is filled. What may have been missed never is."""
         present, passed = super()._faults(standing, exposure, remembered_ns)
-        if followed := self._followed(exposure):
+        if followed := self._review.followed:
             missed = followed.missed_damage > max(MUCH_DOUBTED * self.measured()[0], LEAST_DOUBTED)
             present |= Fault.UNRESOLVED_RAMP * bool(missed or len(followed.torn_ns))
             if not followed.hid_rise:
@@ -185,11 +191,13 @@ class RotorPoint(Point):
         return present, passed
 
     def figures(self, exposure: Exposure, remembered_ns: int, faults: int = 0) -> Figures:
+        """They begin with a new review, which `state` then takes as it is."""
+        review = self._review = self._reviewed(exposure)
         sums, (fatigue, starts) = self._sums.tolist(), self._unseen_starts(exposure)
-        counted, estimated = float(self._thermal[0]["damage"]), self._estimated(exposure)
-        thermal = counted + self._across() + estimated
-        faults |= Fault.UNSEEN_START * (estimated > MUCH_DOUBTED * thermal)
-        modelled = self.low_cycle is not None
+        counted = float(self._thermal[0]["damage"])
+        thermal = counted + review.across + review.estimated
+        faults |= Fault.UNSEEN_START * (review.estimated > MUCH_DOUBTED * thermal)
+        modelled = review.followed is not None
         figures = super().figures(exposure, remembered_ns, faults)
         return replace(
             figures,
@@ -206,16 +214,17 @@ class RotorPoint(Point):
 
     def state(self, exposure: Exposure) -> State:
         """`starts` is for readers and the forecast."""
-        starts, self._thermal["start_price"] = self._starts(exposure)
-        if followed := self._followed(exposure):
-            self._thermal["across"], self._thermal["missed"] = self._across(), followed.missed_damage
+        review = self._review if self._review.exposure is exposure else self._reviewed(exposure)
+        self._thermal["start_price"] = review.start_price
+        if review.followed:
+            self._thermal["across"], self._thermal["missed"] = review.across, review.followed.missed_damage
         own = {"rotor": self._sums, "thermal": self._thermal, "runs": self._runs, "by_load": self._by_load}
         return {
             **super().state(exposure),
             **{key: each.copy() for key, each in own.items()},
             **nested("stretches", self.stretches.state()),
             **nested("residues", self._residues.state()),
-            "starts": starts,
+            "starts": review.starts,
         }
 
     def restore(self, saved: SavedPoint) -> None:
