@@ -17,6 +17,7 @@ SURFACE, MEAN, BORE = range(3)
 LOOK_EVERY_S = 15.0  # for a peak between readings: after a step of the steam, one takes minutes to build
 EVEN_UP_TO_S, LOOK_AGAIN_AFTER = 600.0, 1 / 8  # of the time since the reading, as all change is slow by then
 NO_LAG_K = 1e-30  # keeps a steady state out of the subnormal numbers, which are slow
+SETTLES_AFTER = 3  # time constants, which leave 5% of an error in the metal's temperatures
 NO_HOLDS = np.empty(0, np.int64), np.empty(0)
 
 
@@ -66,6 +67,20 @@ class Conduction:
         in rising order, and a time in s. Last come the lags, had the temperature held so long after so many.
         """
         return _follow(self.time_constants_s, self.weights, lags_k, steps_s, rises_k, *holds)
+
+    @property
+    def settle_ns(self) -> int:
+        """For how long an error in the metal's temperatures lasts."""
+        return round(SETTLES_AFTER * self.time_constants_s.max() * 1e9)
+
+    def fading(self, errors_k: np.ndarray, times_s: np.ndarray) -> np.ndarray:
+        """What is left at each time of errors at `SURFACE`, `MEAN` and `BORE`, which lie along the last axis.
+
+        They are taken to be those of the two slowest modes, which mean and bore tell apart.
+        """
+        modes_k = errors_k[..., MEAN:] @ np.linalg.inv(self.weights[MEAN:, :2]).T
+        left = np.exp(-times_s[:, None] / self.time_constants_s[:2])
+        return (modes_k[..., None, :] * left) @ self.weights[:, :2].T
 
     def ramp_difference(self, duration_s: float) -> float:
         """Surface less mean temperature at the end of an even rise of 1 K."""

@@ -26,6 +26,12 @@ def von_mises(radial: Value, hoop: Value, axial: Value) -> Value:
     return np.sqrt(((radial - hoop) ** 2 + (hoop - axial) ** 2 + (axial - radial) ** 2) / 2)
 
 
+def creep_factor(per_h: Value, temperature_c: Value, warmer_k: Value) -> Value:
+    """How many times faster metal creeps if it is so much warmer, by the law of `Rotor.creep_per_h`."""
+    exponent = 46 - np.log(np.maximum(per_h, POSITIVE.low))
+    return np.exp(exponent * warmer_k / (temperature_c + warmer_k + 273))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Rotor(Case):
     """A rotor and its running state. Metal temperatures are given, or follow from steam and casing."""

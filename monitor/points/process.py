@@ -12,6 +12,7 @@ from monitor.points.conditions import KEPT_READINGS, Conditions, Track
 from monitor.points.meter import Meter, Piece
 from monitor.points.point import Point
 from monitor.points.tally import Pending
+from monitor.records.events import note
 from monitor.records.faults import Fault
 from monitor.records.intervals import ends_ns
 from monitor.records.spans import Spans
@@ -43,6 +44,7 @@ class ProcessMeter(Meter):
         self._length_ns, self._stale_ns = round(interval_s * 1e9), round(machine.stale_after_s * 1e9)
         self._clock = np.zeros(1, CLOCK)
         self._heard_ns = 0
+        self._told: set[str] = set()
         self.holds_ns, self.lag_ns = self._stale_ns, self._stale_ns + self._length_ns
 
     @abstractmethod
@@ -122,6 +124,29 @@ class ProcessMeter(Meter):
     def count_starts(self, rows: np.ndarray) -> np.ndarray:
         """Those that the timeline shows in each row."""
         return self.conditions.starts_within(rows["start_ns"], ends_ns(rows)) if len(rows) else np.zeros(0)
+
+    def _contradict(self, rows: np.ndarray, found: np.ndarray, why: str) -> None:
+        self._refuse(rows, found, why, Fault.CONTRADICTION)
+
+    def _refuse(
+        self, rows: np.ndarray, unusable: np.ndarray, why: str, fault: Fault = Fault.OUTSIDE_MODEL
+    ) -> None:
+        unusable = unusable & (rows["observed_s"] > 0)
+        self._flag(rows, unusable, f"{why}; such time is charged at the average rate", fault)
+        set_aside(rows, unusable, fault)
+
+    def _flag(
+        self, rows: np.ndarray, found: np.ndarray, why: str, fault: Fault = Fault.OUTSIDE_MODEL
+    ) -> None:
+        if found.any():
+            rows["faults"][found] |= fault
+            self._tell(int(rows["start_ns"][found][0]), why)
+
+    def _tell(self, time_ns: int, why: str) -> None:
+        """The log says so the first time since the program started."""
+        if why not in self._told:
+            self._told.add(why)
+            self.events.append(note(time_ns, self.name, why))
 
     def settle(self) -> None:
         machine = self.conditions.machine

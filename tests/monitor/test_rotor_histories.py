@@ -17,6 +17,7 @@ from monitor.settings.plan import Plan
 from testkit.commands import write
 from testkit.rotor_starts import MPA_PER_K, finite_differences, miner
 from testkit.rotors_and_cracks import (
+    CASING,
     MACHINE,
     ORIGIN_NS,
     ROTOR,
@@ -73,13 +74,13 @@ def deadband(values, band_k=1.0):
     return kept
 
 
-def in_turn(*replays):
-    pipeline = Pipeline(configured(text()))
+def in_turn(*replays, table=""):
+    pipeline = Pipeline(settings := configured(text() + table))
     for each in replays:
         for block in each:
             pipeline.feed(block)
         pipeline.finish()
-        saved, pipeline = pipeline.checkpoint(), Pipeline(configured(text()))
+        saved, pipeline = pipeline.checkpoint(), Pipeline(settings)
         pipeline.restore(saved)
     return saved.points[0]
 
@@ -199,6 +200,23 @@ def test_a_complete_file_fills_the_holes_of_another(until_h):
     assert (point.figures.quality, point.figures.unobserved_s) == ("good", 0)
     assert point.figures.thermal_damage == approx(daily_damage(), rel=0.05)
     assert forecast(point, configured(text())).provisional == (until_h > 5)  # no one meter saw those starts
+
+
+@pytest.mark.parametrize("film", ["", "heat_transfer_w_m2_k = 1000\n"])
+@pytest.mark.parametrize(("from_h", "until_h"), [(14, 19.75), (3, 19.4), (4.3, 6)])
+def test_the_creep_that_followed_a_gap_is_put_right_when_the_gap_is_filled(film, from_h, until_h):
+    holed = blocks(kept=(from_h > HOUR) | (until_h <= HOUR))
+    filled, whole = in_turn(holed, blocks(), table=film).figures, counted(text() + film, blocks()).figures
+    for key in ("creep_damage_bore", "creep_damage_surface"):
+        assert getattr(filled, key) == approx(getattr(whole, key), rel=0.003, abs=0)
+
+
+def test_a_casing_that_is_still_warming_after_a_gap_is_no_steady_flow_of_heat():
+    lagging = np.convolve(np.pad(DAILY["steam"], (59, 0), "edge"), np.ones(60) / 60, "valid") - 10
+    values, by_day = DAILY | {"casing": lagging}, (HOUR > 5.2) & (HOUR < 19)
+    filled = in_turn(blocks(values, by_day, values), blocks(values), table=CASING).figures
+    whole = counted(text() + CASING, blocks(values)).figures
+    assert filled.creep_damage == approx(whole.creep_damage, rel=0.15, abs=0)
 
 
 def test_time_that_lacked_a_channel_is_filled_as_the_log_says(tmp_path, caplog):

@@ -36,6 +36,8 @@ class MetalRows:
     bore_c: np.ndarray
     known: np.ndarray
     """Whether that reading is recent."""
+    settled: np.ndarray
+    """Whether the metal has forgotten what was assumed of it at the first reading, or after the last gap."""
     verdict: np.ndarray
     """On the latest reading of all."""
     jumped: np.ndarray
@@ -85,20 +87,20 @@ class Metal(Stage):
         "lags_k": "_lags_k",
         "latest": "_latest",
         "ramp": "_ramp",
+        "guessed_ns": "_guessed_ns",
     }
 
     def __init__(self, rotor: RotorSettings, conditions: Conditions):
-        self._conduction, self._mpa_per_k, self._conditions = (
-            conduction_of(rotor),
-            mpa_per_k(rotor),
-            conditions,
-        )
+        self._conduction, self._mpa_per_k = conduction_of(rotor), mpa_per_k(rotor)
+        self._conditions = conditions
         self._reads_steam = bool(rotor.casing or (rotor.transient and rotor.transient.heat_transfer_w_m2_k))
         self.longest_ns = longest_step_ns(conditions.machine.stale_after_s)
         self._stale_ns, self._ramp = round(conditions.machine.stale_after_s * 1e9), np.zeros(1, RAMP)
         self._readings, self._screen = np.empty(0, READING), new_screen()
         self._verdict, self._lags_k = np.array([thermocouple.UNUSABLE]), np.zeros(MODES)
         self._latest = np.array([(0, np.nan, 0.0)], METAL)
+        self._guessed_ns = np.zeros(1, np.int64)
+        """The time of the last reading that had none shortly before it."""
 
     @property
     def heard_ns(self) -> int:
@@ -131,6 +133,7 @@ class Metal(Stage):
         self._readings = np.concatenate([self._readings, new[later]])
 
     def advance(self, rows: np.ndarray) -> MetalRows:
+        """Screen and conduct the readings up to the end of these `INTERVAL` rows."""
         row_ends_ns = ends_ns(rows)
         readings, self._readings = np.split(
             self._readings, [self._readings["time_ns"].searchsorted(row_ends_ns[-1])]
@@ -167,6 +170,7 @@ class Metal(Stage):
             mean_c=reading_c - lags_k[:, MEAN],
             bore_c=reading_c - lags_k[:, BORE],
             known=row_ends_ns - states["time_ns"] <= self.longest_ns,
+            settled=self._settled(steps, row_ends_ns),
             verdict=verdicts[times_ns.searchsorted(row_ends_ns)],
             jumped=jumped,
             unseen_rise=within(unseen_rise_ns),
@@ -176,6 +180,14 @@ class Metal(Stage):
             modal_lags_k=self._lags_k.copy(),
             gaps=gaps,
             unresolved=ramps,
+        )
+
+    def _settled(self, steps: np.ndarray, row_ends_ns: np.ndarray) -> np.ndarray:
+        guessed = steps[np.isnan(steps["from_c"]) | (steps["to_ns"] - steps["from_ns"] > self.longest_ns)]
+        times_ns = np.append(self._guessed_ns, guessed["to_ns"])
+        self._guessed_ns = times_ns[-1:]
+        return (
+            row_ends_ns - times_ns[guessed["known_ns"].searchsorted(row_ends_ns)] > self._conduction.settle_ns
         )
 
     def _bridged(self, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

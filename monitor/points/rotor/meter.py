@@ -17,7 +17,7 @@ from monitor.points.rotor import thermocouple
 from monitor.points.rotor.metal import Metal, MetalRows
 from monitor.points.rotor.point import STARTS, RotorPoint
 from monitor.points.rotor.thermal_fatigue import ThermalFatigue, ThermalRows
-from monitor.records.events import Event, EventKind, note
+from monitor.records.events import Event, EventKind
 from monitor.records.faults import Fault
 from monitor.records.figures import Figures
 from monitor.records.intervals import ends_ns
@@ -33,6 +33,7 @@ VACUUM_MPA = -0.11  # as a gauge pressure shows it
 CASING_KEYS = ("inner_diameter_mm", "outer_diameter_mm", "conductivity_w_m_k")
 # Mean less bore temperature, which the noise of the readings does not reach. 10 K is about 35 MPa.
 SOAKED_K, FAST_K = 2.0, 10.0
+MOST_STEADY_K = 30.0  # of the bore below the steam: just after a gap, more shows a casing that is warming
 LACKS_A_CHANNEL = (
     "the temperature came without another value that creep needs; such time is charged at the average rate. "
     "If a file has that value, strike the time out with `bladelife correct`, and replay all its channels "
@@ -50,7 +51,6 @@ class RotorMeter(ProcessMeter):
         point = RotorPoint(rotor, machine.recent_h, machine.stale_after_s)
         units = dict.fromkeys(rotor.process_channels(), "°C") | {rotor.pressure_channel: "MPa"}
         super().__init__(point, units, {rotor.temperature_channel}, rotor.interval_s, conditions)
-        self._told: set[str] = set()
         self._begin_afresh()
 
     def _begin_afresh(self) -> None:
@@ -64,13 +64,15 @@ class RotorMeter(ProcessMeter):
         return point
 
     def take(self, readings: dict[str, tuple[np.ndarray, np.ndarray]], piece: Piece) -> None:
+        """Hand the metal its readings. Data that follows on from a counted stretch goes on from that."""
         if piece.start_ns < self._metal.heard_ns - piece.slack_ns:  # older data is being filled in
             self._begin_afresh()
         if piece.start_ns - self._metal.heard_ns > self._metal.longest_ns:
-            tail = self.point.stretches.tail_before(piece.start_ns, self.point.coverage)
-            if tail and tail[0] > self._metal.heard_ns:
+            before = self.point.stretches.continued_from(piece.start_ns, self.point.coverage)
+            if before is not None and before["tail_ns"] > self._metal.heard_ns:
                 self._begin_afresh()
-                self._metal.resume(*tail)
+                self._metal.resume(int(before["tail_ns"]), float(before["tail_c"]), before["modal_lags_k"])
+                self._carried["steady_k"] = before["steady_k"]
         if self._settings.temperature_channel not in readings:
             return
         times_ns, values_c = readings[self._settings.temperature_channel]
@@ -130,6 +132,7 @@ class RotorMeter(ProcessMeter):
         return silent
 
     def book(self, rows: np.ndarray) -> None:
+        """Set aside the rows whose values cannot be believed, and charge the others."""
         terms = np.zeros((3, len(rows)))
         terms[STARTS] = self.count_starts(rows)
         state, metal = self._running_state(rows), self._metal.advance(rows)
@@ -148,9 +151,11 @@ class RotorMeter(ProcessMeter):
         terms[:STARTS] = self._creep_per_h(rows, state, metal) * rows["observed_s"] / 3600
         rows["faults"][metal.jumped] |= Fault.TEMPERATURE_JUMP
         self.lose(rows[rows["observed_s"] == 0])
-        self.point.age(rows, terms, self._thermal_fatigue(rows, terms[STARTS], metal))
+        thermal = self._thermal_fatigue(rows, terms[STARTS], metal)
+        self.point.age(rows, terms, self._carried["steady_k"][0], thermal)
 
     def _cross_check(self, rows: np.ndarray, state: dict[str, np.ndarray], metal: MetalRows) -> None:
+        """Set aside the rows whose values cannot be true together."""
         rotor, load_mw, pressure_mpa = self._settings, rows["load_mw"], state["pressure_mpa"]
         speed_share = rows["speed_rpm"] / self.conditions.machine.rated_speed_rpm
         reading_c = self.values(rotor.temperature_channel, rows)
@@ -227,11 +232,13 @@ class RotorMeter(ProcessMeter):
             )
         if rotor.transient:
             # The casing's formula holds for a steady state, and would take its warming for a flow of heat.
+            usable &= metal.settled | (below_k[0] < MOST_STEADY_K)
             below_k = np.vstack([self._carried["steady_k"], below_k.T[usable]])[usable.cumsum()].T
             self._carried["steady_k"] = below_k[:, -1]
         return below_k
 
     def _thermal_fatigue(self, rows: np.ndarray, starts: np.ndarray, metal: MetalRows) -> ThermalRows | None:
+        """Count the thermal stress or, without a low-cycle curve, flag the changes that would matter."""
         if (curve := self.point.low_cycle) is None:
             fast = metal.known & (np.abs(metal.mean_c - metal.bore_c) > FAST_K)
             self._flag(
@@ -260,26 +267,6 @@ class RotorMeter(ProcessMeter):
         )
         detail = {"kind": kind, "peak_stress_mpa": float(run["peak_mpa"]), "damage": damage}
         return Event(time_ns, EventKind.START, self.name, message, detail)
-
-    def _contradict(self, rows: np.ndarray, found: np.ndarray, why: str) -> None:
-        self._refuse(rows, found, why, Fault.CONTRADICTION)
-
-    def _refuse(
-        self, rows: np.ndarray, unusable: np.ndarray, why: str, fault: Fault = Fault.OUTSIDE_MODEL
-    ) -> None:
-        unusable = unusable & (rows["observed_s"] > 0)
-        self._flag(rows, unusable, f"{why}; such time is charged at the average rate", fault)
-        set_aside(rows, unusable, fault)
-
-    def _flag(
-        self, rows: np.ndarray, found: np.ndarray, why: str, fault: Fault = Fault.OUTSIDE_MODEL
-    ) -> None:
-        """The first time since the program started, the log says why."""
-        if found.any():
-            rows["faults"][found] |= fault
-            if why not in self._told:
-                self._told.add(why)
-                self.events.append(note(int(rows["start_ns"][found][0]), self.name, why))
 
     def own_figures(self, common: list[Figures]) -> list[Figures]:
         stresses = self._metal.stresses_mpa(max(self.point.last_ns, self._heard_ns))

@@ -46,7 +46,7 @@ BY_LOAD = np.dtype([("seconds", "f8"), ("load_mw_s", "f8"), ("creep", "f8", 2)])
 
 @dataclass(frozen=True)
 class _Review:
-    """What the timeline and the stretches, taken whole, add to the sums. Nothing without a low-cycle curve."""
+    """What the timeline and the stretches, taken whole, add to the sums. It needs a low-cycle curve."""
 
     exposure: Exposure
     starts: np.ndarray
@@ -87,12 +87,15 @@ class RotorPoint(Point):
         self.stretches = Stretches(self._conduction, self._mpa_per_k, self._longest_ns)
         self._residues, self._review = Residues(self._longest_ns), _Review(Exposure(), NO_STARTS)
 
-    def age(self, rows: np.ndarray, terms: np.ndarray, thermal: ThermalRows | None) -> None:
+    def age(
+        self, rows: np.ndarray, terms: np.ndarray, steady_k: np.ndarray, thermal: ThermalRows | None
+    ) -> None:
         """Book `INTERVAL` rows, with the creep at bore and surface and the starts in each."""
         rows["damage"], rows["cycles"] = self._add(terms), terms[STARTS]
         if thermal:
             rows["damage"] += thermal.damage
             self._add_thermal(rows, thermal)
+            self.stretches.add(rows, terms[:STARTS], steady_k, thermal, self.epoch or 0)
         self._add_by_load(rows, terms)
         unusable = rows["observed_s"] == 0
         self.book(rows, unusable)
@@ -121,9 +124,8 @@ class RotorPoint(Point):
             self._runs["epoch"], thermal.runs["epoch"][:1]
         )
         self._runs = np.concatenate([self._runs[~again], thermal.runs])
-        from_ns, row_ends_ns = int(rows["start_ns"][0]), ends_ns(rows)
-        self.stretches.add(from_ns, row_ends_ns, thermal, self.epoch or 0)
-        self._residues.add(thermal.count_ns, from_ns, int(row_ends_ns[-1]), thermal.cycles.residue)
+        from_ns, until_ns = int(rows["start_ns"][0]), int(ends_ns(rows)[-1])
+        self._residues.add(thermal.count_ns, from_ns, until_ns, thermal.cycles.residue)
 
     def _add_by_load(self, rows: np.ndarray, terms: np.ndarray) -> None:
         known = (rows["observed_s"] > 0) & ~np.isnan(rows["load_mw"])
@@ -175,10 +177,20 @@ class RotorPoint(Point):
         estimated = float(starts["estimated"].sum() + price * self._sums[EARLIER_STARTS])
         return _Review(exposure, starts, followed, price, estimated, across)
 
-    def _unseen_starts(self, exposure: Exposure) -> tuple[float, float]:
-        """Fewer than none, where a stop has turned out not to be one."""
+    def _creep(self) -> list[float]:
+        """At bore and surface."""
+        followed = self._review.followed
+        return (self._sums[:STARTS] + (followed.more_creep if followed else 0)).tolist()
+
+    def _unbooked_fatigue(self, exposure: Exposure) -> tuple[float, float]:
+        """Its damage and its starts: fewer than none, where a stop has turned out not to be one."""
         starts = len(exposure.starts_ns) + float(self._sums[EARLIER_STARTS] - self._sums[STARTS])
         return starts / self._starts_to_crack + self._review.estimated + self._review.across, starts
+
+    def _unseen_starts(self, exposure: Exposure) -> tuple[float, float]:
+        """With the creep that filled gaps have shown."""
+        fatigue, starts = self._unbooked_fatigue(exposure)
+        return fatigue + (max(self._creep()) - float(self._sums[:STARTS].max())), starts
 
     def _faults(self, standing: int, exposure: Exposure, remembered_ns: int) -> tuple[int, int]:
         """A rise in a gap is forgotten once the gap is filled. What may have been missed never is."""
@@ -193,7 +205,7 @@ class RotorPoint(Point):
     def figures(self, exposure: Exposure, remembered_ns: int, faults: int = 0) -> Figures:
         """They begin with a new review, which `state` then takes as it is."""
         review = self._review = self._reviewed(exposure)
-        sums, (fatigue, starts) = self._sums.tolist(), self._unseen_starts(exposure)
+        sums, creep, (fatigue, starts) = self._sums.tolist(), self._creep(), self._unbooked_fatigue(exposure)
         counted = float(self._thermal[0]["damage"])
         thermal = counted + review.across + review.estimated
         faults |= Fault.UNSEEN_START * (review.estimated > MUCH_DOUBTED * thermal)
@@ -201,10 +213,10 @@ class RotorPoint(Point):
         figures = super().figures(exposure, remembered_ns, faults)
         return replace(
             figures,
-            damage_rate_per_h=self._rate_with_starts_spread(figures, figures.damage - max(sums[:STARTS])),
-            creep_damage=max(sums[BORE], sums[SURFACE]),
-            creep_damage_bore=sums[BORE],
-            creep_damage_surface=sums[SURFACE],
+            damage_rate_per_h=self._rate_with_starts_spread(figures, figures.damage - max(creep)),
+            creep_damage=max(creep),
+            creep_damage_bore=creep[BORE],
+            creep_damage_surface=creep[SURFACE],
             fatigue_damage=sums[FATIGUE] + fatigue + counted,
             thermal_damage=thermal if modelled or counted else None,
             max_thermal_stress_mpa=float(self._thermal[0]["largest_mpa"]) if modelled else None,
