@@ -61,6 +61,17 @@ def with_periods(
     return chapters
 
 
+def through_chapters(crack: C, last_mm: Value, chapters: np.ndarray, rises: Rises, gain: Value = 1.0) -> C:
+    """The crack after the loads of these chapters, with the vibration times `gain`."""
+    crack, since_ns = replace(crack, incubation_h=0.0), np.iinfo(np.int64).min
+    for chapter in chapters:
+        held = chapter["cycles"] > 0
+        vibration = Ranges(chapter["ranges_mpa"][held] / chapter["cycles"][held], chapter["cycles"][held])
+        speed, since_ns = rises.between(since_ns, chapter["until_ns"]).cycles(), chapter["until_ns"]
+        crack = Loads(vibration, speed, creep_h=chapter["creep_h"], gain=gain).aged(crack, last_mm)
+    return crack
+
+
 class Peak(NamedTuple):
     """A moment's stress at the crack."""
 
@@ -96,11 +107,11 @@ class CrackHistory:
     def aged(self, samples: C, gain: Value) -> C:
         """Samples of the inspected crack after the loads that were measured, times `gain` if vibration."""
         last_mm = samples.final_depth_mm()
-        samples = self._through_chapters(samples, last_mm, gain)
+        samples = self._through_loads(samples, last_mm, gain)
         # The mean crack is deeper than its chapters make it if its constants have changed, or if it comes
         # from a store of format 1. No sample is spared that growth.
         means = self.inspected.at_means()
-        means = self._through_chapters(means, means.final_depth_mm(), 1.0)
+        means = self._through_loads(means, means.final_depth_mm(), 1.0)
         if self.measured.crack_depth_mm > NOTABLY_DEEPER * means.crack_depth_mm:
             lacking_h = float(self.average.life(means, self.measured.crack_depth_mm))
             if math.isfinite(lacking_h):
@@ -110,13 +121,9 @@ class CrackHistory:
                 samples = replace(samples, crack_depth_mm=samples.crack_depth_mm * ratio)
         return replace(samples, incubation_h=self.measured.incubation_h)
 
-    def _through_chapters(self, crack: C, last_mm: Value, gain: Value) -> C:
-        crack, since_ns = replace(crack, incubation_h=0.0), np.iinfo(np.int64).min
-        for chapter in self.chapters:
-            held = chapter["cycles"] > 0
-            vibration = Ranges(chapter["ranges_mpa"][held] / chapter["cycles"][held], chapter["cycles"][held])
-            speed, since_ns = self.rises.between(since_ns, chapter["until_ns"]).cycles(), chapter["until_ns"]
-            crack = Loads(vibration, speed, creep_h=chapter["creep_h"], gain=gain).aged(crack, last_mm)
+    def _through_loads(self, crack: C, last_mm: Value, gain: Value) -> C:
+        crack = through_chapters(crack, last_mm, self.chapters, self.rises, gain)
+        since_ns = self.chapters["until_ns"].max(initial=np.iinfo(np.int64).min)
         speed = self.rises.between(since_ns, np.iinfo(np.int64).max).cycles()
         return Loads(self.open_cycles, speed, gain=gain).aged(crack, last_mm)
 

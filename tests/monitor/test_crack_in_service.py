@@ -296,3 +296,19 @@ def test_it_grows_as_it_does_cycle_by_cycle(seed):
     speed = np.arange(len(rpm)), rpm
     blocks = [gauges.block(values[a:b], a / 1000, speed=speed) for a, b in pairwise(edges)]
     assert counted(text, blocks, restarting=seed % 2).figures.depth_mm - 1 == approx(depth - 1, rel=0.02)
+
+
+@pytest.mark.parametrize("starts_left", [10, 0])
+def test_the_growth_of_stops_that_are_disproved_is_taken_back(starts_left):
+    """The load, replayed later, shows that it ran through all but the first of 20 stops."""
+    text = HOURLY + PLAIN.replace("3e-8", "3e-5") + "interval_s = 3600"
+    speed = np.tile([3000] * 5 + [0] + [3000] * 4, 20)
+    load = np.where(np.arange(200) < 10 * starts_left, speed / 15, 200)
+    figures = counted(text, [*readings(200, 3600.0, speed=speed), *readings(200, 3600.0, load=load)]).figures
+
+    def rate(depth):
+        return per_cycle(depth, STRESS_MPA, paris=3e-5)
+
+    depth = brentq(lambda depth: life(rate, 1, depth) - starts_left, 1, 2)
+    assert (figures.starts, figures.depth_mm) == (starts_left, approx(depth, rel=1e-5))
+    assert figures.damage == approx(life(rate, 1, depth) / life(rate), abs=1e-5)

@@ -5,7 +5,7 @@ import numpy as np
 from damage.fracture.crack_history import NO_CHAPTERS, with_periods
 from damage.histogram import Cycles
 from dsp.state import State
-from monitor.points.crack.point import RECORD
+from monitor.points.crack.growth import RECORD
 from monitor.points.crack.vibration import ranges_of
 from monitor.records.spans import EARLIEST_NS
 

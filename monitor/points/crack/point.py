@@ -1,4 +1,4 @@
-"""A crack as a point: its depth at the mean inputs, and the loads that it has met."""
+"""A crack as a point: its books, its inspections and its figures."""
 
 import logging
 from dataclasses import replace
@@ -7,10 +7,9 @@ import numpy as np
 
 from acquisition.block import CALENDAR_FROM_NS
 from damage.errors import AssessmentError
-from damage.fracture.crack_history import NO_CHAPTERS, CrackHistory, LifeShare, Peak, with_periods
+from damage.fracture.crack_history import CrackHistory, LifeShare, Peak
 from damage.fracture.edge_crack import EdgeCrack
-from damage.fracture.propagation import A_START, NO_RANGES, Loads, Ranges, depths_in_turn
-from damage.fracture.rises import Rises
+from damage.fracture.propagation import A_START, NO_RANGES, Loads, Ranges
 from damage.histogram import Cycles, Histogram
 from damage.life import sum_runs
 from damage.probability.distributions import Lognormal
@@ -18,6 +17,7 @@ from damage.spectrum import NO_RESIDUE, NO_SPECTRUM
 from dsp.state import State
 from monitor.errors import UserError
 from monitor.points.conditions import Conditions
+from monitor.points.crack.growth import RECORD, STARTS, Growth
 from monitor.points.crack.speeds import Speeds
 from monitor.points.crack.vibration import (
     COUNTED,
@@ -29,30 +29,18 @@ from monitor.points.crack.vibration import (
     without_starts,
 )
 from monitor.points.point import Point
-from monitor.points.process import running_sum
 from monitor.records.checkpoint import SavedPoint
 from monitor.records.exposure import Exposure
 from monitor.records.figures import Figures, Kind
 from monitor.records.intervals import ends_ns
 from monitor.records.ledger import MANY_INTERVALS, NO_PERIODS, Periods
-from monitor.records.spans import EARLIEST_NS, LATEST_NS, Spans
+from monitor.records.spans import Spans
 from monitor.records.timeline import SpeedHistory
 from monitor.records.values import Json
 from monitor.settings.risk import CrackSettings
 from monitor.settings.uncertain import as_input
 
-# `found_` and `then_` are as they stood at the last inspection, and `found_mm` is 0 before the first.
-RECORD = np.dtype(
-    [(name, "f8") for name in ("configured_mm", "depth_mm", "hot_h", "creep_h")]
-    + [(name, "f8") for name in ("found_mm", "found_sd_mm", "then_observed_s", "then_unobserved_s")]
-    + [("incubated", "?")]  # an inspection has found it growing
-    + [("then_ns", "i8"), ("earlier_starts", "f8")]  # those that a store of format 1 had counted
-    + [("risen_ns", "i8"), ("risen", "f8")]  # up to when speed cycles are in its depth, and their Σ Δ³
-    + [(name, "f8") for name in ("largest_mpa", "peak_centrifugal", "peak_vibration_mpa")]
-)
-HOT_H, CREEP_H, STARTS = range(3)  # the terms of its periods
 NOT_CONSTANTS = {"name", "interval_s", "allowed_probability"}
-ROUNDING = 1e-9
 GROWN = 0.1  # a crack that is found so much deeper than predicted may be creeping already
 
 log = logging.getLogger(__name__)
@@ -86,29 +74,26 @@ class CrackPoint(Point):
 
     def renew(self, fresh_part: bool = False) -> None:
         super().renew(fresh_part)
-        self._record = np.zeros(1, RECORD)
-        self._record["configured_mm"] = self._means.crack_depth_mm
+        self._growth = Growth(self._means, self._share)
         self._waiting = self.still_open = NO_VIBRATION
         """The closed cycles whose interval has not ended, and the open ones, which its meter sets."""
-        self._begin(self._means.crack_depth_mm)
+        self._measured = self._means
+        self._history: CrackHistory | None = None
+        """These two are as its latest figures found them."""
 
-    def _begin(self, depth_mm: float) -> None:
-        self._record[["depth_mm", "risen_ns", "risen"]] = depth_mm, EARLIEST_NS, 0.0
-        self._chapters = NO_CHAPTERS
+    @property
+    def _record(self) -> np.void:
+        return self._growth.record[0]
 
     def _heed(self, speeds: SpeedHistory | None = None) -> None:
         """Bring what it knows of the machine's speeds up to date."""
         self._speeds = self._speeds.renewed(speeds or self._conditions.history().speeds, self.coverage.lived)
 
-    def _since_inspection(self, rises: Rises) -> Rises:
-        record = self._record[0]
-        return rises.between(int(record["then_ns"]) if record["found_mm"] else EARLIEST_NS, LATEST_NS)
-
     def grow(
         self, cycles: Ranges, ends: np.ndarray, rows: np.ndarray, terms: np.ndarray, centrifugal: np.ndarray
     ) -> None:
         """Book rows, as `Point.count` takes them, with their terms and their (speed / rated speed)²."""
-        record, ends = self._record[0], ends + len(self._waiting.sizes)
+        record, ends = self._record, ends + len(self._waiting.sizes)
         sizes, counts = Ranges.joined(self._waiting, cycles)
         closed = ends[-1] if len(ends) else 0
         cycles = Ranges(sizes[:closed], counts[:, :closed])
@@ -121,59 +106,25 @@ class CrackPoint(Point):
         record["largest_mpa"] = largest_mpa[-1]
         if self.sees_starts_twice:
             cycles = without_starts(cycles, largest_mpa.repeat(in_row))
-        self._note_peak(centrifugal, amplitude_mpa)
+        self._growth.note_peak(centrifugal, amplitude_mpa)
         self._histogram.add(counted_cycles(cycles))
         rows["cycles"] = terms[STARTS] + sum_runs(cycles.counts[COUNTED], ends, np.zeros(1))
         rows["amplitude_mpa"] = rows["frequency_hz"] = np.nan
         if record["found_mm"]:  # what happened before the inspection is in the depth that it found
             later = (rows["start_ns"] >= record["then_ns"]) | (rows["start_ns"] < CALENDAR_FROM_NS)
             cycles, terms = cycles.times(later.repeat(in_row)), terms * later
-        rows["damage"] = self._advance(growing_ranges(cycles), ends, ends_ns(rows), terms)
+        rows["damage"] = self._growth.advance(
+            growing_ranges(cycles), ends, ends_ns(rows), terms, self._speeds.rises
+        )
         unusable = rows["observed_s"] == 0
         self.book(rows, unusable)
         periods = self.ledger_rows(rows, unusable)
         periods["terms"], periods["damage"] = terms.T, rows["damage"]
         self.log(Periods(periods, NO_SPECTRUM, NO_RESIDUE))
 
-    def _note_peak(self, centrifugal: np.ndarray, amplitude_mpa: np.ndarray) -> None:
-        record = self._record[0]
-        centrifugal = np.append(record["peak_centrifugal"], centrifugal)
-        amplitude_mpa = np.append(record["peak_vibration_mpa"], amplitude_mpa)
-        highest = (self._means.stress_mpa * centrifugal + amplitude_mpa).argmax()
-        record["peak_centrifugal"] = centrifugal[highest]
-        record["peak_vibration_mpa"] = amplitude_mpa[highest]
-
-    def _advance(
-        self, cycles: Ranges, ends: np.ndarray, until_ns: np.ndarray, terms: np.ndarray
-    ) -> np.ndarray:
-        """Grow through periods, and the speed cycles up to the end of each. Gives the share of its life that
-        each took."""
-        record, hot_h = self._record[0], terms[HOT_H]
-        hot_sums = running_sum(record["hot_h"], hot_h)
-        incubated_h = np.minimum(hot_h, (hot_sums[1:] - self._incubation_h).clip(0))
-        creep_h = terms[CREEP_H] * incubated_h / np.where(hot_h, hot_h, 1)
-        until_ns = np.maximum.accumulate(np.maximum(until_ns - 1, record["risen_ns"]))
-        rises = self._since_inspection(self._speeds.rises).between(record["risen_ns"], until_ns[-1])
-        speed = rises.steps(), 2 * rises.times_ns.searchsorted(until_ns, "right")
-        depths = depths_in_turn(self._booked(), self._share.last_mm, creep_h, (cycles, ends), speed)
-        self._chapters = with_periods(self._chapters, depths, until_ns, creep_h, cycles, ends)
-        record["depth_mm"], record["hot_h"], record["risen_ns"] = depths[-1], hot_sums[-1], until_ns[-1]
-        record["creep_h"] = running_sum(record["creep_h"], terms[CREEP_H])[-1]
-        record["risen"] = running_sum(record["risen"], rises.weights())[-1]
-        return np.diff(self._share.at(depths)).clip(0)
-
-    @property
-    def _incubation_h(self) -> float:
-        return 0.0 if self._record[0]["incubated"] else self._means.incubation_h
-
-    def _booked(self) -> EdgeCrack:
-        record = self._record[0]
-        incubation_h = max(self._incubation_h - record["hot_h"], 0.0)
-        return replace(self._means, crack_depth_mm=record["depth_mm"], incubation_h=incubation_h)
-
     def rebuild(self, periods: Periods, watched: Periods | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The depth found at the last inspection stands, and only the growth since is worked out again."""
-        record, rows, watched = self._record[0], periods.rows, watched or NO_PERIODS
+        record, rows, watched = self._record, periods.rows, watched or NO_PERIODS
         self._heed()
         watched = watched.take(
             np.flatnonzero(self.coverage.counted.holds(watched.middles_ns) & (len(rows) > 0))
@@ -181,58 +132,49 @@ class CrackPoint(Point):
         cycles, ends, amplitude_mpa = of_ledger(watched, self.constants["vibration_stress_ratio"])
         record["largest_mpa"] = np.nanmax([0, *amplitude_mpa])
         record["peak_centrifugal"] = record["peak_vibration_mpa"] = 0
-        self._note_peak(self._speeds.centrifugal_at(watched.middles_ns), np.nan_to_num(amplitude_mpa))
+        self._growth.note_peak(self._speeds.centrifugal_at(watched.middles_ns), np.nan_to_num(amplitude_mpa))
         self._histogram, self._waiting = Histogram(np.inf).add(counted_cycles(cycles)), NO_VIBRATION
         total_cycles = float(cycles.counts[COUNTED].sum() + rows["terms"][:, STARTS].sum())
         ends = np.maximum.accumulate(
             np.append(0, ends)[np.sort(watched.middles_ns).searchsorted(rows["end_ns"])]
         )
         ends[-1:] = len(cycles.sizes)
+        damage = self._grow_again(rows, growing_ranges(cycles), ends)
+        self._rebook(rows, damage, float(damage.sum()), total_cycles)
+        return damage, np.empty(0)
 
+    def _grow_again(self, rows: np.ndarray, vibration: Ranges, ends: np.ndarray) -> np.ndarray:
+        """Through the `PERIOD` rows since the last inspection. Gives the damage of every row."""
+        record, growth = self._record, self._growth
         earlier = int((rows["end_ns"] <= record["then_ns"]).sum()) if record["found_mm"] else 0
-        first_mm = record["found_mm"] or record["configured_mm"]
-        self._begin(first_mm)
+        growth.begin()
         record["hot_h"], record["creep_h"], _ = rows["terms"][:earlier].sum(axis=0)
         damage, since, first = rows["damage"].copy(), rows[earlier:], int(ends[earlier - 1]) if earlier else 0
         if len(since):
             # The timeline knows nothing of the starts that a store of format 1 had counted.
-            starts = A_START.times(since["terms"][since["intervals"] >= MANY_INTERVALS, STARTS].sum())
-            record["depth_mm"] = Loads(speed=starts).aged(self._booked(), self._share.last_mm).crack_depth_mm
-            started = self._share.at(record["depth_mm"]) - self._share.at(first_mm)
-            later = Ranges(*(column[first:] for column in growing_ranges(cycles)))
-            damage[earlier:] = self._advance(later, ends[earlier:] - first, since["end_ns"], since["terms"].T)
+            starts = since["terms"][since["intervals"] >= MANY_INTERVALS, STARTS].sum()
+            started = growth.add(Loads(speed=A_START.times(starts)))
+            later, ends = Ranges(*(column[first:] for column in vibration)), ends[earlier:] - first
+            damage[earlier:] = growth.advance(
+                later, ends, since["end_ns"], since["terms"].T, self._speeds.rises
+            )
             damage[earlier] += started
-        self._rebook(rows, damage, float(damage.sum()), total_cycles)
-        return damage, np.empty(0)
+        return damage
 
     def _open_vibration(self) -> Ranges:
         vibration = Ranges.joined(self._waiting, self.still_open)
-        return (
-            without_starts(vibration, self._record[0]["largest_mpa"]) if self.sees_starts_twice else vibration
-        )
+        return without_starts(vibration, self._record["largest_mpa"]) if self.sees_starts_twice else vibration
 
     def _all_cycles(self) -> Cycles:
         return Cycles.of(self._histogram.cycles().table(), counted_cycles(self._open_vibration()).table())
 
-    def _unbooked(self) -> Loads:
-        """The vibration and the speed cycles that are in none of its periods."""
-        record, rises = self._record[0], self._since_inspection(self._speeds.rises)
-        speed = rises.between(record["risen_ns"], LATEST_NS).cycles()
-        past = rises.between(EARLIEST_NS, record["risen_ns"])
-        # An archive may have shown more of them since their time was booked.
-        if (weight := past.weights().sum()) > (1 + ROUNDING) * record["risen"]:
-            speed = Ranges.joined(speed, past.cycles().times(1 - record["risen"] / weight))
-        return Loads(growing_ranges(self._open_vibration()), speed)
-
     def _unseen_starts(self, exposure: Exposure) -> tuple[float, float]:
         """With the vibration that is in none of its periods."""
-        booked = self._booked()
-        grown_mm = self._unbooked().aged(booked, self._share.last_mm).crack_depth_mm
         cycles = self._all_cycles().count.sum() + self._starts(exposure) - self.measured()[1]
-        return float(self._share.at(grown_mm) - self._share.at(booked.crack_depth_mm)), float(cycles)
+        return self._growth.share_up_to(self._measured), float(cycles)
 
     def _starts(self, exposure: Exposure) -> float:
-        return len(exposure.starts_ns) + float(self._record[0]["earlier_starts"])
+        return len(exposure.starts_ns) + float(self._record["earlier_starts"])
 
     def inspected(self, before: Figures, depth_mm: float, sd_mm: float | None, now_ns: int = 0) -> Json:
         """Start again from a measured depth. Without `sd_mm` the configured scatter holds."""
@@ -246,17 +188,18 @@ class CrackPoint(Point):
             sd_mm = getattr(self.crack.crack_depth_mm, "sd", 0.0)
         if not 0 <= sd_mm <= valid.high:
             raise UserError(f"a standard deviation of {sd_mm:g} mm is outside its range, 0 to {valid.high:g}")
-        record = self._record[0]
+        record = self._record
         record["found_mm"], record["found_sd_mm"] = depth_mm, sd_mm
         record["then_ns"], record["then_unobserved_s"] = max(self.last_ns, now_ns), before.unobserved_s
         record["then_observed_s"] = before.observed_s
         record["incubated"] |= depth_mm > (1 + GROWN) * (before.depth_mm or 0.0)
-        self._begin(depth_mm)
+        self._growth.begin()
         self._waiting = Ranges(self._waiting.sizes, self._waiting.counts * [[1], [0]])
         return {"predicted_mm": before.depth_mm, "depth_mm": depth_mm, "sd_mm": sd_mm}
 
-    def history(self, figures: Figures, exposure: Exposure) -> CrackHistory:
-        record, speeds, unbooked = self._record[0], self._speeds, self._unbooked()
+    def _history_of(self, figures: Figures, exposure: Exposure) -> CrackHistory:
+        """What it has been through, for its life and its forecast."""
+        record, speeds = self._record, self._speeds
         inspected = self.crack
         if record["found_mm"]:
             inspected = replace(
@@ -275,21 +218,17 @@ class CrackPoint(Point):
             record["hot_h"] / observed_h,
             record["creep_h"] / observed_h,
         )
-        peaks = (
-            Peak(record["peak_centrifugal"], record["peak_vibration_mpa"]),
-            Peak(max(speeds.highest, 1.0), 0.0),
-        )
         return CrackHistory(
             inspected,
-            unbooked.aged(self._booked(), self._share.last_mm),
-            self._chapters,
-            self._since_inspection(speeds.rises),
-            unbooked.vibration,
+            self._measured,
+            self._growth.chapters,
+            self._growth.since_inspection(speeds.rises),
+            growing_ranges(self._open_vibration()),
             unobserved_h,
             unobserved_h + max(figures.observed_s - record["then_observed_s"], 0) / 3600,
             speed_cycles,
             average,
-            max(peaks, key=lambda peak: float(peak.mpa(self._means))),
+            self._growth.peak(speeds.highest),
         )
 
     def _critical_mm(self, peak: Peak) -> float:
@@ -298,9 +237,12 @@ class CrackPoint(Point):
         return self._critical[1]
 
     def figures(self, exposure: Exposure, remembered_ns: int, faults: int = 0) -> Figures:
+        """With the depth and the life at the mean inputs, if the average running hour so far repeats."""
         self._heed(exposure.speeds)
+        self._measured = self._growth.measured(growing_ranges(self._open_vibration()), self._speeds.rises)
         figures = super().figures(exposure, remembered_ns, faults)
-        history = self.history(figures, exposure)
+        history = self._history_of(figures, exposure)
+        self._history = history
         # The timeline has the speed cycles of the unobserved time.
         now = replace(history.average, speed=NO_RANGES).aged(
             history.measured, self._share.last_mm, history.unobserved_h
@@ -326,18 +268,17 @@ class CrackPoint(Point):
             depth_mm=float(now.crack_depth_mm),
             critical_depth_mm=critical_mm,
             starts=int(self._starts(exposure)),
-            hot_h=float(self._record[0]["hot_h"]),
+            hot_h=float(self._record["hot_h"]),
         )
 
     def saved(self, figures: Figures, exposure: Exposure, coverage_number: int) -> SavedPoint:
-        return replace(
-            super().saved(figures, exposure, coverage_number), crack=self.history(figures, exposure)
-        )
+        """`figures` are its latest."""
+        return replace(super().saved(figures, exposure, coverage_number), crack=self._history)
 
     def state(self, exposure: Exposure) -> State:
         own = {
-            "crack": self._record.copy(),
-            "chapters": self._chapters,
+            "crack": self._growth.record.copy(),
+            "chapters": self._growth.chapters,
             "waiting": np.vstack(self._waiting),
             "open": np.vstack(self.still_open),
         }
@@ -346,10 +287,10 @@ class CrackPoint(Point):
 
     def restore(self, saved: SavedPoint) -> None:
         super().restore(saved)
-        record = np.array(saved.state["crack"], RECORD)
+        self._growth, record = Growth(self._means, self._share), np.array(saved.state["crack"], RECORD)
         first_mm = record["configured_mm"][0]
         if first_mm == self._means.crack_depth_mm:
-            self._record, self._chapters = record, saved.state["chapters"]
+            self._growth.record, self._growth.chapters = record, saved.state["chapters"]
             self._waiting, self.still_open = (
                 Ranges(saved.state[key][0], saved.state[key][1:]) for key in ("waiting", "open")
             )
