@@ -10,7 +10,6 @@ import numpy as np
 from damage.errors import AssessmentError
 from damage.fracture.edge_crack import EdgeCrack
 from damage.fracture.growth import OfDepth, depth_where, time_between
-from damage.fracture.propagation import A_START, Loads
 from damage.probability.case import Assessment, Curve, Input, Value
 from damage.probability.reliability import failure_figures, reliability
 from damage.probability.sampling import Spread
@@ -27,9 +26,13 @@ class CrackGrowth(EdgeCrack):
     service_starts: Input = None
 
     def starts(self) -> Value:
+        from damage.fracture.propagation import A_START, Loads  # Numba, which no other assessment needs
+
         return Loads(speed=A_START, hot_h=self.hold_h, creep_h=self.hold_h).life(self, self.final_depth_mm())
 
     def hours(self) -> Value:
+        from damage.fracture.propagation import Loads
+
         if self.hold_h is None:
             return Loads(hot_h=1.0, creep_h=1.0).life(self, self.final_depth_mm())
         return self.starts() * self.hold_h

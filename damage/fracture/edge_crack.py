@@ -11,7 +11,6 @@ import numpy as np
 
 from damage.errors import AssessmentError
 from damage.fracture.growth import depth_where, paris_rate
-from damage.jit import formula
 from damage.probability.case import NOT_NEGATIVE, POSITIVE, Case, Input, Range, Value
 
 DEEPEST = 0.545
@@ -21,7 +20,6 @@ PLANE_STRAIN = 2 / math.sqrt(3)
 CREEP = ("norton_b_per_h", "norton_exponent", "creep_growth_mm_per_h", "creep_growth_exponent")
 
 
-@formula
 def geometry_factor(depth_over_width: Value) -> Value:
     """F in K = σ √(πa) F."""
     angle = np.pi / 2 * depth_over_width
@@ -31,41 +29,19 @@ def geometry_factor(depth_over_width: Value) -> Value:
     )
 
 
-@formula
 def unit_intensity(depth_mm: Value, width_mm: Value) -> Value:
     """K for a stress of 1 MPa, in √m."""
     return np.sqrt(np.pi * depth_mm / 1000) * geometry_factor(np.minimum(depth_mm / width_mm, DEEPEST))
 
 
-@formula
 def reference_stress_mpa(stress_mpa: Value, constraint_factor: Value, depth_over_width: Value) -> Value:
     x = np.minimum(depth_over_width, DEEPEST)
     return stress_mpa / (constraint_factor * (1 - x * (1 + x * (1.232 - x))))
 
 
-@formula
 def c_star(norton_b_per_h: Value, norton_exponent: Value, reference_mpa: Value, intensity: Value) -> Value:
     """C* = σ_ref ε̇_ref (K / σ_ref)² in MPa·m/h, with Norton's ε̇_ref = B σ_refⁿ."""
     return norton_b_per_h * np.maximum(reference_mpa, 1e-60) ** (norton_exponent - 1) * intensity**2
-
-
-# K tells the depth but for F, which is smooth enough against K to be read off a table.
-_FRACTIONS = np.linspace(1e-6, DEEPEST**0.5, 1 << 16) ** 2
-_SHAPES = np.sqrt(np.pi * _FRACTIONS) * geometry_factor(_FRACTIONS)
-TABLE_STEPS, LARGEST_SHAPE = 4096, float(_SHAPES[-1])
-FACTOR_BY_SHAPE = np.interp(
-    np.linspace(0, LARGEST_SHAPE, TABLE_STEPS + 1), _SHAPES, geometry_factor(_FRACTIONS)
-)
-
-
-@formula
-def depth_at_unit_intensity(unit: float, width_mm: float) -> float:
-    """The inverse of `unit_intensity` to 1e-7, for kernels. Infinite beyond the deepest crack."""
-    place = unit / math.sqrt(width_mm / 1000) / LARGEST_SHAPE * TABLE_STEPS
-    if not place < TABLE_STEPS:
-        return math.inf
-    low, high = FACTOR_BY_SHAPE[int(place)], FACTOR_BY_SHAPE[int(place) + 1]
-    return 1000 / math.pi * (unit / (low + (high - low) * (place - int(place)))) ** 2
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,14 +13,15 @@ import numpy as np
 
 from damage.fracture.edge_crack import (
     CREEP,
+    DEEPEST,
     EdgeCrack,
     c_star,
-    depth_at_unit_intensity,
+    geometry_factor,
     reference_stress_mpa,
     unit_intensity,
 )
 from damage.fracture.growth import paris_rate
-from damage.jit import kernel
+from damage.jit import formula, kernel
 from damage.probability.case import Value
 
 C = TypeVar("C", bound=EdgeCrack)
@@ -41,13 +42,33 @@ WIDE_RULE, NARROW_RULE = (np.array(np.polynomial.legendre.leggauss(nodes)) for n
 SMALL_STEP = 1e-4  # of the depth, which the midpoint rule takes at once
 MOST_NEWTON_STEPS, NEWTON_TOLERANCE = 30, 1e-10
 
-_paris_rate = kernel(paris_rate)
+# The equations stay plain NumPy where they are written, so that an assessment need not import Numba for them.
+for _equation in (geometry_factor, unit_intensity, reference_stress_mpa, c_star, paris_rate):
+    formula(_equation)
+
+# K tells the depth but for F, which is smooth enough against K to be read off a table.
+_FRACTIONS = np.linspace(1e-6, DEEPEST**0.5, 1 << 16) ** 2
+_SHAPES = np.sqrt(np.pi * _FRACTIONS) * geometry_factor(_FRACTIONS)
+TABLE_STEPS, LARGEST_SHAPE = 4096, float(_SHAPES[-1])
+FACTOR_BY_SHAPE = np.interp(
+    np.linspace(0, LARGEST_SHAPE, TABLE_STEPS + 1), _SHAPES, geometry_factor(_FRACTIONS)
+)
+
+
+@formula
+def depth_at_unit_intensity(unit: float, width_mm: float) -> float:
+    """The inverse of `unit_intensity` to 1e-7. Infinite beyond the deepest crack."""
+    place = unit / math.sqrt(width_mm / 1000) / LARGEST_SHAPE * TABLE_STEPS
+    if not place < TABLE_STEPS:
+        return math.inf
+    low, high = FACTOR_BY_SHAPE[int(place)], FACTOR_BY_SHAPE[int(place) + 1]
+    return 1000 / math.pi * (unit / (low + (high - low) * (place - int(place)))) ** 2
 
 
 @kernel
 def _rate(x: np.void, depth: float, moment: float, creep_h: float) -> Value:
     unit = unit_intensity(depth, x["width_mm"])
-    rate = _paris_rate(x["paris_mm_per_cycle"] * moment, x["paris_exponent"], unit) if moment > 0 else 0.0
+    rate = paris_rate(x["paris_mm_per_cycle"] * moment, x["paris_exponent"], unit) if moment > 0 else 0.0
     if creep_h * x["norton_b_per_h"] > 0:
         reference = reference_stress_mpa(x["stress_mpa"], x["constraint_factor"], depth / x["width_mm"])
         at_tip = c_star(x["norton_b_per_h"], x["norton_exponent"], reference, x["stress_mpa"] * unit)

@@ -1,5 +1,6 @@
 import json
 import subprocess
+import sys
 
 import pytest
 from pytest import approx
@@ -73,3 +74,11 @@ def test_what_is_unlimited_is_null(tmp_path):
 def test_mistakes_are_named(tmp_path, old, new, message):
     with pytest.raises((UserError, AssessmentError), match=message):
         assess_file(changed(tmp_path, "crack-growth", old, new))
+
+
+def test_an_assessment_without_kernels_does_not_wait_for_numba():
+    code = (
+        "import sys, pathlib; from monitor.offline.assess import assess_file; "
+        "assess_file(pathlib.Path(sys.argv[1])); sys.exit('numba' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", code, CASES / "rotor-creep.toml"]).returncode == 0
