@@ -25,8 +25,8 @@ class Trace:
 
     def where(self, chosen: np.ndarray) -> Spans:
         """The time of the steps chosen."""
-        steps = np.flatnonzero(chosen[:-1])
-        return Spans.of(self.times_ns[steps], self.times_ns[steps + 1])
+        edges_ns = self.times_ns[np.flatnonzero(np.diff(chosen[:-1], prepend=False, append=False))]
+        return Spans.of(edges_ns[::2], edges_ns[1::2])
 
     def merged(self, other: "Trace") -> "Trace":
         """The higher of the two wherever both are known, since that costs more life."""

@@ -312,3 +312,38 @@ def test_the_growth_of_stops_that_are_disproved_is_taken_back(starts_left):
     depth = brentq(lambda depth: life(rate, 1, depth) - starts_left, 1, 2)
     assert (figures.starts, figures.depth_mm) == (starts_left, approx(depth, rel=1e-5))
     assert figures.damage == approx(life(rate, 1, depth) / life(rate), abs=1e-5)
+
+
+def two_shifts(days):
+    """By the hour, the speed and the load: it stands for the first 8 hours of each day."""
+    running = np.tile(np.arange(24) >= 8, days)
+    return 3000 * running, 200 * running
+
+
+@pytest.mark.parametrize("load_later", [False, True])
+def test_the_starts_that_a_frozen_tachometer_hides_are_charged_and_flagged(load_later):
+    speed, load = two_shifts(20)
+    speed[3 * 24 :] = 3000
+    replays = [{"speed": speed}, {"load": load}] if load_later else [{"speed": speed, "load": load}]
+    blocks = [block for each in replays for block in readings(len(speed), 3600.0, **each)]
+    figures = ahead(HOURLY + PLAIN + "interval_s = 3600", blocks)
+    assert (figures["starts"], figures["quality"], figures["faults"]) == (20, "uncertain", ["contradiction"])
+    assert figures["depth_mm"] - 1 == approx(20 * per_cycle(1, STRESS_MPA), rel=0.002)
+    running_h = 3 * 16 + 17 * 24  # as the tachometer has it
+    assert figures["residual_life_h"] == approx(STARTS_TO_FAIL / 20 * running_h, rel=0.005)
+
+
+def test_hours_of_idling_after_a_start_that_was_read_hide_none():
+    speed, load = two_shifts(10)
+    load[np.arange(len(load)) % 24 < 14] = 0
+    figures = ahead(HOURLY + PLAIN, readings(len(speed), 3600.0, speed=speed, load=load))
+    assert (figures["starts"], figures["quality"]) == (10, "good")
+
+
+def test_a_tachometer_that_is_frozen_at_half_speed_under_load_spares_no_creep():
+    pipeline = Pipeline(configured(HOURLY + PLAIN + CREEP + "interval_s = 3600"))
+    pipeline.feed(next(readings(1000, 3600.0, speed=np.repeat([3000, 1500], [100, 900]), load=250)))
+    saved = pipeline.checkpoint()
+    figures = saved.points[0].figures
+    assert figures.measured_life_h == approx(life(creep_per_h) - 1000, rel=1e-4)
+    assert figures.faults.names() == ["contradiction"] and "without the speed" in saved.events[-1].message

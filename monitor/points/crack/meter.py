@@ -11,12 +11,12 @@ from damage.histogram import Cycles
 from damage.rotor.creep import METAL_C
 from monitor.errors import UserError, did_you_mean
 from monitor.points.conditions import Conditions
-from monitor.points.contradictions import too_cold
+from monitor.points.contradictions import not_driven, too_cold
 from monitor.points.crack.point import CrackPoint
 from monitor.points.crack.vibration import NO_VIBRATION, felt, interleaved
 from monitor.points.meter import Piece
 from monitor.points.point import Changes, Point
-from monitor.points.process import ProcessMeter, set_aside
+from monitor.points.process import ProcessMeter
 from monitor.points.tally import PRESENT, Pending
 from monitor.records.coverage import UNDATED
 from monitor.records.faults import Fault
@@ -29,6 +29,12 @@ if TYPE_CHECKING:
     from monitor.settings.root import Settings
 
 SAME_TIME_NS = 1_000_000
+COLD_UNDER_LOAD = "the metal reads cold under load"
+IDLING = (
+    "the speed has read rated for hours without load, so the tachometer may have frozen: a start is charged "
+    "when the load comes back. Say whether the machine stood or ran with `bladelife correct`"
+)
+TOO_SLOW = "there is load without the speed for it: creep is charged at rated speed, and starts may be missed"
 
 
 class CrackMeter(ProcessMeter):
@@ -72,6 +78,7 @@ class CrackMeter(ProcessMeter):
         self._follow()
 
     def _follow(self) -> None:
+        """Book what the watched point has counted since the last call."""
         seen, self._seen = self._seen, []
         for cycles, ends, rows in seen:
             coverage, spans = self.point.coverage, Spans.of(rows["start_ns"], ends_ns(rows))
@@ -99,19 +106,21 @@ class CrackMeter(ProcessMeter):
         temperature_c, unknown = self._temperature_c(rows), np.full(len(rows), np.nan)
         cold = temperature_c < self._settings.hot_above_c
         belied = cold & too_cold(temperature_c, rows["load_mw"], unknown, unknown)
-        rows["faults"][belied] |= Fault.CONTRADICTION
-        if not self.watched:
-            set_aside(rows, belied, Fault.CONTRADICTION)
+        if self.watched:
+            self._flag(rows, belied, f"{COLD_UNDER_LOAD}; such time counts as hot", Fault.CONTRADICTION)
+        else:
+            self._contradict(rows, belied, COLD_UNDER_LOAD)
         return cold & ~belied
 
     def book(self, rows: np.ndarray) -> None:
         self._grow(NO_VIBRATION, np.zeros(len(rows), np.int64), rows)
 
     def _grow(self, cycles: Ranges, ends: np.ndarray, rows: np.ndarray) -> None:
-        """An unknown speed counts as rated, and an unknown temperature as hot."""
+        """A speed that is unknown or too low for the load counts as rated, an unknown temperature as hot."""
         crack = self._settings
         rows["faults"][self.unknown(rows) & (rows["observed_s"] > 0)] |= Fault.STALE_PROCESS
         share = np.nan_to_num(rows["speed_rpm"] / self.conditions.machine.rated_speed_rpm, nan=1.0)
+        share[not_driven(rows["load_mw"], np.full(len(rows), np.nan), share)] = 1.0
         rows["faults"][share >= IMPOSSIBLE_ABOVE] |= Fault.OUTSIDE_MODEL
         centrifugal = np.minimum(share, IMPOSSIBLE_ABOVE) ** 2
         hot_h, severity = np.zeros(len(rows)), np.ones(len(rows))
@@ -123,6 +132,10 @@ class CrackMeter(ProcessMeter):
         self.lose(rows[rows["observed_s"] == 0])
         terms = np.array([hot_h, hot_h * severity, self.count_starts(rows)])
         self.point.grow(cycles, ends, rows, terms, np.where(share < IMPOSSIBLE_ABOVE, centrifugal, 1.0))
+        false = self.point.false_speeds
+        for spans, why in ((false.idling, IDLING), (false.too_slow, TOO_SLOW)):
+            if len(spans):
+                self._tell(int(spans.starts[-1]), why)
 
     def settle(self) -> None:
         self._follow()

@@ -19,6 +19,7 @@ from monitor.errors import UserError
 from monitor.points.conditions import Conditions
 from monitor.points.crack.growth import RECORD, STARTS, Growth
 from monitor.points.crack.speeds import Speeds
+from monitor.points.crack.tachometer import NO_FALSE_SPEEDS, false_speeds
 from monitor.points.crack.vibration import (
     COUNTED,
     NO_VIBRATION,
@@ -28,9 +29,10 @@ from monitor.points.crack.vibration import (
     ranges_of,
     without_starts,
 )
-from monitor.points.point import Point
+from monitor.points.point import MUCH_DOUBTED, Point
 from monitor.records.checkpoint import SavedPoint
 from monitor.records.exposure import Exposure
+from monitor.records.faults import Fault
 from monitor.records.figures import Figures, Kind
 from monitor.records.intervals import ends_ns
 from monitor.records.ledger import MANY_INTERVALS, NO_PERIODS, Periods
@@ -68,6 +70,7 @@ class CrackPoint(Point):
             raise AssessmentError(f"crack {settings.name!r}: {error}") from error
         self._means, self._conditions = self.crack.at_means(), conditions
         self._share, self._speeds = LifeShare(self._means), Speeds.none()
+        self.false_speeds = NO_FALSE_SPEEDS
         self._critical = Peak(1.0, 0.0), self._share.last_mm
         constants = settings.model_dump(exclude=NOT_CONSTANTS, exclude_none=True)
         super().__init__(settings.name, Kind.CRACK, constants=constants, recent_h=conditions.machine.recent_h)
@@ -87,7 +90,9 @@ class CrackPoint(Point):
 
     def _heed(self, speeds: SpeedHistory | None = None) -> None:
         """Bring what it knows of the machine's speeds up to date."""
-        self._speeds = self._speeds.renewed(speeds or self._conditions.history().speeds, self.coverage.lived)
+        speeds, lived = speeds or self._conditions.history().speeds, self.coverage.lived
+        self.false_speeds = false_speeds(self._conditions, speeds, lived)
+        self._speeds = self._speeds.renewed(speeds, lived, self.false_speeds.hidden_starts_ns)
 
     def grow(
         self, cycles: Ranges, ends: np.ndarray, rows: np.ndarray, terms: np.ndarray, centrifugal: np.ndarray
@@ -174,7 +179,20 @@ class CrackPoint(Point):
         return self._growth.share_up_to(self._measured), float(cycles)
 
     def _starts(self, exposure: Exposure) -> float:
-        return len(exposure.starts_ns) + float(self._record["earlier_starts"])
+        hidden = len(self.false_speeds.hidden_starts_ns)
+        return len(exposure.starts_ns) + hidden + float(self._record["earlier_starts"])
+
+    def _faults(self, standing: int, exposure: Exposure, remembered_ns: int) -> tuple[int, int]:
+        """False speeds are not forgotten while they make up much of its hours or of its starts."""
+        present, passed = super()._faults(standing, exposure, remembered_ns)
+        idling, too_slow, hidden_starts_ns = self.false_speeds
+        if len(false := idling | too_slow):
+            many_hours = false.total_ns() / 1e9 > MUCH_DOUBTED * (exposure.observed_s + exposure.unobserved_s)
+            if many_hours or len(hidden_starts_ns) > MUCH_DOUBTED * self._starts(exposure):
+                present |= Fault.CONTRADICTION
+            elif false.edges[-1] > self.last_ns - remembered_ns:
+                passed |= Fault.CONTRADICTION
+        return present, passed & ~int(present)
 
     def inspected(self, before: Figures, depth_mm: float, sd_mm: float | None, now_ns: int = 0) -> Json:
         """Start again from a measured depth. Without `sd_mm` the configured scatter holds."""

@@ -1,6 +1,6 @@
 """What the timeline's speeds mean to one crack."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -16,19 +16,39 @@ from monitor.records.timeline import SpeedHistory
 class Speeds:
     history: SpeedHistory
     lived: Spans
+    hidden_starts_ns: np.ndarray
+    """Each is taken as a stop and a start within a moment."""
 
     @classmethod
     def none(cls) -> Self:
-        return cls(SpeedHistory(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), 0.0), Spans())
+        never = np.empty(0, np.int64)
+        return cls(SpeedHistory(never, never, np.empty(0), 0.0), Spans(), never)
 
-    def renewed(self, history: SpeedHistory, lived: Spans) -> "Speeds":
+    def renewed(self, history: SpeedHistory, lived: Spans, hidden_starts_ns: np.ndarray) -> "Speeds":
         """Itself, with all that it has worked out, unless something has changed."""
-        same = history is self.history and np.array_equal(lived.edges, self.lived.edges)
-        return self if same else Speeds(history, lived)
+        same = (
+            history is self.history
+            and np.array_equal(lived.edges, self.lived.edges)
+            and np.array_equal(hidden_starts_ns, self.hidden_starts_ns)
+        )
+        return self if same else Speeds(history, lived, hidden_starts_ns)
 
     @cached_property
     def rises(self) -> Rises:
-        return Rises.of(*((times_ns, squared) for times_ns, _, squared in self.history.squared(self.lived)))
+        steps = self._with_hidden_starts().squared(self.lived)
+        return Rises.of(*((times_ns, squared) for times_ns, _, squared in steps))
+
+    def _with_hidden_starts(self) -> SpeedHistory:
+        history, times_ns = self.history, self.hidden_starts_ns.repeat(2)
+        places = history.times_ns.searchsorted(times_ns, "right")
+        shares = np.append(1.0, history.shares)[places]
+        shares[::2] = 0
+        return replace(
+            history,
+            times_ns=np.insert(history.times_ns, places, times_ns),
+            ends_ns=np.insert(history.ends_ns, places, times_ns),
+            shares=np.insert(history.shares, places, shares),
+        )
 
     @cached_property
     def cycles(self) -> Ranges:
