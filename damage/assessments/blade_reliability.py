@@ -111,6 +111,7 @@ class BladeReliability(Case):
         return warnings
 
     def assess(self) -> Assessment:
+        """The probability of failure, and the stresses at the mean inputs."""
         warnings, means = self.check(), self.at_means()
         figures = failure_figures(reliability(self, lambda x: (x.strength_mpa(), x.peak_stress_mpa())))
         figures |= {"stress_mpa": float(means.peak_stress_mpa()), "strength_mpa": float(means.strength_mpa())}

@@ -80,6 +80,7 @@ class CrackGrowth(EdgeCrack):
 
     @np.errstate(all="ignore")
     def assess(self) -> Assessment:
+        """The life at the mean inputs, its spread, and the probability that it is less than the service."""
         warnings, means = self.check(), self.at_means()
         first, last = means.crack_depth_mm, float(means.final_depth_mm())
         lives = Spread.of(self, lambda x: np.maximum(x.service()[0], 0))

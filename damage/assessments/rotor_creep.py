@@ -49,6 +49,7 @@ class RotorCreep(Rotor):
         return 0.0 if self.starts is None else self.starts / self.starts_to_crack
 
     def assess(self) -> Assessment:
+        """The damage at the mean inputs and, if any is uncertain, the probability that it reaches `k_d`."""
         self.given("starts", "starts_to_crack")
         warnings, means = self.check(), self.at_means()
         operation = self.at_means(but=OPERATION)
@@ -93,6 +94,7 @@ class RotorCreep(Rotor):
 
 
 def _check_strips(strips: Rotor) -> list[str]:
+    """Refuse wet steam and impossible metal, and warn where the life law is used beyond its fit."""
     dry = np.asarray(strips.dry())
     if not dry.all():
         pressure, temperature = strips.pressure_mpa[~dry][0], strips.steam_temperature_c[~dry][0]

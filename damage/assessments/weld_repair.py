@@ -40,12 +40,8 @@ def geometry_factor(loading: Loading, depth_over_radius: Value) -> Value:
     if loading == "tension":
         return (1 + x * (1 / 2 + x * (3 / 8 + x * (-0.363 + x * 0.731)))) / (2 * x * np.sqrt(x))
     last = {"torsion": 0.208, "bending": 0.537}[loading]
-    return (
-        3
-        / 8
-        * (1 + x * (1 / 2 + x * (3 / 8 + x * (5 / 16 + x * (35 / 128 + x * last)))))
-        / (x * x * np.sqrt(x))
-    )
+    series = 1 + x * (1 / 2 + x * (3 / 8 + x * (5 / 16 + x * (35 / 128 + x * last))))
+    return 3 / 8 * series / (x * x * np.sqrt(x))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,6 +110,7 @@ class WeldRepair(Case):
         return np.where(intensity >= self.toughness_mpa_sqrt_m, 0.0, life)
 
     def assess(self) -> Assessment:
+        """The probability that the crack grows, and the cycles to fracture if it does."""
         for name, (other, _) in IMPERIAL.items():
             self.either(name, other)
         warnings = self.check()

@@ -5,13 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from damage.forecast.seen import CROWDED_INTERVALS, Rate, Seen, damage_per_cycle, fine_classes, rate_of_counts
-from damage.forecast.tail import (
-    BURST_SHAPES,
-    SCORES,
-    Tail,
-    gamma_factors,
-    lognormal_shares,
-)
+from damage.forecast.tail import BURST_SHAPES, SCORES, Tail, gamma_factors, lognormal_shares
 from damage.forecast.tones import BURST_RATIO, tone_edge_mpa
 from damage.sn_curve import SNCurve
 
@@ -57,9 +51,8 @@ def burst_rate(seen: Seen, curve: SNCurve, beneath_mpa: float) -> Rate:
     # whole size, or what they add to the vibration beneath, which makes the longest tail.
     shares = lognormal_shares(seen.centres_mpa, events, edges_mpa)
     shares[::2] = lognormal_shares(seen.centres_mpa - beneath_mpa, events, edges_mpa - beneath_mpa)[::2]
-    shares[::WEIBULL_EVERY] = Tail.fitted(seen.edges_mpa, events, count).shares_in(edges_mpa, BURST_SHAPES)[
-        ::WEIBULL_EVERY
-    ]
+    weibull = Tail.fitted(seen.edges_mpa, events, count).shares_in(edges_mpa, BURST_SHAPES)
+    shares[::WEIBULL_EVERY] = weibull[::WEIBULL_EVERY]
     dwell, decay = _burst_shape(seen, events)
     steps = np.log(edges_mpa[1:] / edges_mpa[:-1])
     per_cycle = damage_per_cycle(curve, centres_mpa, seen.mean_mpa)

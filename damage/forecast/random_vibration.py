@@ -40,7 +40,7 @@ def random_rate(seen: Seen, curve: SNCurve, ceiling_mpa: float) -> Rate:
     """The threshold is raised for as long as the tail above it is heavier than Rayleigh's law allows."""
     cluster, above = cluster_size(seen), seen.cycles[::-1].cumsum()[::-1]
     last = int(np.flatnonzero(above)[-1])
-    first = int(seen.edges_mpa.searchsorted(lowest_threshold_mpa(seen)))
+    first = lowest = int(seen.edges_mpa.searchsorted(lowest_threshold_mpa(seen)))
     # About a tone, only the far tail is like Weibull's.
     tone_share = least_tone_share(seen)
     most = (1 - tone_share / 2) * np.clip(
@@ -58,17 +58,13 @@ def random_rate(seen: Seen, curve: SNCurve, ceiling_mpa: float) -> Rate:
     shapes = likely_shapes(tone_share, seen.wander.seen_log_sd if seen.wander else 0.0)
     shares = tail.shares_in(edges_mpa, shapes + ODDS_OF_ANY_SHAPE * ANY_SHAPE)
     # Where the threshold is low, the number of cycles above it is nearly certain.
-    rarity = (
-        1 - above[first] / above[min(first, int(seen.edges_mpa.searchsorted(lowest_threshold_mpa(seen))))]
-    )
+    rarity = 1 - above[first] / above[min(first, lowest)]
     counts = gamma_factors(tail.values / max(rarity, 0.05), SCORES[2]) * above[first] / seen.seconds
     body = seen.part(0, first)
-    doubt = np.sqrt(cluster * (body.damage @ (body.damage / np.maximum(body.cycles, 0.5)))) / max(
-        body.damage.sum(), 1e-300
-    )
-    each = damage_per_cycle(curve, centres_mpa, seen.mean_mpa) * _for_the_means(
-        seen.part(first, len(above)), curve
-    )
+    body_variance = cluster * (body.damage @ (body.damage / np.maximum(body.cycles, 0.5)))
+    doubt = np.sqrt(body_variance) / max(body.damage.sum(), 1e-300)
+    each = damage_per_cycle(curve, centres_mpa, seen.mean_mpa)
+    each *= _for_the_means(seen.part(first, len(above)), curve)
     each *= centres_mpa < ceiling_mpa
     return added(
         body.as_measured(min(doubt, 1.0)),
@@ -97,9 +93,7 @@ def _for_the_means(seen: Seen, curve: SNCurve) -> float:
         return 1.0
     expected = seen.cycles * damage_per_cycle(curve, seen.centres_mpa, seen.mean_mpa)
     filled = expected > 0
+    if not filled.any():
+        return 1.0
     weights = (seen.cycles * seen.centres_mpa**4)[filled]
-    return (
-        float(np.clip(np.average(seen.damage[filled] / expected[filled], weights=weights), 1, 100))
-        if filled.any()
-        else 1.0
-    )
+    return float(np.clip(np.average(seen.damage[filled] / expected[filled], weights=weights), 1, 100))

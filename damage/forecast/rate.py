@@ -12,11 +12,7 @@ import numpy as np
 from damage.forecast.bursts import MANY_BURSTS, burst_rate, first_burst_place, level_mpa
 from damage.forecast.random_vibration import random_rate, wandering
 from damage.forecast.seen import Rate, added, power_variance, seen_in
-from damage.forecast.tail import (
-    DRAWS,
-    independent,
-    lognormal_factors,
-)
+from damage.forecast.tail import DRAWS, independent, lognormal_factors
 from damage.forecast.tones import bounded_rate, episodes_log_sd
 from damage.forecast.wander import Wander
 from damage.sn_curve import SNCurve

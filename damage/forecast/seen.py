@@ -5,10 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from damage.forecast.loading import CLASSES, class_edges_mpa, top_class
-from damage.forecast.tail import (
-    DRAWS,
-    SCORES,
-)
+from damage.forecast.tail import DRAWS, SCORES
 from damage.forecast.wander import Wander
 from damage.histogram import Cycles
 from damage.sn_curve import SNCurve
@@ -19,9 +16,9 @@ LEAST_CAUTION, SETTLED_VALUES = 1.2, 30.0  # what is left of that with many more
 LOWEST_THRESHOLD = 0.3  # of √(Σa⁴/Σa²), which is 2σ: below it, noise and weaker modes add cycles
 RANDOM_VARIANCE = 0.72  # of a² over its mean², for Rayleigh's amplitudes above that threshold
 SURE = 2.5  # standard errors, by which that variance must differ to show a tone or a changing level
-CROWDED_INTERVALS, CROWDED_SHARE = 20, 0.6
+CROWDED_INTERVALS = 20  # fewer tell little of how their amplitudes scatter
 MOST_FACTOR = 1e6  # a draw that is further below its damage has too few cycles to scale
-DRIFTING, LEAST_DRIFT = 0.5, 0.05  # of a level's variance slower than the record; and of damage, to matter
+DRIFTING = 0.5  # a level drifts if so much of its variance is slower than the record
 
 
 @dataclass(frozen=True)
@@ -83,6 +80,7 @@ class Seen:
 
 
 def seen_in(loading: np.ndarray) -> Seen:
+    """`loading` is an array of one record."""
     record = loading[0]
     size = min(top_class(loading) + 2 - record["lowest"], CLASSES)
     mean = record["x_plus_y"] / max(2 * record["pairs"], 1)
@@ -171,11 +169,5 @@ def added(one: Rate, other: Rate) -> Rate:
     per_s = one.per_s + other.per_s
     bursts = other.bursts if 5 * np.median(other.per_s) > np.median(per_s) else 0
     cycles = Cycles.of(one.cycles.table(), other.cycles.table())
-    return Rate(
-        per_s,
-        cycles,
-        np.hstack([one.counts, other.counts]),
-        bursts,
-        wanders=one.wanders,
-        drifting=one.drifting,
-    )
+    counts = np.hstack([one.counts, other.counts])
+    return Rate(per_s, cycles, counts, bursts, wanders=one.wanders, drifting=one.drifting)

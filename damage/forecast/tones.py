@@ -7,9 +7,7 @@ import numpy as np
 from damage.forecast.seen import (
     CAUTION,
     CROWDED_INTERVALS,
-    CROWDED_SHARE,
     DRIFTING,
-    LEAST_DRIFT,
     Rate,
     Seen,
     damage_per_cycle,
@@ -19,6 +17,8 @@ from damage.forecast.seen import (
 from damage.sn_curve import SNCurve
 
 MOST_WANDER = 1.0  # relative variance of the damage of intervals, beyond which rare ones do much of it
+LEAST_DRIFT = 0.05  # of the damage: less does not matter
+CROWDED_SHARE = 0.6  # of the power, which two classes hold only if it is a tone
 BURST_RATIO = 1.25  # a burst is this many times the steady vibration, or more
 
 

@@ -23,7 +23,8 @@ LATTICE = ndtri(
     (np.outer((1, LATTICE_STEP), np.arange(LATTICE_POINTS)) % LATTICE_POINTS + 0.5) / LATTICE_POINTS
 )
 """Fibonacci's lattice: pairs (u, v) that are all equally likely."""
-THIRD_SHARES = (np.arange(4181) * 1151 % 4181 + 0.5) / 4181
+THIRD_SHARES = (np.arange(LATTICE_POINTS) * 1151 % LATTICE_POINTS + 0.5) / LATTICE_POINTS
+"""For each pair, which draw of the rate goes with it."""
 ONE_ABOVE = int(GRID.searchsorted(1.0))
 SUMMED_EVERY = 10
 TINY = 1e-300

@@ -85,10 +85,10 @@ class Spread:
     cumulative: np.ndarray
 
     @classmethod
-    def of(cls, case: C, result: Callable[[C], Value], size: int = SPREAD_POINTS, seed: int = SEED) -> Self:
+    def of(cls, case: C, result: Callable[[C], Value], size: int = SPREAD_POINTS) -> Self:
         u, weights = np.empty((1, 0)), np.ones(1)
         if dimensions := len(case.uncertain()):
-            u, weights = _mixture(np.zeros(dimensions), size, size, np.random.default_rng(seed))
+            u, weights = _mixture(np.zeros(dimensions), size, size, np.random.default_rng(SEED))
         with np.errstate(all="ignore"):
             values = np.broadcast_to(result(case.realise(u)), len(u))
         order = np.argsort(defined(values))

@@ -107,6 +107,7 @@ def _follow(
     held_after: np.ndarray,
     holds_s: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """See `Conduction.follow`. Each step is taken in parts, so that a peak within it is seen."""
     ends, differences = np.zeros((len(steps_s), 3)), np.zeros((len(steps_s), 3))
     decays, gains_s, known_s = np.empty(MODES), np.empty(MODES), 0.0
     held, hold = np.zeros((len(holds_s), 3)), 0

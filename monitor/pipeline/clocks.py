@@ -60,7 +60,7 @@ class Clocks:
 
         Given this PC's time, data that is dated more than a day after it is set aside.
         """
-        start_ns, end_ns = block.time_ns(block.start_s), block.time_ns(block.end_s)
+        start_ns, end_ns = _span_ns(block)
         if not block.channels:
             yield block
         elif now_ns and end_ns > now_ns + DAY_NS:
@@ -94,9 +94,8 @@ class Clocks:
             unanswered = _jumps(clock, blocks[0]) and not any(
                 block.channels == blocks[0].channels for block in blocks[1:]
             )
-            if now_ns and now_ns - (blocks[0].received_ns or 0) < (
-                LONGEST_WAIT_NS if unanswered else WAIT_NS
-            ):
+            wait_ns = LONGEST_WAIT_NS if unanswered else WAIT_NS
+            if now_ns and now_ns - (blocks[0].received_ns or 0) < wait_ns:
                 continue
             del self._waiting[name]
             blocks = self._without_strays(source, clock, blocks)
@@ -107,30 +106,28 @@ class Clocks:
 
     def _begin(self, block: Block, source: str) -> StreamClock:
         """A stream that has long been running may have drifted from this PC before it is first heard."""
-        end_ns = block.time_ns(block.end_s)
+        start_ns, end_ns = _span_ns(block)
         for other in reversed(self._streams.values()):
             if other.origin_ns == block.origin_ns and block.start_s > 0:
                 return StreamClock(block.origin_ns, list(other.knots))
         behind_ns = (block.received_ns or end_ns) - end_ns
-        start_ns = block.time_ns(block.start_s)
         if block.received_ns and start_ns > max(block.received_ns, self.time_ns or 0) + 2 * JUMP_NS:
             message = f"its clock is {-behind_ns / 1e9:.0f} s ahead of this PC's: its data is moved back"
             self.events.append(note(block.received_ns, source, f"stream {block.stream!r}: {message}"))
             return StreamClock(block.origin_ns, [(end_ns, behind_ns, 0.0)])
         drifted = NOTABLE_NS < abs(behind_ns) <= CRYSTAL_DRIFT * block.end_s * 1e9
-        if drifted and not self._fills_a_gap(block):
-            return StreamClock(block.origin_ns, [(end_ns, behind_ns, 0.0)])
-        return StreamClock(block.origin_ns, [(end_ns, 0, 0.0)])
+        shift_ns = behind_ns if drifted and not self._fills_a_gap(block) else 0
+        return StreamClock(block.origin_ns, [(end_ns, shift_ns, 0.0)])
 
     def _fills_a_gap(self, block: Block) -> bool:
-        start_ns, end_ns = block.time_ns(block.start_s), block.time_ns(block.end_s)
+        start_ns, end_ns = _span_ns(block)
         counted = self._counted(block, Spans.between(start_ns, (self.time_ns or 0) + 1))
         return bool(len(counted)) and counted.edges[0] >= end_ns - JITTER_NS
 
     def _collides(self, clock: StreamClock, block: Block) -> bool:
         """Whether new data of a stream falls on time that has been counted."""
         reached_ns = clock.reached_ns.get(_channels(block))
-        start_ns, end_ns = block.time_ns(block.start_s), block.time_ns(block.end_s)
+        start_ns, end_ns = _span_ns(block)
         again = (
             reached_ns is not None
             and block.origin_ns == clock.origin_ns
@@ -207,6 +204,7 @@ class Clocks:
             self.events.append(note(to_ns, source, message))
 
     def _place(self, clock: StreamClock, block: Block) -> Block:
+        """The block on the machine's timeline. If it takes its stream further, it steers that clock."""
         end_ns, channels = block.time_ns(block.end_s), _channels(block)
         onward = block.origin_ns != clock.origin_ns or end_ns > clock.reached_ns.get(channels, 0)
         placed = clock.placed(block)
@@ -246,6 +244,10 @@ class Clocks:
         }
         self.undated_ns, self._ahead_ns = state["times_ns"].tolist()
         self._marks.restore(under("marks", state))
+
+
+def _span_ns(block: Block) -> tuple[int, int]:
+    return block.time_ns(block.start_s), block.time_ns(block.end_s)
 
 
 def _channels(block: Block) -> str:

@@ -169,6 +169,7 @@ def _coverage(meter: State | None, first_ns: int, last_ns: int, no_rate: bool) -
 
 
 def _point_state(point: SavedPoint) -> dict[str, np.ndarray]:
+    """As `Point.restore` takes it, but for its coverage and its loadings."""
     old, totals, tally = point.state["totals"][0], np.zeros(1, TOTALS), Tally()
     for name in set(TOTALS.names or ()) & set(old.dtype.names) - {"fault_ns"}:
         totals[name] = old[name]
@@ -186,11 +187,8 @@ def _point_state(point: SavedPoint) -> dict[str, np.ndarray]:
     else:
         tally.pending = Pending(pending)
     state = {"totals": totals, "cells": cells, "pending": tally.pending.cycles.table()}
-    state |= (
-        {"corrections": np.empty(0, CORRECTED)}
-        | nested("present", tally.state())
-        | nested("past", Tally().state())
-    )
+    state["corrections"] = np.empty(0, CORRECTED)
+    state |= nested("present", tally.state()) | nested("past", Tally().state())
     figures = point.figures
     if point.kind is Kind.ROTOR:
         sums = figures.creep_damage_bore, figures.creep_damage_surface, figures.starts, figures.fatigue_damage

@@ -2,10 +2,12 @@
 
 import json
 from dataclasses import replace
+from typing import Any
 
 from monitor.errors import UserError
 from monitor.pipeline import format_1
 from monitor.pipeline.pipeline import Pipeline, refusing_missing_state
+from monitor.points.point import Point
 from monitor.records.checkpoint import Checkpoint, SavedPoint
 from monitor.records.events import Event, audit
 from monitor.records.ledger import Periods
@@ -19,7 +21,7 @@ def resume(pipeline: Pipeline, saved: Checkpoint) -> Checkpoint:
         with refusing_missing_state():
             upgrade = saved = format_1.upgraded(saved, pipeline)
     used = {point.id: point for point in saved.points if _has_a_record(point)}
-    noted = json.loads(as_text(saved.states["dormant"]["json"])) if "dormant" in saved.states else []
+    noted = _noted(saved, "dormant") or []
     dormant = sorted(used.keys() - pipeline.points.keys())
     vanished = [id for id in dormant if id not in noted]
     stored_ids = {point.id for point in saved.points}
@@ -32,20 +34,7 @@ def resume(pipeline: Pipeline, saved: Checkpoint) -> Checkpoint:
                 )
     kept = [point for point in used.values() if point.id in pipeline.points]
     for point in kept:
-        now = pipeline.points[point.id]
-        if point.kind != now.kind:
-            raise UserError(f"the store holds {point.id!r} as a {point.kind}: run `bladelife remove` first")
-        if point.constants["curve"] != now.constants["curve"]:
-            raise UserError(
-                f"the S-N constants of {point.id!r} are not those of its stored damage "
-                f"({differences(point.constants['curve'], now.constants['curve'])}). Put them back, or run "
-                "`bladelife recompute` to work that damage out again with the new ones"
-            )
-        if changed := low_cycle_changes(point.constants, now.constants):
-            raise UserError(
-                f"the low-cycle constants of {point.id!r} are not those of its stored damage ({changed}). "
-                "Put them back, or run `bladelife recompute` to work that damage out again with the new ones"
-            )
+        _refuse_other_constants(point, pipeline.points[point.id])
     pipeline.restore(saved)
     audits = [audit(id, "no longer configured; its record is kept") for id in vanished]
     audits += [change for point in kept if (change := change_of(point, pipeline.points[point.id].constants))]
@@ -79,6 +68,28 @@ def resume(pipeline: Pipeline, saved: Checkpoint) -> Checkpoint:
     )
 
 
+def _refuse_other_constants(point: SavedPoint, now: Point) -> None:
+    """Those that its stored damage would have to be worked out again for."""
+    if point.kind != now.kind:
+        raise UserError(f"the store holds {point.id!r} as a {point.kind}: run `bladelife remove` first")
+    if point.constants["curve"] != now.constants["curve"]:
+        raise UserError(
+            f"the S-N constants of {point.id!r} are not those of its stored damage "
+            f"({differences(point.constants['curve'], now.constants['curve'])}). Put them back, or run "
+            "`bladelife recompute` to work that damage out again with the new ones"
+        )
+    if changed := low_cycle_changes(point.constants, now.constants):
+        raise UserError(
+            f"the low-cycle constants of {point.id!r} are not those of its stored damage ({changed}). "
+            "Put them back, or run `bladelife recompute` to work that damage out again with the new ones"
+        )
+
+
+def _noted(saved: Checkpoint, name: str) -> Any:
+    """What `resume` saved under this name the last time, if it did."""
+    return json.loads(as_text(saved.states[name]["json"])) if name in saved.states else None
+
+
 def low_cycle_changes(before: Json, after: Json) -> str:
     """In words, of a rotor that has `[rotors.transient]` both times."""
     if not ("transient" in before and "transient" in after):
@@ -96,7 +107,7 @@ def _has_a_record(point: SavedPoint) -> bool:
 
 def _changed_settings(saved: Checkpoint, pipeline: Pipeline) -> list[Event]:
     """Of those that decide what is measured, and that no point's constants show."""
-    before = json.loads(as_text(saved.states["settings"]["json"])) if "settings" in saved.states else {}
+    before = _noted(saved, "settings") or {}
     return [
         audit(name, f"settings changed: {differences(before[name], now)}", before=before[name], after=now)
         for name, now in pipeline.measuring.items()

@@ -109,6 +109,7 @@ class Conditions:
             )
 
     def _add(self, name: str, times: np.ndarray, values: np.ndarray) -> None:
+        """Enter readings in the timeline. Those before the newest so far fill in the past."""
         self._tracks[name].add(times, values)
         latest, machine = self._latest[name], self.machine
         older = int(times.searchsorted(latest[NEWEST]["time_ns"]))

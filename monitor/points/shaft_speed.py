@@ -127,9 +127,6 @@ class ShaftSpeed:
     def restore(self, state: State) -> None:
         """The wheel, or some of its probes, may be newly configured."""
         state = {**self.state(), **state}
-        self._marks_ns, self._stood_in_ns, self._stood_in_rpm = (
-            state["pulses"],
-            state["stood in ns"],
-            state["stood in rpm"],
-        )
+        self._marks_ns = state["pulses"]
+        self._stood_in_ns, self._stood_in_rpm = state["stood in ns"], state["stood in rpm"]
         self._passings_ns = [state[f"passings {n}"] for n in range(len(self._passings_ns))]

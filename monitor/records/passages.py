@@ -106,6 +106,7 @@ class Passages:
 
 @lru_cache(maxsize=1)  # all the points of a checkpoint share one history
 def _steps(history: OperatingHistory) -> _Steps:
+    """A passage is a run of steps `BETWEEN` that has work on one side of it only."""
     changes_ns = np.concatenate(
         [history.speed_rpm.times_ns, history.load_mw.times_ns, history.standing.edges]
     )

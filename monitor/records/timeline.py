@@ -167,7 +167,7 @@ class SpeedHistory:
             if len(steps):
                 yield self.times_ns[steps], self.ends_ns[steps], self.shares[steps] ** 2
 
-    def cycles(self, during: Spans, seen: Spans | None = None) -> Cycles:
+    def cycles(self, during: Spans, seen: Spans) -> Cycles:
         """Rainflow of (speed / rated speed)², which centrifugal stress follows.
 
         A gauge that has `seen` a stop holds it in its own signal, so that cycle is left out.
@@ -175,7 +175,7 @@ class SpeedHistory:
         tables = [NO_CYCLES.table()]
         for times_ns, ends_ns, squared in self.squared(during):
             if len(squared) > 1:
-                witnessed = (seen or Spans()).overlap_ns(times_ns, ends_ns) > 0
+                witnessed = seen.overlap_ns(times_ns, ends_ns) > 0
                 tables.append(_unseen_cycles(squared, witnessed).table())
         return Cycles.of(*tables)
 

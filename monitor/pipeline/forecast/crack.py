@@ -16,7 +16,8 @@ from damage.probability.life_range import log_sd
 from damage.probability.sampling import Spread
 from monitor.pipeline.forecast.crack_vibration import expected_vibration
 from monitor.pipeline.forecast.duty import USUAL_RUN_H, Duty
-from monitor.pipeline.forecast.wear import MUCH, STARTS, few_starts
+from monitor.pipeline.forecast.provisional import MUCH, few_starts
+from monitor.pipeline.forecast.wear import STARTS
 from monitor.records.checkpoint import SavedPoint
 from monitor.records.wording import HOURS_A_YEAR, duration_text
 from monitor.settings.plan import AS_IT_HAS_BEEN, Plan
@@ -60,25 +61,15 @@ class CrackForecast:
 
 
 def crack_forecast(point: SavedPoint, duty: Duty, plan: Plan, rated_rpm: float) -> CrackForecast:
+    """The lives of the samples, and from the mean crack what costs most and what may be worse."""
     history, watched = point.crack, point.watched
     assert history is not None
     future, lacks = _loads_to_come(point, duty, plan, rated_rpm)
-    past = future
-    if plan != AS_IT_HAS_BEEN and (history.unobserved_h or duty.blind_h):
-        usual = Duty.of(point.figures, point.exposure, AS_IT_HAS_BEEN)
-        past, _ = _loads_to_come(point, usual, AS_IT_HAS_BEEN, rated_rpm)
-    # The timeline has the speed cycles of all the time in which the speed was known.
-    blind_h = min(duty.blind_h, history.running_h)
-    missed = Loads(
-        past.vibration.times(history.unobserved_h),
-        past.speed.times(blind_h),
-        past.hot_h * history.unobserved_h,
-        past.creep_h * history.unobserved_h,
-    )
+    missed = _missed_loads(point, future, duty, plan, rated_rpm)
 
     def lives_h(x: _InService, coming: Loads = future) -> Value:
         """Of samples that have been through the measured loads."""
-        if history.unobserved_h or blind_h:
+        if missed:
             x = x.doubted(missed).aged(x, x.final_depth_mm())
         return _life_h(x, x.doubted(coming), history.peak)
 
@@ -130,6 +121,25 @@ def _loads_to_come(point: SavedPoint, duty: Duty, plan: Plan, rated_rpm: float) 
     return loads, lacks
 
 
+def _missed_loads(point: SavedPoint, future: Loads, duty: Duty, plan: Plan, rated_rpm: float) -> Loads | None:
+    """Those of the hours since the inspection that were unobserved, or had no speed. No plan changes them."""
+    history, hourly = point.crack, future
+    assert history is not None
+    # The timeline has the speed cycles of all the time in which the speed was known.
+    unobserved_h, blind_h = history.unobserved_h, min(duty.blind_h, history.running_h)
+    if not (unobserved_h or blind_h):
+        return None
+    if plan != AS_IT_HAS_BEEN:
+        usual = Duty.of(point.figures, point.exposure, AS_IT_HAS_BEEN)
+        hourly, _ = _loads_to_come(point, usual, AS_IT_HAS_BEEN, rated_rpm)
+    return Loads(
+        hourly.vibration.times(unobserved_h),
+        hourly.speed.times(blind_h),
+        hourly.hot_h * unobserved_h,
+        hourly.creep_h * unobserved_h,
+    )
+
+
 def _what_may_be_worse(point: SavedPoint, loads: Loads, duty: Duty) -> Iterator[tuple[Loads, str]]:
     """Loads that the record cannot rule out, each with the reason."""
     history, watched, speed = point.crack, point.watched, loads.speed
@@ -170,11 +180,8 @@ def _speed_cycles(point: SavedPoint, so_far: Ranges, duty: Duty) -> Ranges:
 
     A plan's starts are of the sizes that starts have had. Trips that were caught go on as they have.
     """
-    per_h, large, seen = (
-        so_far.times(1 / duty.sighted_h),
-        so_far.sizes >= START_LIKE,
-        _large_cycles_seen(point),
-    )
+    per_h, large = so_far.times(1 / duty.sighted_h), so_far.sizes >= START_LIKE
+    seen = _large_cycles_seen(point)
     if duty.planned_starts:
         if not seen:
             return Ranges.joined(per_h, A_START.times(duty.starts_per_h))

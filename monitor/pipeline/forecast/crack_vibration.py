@@ -92,6 +92,5 @@ def _condensed(
     amplitude_mpa, counts = amplitude_mpa[kept], counts[:, kept]
     classes, places = np.unique(np.log(amplitude_mpa) // np.log(CLASS_RATIO), return_inverse=True)
     members, usual = np.eye(len(classes))[places], counts.mean(axis=0)
-    return ((usual * amplitude_mpa**exponent) @ members / (usual @ members)) ** (
-        1 / exponent
-    ), counts @ members
+    powers = (usual * amplitude_mpa**exponent) @ members / (usual @ members)
+    return powers ** (1 / exponent), counts @ members

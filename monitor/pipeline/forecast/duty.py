@@ -38,10 +38,5 @@ class Duty:
         hours = plan.hours_per_year or usual_hours
         per_year = per_h * usual_hours if plan.starts_per_year is None else plan.starts_per_year
         return cls(
-            hours,
-            per_year / hours,
-            (ups + downs) / 2,
-            plan.starts_per_year is not None,
-            run_h,
-            blind_h,
+            hours, per_year / hours, (ups + downs) / 2, plan.starts_per_year is not None, run_h, blind_h
         )

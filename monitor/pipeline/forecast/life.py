@@ -10,8 +10,9 @@ from damage.histogram import Cycles
 from damage.probability.life_range import GRID, LifeDistribution, damage_factors, log_sd
 from damage.sn_curve import SNCurve
 from monitor.pipeline.forecast.duty import Duty
+from monitor.pipeline.forecast.provisional import QUIET_FOR_S
 from monitor.pipeline.forecast.rotor import ASSUMED_SCATTER, assumes_scatter, rotor_wear
-from monitor.pipeline.forecast.wear import QUIET_FOR_S, fatigue_wear
+from monitor.pipeline.forecast.wear import fatigue_wear
 from monitor.records.checkpoint import Checkpoint, SavedPoint
 from monitor.records.figures import UNLIMITED, Figures, Kind, LifeRange
 from monitor.records.histogram import stored_histogram
@@ -69,12 +70,8 @@ def forecast(point: SavedPoint, settings: Settings, plan: Plan = AS_IT_HAS_BEEN)
     if high > WIDEST * low and not ample:
         said = f"{high / low:,.0f}" if high < 1e6 * low else "over a million"
         lacks = [*lacks, f"after {wear.most_open}, the rate of damage is open by a factor of {said}"]
-    figures = replace(
-        calendar.dated(figures, spread, lives.failure_probability(calendar.horizon_h)),
-        residual_life_h=spread.p50,
-        end_of_life=calendar.after(spread.p50),
-        costliest_state=max(wear.costs, key=wear.costs.__getitem__),
-    )
+    costliest = max(wear.costs, key=wear.costs.__getitem__)
+    figures = calendar.dated(figures, spread, lives.failure_probability(calendar.horizon_h), costliest)
     if not curve and assumes_scatter(point.constants):
         return _noted(figures, lacks, ASSUMED_SCATTER)
     scatters = any(value for _, value in scatter) or point.constants.get("life_law_cov")
@@ -88,6 +85,7 @@ def _noted(figures: Figures, lacks: list[str], remark: str | None) -> Figures:
 
 
 def _crack(point: SavedPoint, settings: Settings, duty: Duty, plan: Plan, calendar: "_Calendar") -> Figures:
+    """As `forecast`, and with the date of its next inspection."""
     from monitor.pipeline.forecast.crack import crack_forecast
 
     ahead = crack_forecast(point, duty, plan, settings.machine.rated_speed_rpm)
@@ -95,16 +93,9 @@ def _crack(point: SavedPoint, settings: Settings, duty: Duty, plan: Plan, calend
     low_h, high_h = ahead.loading_range_h
     if high_h > WIDEST * low_h and not (low_h > AMPLE_H and point.figures.observed_s >= QUIET_FOR_S):
         seen = duration_text(point.figures.observed_s / 3600)
-        lacks = [
-            *lacks,
-            f"after {seen} of data, the vibration leaves the life open by more than a factor of ten",
-        ]
-    figures = replace(
-        calendar.dated(point.figures, spread, float(ahead.lives_h.up_to(calendar.horizon_h))),
-        residual_life_h=spread.p50,
-        end_of_life=calendar.after(spread.p50),
-        costliest_state=ahead.costliest,
-    )
+        lacks.append(f"after {seen} of data, the vibration leaves the life open by more than a factor of ten")
+    probability = float(ahead.lives_h.up_to(calendar.horizon_h))
+    figures = calendar.dated(point.figures, spread, probability, ahead.costliest)
     if not ahead.scatters:
         return _noted(figures, lacks, NO_SCATTER)
     allowed = next(crack.allowed_probability for crack in settings.cracks if crack.name == point.id)
@@ -146,9 +137,14 @@ class _Calendar:
             else None
         )
 
-    def dated(self, figures: Figures, spread: LifeRange, probability: float) -> Figures:
+    def dated(
+        self, figures: Figures, spread: LifeRange, probability: float, costliest: str | None
+    ) -> Figures:
         return replace(
             figures,
+            residual_life_h=spread.p50,
+            end_of_life=self.after(spread.p50),
+            costliest_state=costliest,
             life_range_h=spread,
             failure_probability=probability,
             failure_probability_by=self.by.date().isoformat(),

@@ -5,8 +5,9 @@ from scipy.special import ndtri
 
 from damage.probability.life_range import log_sd
 from monitor.pipeline.forecast.duty import Duty
+from monitor.pipeline.forecast.provisional import MUCH, QUIET_STATE_S, few_starts
 from monitor.pipeline.forecast.shares import NO_SHARE
-from monitor.pipeline.forecast.wear import MUCH, QUIET_STATE_S, STARTS, Wear, few_starts
+from monitor.pipeline.forecast.wear import STARTS, Wear
 from monitor.records.checkpoint import SavedPoint
 from monitor.records.values import Json
 from monitor.settings.plan import Plan

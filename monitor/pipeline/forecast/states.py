@@ -13,11 +13,9 @@ from monitor.records.checkpoint import SavedPoint
 from monitor.records.operating_states import RATED, speed_band
 from monitor.records.passages import LONGEST_PASSAGE_S
 
-BRIEF_S, ALIKE = (
-    60.0,
-    0.3,
-)  # states seen so briefly are fitted together, if their log amplitudes are this near
-HALF_SPEED = 5
+BRIEF_S = 60.0  # states seen so briefly are fitted together,
+ALIKE = 0.3  # if the logarithms of their amplitudes are this near
+HALF_SPEED = 5  # among the bands of speed
 
 
 @dataclass(frozen=True)
@@ -43,6 +41,7 @@ class SortedStates:
 
 
 def sorted_states(point: SavedPoint, curve: SNCurve, starts_seen: float) -> SortedStates:
+    """A state belongs to starts and stops if it is passed through. Each of the others gets a rate."""
     records = {
         state: loading.copy() for state, loading in point.loadings.items() if loading["seconds"][0] > 0
     }
@@ -72,10 +71,8 @@ def sorted_states(point: SavedPoint, curve: SNCurve, starts_seen: float) -> Sort
     passing |= {state: (seconds[state], damage[state]) for state in records if state in of_passages}
     if len(passing) == len(records):  # something must stand for the hours of running
         del passing[max(passing, key=lambda state: (speed_band(state) == usual, seconds[state]))]
-    steady = []
-    for fit, group in enumerate(
-        _alike({state: record for state, record in records.items() if state not in passing})
-    ):
+    steady, held = [], {state: record for state, record in records.items() if state not in passing}
+    for fit, group in enumerate(_alike(held)):
         rate = rate_of(pooled([records[state] for state in group]), curve)
         for state in group:
             load_mw = float(records[state]["load_mw_s"][0]) / seconds[state]
@@ -93,32 +90,25 @@ def _settle_strays(point: SavedPoint, curve: SNCurve, records: dict[int, np.ndar
     of a state for those reasons, and the cycles still open, go to the state with the largest vibration."""
     highest = max(records.values(), key=top_class)
     reach = top_class(highest) + 1
+
+    def settle(classes: np.ndarray, **columns: np.ndarray) -> None:
+        near = classes <= reach
+        add_classes(highest, classes[near], **{name: each[near] for name, each in columns.items()})
+
     for record in records.values():
         first = top_class(record) + 2
         if record is not highest and (burst := first_burst_class(record)) is not None:
             outstanding = record["maxima"][0, burst - record["lowest"][0] :].sum()
             first = burst if 0 < outstanding <= 2 * record["visits"][0] else first
         classes, columns = take_classes(record, first)
-        add_classes(
-            highest,
-            classes[classes <= reach],
-            **{name: each[classes <= reach] for name, each in columns.items()},
-        )
+        settle(classes, **columns)
     for lane in ("present", "past"):
-        still_open, closed = (
-            Cycles(*np.array(point.state[f"{lane}/pending"])),
-            point.state[f"{lane}/open_classes"],
-        )
-        classes = np.append(classes_of(still_open.amplitude_mpa), closed[:, 0].astype(int))
-        counts, damage = (
-            np.append(still_open.count, closed[:, 1]),
-            np.append(curve.damage(still_open), closed[:, 2]),
-        )
-        add_classes(
-            highest,
-            classes[classes <= reach],
-            cycles=counts[classes <= reach],
-            damage=damage[classes <= reach],
+        still_open = Cycles(*np.array(point.state[f"{lane}/pending"]))
+        classes, counts, damage = point.state[f"{lane}/open_classes"].T
+        settle(
+            np.append(classes_of(still_open.amplitude_mpa), classes.astype(int)),
+            cycles=np.append(still_open.count, counts),
+            damage=np.append(curve.damage(still_open), damage),
         )
 
 

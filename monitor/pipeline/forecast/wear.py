@@ -6,28 +6,28 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from damage.forecast.bursts import MANY_BURSTS
 from damage.forecast.tail import DRAWS, independent, lognormal_factors
 from damage.histogram import NO_CYCLES, Cycles
 from damage.sn_curve import SNCurve
 from monitor.pipeline.forecast.duty import USUAL_RUN_H, Duty
+from monitor.pipeline.forecast.provisional import (
+    ENOUGH_STARTS,
+    MUCH,
+    few_starts,
+    short_record,
+    too_brief,
+    unsettled,
+)
 from monitor.pipeline.forecast.shares import planned_shares
 from monitor.pipeline.forecast.states import SortedStates, SteadyState, sorted_states
 from monitor.records.checkpoint import SavedPoint
-from monitor.records.operating_states import RATED, has_load, is_idle, speed_band, state_name
+from monitor.records.operating_states import RATED, has_load, speed_band, state_name
 from monitor.records.passages import LONGEST_PASSAGE_S
 from monitor.records.wording import duration_text
 from monitor.settings.plan import AS_IT_HAS_BEEN, Plan
 
 STARTS = "starts"
-NOTABLE_SHARE, MUCH = 0.01, 0.2  # of the running time, and of the damage
-ENOUGH_STARTS = 5
-SHORTEST_S = 30.0
-QUIET, QUIET_FOR_S = 0.5, 3 * 3600.0  # of the fatigue limit; and the time in which bursts would have shown
-RANDOM_FOR_S = 3600.0  # the same for random vibration that is louder, but stays below the limit or is uneven
-WANDER_SHOWS_S = 300.0  # a shorter record of random vibration cannot tell whether its level wanders
-REAL_SHARE, STRETCHED = 0.05, 2.0  # of the hours to come; and so many times a state's share of those measured
-QUIET_STATE_S = 600.0  # a state that is stretched needs `SHORTEST_S` of its own, or this if it was quiet
+NOTABLE_SHARE = 0.01  # of the running time
 
 
 @dataclass(frozen=True)
@@ -54,20 +54,16 @@ class Wear:
 
 
 def fatigue_wear(point: SavedPoint, curve: SNCurve, duty: Duty, plan: Plan, rated_rpm: float) -> Wear:
+    """Each steady state's rate by its share of the hours to come, and what starts and stops add."""
     figures, states = point.figures, sorted_states(point, curve, duty.starts_seen)
     unobserved = point.exposure.unobserved.by_state_s if point.exposure.unobserved else {}
     charged, passing_s, lacks = _unobserved_time(point, states, unobserved, rated_rpm)
     seconds = np.array([each.observed_s for each in states.steady]) + charged
     shares, planned_lacks = planned_shares(states.steady, seconds, plan, rated_rpm)
-    lacks += planned_lacks + _too_brief(states.steady, shares, curve, rated_rpm)
+    lacks += planned_lacks + too_brief(states.steady, shares, curve, rated_rpm)
 
-    per_h, so_far, costs, tables = (
-        np.zeros(DRAWS),
-        np.full(DRAWS, figures.damage),
-        defaultdict[str, float](float),
-        [],
-    )
-    unobserved_damage, doubts = 0.0, {}
+    per_h, so_far, unobserved_damage = np.zeros(DRAWS), np.full(DRAWS, figures.damage), 0.0
+    costs, doubts, tables = defaultdict[str, float](float), {}, []
     for each, share, unobserved_s in zip(states.steady, shares, charged, strict=True):
         per_s, cycles = independent(each.rate.per_s, each.fit), each.rate.cycles
         per_h, so_far = per_h + 3600 * share * per_s, so_far + unobserved_s * per_s
@@ -96,43 +92,10 @@ def fatigue_wear(point: SavedPoint, curve: SNCurve, duty: Duty, plan: Plan, rate
     much = MUCH * sum(costs.values())
     costly = [each for each in states.steady if costs[state_name(each.state, rated_rpm)] > much]
     for each in costly:
-        if 0 < each.rate.bursts < MANY_BURSTS:
-            lacks.append(
-                f"bursts do much of the damage, and only {each.rate.bursts} of them came in the record"
-            )
-        may_hold_starts = is_idle(each.state) or not has_load(each.state)
-        if duty.planned_starts and may_hold_starts and 0 < each.rate.bursts <= 2 * states.starts_seen:
-            lacks.append(
-                "bursts that may belong to the starts are charged by the hour: no load tells them apart"
-            )
-        if each.rate.drifting and each.observed_s < QUIET_FOR_S:
-            lacks.append(
-                f"the amplitude has drifted throughout {duration_text(each.observed_s / 3600)} of data"
-            )
-        elif each.rate.wanders and each.observed_s < QUIET_FOR_S:
-            # The records whose range comes out narrow are those that happened to wander least.
-            seen = duration_text(each.observed_s / 3600)
-            lacks.append(f"the level of the vibration wanders, and {seen} cannot tell how far")
+        lacks += unsettled(each, duty, states.starts_seen)
     if costs[STARTS] > much:
         lacks += few_starts(duty, states.starts_seen if states.passing else ENOUGH_STARTS)
-    seen = duration_text(figures.observed_s / 3600)
-    if figures.observed_s < SHORTEST_S:
-        lacks.append(f"the record is only {seen} long")
-    elif (
-        figures.observed_s < QUIET_FOR_S
-        and (figures.max_amplitude_mpa or 0) < QUIET * curve.fatigue_limit_mpa
-    ):
-        lacks.append(f"{seen} of quiet running cannot rule out rare bursts")
-    elif figures.observed_s < RANDOM_FOR_S:
-        rates = [each.rate for each in costly]
-        if any(rate.uneven for rate in rates):
-            lacks.append(f"the vibration comes and goes, and {seen} cannot tell how often")
-        elif (figures.max_amplitude_mpa or 0) < curve.fatigue_limit_mpa and not all(
-            rate.bounded for rate in rates
-        ):
-            lacks.append(f"{seen} of random vibration below the fatigue limit cannot rule out rare bursts")
-        elif figures.observed_s < WANDER_SHOWS_S and not all(rate.bounded for rate in rates):
-            lacks.append(f"{seen} of random vibration cannot tell whether its level wanders")
+    lacks += short_record(figures, curve, [each.rate for each in costly])
     cycles = Cycles.of(NO_CYCLES.table(), *tables)
     most_open, steady = max(doubts, key=doubts.__getitem__), list(zip(states.steady, shares, strict=True))
     return Wear(per_h, so_far, unobserved_damage, dict(costs), lacks, cycles, most_open, steady, passing)
@@ -140,37 +103,6 @@ def fatigue_wear(point: SavedPoint, curve: SNCurve, duty: Duty, plan: Plan, rate
 
 def _spread(draws: np.ndarray) -> float:
     return float(np.ptp(np.sort(draws)[[DRAWS // 10, -DRAWS // 10]]))
-
-
-def _too_brief(steady: list[SteadyState], shares: np.ndarray, curve: SNCurve, rated_rpm: float) -> list[str]:
-    """What is lacking, where states that were barely seen stand for a real share of the hours."""
-    all_s = sum(each.observed_s for each in steady)
-    brief = [
-        (share, each)
-        for share, each in zip(shares.tolist(), steady, strict=True)
-        if share > STRETCHED * each.observed_s / all_s
-        and each.observed_s
-        < (QUIET_STATE_S if each.largest_mpa < QUIET * curve.fatigue_limit_mpa else SHORTEST_S)
-    ]
-    if sum(share for share, _ in brief) < REAL_SHARE:
-        return []
-    share, each = max(brief, key=lambda pair: pair[0])
-    return [
-        f"{state_name(each.state, rated_rpm)} stands for {share:.0%} of the hours, "
-        f"and has been measured for only {duration_text(each.observed_s / 3600)}"
-    ]
-
-
-def few_starts(duty: Duty, measured: float) -> list[str]:
-    """What is lacking, where starts do much of the damage."""
-    if 0 < measured < ENOUGH_STARTS:
-        return ["starts do much of the damage, and few have been measured"]
-    if duty.starts_seen < ENOUGH_STARTS and not duty.planned_starts:
-        return ["starts do much of the damage, and too few have come to tell how often they do"]
-    if duty.blind_h > MUCH * (duty.blind_h + duty.sighted_h):
-        unknown = duration_text(duty.blind_h)
-        return [f"starts do much of the damage, and those of {unknown} without a speed are estimated"]
-    return []
 
 
 def _unobserved_time(
@@ -190,11 +122,8 @@ def _unobserved_time(
     )
     passing_s = {state: left.pop(state) for state in states.passing if state in left}
     if len(charged):
-        charged += (
-            max(total_s - charged.sum() - sum(passing_s.values()), 0.0)
-            * (observed_s + charged)
-            / (observed_s + charged).sum()
-        )
+        rest_s = max(total_s - charged.sum() - sum(passing_s.values()), 0.0)
+        charged += rest_s * (observed_s + charged) / (observed_s + charged).sum()
 
     lacks, all_s = [], observed_s.sum() + total_s
     loads_known = all(has_load(each.state) for each in states.steady)
@@ -252,8 +181,5 @@ def _by_start(
     each = per_start * doubt + states.slow_damage / states.starts_seen
     if duty.planned_starts:
         return each * duty.starts_per_h
-    return (
-        each
-        * (duty.starts_per_h or 1 / USUAL_RUN_H)
-        * lognormal_factors(1 / np.sqrt(max(states.starts_seen, 1)), 62)
-    )
+    how_often = lognormal_factors(1 / np.sqrt(max(states.starts_seen, 1)), 62)
+    return each * (duty.starts_per_h or 1 / USUAL_RUN_H) * how_often

@@ -65,6 +65,19 @@ def recount(periods: Periods, curve: LowCycleCurve) -> tuple[np.ndarray, np.ndar
     return sum_runs(closed, periods.ends("classes"), np.zeros(1)) + across, residue[:, STRESS].copy()
 
 
+def _rows_of(intervals: np.ndarray, metal: MetalRows, rated_rpm: float) -> np.ndarray:
+    """A `ROW` for each, as yet without its damage and its starts."""
+    rows, firsts = np.zeros(len(intervals), ROW), np.append(0, metal.ends[:-1])
+    rows["start_ns"], rows["end_ns"] = intervals["start_ns"], ends_ns(intervals)
+    rows["speed_share"] = intervals["speed_rpm"] / rated_rpm
+    rows["mean_c"], rows["known"], rows["unseen_rise"] = metal.mean_c, metal.known, metal.unseen_rise
+    read, stress_mpa = metal.ends > firsts, np.append(metal.stress_mpa, np.nan)
+    rows["last_mpa"] = np.where(read, stress_mpa[metal.ends - 1], np.nan)
+    rows["highest_mpa"] = np.where(read, np.fmax.reduceat(stress_mpa, firsts), np.nan)
+    rows["lowest_mpa"] = np.where(read, np.fmin.reduceat(stress_mpa, firsts), np.nan)
+    return rows
+
+
 class ThermalFatigue:
     """What a meter keeps of the count between intervals."""
 
@@ -102,22 +115,11 @@ class ThermalFatigue:
             points, metal.ends, GATE_MPA, MOST_OPEN_POINTS
         )
         periods = np.zeros(len(rows), PERIOD)
-        periods["classes"], periods["points"] = (
-            np.diff(closed_ends, prepend=0),
-            np.diff(residue_ends, prepend=0),
-        )
+        periods["classes"] = np.diff(closed_ends, prepend=0)
+        periods["points"] = np.diff(residue_ends, prepend=0)
 
-        own, firsts = np.zeros(len(rows), ROW), np.append(0, metal.ends[:-1])
-        own["start_ns"], own["end_ns"] = rows["start_ns"], ends_ns(rows)
-        own["speed_share"], own["started"] = rows["speed_rpm"] / self._rated_rpm, starts > 0
-        own["mean_c"], own["known"], own["unseen_rise"] = metal.mean_c, metal.known, metal.unseen_rise
-        own["damage"], own["started_unseen"][0] = damage, started_unseen
-        own["last_mpa"] = np.where(
-            metal.ends > firsts, np.append(np.nan, metal.stress_mpa)[metal.ends], np.nan
-        )
-        for name, extreme in (("highest_mpa", np.fmax), ("lowest_mpa", np.fmin)):
-            found = extreme.reduceat(np.append(metal.stress_mpa, np.nan), firsts)
-            own[name] = np.where(metal.ends > firsts, found, np.nan)
+        own = _rows_of(rows, metal, self._rated_rpm)
+        own["damage"], own["started"], own["started_unseen"][0] = damage, starts > 0, started_unseen
         ended, over = np.empty((2, len(rows) + 1), RUN)
         endings, overs = share_out(own, self.open_runs, self._late, self._longest_ns, epoch, ended, over)
         ended[endings] = self.open_runs[RUNNING]
