@@ -15,12 +15,13 @@ from scipy.optimize import brentq
 from damage.probability.distributions import Normal
 from monitor.pipeline.forecast.life import forecast
 from monitor.pipeline.pipeline import Pipeline
+from monitor.records.corrections import Action, Correction
 from monitor.settings.plan import Plan
 from testkit import gauges
 from testkit.crack_truth import STRESS_MPA, creep_per_h, depth_at, life, per_cycle, speed_cycles, unit_k
 from testkit.gauges import forecast_of
 from testkit.published_cases import STARTED
-from testkit.rotors_and_cracks import CRACK, CREEP, MACHINE, configured, counted, readings
+from testkit.rotors_and_cracks import CRACK, CREEP, MACHINE, ORIGIN_NS, configured, counted, readings
 
 SCATTERED = "{ normal = { mean = 1.0, sd = 0.2 } }"
 PLAIN, FEELS = CRACK.replace(SCATTERED, "1.0"), 'vibration = "g1"\n'
@@ -331,6 +332,18 @@ def test_the_starts_that_a_frozen_tachometer_hides_are_charged_and_flagged(load_
     assert figures["depth_mm"] - 1 == approx(20 * per_cycle(1, STRESS_MPA), rel=0.002)
     running_h = 3 * 16 + 17 * 24  # as the tachometer has it
     assert figures["residual_life_h"] == approx(STARTS_TO_FAIL / 20 * running_h, rel=0.005)
+
+
+@pytest.mark.parametrize(("action", "starts"), [(Action.STANDSTILL, 1), (Action.RUNNING, 0)])
+def test_saying_what_the_machine_did_settles_the_doubt_about_its_tachometer(action, starts):
+    pipeline = Pipeline(configured(HOURLY + PLAIN))
+    pipeline.feed(next(readings(30, 3600.0, speed=3000, load=np.repeat([200, 0, 200], 10))))
+    assert pipeline.checkpoint().points[0].figures.quality == "uncertain"
+    from_ns, to_ns = (ORIGIN_NS + hours * 3600 * 10**9 for hours in (10, 20))
+    pipeline.conditions.corrections.append(Correction(1, action, from_ns, to_ns, "the log book", 0))
+    figures = pipeline.checkpoint().points[0].figures
+    assert (figures.starts, figures.faults.names()) == (starts, [])
+    assert figures.depth_mm - 1 == approx(starts * per_cycle(1, STRESS_MPA), rel=0.002, abs=1e-12)
 
 
 def test_hours_of_idling_after_a_start_that_was_read_hide_none():
