@@ -15,12 +15,13 @@ from scipy.optimize import brentq
 from damage.probability.distributions import Normal
 from monitor.pipeline.forecast.life import forecast
 from monitor.pipeline.pipeline import Pipeline
+from monitor.records.corrections import Action, Correction
 from monitor.settings.plan import Plan
 from testkit import gauges
 from testkit.crack_truth import STRESS_MPA, creep_per_h, depth_at, life, per_cycle, speed_cycles, unit_k
 from testkit.gauges import forecast_of
 from testkit.published_cases import STARTED
-from testkit.rotors_and_cracks import CRACK, CREEP, MACHINE, configured, counted, readings
+from testkit.rotors_and_cracks import CRACK, CREEP, MACHINE, ORIGIN_NS, configured, counted, readings
 
 SCATTERED = "{ normal = { mean = 1.0, sd = 0.2 } }"
 PLAIN, FEELS = CRACK.replace(SCATTERED, "1.0"), 'vibration = "g1"\n'
@@ -296,3 +297,66 @@ def test_it_grows_as_it_does_cycle_by_cycle(seed):
     speed = np.arange(len(rpm)), rpm
     blocks = [gauges.block(values[a:b], a / 1000, speed=speed) for a, b in pairwise(edges)]
     assert counted(text, blocks, restarting=seed % 2).figures.depth_mm - 1 == approx(depth - 1, rel=0.02)
+
+
+@pytest.mark.parametrize("starts_left", [10, 0])
+def test_the_growth_of_stops_that_are_disproved_is_taken_back(starts_left):
+    """The load, replayed later, shows that it ran through all but the first of 20 stops."""
+    text = HOURLY + PLAIN.replace("3e-8", "3e-5") + "interval_s = 3600"
+    speed = np.tile([3000] * 5 + [0] + [3000] * 4, 20)
+    load = np.where(np.arange(200) < 10 * starts_left, speed / 15, 200)
+    figures = counted(text, [*readings(200, 3600.0, speed=speed), *readings(200, 3600.0, load=load)]).figures
+
+    def rate(depth):
+        return per_cycle(depth, STRESS_MPA, paris=3e-5)
+
+    depth = brentq(lambda depth: life(rate, 1, depth) - starts_left, 1, 2)
+    assert (figures.starts, figures.depth_mm) == (starts_left, approx(depth, rel=1e-5))
+    assert figures.damage == approx(life(rate, 1, depth) / life(rate), abs=1e-5)
+
+
+def two_shifts(days):
+    """By the hour, the speed and the load: it stands for the first 8 hours of each day."""
+    running = np.tile(np.arange(24) >= 8, days)
+    return 3000 * running, 200 * running
+
+
+@pytest.mark.parametrize("load_later", [False, True])
+def test_the_starts_that_a_frozen_tachometer_hides_are_charged_and_flagged(load_later):
+    speed, load = two_shifts(20)
+    speed[3 * 24 :] = 3000
+    replays = [{"speed": speed}, {"load": load}] if load_later else [{"speed": speed, "load": load}]
+    blocks = [block for each in replays for block in readings(len(speed), 3600.0, **each)]
+    figures = ahead(HOURLY + PLAIN + "interval_s = 3600", blocks)
+    assert (figures["starts"], figures["quality"], figures["faults"]) == (20, "uncertain", ["contradiction"])
+    assert figures["depth_mm"] - 1 == approx(20 * per_cycle(1, STRESS_MPA), rel=0.002)
+    running_h = 3 * 16 + 17 * 24  # as the tachometer has it
+    assert figures["residual_life_h"] == approx(STARTS_TO_FAIL / 20 * running_h, rel=0.005)
+
+
+@pytest.mark.parametrize(("action", "starts"), [(Action.STANDSTILL, 1), (Action.RUNNING, 0)])
+def test_saying_what_the_machine_did_settles_the_doubt_about_its_tachometer(action, starts):
+    pipeline = Pipeline(configured(HOURLY + PLAIN))
+    pipeline.feed(next(readings(30, 3600.0, speed=3000, load=np.repeat([200, 0, 200], 10))))
+    assert pipeline.checkpoint().points[0].figures.quality == "uncertain"
+    from_ns, to_ns = (ORIGIN_NS + hours * 3600 * 10**9 for hours in (10, 20))
+    pipeline.conditions.corrections.append(Correction(1, action, from_ns, to_ns, "the log book", 0))
+    figures = pipeline.checkpoint().points[0].figures
+    assert (figures.starts, figures.faults.names()) == (starts, [])
+    assert figures.depth_mm - 1 == approx(starts * per_cycle(1, STRESS_MPA), rel=0.002, abs=1e-12)
+
+
+def test_hours_of_idling_after_a_start_that_was_read_hide_none():
+    speed, load = two_shifts(10)
+    load[np.arange(len(load)) % 24 < 14] = 0
+    figures = ahead(HOURLY + PLAIN, readings(len(speed), 3600.0, speed=speed, load=load))
+    assert (figures["starts"], figures["quality"]) == (10, "good")
+
+
+def test_a_tachometer_that_is_frozen_at_half_speed_under_load_spares_no_creep():
+    pipeline = Pipeline(configured(HOURLY + PLAIN + CREEP + "interval_s = 3600"))
+    pipeline.feed(next(readings(1000, 3600.0, speed=np.repeat([3000, 1500], [100, 900]), load=250)))
+    saved = pipeline.checkpoint()
+    figures = saved.points[0].figures
+    assert figures.measured_life_h == approx(life(creep_per_h) - 1000, rel=1e-4)
+    assert figures.faults.names() == ["contradiction"] and "without the speed" in saved.events[-1].message

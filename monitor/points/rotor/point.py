@@ -1,7 +1,7 @@
 """A rotor as a point. Its damage is the creep of the worse of bore and surface, plus the fatigue of its
 speed cycles and of its thermal cycles."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,6 +44,21 @@ BY_LOAD = np.dtype([("seconds", "f8"), ("load_mw_s", "f8"), ("creep", "f8", 2)])
 """For each band of load, with the creep at bore and surface."""
 
 
+@dataclass(frozen=True)
+class _Review:
+    """What the timeline and the stretches, taken whole, add to the sums. It needs a low-cycle curve."""
+
+    exposure: Exposure
+    starts: np.ndarray
+    """Each `START` but one that is still to be booked."""
+    followed: Followed | None = None
+    start_price: float = 0.0
+    """The thermal damage of a start of unknown kind."""
+    estimated: float = 0.0
+    """The thermal damage that is charged for starts that were not measured."""
+    across: float = 0.0
+
+
 class RotorPoint(Point):
     def __init__(self, rotor: RotorSettings, recent_h: float, stale_after_s: float):
         self._starts_to_crack, self._longest_ns = rotor.starts_to_crack, longest_step_ns(stale_after_s)
@@ -70,14 +85,17 @@ class RotorPoint(Point):
         self._sums, self._thermal, self._runs = np.zeros(5), np.zeros(1, THERMAL), np.empty(0, RUN)
         self._by_load = np.zeros(len(LOAD_EDGES_MW), BY_LOAD)
         self.stretches = Stretches(self._conduction, self._mpa_per_k, self._longest_ns)
-        self._residues = Residues(self._longest_ns)
+        self._residues, self._review = Residues(self._longest_ns), _Review(Exposure(), NO_STARTS)
 
-    def age(self, rows: np.ndarray, terms: np.ndarray, thermal: ThermalRows | None) -> None:
+    def age(
+        self, rows: np.ndarray, terms: np.ndarray, steady_k: np.ndarray, thermal: ThermalRows | None
+    ) -> None:
         """Book `INTERVAL` rows, with the creep at bore and surface and the starts in each."""
         rows["damage"], rows["cycles"] = self._add(terms), terms[STARTS]
         if thermal:
             rows["damage"] += thermal.damage
             self._add_thermal(rows, thermal)
+            self.stretches.add(rows, terms[:STARTS], steady_k, thermal, self.epoch or 0)
         self._add_by_load(rows, terms)
         unusable = rows["observed_s"] == 0
         self.book(rows, unusable)
@@ -106,9 +124,8 @@ class RotorPoint(Point):
             self._runs["epoch"], thermal.runs["epoch"][:1]
         )
         self._runs = np.concatenate([self._runs[~again], thermal.runs])
-        from_ns, row_ends_ns = int(rows["start_ns"][0]), ends_ns(rows)
-        self.stretches.add(from_ns, row_ends_ns, thermal, self.epoch or 0)
-        self._residues.add(thermal.count_ns, from_ns, int(row_ends_ns[-1]), thermal.cycles.residue)
+        from_ns, until_ns = int(rows["start_ns"][0]), int(ends_ns(rows)[-1])
+        self._residues.add(thermal.count_ns, from_ns, until_ns, thermal.cycles.residue)
 
     def _add_by_load(self, rows: np.ndarray, terms: np.ndarray) -> None:
         known = (rows["observed_s"] > 0) & ~np.isnan(rows["load_mw"])
@@ -138,7 +155,8 @@ class RotorPoint(Point):
         """Work the thermal damage out again with the curve now in force. A run is taken as one cycle."""
         curve = self.low_cycle
         assert curve is not None
-        before, after = self.measured()[0], float(recount(periods, curve)[0].sum()) - self._across()
+        before = self.measured()[0]
+        after = float(recount(periods, curve)[0].sum()) - self._residues.across(curve)
         self.amend(after - float(self._thermal[0]["damage"]), 0.0)
         self._thermal["damage"] = after
         for name in ("recent_damage", "doubted_damage"):
@@ -146,38 +164,38 @@ class RotorPoint(Point):
         for runs in (self._runs, *open_runs):
             runs["damage"] = curve.damage(old_curve.range_mpa(runs["damage"]))
 
-    def _across(self) -> float:
-        return self._residues.across(curve) if (curve := self.low_cycle) else 0.0
-
-    def _followed(self, exposure: Exposure) -> Followed | None:
-        curve = self.low_cycle
-        return self.stretches.judged(self.coverage, exposure.starts_ns, curve) if curve else None
-
-    def _starts(self, exposure: Exposure) -> tuple[np.ndarray, float]:
-        """Each `START` but one that is still to be booked, and the thermal damage of one of unknown kind."""
-        if not ((curve := self.low_cycle) and (followed := self._followed(exposure))):
-            return NO_STARTS, 0.0
+    def _reviewed(self, exposure: Exposure) -> _Review:
+        if (curve := self.low_cycle) is None:
+            return _Review(exposure, NO_STARTS)
+        followed = self.stretches.judged(self.coverage, exposure.starts_ns, curve)
         ahead_ns, assumed = exposure.starts_ns - self.last_ns, curve.damage(self._assumed_mpa)
         due = exposure.starts_ns[(ahead_ns < 0) | (ahead_ns > self._booked_within_ns)]
-        counted, across = float(self._thermal[0]["damage"]), self._across()
+        counted, across = float(self._thermal[0]["damage"]), self._residues.across(curve)
         runs = shares_of(self._runs, curve, counted, across)
         starts = judged_starts(due, runs, self.coverage, followed, counted + across, assumed)
-        return starts, float(start_prices(starts, assumed)[StartKind.UNKNOWN])
+        price = float(start_prices(starts, assumed)[StartKind.UNKNOWN])
+        estimated = float(starts["estimated"].sum() + price * self._sums[EARLIER_STARTS])
+        return _Review(exposure, starts, followed, price, estimated, across)
 
-    def _estimated(self, exposure: Exposure) -> float:
-        """The thermal damage that is charged for starts that were not measured."""
-        starts, price = self._starts(exposure)
-        return float(starts["estimated"].sum() + price * self._sums[EARLIER_STARTS])
+    def _creep(self) -> list[float]:
+        """At bore and surface."""
+        followed = self._review.followed
+        return (self._sums[:STARTS] + (followed.more_creep if followed else 0)).tolist()
+
+    def _unbooked_fatigue(self, exposure: Exposure) -> tuple[float, float]:
+        """Its damage and its starts: fewer than none, where a stop has turned out not to be one."""
+        starts = len(exposure.starts_ns) + float(self._sums[EARLIER_STARTS] - self._sums[STARTS])
+        return starts / self._starts_to_crack + self._review.estimated + self._review.across, starts
 
     def _unseen_starts(self, exposure: Exposure) -> tuple[float, float]:
-        """Fewer than none, where a stop has turned out not to be one."""
-        starts = len(exposure.starts_ns) + float(self._sums[EARLIER_STARTS] - self._sums[STARTS])
-        return starts / self._starts_to_crack + self._estimated(exposure) + self._across(), starts
+        """With the creep that filled gaps have shown."""
+        fatigue, starts = self._unbooked_fatigue(exposure)
+        return fatigue + (max(self._creep()) - float(self._sums[:STARTS].max())), starts
 
     def _faults(self, standing: int, exposure: Exposure, remembered_ns: int) -> tuple[int, int]:
         """A rise in a gap is forgotten once the gap is filled. What may have been missed never is."""
         present, passed = super()._faults(standing, exposure, remembered_ns)
-        if followed := self._followed(exposure):
+        if followed := self._review.followed:
             missed = followed.missed_damage > max(MUCH_DOUBTED * self.measured()[0], LEAST_DOUBTED)
             present |= Fault.UNRESOLVED_RAMP * bool(missed or len(followed.torn_ns))
             if not followed.hid_rise:
@@ -185,18 +203,20 @@ class RotorPoint(Point):
         return present, passed
 
     def figures(self, exposure: Exposure, remembered_ns: int, faults: int = 0) -> Figures:
-        sums, (fatigue, starts) = self._sums.tolist(), self._unseen_starts(exposure)
-        counted, estimated = float(self._thermal[0]["damage"]), self._estimated(exposure)
-        thermal = counted + self._across() + estimated
-        faults |= Fault.UNSEEN_START * (estimated > MUCH_DOUBTED * thermal)
-        modelled = self.low_cycle is not None
+        """They begin with a new review, which `state` then takes as it is."""
+        review = self._review = self._reviewed(exposure)
+        sums, creep, (fatigue, starts) = self._sums.tolist(), self._creep(), self._unbooked_fatigue(exposure)
+        counted = float(self._thermal[0]["damage"])
+        thermal = counted + review.across + review.estimated
+        faults |= Fault.UNSEEN_START * (review.estimated > MUCH_DOUBTED * thermal)
+        modelled = review.followed is not None
         figures = super().figures(exposure, remembered_ns, faults)
         return replace(
             figures,
-            damage_rate_per_h=self._rate_with_starts_spread(figures, figures.damage - max(sums[:STARTS])),
-            creep_damage=max(sums[BORE], sums[SURFACE]),
-            creep_damage_bore=sums[BORE],
-            creep_damage_surface=sums[SURFACE],
+            damage_rate_per_h=self._rate_with_starts_spread(figures, figures.damage - max(creep)),
+            creep_damage=max(creep),
+            creep_damage_bore=creep[BORE],
+            creep_damage_surface=creep[SURFACE],
             fatigue_damage=sums[FATIGUE] + fatigue + counted,
             thermal_damage=thermal if modelled or counted else None,
             max_thermal_stress_mpa=float(self._thermal[0]["largest_mpa"]) if modelled else None,
@@ -206,16 +226,17 @@ class RotorPoint(Point):
 
     def state(self, exposure: Exposure) -> State:
         """`starts` is for readers and the forecast."""
-        starts, self._thermal["start_price"] = self._starts(exposure)
-        if followed := self._followed(exposure):
-            self._thermal["across"], self._thermal["missed"] = self._across(), followed.missed_damage
+        review = self._review if self._review.exposure is exposure else self._reviewed(exposure)
+        self._thermal["start_price"] = review.start_price
+        if review.followed:
+            self._thermal["across"], self._thermal["missed"] = review.across, review.followed.missed_damage
         own = {"rotor": self._sums, "thermal": self._thermal, "runs": self._runs, "by_load": self._by_load}
         return {
             **super().state(exposure),
             **{key: each.copy() for key, each in own.items()},
             **nested("stretches", self.stretches.state()),
             **nested("residues", self._residues.state()),
-            "starts": starts,
+            "starts": review.starts,
         }
 
     def restore(self, saved: SavedPoint) -> None:
