@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from damage.jit import inline, kernel
+from damage.jit import inline, kernel, unsigned
 
 
 @dataclass(frozen=True)
@@ -53,15 +53,13 @@ def _key(amplitude: float, mean: float, reference: float) -> np.int64:
 @inline
 def _first_slot(key: np.int64, size: int) -> np.uint64:
     """Fibonacci hashing keeps neighbouring classes apart, so the first slot tried is nearly always right."""
-    return (np.uint64(key) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)) * np.uint64(size) >> np.uint64(
-        32
-    )
+    return (unsigned(key) * unsigned(0x9E3779B97F4A7C15) >> unsigned(32)) * unsigned(size) >> unsigned(32)
 
 
 @inline
 def _slot(cells: np.ndarray, key: float, slot: np.uint64) -> np.uint64:
     while cells[slot, KEY] != key and cells[slot, KEY] != 0:
-        slot = (slot + np.uint64(1)) & np.uint64(len(cells) - 1)
+        slot = (slot + unsigned(1)) & unsigned(len(cells) - 1)
     return slot
 
 
@@ -88,7 +86,7 @@ def _add(
     count: np.ndarray,
 ) -> tuple[int, float, int]:
     """Add cycles until they end or the table is half full. The last result is where it stopped."""
-    keys, slots, last = np.empty(BATCH), np.empty(BATCH, np.uint64), np.uint64(len(cells) - 1)
+    keys, slots, last = np.empty(BATCH), np.empty(BATCH, np.uint64), unsigned(len(cells) - 1)
     while start < len(count):
         largest = max(largest, amplitude[start])
         sizes, means, counts = amplitude[start : start + BATCH], mean[start:], count[start:]
@@ -100,7 +98,7 @@ def _add(
                 break
             slot = slots[i]
             # Most classes that are not in their first slot are in the next, and this takes no branch.
-            slot = (slot + np.uint64(cells[slot, KEY] != keys[i])) & last
+            slot = (slot + unsigned(cells[slot, KEY] != keys[i])) & last
             if cells[slot, KEY] != keys[i]:
                 slot = _slot(cells, keys[i], slots[i])
                 if cells[slot, KEY] == 0:

@@ -34,6 +34,13 @@ def sum_runs(terms: np.ndarray, ends: np.ndarray, carry: np.ndarray) -> np.ndarr
     return sums
 
 
+def run_lengths(ends: np.ndarray) -> np.ndarray:
+    """Of runs that follow each other from 0 on. `np.diff` takes ten times as long for a few."""
+    lengths = ends.copy()
+    lengths[1:] -= ends[:-1]
+    return lengths
+
+
 def residual_life_h(used: float, rate_per_s: float, k_d: float = 1.0) -> float:
     """(k_d − D) / rate, for damage D `used` so far: 0 once life is used up, infinite at no rate.
 

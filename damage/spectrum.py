@@ -9,7 +9,7 @@ rainflow counting method for fatigue analysis"). So any period can be left out, 
 import numpy as np
 
 from damage.histogram import Cycles
-from damage.jit import kernel
+from damage.jit import inline, kernel, unsigned
 
 # A spectrum has a row for each class of cycles, and a residue a row for each turning point.
 COUNT, AMPLITUDE, MEAN, STATIC_AMPLITUDE, STATIC_MEAN = range(5)
@@ -21,16 +21,59 @@ MIDDLE_SPAN, LOWEST_SPAN = 4.0, 32.0  # of the smaller of those two: 16 classes 
 MOST_CLASSES, SLOTS = 256, 4096
 
 
-@kernel
+@inline
 def _close(cycles: np.ndarray, closed: int, stack: np.ndarray, first: int, gate: float) -> int:
     """Count the two points from `first` as a whole cycle."""
-    half = (stack[first, STRESS] - stack[first + 1, STRESS]) / 2
-    static_half = (stack[first, STATIC] - stack[first + 1, STATIC]) / 2
-    cycles[closed, COUNT], cycles[closed, AMPLITUDE] = 1.0, abs(half)
-    cycles[closed, MEAN] = stack[first, STRESS] - half
-    cycles[closed, STATIC_AMPLITUDE] = static_half if half > 0 else -static_half
-    cycles[closed, STATIC_MEAN] = stack[first, STATIC] - static_half
+    one, other, cycle = stack[unsigned(first)], stack[unsigned(first + 1)], cycles[unsigned(closed)]
+    half, static_half = (one[STRESS] - other[STRESS]) / 2, (one[STATIC] - other[STATIC]) / 2
+    cycle[COUNT], cycle[AMPLITUDE], cycle[MEAN] = 1.0, abs(half), one[STRESS] - half
+    cycle[STATIC_AMPLITUDE], cycle[STATIC_MEAN] = static_half * np.sign(half), one[STATIC] - static_half
     return closed + (2 * abs(half) > gate)
+
+
+@inline
+def _close_run(
+    points: np.ndarray, stack: np.ndarray, cycles: np.ndarray, closed: int, gate: float
+) -> tuple[int, int]:
+    """Leaves the residue on the `stack`. Gives its length, and how many cycles there now are."""
+    top, way, last = 0, 0.0, np.nan
+    for i in range(len(points)):
+        point = points[i, STRESS]
+        if point == last:
+            continue
+        if (point - last) * way > 0:
+            top -= 1
+        elif top:
+            way = -way if way else np.sign(point - last)
+        # The two points below it close if they lie within the swing from the third to this one.
+        while (
+            top > 2
+            and (point - stack[unsigned(top - 2), STRESS]) * way >= 0
+            and (stack[unsigned(top - 1), STRESS] - stack[unsigned(top - 3), STRESS]) * way >= 0
+        ):
+            closed, top = _close(cycles, closed, stack, top - 2, gate), top - 2
+        stack[unsigned(top), STRESS], stack[unsigned(top), STATIC] = point, points[i, STATIC]
+        top, last = top + 1, point
+    return top, closed
+
+
+@inline
+def _shorten(
+    stack: np.ndarray, most_open: int, cycles: np.ndarray, closed: int, gate: float
+) -> tuple[int, int]:
+    """Close the pairs that lie far from a residue's widest swing. Gives the same as `_close_run`."""
+    widest, swing = 0, 0.0
+    for i in range(len(stack) - 1):
+        if abs(stack[i, STRESS] - stack[i + 1, STRESS]) > swing:
+            widest, swing = i, abs(stack[i, STRESS] - stack[i + 1, STRESS])
+    kept = i = 1
+    while i < len(stack):
+        if i + 2 < len(stack) and abs(i - widest) > most_open // 2:
+            closed, i = _close(cycles, closed, stack, i, gate), i + 2
+        else:
+            stack[kept, STRESS], stack[kept, STATIC] = stack[i, STRESS], stack[i, STATIC]
+            kept, i = kept + 1, i + 1
+    return kept, closed
 
 
 @kernel
@@ -44,44 +87,16 @@ def close_within(
     """
     cycles, cycle_ends = np.empty((len(points) // 2 + 1, 5)), np.empty(len(ends), np.int64)
     stack, stack_ends = np.empty((len(points), 2)), np.empty(len(ends), np.int64)
-    start = closed = base = 0
+    start = closed = base = np.int64(0)
     for run in range(len(ends)):
-        top = base
-        for i in range(start, ends[run]):
-            point = points[i, STRESS]
-            if top > base and point == stack[top - 1, STRESS]:
-                continue
-            if top - base > 1 and (point > stack[top - 1, STRESS]) == (
-                stack[top - 1, STRESS] > stack[top - 2, STRESS]
-            ):
-                top -= 1
-            while top - base > 2:
-                before, one, other = stack[top - 3, STRESS], stack[top - 2, STRESS], stack[top - 1, STRESS]
-                if abs(one - other) > min(abs(before - one), abs(point - other)):
-                    break
-                closed, top = _close(cycles, closed, stack, top - 2, gate), top - 2
-            stack[top, STRESS], stack[top, STATIC] = point, points[i, STATIC]
-            top += 1
-        if top - base > most_open:
-            widest = base
-            for i in range(base, top - 1):
-                if abs(stack[i, STRESS] - stack[i + 1, STRESS]) > abs(
-                    stack[widest, STRESS] - stack[widest + 1, STRESS]
-                ):
-                    widest = i
-            kept, i = base + 1, base + 1
-            while i < top:
-                if i + 2 < top and abs(i - widest) > most_open // 2:
-                    closed, i = _close(cycles, closed, stack, i, gate), i + 2
-                else:
-                    stack[kept, STRESS], stack[kept, STATIC] = stack[i, STRESS], stack[i, STATIC]
-                    kept, i = kept + 1, i + 1
-            top = kept
-        cycle_ends[run], stack_ends[run], start, base = closed, top, ends[run], top
+        size, closed = _close_run(points[start : ends[run]], stack[base:], cycles, closed, gate)
+        if size > most_open:
+            size, closed = _shorten(stack[base : base + size], most_open, cycles, closed, gate)
+        cycle_ends[run], stack_ends[run], start, base = closed, base + size, ends[run], base + size
     return cycles[:closed], cycle_ends, stack[:base], stack_ends
 
 
-@kernel
+@inline
 def _class_of(amplitude: float, mean: float, largest: float, knee: float, mean_class_mpa: float) -> np.int64:
     """A float's exponent and leading mantissa bits are its logarithmic class."""
     reference = min(largest, knee)
@@ -89,7 +104,7 @@ def _class_of(amplitude: float, mean: float, largest: float, knee: float, mean_c
     dropped_bits = 0 if steep else 2 if amplitude * MIDDLE_SPAN > reference else 4
     amplitude = max(amplitude, reference / LOWEST_SPAN, largest / 65536)
     amplitude_class = np.float64(amplitude).view(np.int64) >> 46 + dropped_bits << dropped_bits
-    mean_class = int(min(max(mean / mean_class_mpa / (1 if steep else 8) + 32768.5, 0.0), 65535.0))
+    mean_class = int(min(max(mean / (mean_class_mpa * (1 if steep else 8)) + 32768.5, 0.0), 65535.0))
     return ((mean_class + 1) * 8 + dropped_bits << 18) + amplitude_class
 
 
@@ -107,22 +122,23 @@ def condense(
             largest = max(largest, cycles[i, AMPLITUDE])
         while True:
             filled, most = 0, MOST_CLASSES if width < 1e6 else SLOTS - 2
-            for i in range(start, ends[run]):
+            for i in range(unsigned(start), unsigned(ends[run])):
                 count = cycles[i, COUNT]
                 if count <= 0 or filled > most:
                     continue
                 key = _class_of(cycles[i, AMPLITUDE], cycles[i, MEAN], largest, knee_mpa, width)
-                slot = (key + (key >> 18) * 389) % SLOTS
+                slot = unsigned(key + (key >> 18) * 389 & SLOTS - 1)
                 while keys[slot] != key and keys[slot] != 0:
-                    slot = (slot + 1) % SLOTS
+                    slot = slot + unsigned(1) & unsigned(SLOTS - 1)
                 if keys[slot] == 0:
                     keys[slot], places[slot], used[filled] = key, base + filled, slot
                     for column in range(5):
                         classes[base + filled, column] = 0.0
                     filled += 1
-                classes[places[slot], COUNT] += count
+                sums = classes[unsigned(places[slot])]
+                sums[COUNT] += count
                 for column in range(1, 5):
-                    classes[places[slot], column] += count * cycles[i, column]
+                    sums[column] += count * cycles[i, column]
             for n in range(filled):
                 keys[used[n]] = 0
             if filled <= most:

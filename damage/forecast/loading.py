@@ -6,7 +6,7 @@ holds the eight octaves up to its largest, and all that is smaller shares its fi
 
 import numpy as np
 
-from damage.jit import kernel
+from damage.jit import inline, kernel, unsigned
 
 CLASSES, CLASS_SHIFT = 128, 48
 SMALLEST_MPA, LARGEST_MPA = 2.0**-20, 2.0**20
@@ -65,13 +65,13 @@ def classes_of(amplitude_mpa: np.ndarray) -> np.ndarray:
     return (np.clip(amplitude_mpa, SMALLEST_MPA, LARGEST_MPA).view(np.int64) >> CLASS_SHIFT) - FIRST_CLASS
 
 
-@kernel
+@inline
 def _class_of(amplitude_mpa: float) -> np.int64:
     bounded = min(max(amplitude_mpa, SMALLEST_MPA), LARGEST_MPA)
     return (np.float64(bounded).view(np.int64) >> CLASS_SHIFT) - FIRST_CLASS
 
 
-@kernel
+@inline
 def _shift(column: np.ndarray, by: int) -> None:
     for n in range(1, CLASSES):
         moved, column[n] = column[n], 0
@@ -89,7 +89,7 @@ def _make_room(record: np.void, highest: int) -> None:
         record["lowest"] += by
 
 
-@kernel
+@inline
 def _place_of(table: np.ndarray, state: int) -> int:
     for place in range(len(table)):
         if table[place]["state"] == state:
@@ -97,7 +97,7 @@ def _place_of(table: np.ndarray, state: int) -> int:
     return -1
 
 
-@kernel
+@inline
 def _follow_events(table: np.ndarray, run: np.ndarray, state: int, amplitude_mpa: float) -> None:
     now = run[0]
     fallen = now.falling == 0 and amplitude_mpa * EVENT_RATIO < now.extreme_mpa
@@ -114,7 +114,7 @@ def _follow_events(table: np.ndarray, run: np.ndarray, state: int, amplitude_mpa
         now.extreme_state = state
 
 
-@kernel
+@inline
 def _add_look(record: np.void, log: float, seconds: float) -> None:
     total = log
     for level in range(LEVELS):
@@ -153,11 +153,11 @@ def add_loading(
         low, high = min(low, int(row[0])), max(high, int(row[0]))
     for k in range(len(ends) + 1):
         end, weight, weighted_mean = ends[k] if k < len(ends) else len(count), now.weight, now.weighted_mean
-        for i in range(np.uint64(start), np.uint64(end)):
+        for i in range(unsigned(start), unsigned(end)):
             if count[i] > 0:
                 n = _class_of(amplitude[i])
-                sums[np.uint64(n), 0] += count[i]
-                sums[np.uint64(n), 1] += damage[i]
+                sums[unsigned(n), 0] += count[i]
+                sums[unsigned(n), 1] += damage[i]
                 low, high, power = min(low, n), max(high, n), count[i] * amplitude[i] ** 2
                 weight, weighted_mean = weight + power, weighted_mean + power * mean[i]
         now.weight, now.weighted_mean, start = weight, weighted_mean, end
@@ -166,9 +166,10 @@ def add_loading(
         if states[k] != NO_STATE:
             record, top = table[_place_of(table, states[k])], _class_of(maxima_mpa[k])
             _make_room(record, max(high, top))
+            lowest = record.lowest
             for n in range(low, high + 1):
-                record.cycles[max(n - record.lowest, 0)] += sums[n, 0]
-                record.damage[max(n - record.lowest, 0)] += sums[n, 1]
+                record.cycles[unsigned(max(n - lowest, 0))] += sums[unsigned(n), 0]
+                record.damage[unsigned(max(n - lowest, 0))] += sums[unsigned(n), 1]
             record.maxima[max(top - record.lowest, 0)] += 1
             record.seconds += seconds[k]
             record.load_mw_s += 0.0 if np.isnan(loads_mw[k]) else seconds[k] * loads_mw[k]
@@ -186,7 +187,7 @@ def add_loading(
             now.last_log = log
             _follow_events(table, run, states[k], maxima_mpa[k])
         for n in range(low, high + 1):
-            sums[n, 0] = sums[n, 1] = 0.0
+            sums[unsigned(n), 0] = sums[unsigned(n), 1] = 0.0
         low, high, now.weight, now.weighted_mean, now.last_state = ALL_CLASSES, -1, 0.0, 0.0, states[k]
     left, size = np.empty((max(high + 1 - low, 0), 3)), 0
     for n in range(low, high + 1):

@@ -6,8 +6,8 @@ import numpy as np
 
 from damage.forecast.loading import NO_OPEN_CLASSES, new_run
 from damage.histogram import NO_CYCLES, Cycles
-from damage.jit import kernel
-from damage.life import sum_runs
+from damage.jit import kernel, unsigned
+from damage.life import run_lengths, sum_runs
 from damage.sn_curve import SNCurve
 from damage.spectrum import NO_RESIDUE, NO_SPECTRUM, as_cycles, close_within
 from dsp.state import State
@@ -25,9 +25,9 @@ def add_to_rows(
 ) -> np.ndarray:
     """Add cycles to the `INTERVAL` rows in which they closed, strictly in order. The rest wait in a tally's
     `sums`. Gives whether each row saw the machine run."""
-    seen, start = np.empty(len(ends), np.bool_), np.uint64(0)
+    seen, start = np.empty(len(ends), np.bool_), unsigned(0)
     for run in range(len(ends) + 1):
-        end = np.uint64(ends[run] if run < len(ends) else len(count))
+        end = unsigned(ends[run] if run < len(ends) else len(count))
         own_damage, own_count = sums[DAMAGE, 0], sums[CYCLES, 0]
         for i in range(start, end):
             own_damage, own_count = own_damage + damage[i], own_count + count[i]
@@ -74,7 +74,7 @@ class Tally:
         rows["doubted_damage"] = rows["damage"] * (rows["faults"] & DOUBTED > 0)
         cycles, ends = np.concatenate([self._spectrum, cycles]), ends + len(self._spectrum)
         classes, ends = condensed(cycles, np.append(ends, len(cycles)), curve)
-        rows["classes"] = np.diff(ends, prepend=0)[:-1]
+        rows["classes"] = run_lengths(ends[:-1])
         closed = rows["classes"].sum()
         self._spectrum = classes[closed:].copy()
         return Periods(rows, classes[:closed].copy(), NO_RESIDUE)
@@ -101,7 +101,7 @@ class Tally:
         cycles, cycle_ends, residue, ends = close_within(
             points, np.append(ends, len(points)), gate, MOST_OPEN_POINTS
         )
-        rows["points"] = np.diff(ends, prepend=0)[:-1]
+        rows["points"] = run_lengths(ends[:-1])
         closed = rows["points"].sum()
         self._residue = residue[closed:].copy()
         periods = Periods(
