@@ -7,11 +7,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from dsp.doubling import EIGHTHS, FAST, MARGIN, ROWS, TAPS, UNRESOLVED, double, judge, smooth_length
 from dsp.jit import copy, inline, inner, kernel
-from dsp.lanes import (
-    WIDTH,
-    bits,
-    load,
-)
+from dsp.lanes import WIDTH, bits, load
 from dsp.peaks import REACH, find_turns
 from dsp.rainflow import NO_ENDS
 from dsp.state import Stage, State

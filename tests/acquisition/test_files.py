@@ -88,6 +88,7 @@ def test_the_hour_that_comes_twice_is_no_step_back(tmp_path):
     ("text", "cure"),
     [
         (table(row="{at:01/02/%Y %H:%M:%S.%f},{x}"), "date_order"),
+        (table(row="{at:31.02.%Y %H:%M:%S.%f},{x}"), "does not exist"),
         ("12,5\n13,25\n11,75\n", "decimal"),
         ("t\tg1\n1\t1,234\n2\t2,500\n3\t12\n", "decimal"),
         (table().replace("0.300,", "0.300,about "), "line 302"),

@@ -104,6 +104,18 @@ def test_a_crest_between_two_equal_samples_is_rebuilt():
     assert np.median(count(values, peaks="interpolated")[0]) == pytest.approx(1, abs=1e-4)
 
 
+@given(st.integers(0, 1000), st.sampled_from([1, 10, 1e6]), st.sampled_from([-3.0, 0.0]))
+def test_long_records_close_their_cycles_in_the_rainflow_package_s_order(seed, steps, growth):
+    """Long enough to fill the stack's room twice over, with ties, zeros of both signs and half cycles."""
+    random = np.random.default_rng(seed)
+    swings = (2 + np.sin(np.arange(9000) / 300 + growth) + random.normal(0, 0.3, 9000)) * np.resize(
+        [1, -1], 9000
+    )
+    values = np.round(swings * steps) / steps
+    ours = count(values, np.sort(random.integers(0, 9000, 2)))
+    np.testing.assert_allclose(ours, np.array(peer_cycles(values)), atol=1e-12)
+
+
 RING_DOWN = 500 * np.exp(-2e-5 * np.arange(20 * DEPTH)) * (-1) ** np.arange(20 * DEPTH)
 
 

@@ -129,9 +129,12 @@ class DateColumn:
                         f'{example!r} reads two ways: set [files] date_order to "day-first" or "month-first"'
                     )
             year, (month, day) = c + 2000 * (c < 100), (a, b) if self._order == "month-first" else (b, a)
-        if month.max() > 12 or day.max() > 31 or not 1970 <= year.min() <= year.max() < 2200:
+        months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
+        days = months.astype("M8[D]") + (day - 1)
+        exist = (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
+        if not exist.all() or not 1970 <= year.min() <= year.max() < 2200:
             raise InputError(f"a date near {example!r} does not exist: check [files] date_order")
-        return ((year - 1970) * 12 + month - 1).astype("M8[M]").astype("M8[D]").astype(np.int64) + day - 1
+        return days.astype(np.int64)
 
 
 class LocalTime:

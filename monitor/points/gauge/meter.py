@@ -1,6 +1,5 @@
-"""The meter of one strain gauge: its clock, its scale and its sensor's health."""
+"""The meter of one strain gauge: its time, its scale and its sensor's health."""
 
-import math
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING
@@ -14,6 +13,7 @@ from dsp.rainflow import NO_ENDS
 from dsp.state import State
 from monitor.points.conditions import Conditions
 from monitor.points.gauge.chain import Chain, Stretch
+from monitor.points.gauge.clock import CLOCK, interval_edges, interval_starts
 from monitor.points.gauge.health import GaugeHealth
 from monitor.points.gauge.signals import SignalTap
 from monitor.points.meter import ROUNDING_NS, Meter, Piece
@@ -28,47 +28,12 @@ from monitor.settings.gauges import GaugeSettings
 if TYPE_CHECKING:
     from monitor.settings.root import Settings
 
-CLOCK = np.dtype(
-    [(name, "i8") for name in ("anchor_ns", "fed", "booked", "rate_assumed")]  # samples count from the anchor
-    + [("rate_hz", "f8"), ("scale", "f8"), ("spin", "f8")]  # the last is (speed / rated speed)²
-)
-LEAST_INTERVAL_SAMPLES = 64
 SUSTAINED_NS = 3 * 10**9  # longer than a blade rings after a blow
 SAME_RATE = 1e-3  # a clock that is being steered changes by less
 LAYOUT = {"mpa_per_unit", "counting", "peaks", "mean_stress_mpa"}
 MODE_LAYOUT = {"name", "band_hz", "stress_ratio", "mean_stress_mpa"}
 
 _mpa_per_unit = lru_cache(mpa_per_unit)
-
-
-@kernel
-def _edges(clocks: np.ndarray, interval_s: float, size: int) -> np.ndarray:
-    """Where among the next `size` samples intervals end. They end at whole multiples of their length."""
-    anchor_ns, fed, rate_hz = clocks[0].anchor_ns, clocks[0].fed, clocks[0].rate_hz
-    length_ns = round(interval_s * np.ceil(LEAST_INTERVAL_SAMPLES / rate_hz / interval_s) * 1e9)
-    into_ns = anchor_ns % length_ns
-    first = int(fed / rate_hz * 1e9 + into_ns) // length_ns
-    last = int((fed + size) / rate_hz * 1e9 + into_ns) // length_ns
-    edges, found = np.empty(last + 2 - first, np.int64), 0
-    for number in range(first, last + 2):
-        edges[found] = math.ceil((number * length_ns - into_ns) * rate_hz / 1e9 - 1e-3) - fed
-        found += 0 < edges[found] <= size
-    return edges[:found]
-
-
-@kernel
-def _bounds(clocks: np.ndarray, edges: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """When each interval starts and how many samples it has, up to the one that is left open."""
-    clock, first = clocks[0], clocks[0].booked
-    starts_ns, sizes = np.empty(len(edges) + 1, np.int64), np.empty(len(edges) + 1, np.int64)
-    for i in range(len(sizes)):
-        stop = clock.fed + (edges[i] if i < len(edges) else size)
-        starts_ns[i], sizes[i], first = (
-            clock.anchor_ns + round(first * 1e9 / clock.rate_hz),
-            stop - first,
-            stop,
-        )
-    return starts_ns, sizes
 
 
 @kernel
@@ -159,7 +124,7 @@ class GaugeMeter(Meter):
                 round((time - block.time_ns(samples.start_s)) * rate_hz / 1e9) for time in piece[:2]
             )
             values = samples.values[max(first, 0) : stop]
-            self._count(values, _edges(self._clock, float(self._machine.interval_s), len(values)))
+            self._count(values, interval_edges(self._clock, float(self._machine.interval_s), len(values)))
             self._ended = False
             if samples.rate_assumed:  # its cycles count, but it spans no known time
                 for coverage in {point.coverage for point in self.points}:
@@ -185,7 +150,10 @@ class GaugeMeter(Meter):
     def _count(self, values: np.ndarray, edges: np.ndarray) -> None:
         """Take samples among which intervals end at `edges`."""
         clock, machine = self._clock[0], self._machine
-        timed, (starts_ns, sizes) = not clock["rate_assumed"], _bounds(self._clock, edges, len(values))
+        timed, (starts_ns, sizes) = (
+            not clock["rate_assumed"],
+            interval_starts(self._clock, edges, len(values)),
+        )
         rows, screened = (
             self.intervals(starts_ns, sizes / clock["rate_hz"]),
             self._health.screen(values, edges),
