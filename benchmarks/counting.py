@@ -23,9 +23,10 @@ from testkit.peers import PEERS, count_openrainflow
 from testkit.recordings import gauge_toml, write_gauges
 from testkit.timing import use_one_core
 
-SAMPLES, BLOCK, ROUNDS = 2_000_000, 10_000, 9
+LOOP, LOOPS, BLOCK, ROUNDS = 2_000_000, 10, 10_000, 9
+SAMPLES = LOOP * LOOPS  # of the record, which is too large for the processor's caches
 CURVE = SNCurve(400.0, 5e6, 6, 42)
-SIGNALS = {"blade": (1000, 0, 250), "noisy": (10_000, 1.5, 250), "white": (1000, 150, 25)}
+SIGNALS = {"blade": (1000, 0, 25), "noisy": (10_000, 1.5, 25), "white": (1000, 150, 4)}
 """The rate, the noise in MPa, and how many times over the replayed file holds the record."""
 SLOW = ("rfcnt", "rainflow")  # they run in the first two rounds only
 
@@ -69,12 +70,14 @@ def replayed(long, short, times):
 def signal(name):
     """With its true damage. White noise has no truth but its own samples."""
     rate_hz, noise_mpa, _ = SIGNALS[name]
-    noise = np.random.default_rng(1).normal(0, noise_mpa, SAMPLES)
+    noise = np.random.default_rng(1).normal(0, noise_mpa, LOOP)
     if name == "white":
-        return noise.astype(np.float32), reference_damage(noise)
-    spectrum = blade_spectrum(seconds := SAMPLES / rate_hz, [(127.0, 100.0 if name == "blade" else 150.0)])
+        return np.tile(noise.astype(np.float32), LOOPS), LOOPS * reference_damage(noise)
+    spectrum = blade_spectrum(seconds := LOOP / rate_hz, [(127.0, 100.0 if name == "blade" else 150.0)])
     values = sample(spectrum, seconds, rate_hz) + noise
-    return values.astype(np.float32), reference_damage(true_extremes(spectrum, seconds))
+    return np.tile(values.astype(np.float32), LOOPS), LOOPS * reference_damage(
+        true_extremes(spectrum, seconds)
+    )
 
 
 def runners(name, values, folder):

@@ -100,7 +100,7 @@ def test_the_hour_that_comes_twice_is_no_step_back(tmp_path):
         (",".join(["1.5"] * 5000) + "\n", "columns"),
         ("", "empty"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_what_is_ambiguous_or_broken_is_refused_with_its_cure(tmp_path, text, cure):
     with pytest.raises(InputError, match=cure):
