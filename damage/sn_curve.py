@@ -4,18 +4,19 @@ M. Balda, "An estimation of the residual life of blades".
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from damage.histogram import Cycles
-from damage.jit import kernel
+from damage.jit import inline, kernel
 
 WHOLE_BITS = 7
 MOST_DAMAGE = 1e100  # keeps sums finite whatever the constants
 
 
-@kernel
+@inline
 def _whole_power(base: float, exponent: int) -> float:
     """base ** exponent by repeated squaring, in a fixed number of steps so that it vectorises."""
     power = 1.0
@@ -87,10 +88,16 @@ class SNCurve:
         knee = np.exp(np.interp(mean_mpa, means, np.log(knees)))
         return knee, np.interp(mean_mpa, means, aboves), np.interp(mean_mpa, means, belows)
 
+    @cached_property
+    def _whole_slopes(self) -> tuple[float, int, int] | None:
+        above, below = self.exponent, self.exponent_below_knee
+        whole = not self.by_mean and above % 1 == below % 1 == 0 and max(above, below) < 1 << WHOLE_BITS
+        return (float(self.knee_cycles), int(above), int(below)) if whole else None
+
     def _damage(self, stress: np.ndarray, limit: float, cycles: Cycles) -> np.ndarray:
+        if self._whole_slopes:
+            return _whole_exponents(stress, limit, cycles.count, *self._whole_slopes)
         knee, above, below = self.slopes(cycles.mean_mpa)
-        if not self.by_mean and above % 1 == below % 1 == 0 and max(above, below) < 1 << WHOLE_BITS:
-            return _whole_exponents(stress, limit, cycles.count, float(knee), int(above), int(below))
         with np.errstate(over="ignore"):
             power = (stress / limit) ** np.where(stress >= limit, above, below)
         return cycles.count * np.minimum(power / knee, MOST_DAMAGE)

@@ -4,7 +4,11 @@ import numpy as np
 
 from dsp.jit import kernel
 from dsp.rainflow import Rainflow, close_cycles
-from dsp.reversals import LAG, Reversals, as_floats, find_reversals
+from dsp.reversals import LAG, LEAST_EIGHTH, Reversals, as_floats, find_reversals
+
+STRETCH = 1 << 16
+"""No fatigue limit is known here. So the largest cycle of each stretch of so many samples says, for the
+next, which peaks are too small to be worth doubling the rate."""
 
 
 @kernel
@@ -12,12 +16,18 @@ def _count(
     samples: np.ndarray,
     history: np.ndarray,
     rebuild: bool,
+    damaging: float,
     gate: float,
     stacks: np.ndarray,
     depths: np.ndarray,
-) -> np.ndarray:
+    largest: float,
+) -> tuple[np.ndarray, float]:
     """Both stages in one call, since each array handed to Python costs as much as 200 samples."""
-    return close_cycles(find_reversals(samples, history, rebuild, 1.0, 0.0, np.inf)[0], gate, stacks, depths)
+    peaks = find_reversals(samples, history, rebuild, 1.0, LEAST_EIGHTH * damaging, np.inf)[0]
+    cycles = close_cycles(peaks, gate, stacks, depths)
+    for amplitude in cycles[0] if rebuild else cycles[0, :0]:
+        largest = amplitude if amplitude > largest else largest
+    return cycles, largest
 
 
 class CycleCounter:
@@ -34,13 +44,32 @@ class CycleCounter:
         if not gate >= 0:
             raise ValueError(f"expected a gate of 0 or more, got {gate}")
         self._reversals, self._rainflow = Reversals(peaks == "interpolated"), Rainflow(gate)
+        self._left, self._largest = STRETCH, 0.0
 
     def feed(self, samples: np.ndarray) -> np.ndarray:
         """The cycles that these samples close. NaN marks a missing sample."""
+        samples, closed = as_floats(samples), []
+        while len(samples) >= self._left:
+            closed.append(self._count(samples[: self._left]))
+            samples, self._left = samples[self._left :], STRETCH
+            self._reversals.damaging, self._largest = self._largest, 0.0
+        self._left -= len(samples)
+        last = self._count(samples)
+        return np.concatenate([*closed, last], axis=1) if closed else last
+
+    def _count(self, samples: np.ndarray) -> np.ndarray:
         finder, counter = self._reversals, self._rainflow
-        return _count(
-            as_floats(samples), finder.history, finder.rebuild, counter.gate, counter.stacks, counter.depths
+        cycles, self._largest = _count(
+            samples,
+            finder.history,
+            finder.rebuild,
+            finder.damaging,
+            counter.gate,
+            counter.stacks,
+            counter.depths,
+            self._largest,
         )
+        return cycles
 
     def open_cycles(self) -> np.ndarray:
         """What completes the count if the signal ends here. More may still be fed."""

@@ -72,8 +72,11 @@ def _note_rail(window: np.ndarray, size: int, side: int, extreme: float, health:
 @inline
 def _sticks_out(window: np.ndarray, i: int, least: float) -> int:
     """Which of the samples from `i` on pass the test for a spike or a drop-out against a few neighbours."""
-    b, g, h, c = load(window, i - 4), load(window, i - 3), load(window, i - 2), load(window, i - 1)
-    here, a, d = load(window, i), load(window, i - 7), load(window, i + WIDEST_SPIKE)
+    here, c = load(window, i), load(window, i - 1)
+    if not bits(~(abs(here - c) <= least) | (here == 0)):
+        return 0
+    a, b, g, h = load(window, i - 7), load(window, i - 4), load(window, i - 3), load(window, i - 2)
+    d = load(window, i + WIDEST_SPIKE)
     e, f = load(window, i + WIDEST_SPIKE + 2), load(window, i + WIDEST_SPIKE + 7)
     high = larger(larger(larger(a, b), larger(c, d)), larger(e, f))
     low = smaller(smaller(smaller(a, b), smaller(c, d)), smaller(e, f))

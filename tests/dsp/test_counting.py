@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from damage.histogram import Cycles
 from damage.sn_curve import SNCurve
 from dsp.band_pass import BandPass
-from dsp.counter import CycleCounter
+from dsp.counter import STRETCH, CycleCounter
 from dsp.extrema import Extrema
 from dsp.rainflow import DEPTH, Rainflow
 from dsp.reversals import Reversals
@@ -63,6 +63,18 @@ def test_block_edges_change_no_bit_of_rebuilt_cycles(seed, cuts, gate):
     values = np.round(sample(blade_spectrum(3, seed=seed), 3, 1000) + random.normal(0, 5, 3000))
     values[random.integers(0, 3000, 5)] = np.nan
     assert np.array_equal(count(values, cuts, "interpolated", gate), count(values, (), "interpolated", gate))
+
+
+def test_a_long_record_is_counted_alike_in_any_blocks_and_its_fast_mode_is_rebuilt_after_an_overload():
+    spectrum = blade_spectrum(300, [(127, 100), (350, 60)], cut_off_hz=400)
+    values, extremes = sample(spectrum, 300, 1000), true_extremes(spectrum, 300, 16_000)
+    cycles = count(values, (), "interpolated")
+    assert np.array_equal(count(values, [1, STRETCH, STRETCH + 1, 200_000], "interpolated"), cycles)
+    assert CURVE.damage(Cycles(*cycles)).sum() == pytest.approx(reference_damage(extremes), rel=0.02)
+    overloaded = count(np.append([0, 3000, -3000, 3001, *np.zeros(50)], values), (), "interpolated")
+    assert CURVE.damage(Cycles(*overloaded[:, overloaded[0] < 1000])).sum() == pytest.approx(
+        reference_damage(extremes), rel=0.02
+    )
 
 
 @given(st.integers(0, 1000))
