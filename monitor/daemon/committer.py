@@ -124,7 +124,7 @@ class Committer:
             return Checkpoint()
 
     def _take(self, checkpoint: Checkpoint) -> None:
-        if checkpoint.points:
+        if handed := bool(checkpoint.points):
             self._ended, self._handed = checkpoint is self._final, True
             self._measured = self._measured or self._ended or _has_measured(checkpoint)
             self._latest = Checkpoint(checkpoint.time_ns, checkpoint.points, waveforms=checkpoint.waveforms)
@@ -142,7 +142,7 @@ class Committer:
         if news:
             self._backlog.add(checkpoint)
         if self._backlog:
-            self._write()
+            self._write(handed)
         for event in checkpoint.events:
             log.log(logging.DEBUG if event.kind is EventKind.CROSSING else logging.WARNING, "%s", event)
         status, before = self._whole_status(), self.snapshot
@@ -172,11 +172,11 @@ class Committer:
                 checkpoint = replace(checkpoint, states=states, events=[*checkpoint.events, *events])
             return checkpoint, self._alarms.current()
 
-    def _write(self) -> None:
+    def _write(self, handed: bool) -> None:
         try:
-            self.period_s = min(
-                max(self._backlog.flush(self._store) / WRITE_BYTES_PER_S, QUICKEST_S), SLOWEST_S
-            )
+            size = self._backlog.flush(self._store)
+            if handed:  # an alarm or a forecast written in between says nothing of a checkpoint's size
+                self.period_s = min(max(size / WRITE_BYTES_PER_S, QUICKEST_S), SLOWEST_S)
             self._store.tidy()
         except StoreUnavailable as error:
             if self._trouble is None:
