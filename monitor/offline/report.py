@@ -24,7 +24,7 @@ from monitor.records.wording import (
     what_is_lacking,
 )
 from monitor.serve import dashboard
-from monitor.serve.queries import histogram_of
+from monitor.serve.cycle_views import histogram_of
 from monitor.store.reader import StoreReader
 
 TEMPLATE = Path(__file__).with_name("report.html.j2")

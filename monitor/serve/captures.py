@@ -16,7 +16,6 @@ from monitor.records.values import Json, iso_time, number, time_ns
 from monitor.rpc import Code, QueryError
 from monitor.serve.signals import listed, spectrum_of
 from monitor.store.reader import StoreReader
-from monitor.store.states import load_states
 
 REACH_S, MOST_SAMPLES = 2.0, 1 << 17  # either side of the moment; and what a browser still draws briskly
 FRAMES_TRIED = 16  # in a frame's length: a burst then loses at most 1% by lying off the middle
@@ -24,8 +23,7 @@ NEAR_NS = 10**9  # an alarm is dated by its interval, which may begin before the
 
 
 def _captured(reader: StoreReader) -> Captured | None:
-    with reader.snapshot() as connection:
-        state = load_states(connection, reader.place, reader.key, CAPTURED).get(CAPTURED)
+    state = reader.state(CAPTURED)
     return Captured.of(state) if state else None
 
 
@@ -50,6 +48,7 @@ def _channels(files: CaptureReader, part: CapturedPart, moment_ns: int) -> list[
 def capture_of(
     reader: StoreReader, subject: str, moment_ns: int, offset_s: float, channel: str | None
 ) -> Json:
+    """The signal `offset_s` after a moment, of the first channel that holds it unless one is named."""
     if not (captured := _captured(reader)):
         raise QueryError(
             Code.UNAVAILABLE, "no captures are kept: add [captures] to the daemon's configuration"

@@ -1,4 +1,4 @@
-"""A point's rainflow matrix, and its cycles on the Haigh diagram."""
+"""A point's cycles: against its S-N curve, as a rainflow matrix, and on the Haigh diagram."""
 
 import math
 from typing import NamedTuple
@@ -39,6 +39,20 @@ class Matrix(NamedTuple):
 
     def summed(self, values: np.ndarray) -> list[float]:
         return np.bincount(self.cell_of, values).tolist()
+
+
+def histogram_of(point: SavedPoint) -> Json:
+    """A point's classes of cycles with the damage of each, and its S-N curve as a line to plot."""
+    curve, cycles, damage = _counted(point)
+    return {
+        "point": point.id,
+        "amplitude_mpa": cycles.amplitude_mpa.tolist(),
+        "mean_mpa": cycles.mean_mpa.tolist(),
+        "count": cycles.count.tolist(),
+        "damage": damage.tolist(),
+        "curve": curve and _sn_line(curve, cycles, damage),
+        "constants": point.constants,
+    }
 
 
 def rainflow_of(point: SavedPoint) -> Json:
@@ -82,6 +96,23 @@ def _counted(point: SavedPoint) -> tuple[SNCurve | None, Cycles, np.ndarray]:
         return None, NO_CYCLES, NO_CYCLES.count
     curve, cycles = SNCurve(**constants), stored_histogram(point.state)
     return curve, cycles, curve.damage(cycles)
+
+
+def _sn_line(curve: SNCurve, cycles: Cycles, damage: np.ndarray) -> Json | None:
+    """The curve at the mean stress where the damage was done; None if that mean is an overload."""
+    mean = float(np.average(cycles.mean_mpa, weights=damage)) if damage.any() else 0.0
+    limit = float(np.squeeze(curve.limit_mpa(np.array([mean]))))
+    if limit == 0:
+        return None
+    highest = max(2.0, 1.2 * cycles.amplitude_mpa.max(initial=0) / limit)
+    amplitude = limit * np.r_[np.geomspace(1 / 8, 1, 36, endpoint=False), np.geomspace(1, highest, 13)]
+    per_cycle = curve.damage(Cycles(amplitude, np.full_like(amplitude, mean), np.ones_like(amplitude)))
+    shown = per_cycle > 1e-15
+    return {
+        "mean_mpa": mean,
+        "amplitude_mpa": amplitude[shown].tolist(),
+        "cycles": (1 / per_cycle[shown]).tolist(),
+    }
 
 
 def _limit_line(curve: SNCurve, means_mpa: np.ndarray) -> Json:

@@ -41,7 +41,7 @@ class Interfaces:
                     stack.enter_context(Router(bound, self._queries, Pace(self._settings.requests_per_s)))
                 elif name == "publish":
                     bound = self._bind(stack, name, address)
-                    self._publisher = stack.enter_context(Publisher(bound, self._queries))
+                    self._publisher = stack.enter_context(Publisher(bound, self._queries.latest))
                 else:
                     server = _server(name)(self._settings, address, self._queries)
                     self.addresses[name] = stack.enter_context(on_own_thread(name, server))

@@ -8,7 +8,8 @@ import zmq
 
 from monitor.records.snapshot import Snapshot
 from monitor.rpc import encode
-from monitor.serve.queries import Queries
+from monitor.serve.latest import LatestSnapshot
+from monitor.serve.life_views import update_of
 
 TOPIC = b"life"
 MOST_WAITING = 64
@@ -17,8 +18,8 @@ MOST_WAITING = 64
 class Publisher:
     """The socket is an XPUB, which tells who listens, so that nothing is encoded for nobody."""
 
-    def __init__(self, bound: zmq.Socket, queries: Queries):
-        self._socket, self._queries = bound, queries
+    def __init__(self, bound: zmq.Socket, latest: LatestSnapshot):
+        self._socket, self._latest = bound, latest
         self._waiting: deque[Snapshot] = deque(maxlen=MOST_WAITING)
         self._wake = threading.Event()
         self._stopping = False
@@ -49,5 +50,5 @@ class Publisher:
             while self._waiting:
                 snapshot = self._waiting.popleft()
                 if prefixes:
-                    update = self._queries.update(snapshot, snapshot.sequence - 1)
+                    update = update_of(self._latest, snapshot, snapshot.sequence - 1)
                     self._socket.send_multipart([TOPIC, encode(update)])

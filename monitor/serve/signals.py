@@ -7,12 +7,11 @@ from scipy.ndimage import maximum_filter1d, median_filter
 from sqlalchemy import Connection
 
 from dsp.spectra import LEAST_SAMPLES, amplitude_spectrum, pool_starts
-from monitor.records.corrections import restored_corrections
 from monitor.records.signals import Spectrum, Waveform
 from monitor.records.values import Json, iso_time
 from monitor.store import points, spectra
-from monitor.store.reader import EARLIEST_NS, LATEST_NS, StoreReader
-from monitor.store.states import load_states
+from monitor.store.reader import StoreReader, storable_span
+from monitor.store.states import load_corrections
 
 MOST_PEAKS = 8
 STANDS_OUT = 5.0  # times the median line; among 100,000 lines of white noise, one rarely does
@@ -24,6 +23,7 @@ DIGITS = 5
 
 
 def waveform_of(reader: StoreReader, point: str, live: Waveform | None) -> Json:
+    """The daemon's `live` samples, or else the stored ones as corrected since."""
     waveform, factor = live, 1.0
     if waveform is None:
         with reader.snapshot() as connection:
@@ -112,13 +112,10 @@ def waterfall_of(
     max_rows: int,
     max_lines: int,
 ) -> Json:
-    start_ns, end_ns = (
-        default if time is None else min(max(time, EARLIEST_NS), LATEST_NS)
-        for time, default in zip(span_ns, (EARLIEST_NS, LATEST_NS), strict=True)
-    )
+    """At most `max_rows` of the stored spectra, as corrected since, on one axis of frequency."""
     with reader.snapshot() as connection:
         key = points.point_key(connection, reader.key, point)
-        held = spectra.list_spectra(connection, key, start_ns, end_ns)
+        held = spectra.list_spectra(connection, key, *storable_span(*span_ns))
         factors = _factors(reader, connection, key, held["time_ns"], held["epoch"])
         held["peak_mpa"] *= factors
         usable = (factors > 0) & (np.isfinite(held["speed_rpm"]) | (against == "time"))
@@ -186,11 +183,8 @@ def _factors(
 ) -> np.ndarray:
     """What the point's corrections multiply the stresses of these times by, which is 0 if struck out."""
     factors = np.ones(len(times_ns))
-    saved = load_states(connection, reader.place, reader.key, "corrections").get("corrections")
-    if len(times_ns) and saved and (corrections := restored_corrections(saved)):
-        own = points.load_points(connection, reader.place, reader.key, key=key)[0].state["corrections"][
-            "number"
-        ]
+    if len(times_ns) and (corrections := load_corrections(connection, reader.place, reader.key)):
+        own = points.load_point(connection, reader.place, key).state["corrections"]["number"]
         for each in corrections:
             if each.number in own and each.undone_ns is None:
                 reached = (epochs < each.number) & (times_ns >= each.from_ns) & (times_ns < each.to_ns)

@@ -71,6 +71,7 @@ class WheelViews:
         }
 
     def stack(self) -> Json:
+        """Where each probe meets each blade, against the baseline."""
         saved = under("stack", self._state)
         if not (saved and self._blades and saved["speed_hz"][0] > 0):
             return self._heading() | {"probes_deg": [], "stack": []}
@@ -90,11 +91,7 @@ class WheelViews:
             "stack": [
                 {
                     "blade": blade,
-                    "state": "seen"
-                    if np.isfinite(at_mm).any()
-                    else "silent"
-                    if blade in silent
-                    else "unseen",
+                    "state": _blade_state(at_mm, blade in silent),
                     "position_mm": _listed(at_mm),
                     "baseline_mm": baseline,
                     "shift_mm": shift,
@@ -126,6 +123,12 @@ class WheelViews:
         passing_hz = self._blades * speed_hz
         seen_hz = (line["frequency_hz"] - line.get("nodal_diameter", 0) * speed_hz) % passing_hz
         return min(seen_hz, passing_hz - seen_hz)
+
+
+def _blade_state(positions_mm: np.ndarray, silent: bool) -> str:
+    if np.isfinite(positions_mm).any():
+        return "seen"
+    return "silent" if silent else "unseen"
 
 
 def _listed(values: np.ndarray) -> list[float | None]:

@@ -13,7 +13,7 @@ LAG_NS = 2 * 10**9  # a channel may be this far behind the others without a gap 
 
 def coverage_of(connection: Connection, place: object, machine: int, key: int, most_spans: int) -> Json:
     """`corrections` are the numbers of the strikes and rescalings that reached it, under any name."""
-    [point] = points.load_points(connection, place, machine, key=key)
+    point = points.load_point(connection, place, key)
     if "coverage" not in point.state:  # format 1, until it is next counted with
         return {"monitored_since": None, "spans": [], "complete": True, "periods": [], "corrections": []}
     owner = coverage_key(int(point.state["coverage"][0]))

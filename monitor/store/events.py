@@ -48,6 +48,7 @@ def latest_events(
     start_ns: int,
     limit: int | None,
 ) -> list[Json]:
+    """The newest first."""
     query = select(events).where(events.c.machine == machine, events.c.time_ns >= start_ns)
     for column, wanted in ((events.c.kind, kind), (events.c.subject, subject)):
         if wanted is not None:

@@ -90,14 +90,13 @@ def export(reader: StoreReader, target: Path, point_ids: Sequence[str] = ()) -> 
 def _read(reader: StoreReader, point_ids: Sequence[str]) -> Iterator[_Exported]:
     """One point at a time, all from one moment of the store."""
     with reader.snapshot() as connection:
-        keys = points.point_keys(connection, reader.key)
-        keys |= points.point_keys(connection, reader.key, retired=True)
+        keys = points.every_key(connection, reader.key)
         if unknown := [point_id for point_id in point_ids if point_id not in keys]:
             some = ", ".join(list(keys)[:8]) + (", ..." if len(keys) > 8 else "")
             cure = did_you_mean(unknown[0], keys, f"the points are {some}")
             raise UserError(f"{reader.place}: there is no point {unknown[0]!r}; {cure}")
         for point_id in dict.fromkeys(point_ids or keys):
-            [point] = points.load_points(connection, reader.place, reader.key, key=keys[point_id])
+            point = points.load_point(connection, reader.place, keys[point_id])
             classes = np.frombuffer(stored_histogram(point.state).table().T.tobytes(), HISTOGRAM_CLASS)
             yield _Exported(point, classes, trends.intervals(connection, keys[point_id]))
 

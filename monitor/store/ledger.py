@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from sqlalchemy import Connection, delete, func, inspect, select
+from sqlalchemy import ColumnElement, Connection, delete, func, inspect, select
 
 from acquisition.block import CALENDAR_FROM_NS
 from damage.sn_curve import SNCurve
@@ -15,8 +15,8 @@ from monitor.records.values import Json, iso_time
 from monitor.store.bulk import upsert
 from monitor.store.errors import StoreDamaged
 from monitor.store.schema import ledger
+from monitor.store.trends import DAY_S
 
-DAY_S = 86400
 TIERS = ((0, 3600, 60), (60, 1440, 3600), (3600, 720, DAY_S), (DAY_S, 730, 7 * DAY_S))
 """Each tier's span in seconds, how many of a point's latest periods it keeps, and the next tier's span."""
 PAGE_PERIODS = 300
@@ -85,9 +85,9 @@ def add_periods(
     return sum(len(page[-1]) for page in pages)
 
 
-def load_periods(connection: Connection, place: object, key: int, *where: object) -> Periods:
+def load_periods(connection: Connection, place: object, key: int, *where: ColumnElement[bool]) -> Periods:
     """In time order."""
-    query = select(ledger.c.checksum, ledger.c.periods).where(ledger.c.point == key, *where)  # type: ignore[arg-type]
+    query = select(ledger.c.checksum, ledger.c.periods).where(ledger.c.point == key, *where)
     pages = connection.execute(query.order_by(ledger.c.tier_s.desc(), ledger.c.page)).all()
     if not all(isinstance(page, bytes) and zlib.crc32(page) == checksum for checksum, page in pages):
         raise StoreDamaged(place, "a page of the ledger fails its checksum")

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Mapping, Sequence
 
-from sqlalchemy import Connection, func, insert, select, update
+from sqlalchemy import ColumnElement, Connection, func, insert, select, update
 
 from monitor.errors import UserError
 from monitor.gil import yielding_gil
@@ -16,14 +16,20 @@ from monitor.store.packing import checksum, from_json, intact, pack, storable, t
 from monitor.store.schema import LIVING, events, points, totals
 
 
+def _of_machine(machine: int, retired: bool = False) -> ColumnElement[bool]:
+    """Its living points, or its retired ones."""
+    return (points.c.machine == machine) & (points.c.life != LIVING if retired else points.c.life == LIVING)
+
+
 def point_keys(connection: Connection, machine: int, retired: bool = False) -> dict[str, int]:
     """The living points' keys by id; or the retired ones', whose ids end in `@1`, `@2` and so on."""
-    rows = connection.execute(
-        select(points.c.name, points.c.life, points.c.id)
-        .where(points.c.machine == machine, (points.c.life != LIVING) if retired else points.c.life == LIVING)
-        .order_by(points.c.id)
-    )
-    return {_shown(name, life): key for name, life, key in rows}
+    query = select(points.c.name, points.c.life, points.c.id).where(_of_machine(machine, retired))
+    return {_shown(name, life): key for name, life, key in connection.execute(query.order_by(points.c.id))}
+
+
+def every_key(connection: Connection, machine: int) -> dict[str, int]:
+    """Of the living points, and then of the retired ones."""
+    return point_keys(connection, machine) | point_keys(connection, machine, retired=True)
 
 
 def point_key(connection: Connection, machine: int, point_id: str) -> int:
@@ -51,7 +57,7 @@ def retire(connection: Connection, machine: int, point_id: str) -> None:
 
 
 def rename(connection: Connection, machine: int, old: str, new: str) -> None:
-    living = (points.c.machine == machine) & (points.c.life == LIVING)
+    living = _of_machine(machine)
     if connection.scalar(select(points.c.id).where(living, points.c.name == new)):
         raise UserError(f"cannot rename {old!r}: the store already has a point {new!r}")
     connection.execute(update(points).where(living, points.c.name == old).values(name=new))
@@ -78,9 +84,7 @@ def add_points(connection: Connection, machine: int, new: Sequence[SavedPoint]) 
 
 
 def point_numbers(connection: Connection, machine: int) -> dict[str, int]:
-    living = select(points.c.name, points.c.number).where(
-        points.c.machine == machine, points.c.life == LIVING
-    )
+    living = select(points.c.name, points.c.number).where(_of_machine(machine))
     return {row.name: row.number for row in connection.execute(living)}
 
 
@@ -97,14 +101,18 @@ def save_points(connection: Connection, keys: Mapping[str, int], saved: Sequence
 
 
 def load_points(
-    connection: Connection, place: object, machine: int, retired: bool = False, key: int | None = None
+    connection: Connection, place: object, machine: int, retired: bool = False
 ) -> list[SavedPoint]:
-    """The living points, or the retired ones, or the one with that key."""
-    query = select(points, totals).join_from(points, totals, isouter=True).where(points.c.machine == machine)
-    if key is None:
-        query = query.where((points.c.life != LIVING) if retired else points.c.life == LIVING)
-    else:
-        query = query.where(points.c.id == key)
+    """The living points, or the retired ones."""
+    return _load(connection, place, _of_machine(machine, retired))
+
+
+def load_point(connection: Connection, place: object, key: int) -> SavedPoint:
+    return _load(connection, place, points.c.id == key)[0]
+
+
+def _load(connection: Connection, place: object, chosen: ColumnElement[bool]) -> list[SavedPoint]:
+    query = select(points, totals).join_from(points, totals, isouter=True).where(chosen)
     loaded = []
     for row in connection.execute(query.order_by(points.c.id)).all():
         name = _shown(row.name, row.life)

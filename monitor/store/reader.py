@@ -8,7 +8,7 @@ from sqlalchemy import Connection, select
 
 from dsp.state import State
 from monitor.records.checkpoint import Checkpoint, SavedPoint
-from monitor.records.corrections import Correction, restored_corrections
+from monitor.records.corrections import Correction
 from monitor.records.figures import Figures
 from monitor.records.values import Json, iso_time
 from monitor.store import events, operating_map, points, schema, trends
@@ -16,7 +16,7 @@ from monitor.store.coverage import coverage_of
 from monitor.store.location import locate, machine_names, machine_row, other_machine
 from monitor.store.packing import from_json
 from monitor.store.record import load_record
-from monitor.store.states import load_states
+from monitor.store.states import load_corrections, load_state
 
 EARLIEST_NS, LATEST_NS = -(2**63) + 1, 2**63 - 1
 
@@ -55,7 +55,7 @@ class StoreReader:
     def point(self, point_id: str) -> SavedPoint:
         with self.snapshot() as connection:
             key = points.point_key(connection, self.key, point_id)
-            return points.load_points(connection, self.place, self.key, key=key)[0]
+            return points.load_point(connection, self.place, key)
 
     def record(self) -> Checkpoint:
         with self.snapshot() as connection:
@@ -72,8 +72,7 @@ class StoreReader:
         """A list for each column, oldest first. `cumulative_damage` counts from the start of the record."""
         with self.snapshot() as connection:
             key = points.point_key(connection, self.key, point_id)
-            span = _bounded(start_ns, EARLIEST_NS), _bounded(end_ns, LATEST_NS)
-            return trends.history(connection, key, *span, max_rows)
+            return trends.history(connection, key, *storable_span(start_ns, end_ns), max_rows)
 
     def events(
         self,
@@ -84,9 +83,8 @@ class StoreReader:
     ) -> list[Json]:
         """Newest first."""
         with self.snapshot() as connection:
-            return events.latest_events(
-                connection, self.key, kind, subject, _bounded(start_ns, EARLIEST_NS), limit
-            )
+            start_ns, _ = storable_span(start_ns, None)
+            return events.latest_events(connection, self.key, kind, subject, start_ns, limit)
 
     def operating_map(self, point_id: str | None = None) -> Json:
         with self.snapshot() as connection:
@@ -95,14 +93,12 @@ class StoreReader:
 
     def corrections(self) -> list[Correction]:
         with self.snapshot() as connection:
-            saved = load_states(connection, self.place, self.key, "corrections").get("corrections")
-        return restored_corrections(saved) if saved else []
+            return load_corrections(connection, self.place, self.key)
 
-    def meter_state(self, name: str) -> State:
+    def state(self, owner: str) -> State:
         """Empty if there is none."""
-        owner = f"meter/{name}"
         with self.snapshot() as connection:
-            return load_states(connection, self.place, self.key, owner).get(owner, {})
+            return load_state(connection, self.place, self.key, owner)
 
     def coverage(self, point_id: str, most_spans: int = 500) -> Json:
         """The latest spans of each kind of time in a life, and how finely its data can be corrected."""
@@ -135,9 +131,12 @@ def _ranking(connection: Connection, limit: int) -> list[Json]:
     found = [(Figures.from_json(from_json(row.figures) | {"id": row.name}), row) for row in rows]
     return [
         {"machine": row.machine, **figures.json, "stored": iso_time(row.written_ns)}
-        for figures, row in sorted(found, key=lambda each: each[0].urgency)[:limit]
+        for figures, row in sorted(found, key=lambda each: each[0].urgency)
     ]
 
 
-def _bounded(time_ns: int | None, default: int) -> int:
-    return default if time_ns is None else min(max(int(time_ns), EARLIEST_NS), LATEST_NS)
+def storable_span(start_ns: int | None, end_ns: int | None) -> tuple[int, int]:
+    """Within a database's 64 bits. None leaves an end open."""
+    ends = EARLIEST_NS if start_ns is None else start_ns, LATEST_NS if end_ns is None else end_ns
+    first, last = (min(max(int(end), EARLIEST_NS), LATEST_NS) for end in ends)
+    return first, last

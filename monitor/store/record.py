@@ -15,7 +15,7 @@ from monitor.store.states import load_states
 
 
 def load_record(connection: Connection, place: object, machine: int) -> Checkpoint:
-    keys = points.point_keys(connection, machine, retired=True) | points.point_keys(connection, machine)
+    keys = points.every_key(connection, machine)
     loadings = load_loadings(connection, place, machine) if has_ledger(connection) else {}
 
     def whole(point: SavedPoint) -> SavedPoint:

@@ -103,9 +103,8 @@ def _revise_map(connection: Connection, key: int, old: np.ndarray, new: np.ndarr
     for name in ("damage", "observed_s"):
         connection.execute(update(operating).where(own, operating.c[name] < 0).values({name: 0.0}))
     for name in ("damage", "observed_s"):
-        rest = (connection.scalar(select(func.sum(trends.c[name])).where(trends.c.point == key)) or 0) - new[
-            name
-        ].sum()
+        total = connection.scalar(select(func.sum(trends.c[name])).where(trends.c.point == key)) or 0
+        rest = total - new[name].sum()
         held = connection.scalar(select(func.sum(operating.c[name])).where(own))
         if held:
             connection.execute(

@@ -6,7 +6,7 @@ No figure depends on them, so one that fails its checksum is passed over and sto
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from sqlalchemy import Connection, Row, delete, func, inspect, select
+from sqlalchemy import ColumnElement, Connection, Row, delete, func, inspect, select
 
 from monitor.records.checkpoint import Checkpoint
 from monitor.records.signals import Spectrum, Waveform, thinned
@@ -81,8 +81,8 @@ def list_spectra(connection: Connection, key: int, start_ns: int, end_ns: int) -
     return _listed(connection, spectra.c.point == key, spectra.c.time_ns.between(start_ns, end_ns))
 
 
-def _listed(connection: Connection, *conditions: object) -> np.ndarray:
-    query = select(*(spectra.c[name] for name in LISTED.names or ())).where(*conditions)  # type: ignore[arg-type]
+def _listed(connection: Connection, *conditions: ColumnElement[bool]) -> np.ndarray:
+    query = select(*(spectra.c[name] for name in LISTED.names or ())).where(*conditions)
     return np.array(list(map(tuple, connection.execute(query.order_by(spectra.c.time_ns)))), LISTED)
 
 

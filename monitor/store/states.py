@@ -6,6 +6,7 @@ import numpy as np
 from sqlalchemy import Connection, or_, select
 
 from dsp.state import State
+from monitor.records.corrections import Correction, restored_corrections
 from monitor.store.bulk import upsert
 from monitor.store.errors import StoreDamaged
 from monitor.store.packing import checksum, intact, pack, unpack
@@ -46,6 +47,16 @@ class StateWriter:
         )
         self._written |= changed
         return sum(map(len, changed.values()))
+
+
+def load_state(connection: Connection, place: object, machine: int, owner: str) -> State:
+    """Empty if there is none."""
+    return load_states(connection, place, machine, owner).get(owner, {})
+
+
+def load_corrections(connection: Connection, place: object, machine: int) -> list[Correction]:
+    saved = load_state(connection, place, machine, "corrections")
+    return restored_corrections(saved) if saved else []
 
 
 def load_states(connection: Connection, place: object, machine: int, *owners: str) -> dict[str, State]:

@@ -38,7 +38,7 @@ def verify_snapshot(reader: StoreReader, connection: Connection) -> Json:
     record = load_record(connection, place, machine)
     living, retired = record.points, record.former
     _check_states(place, living, record.states)
-    keys = points.point_keys(connection, machine, retired=True) | points.point_keys(connection, machine)
+    keys = points.every_key(connection, machine)
     trend_rows = sum(_check_sums(connection, place, keys[point.id], point) for point in (*living, *retired))
     details = connection.scalars(select(events.c.detail).where(events.c.machine == machine))
     try:

@@ -14,7 +14,6 @@ from sqlalchemy.exc import SQLAlchemyError
 from damage.sn_curve import SNCurve
 from monitor.errors import UserError
 from monitor.records.checkpoint import Checkpoint
-from monitor.records.corrections import restored_corrections
 from monitor.records.intervals import joined
 from monitor.records.ledger import Periods
 from monitor.store import events, ledger, migrations, operating_map, points, trends
@@ -26,7 +25,7 @@ from monitor.store.record import load_record
 from monitor.store.revision import Revision, revise
 from monitor.store.schema import machines
 from monitor.store.spectra import SignalWriter
-from monitor.store.states import StateWriter, load_states
+from monitor.store.states import StateWriter, load_corrections
 
 __all__ = ["Store", "StoreUnavailable"]
 
@@ -63,6 +62,7 @@ class Store:
             raise
 
     def _open(self) -> None:
+        """Claim the record, bring its tables up to date, and note which commit it is at."""
         with self._place.explaining():
             self._engine = self._place.writing()
             self._connection = connection = self._engine.connect()
@@ -205,6 +205,7 @@ class Store:
                 self._connection = None
 
     def _write(self, connection: Connection, checkpoint: Checkpoint) -> int:
+        """Returns the bytes written."""
         for point_id in checkpoint.retired:
             points.retire(connection, self._key, point_id)
         for old, new in checkpoint.renamed.items():
@@ -238,20 +239,16 @@ class Store:
     @property
     def _commits(self) -> int:
         """The number of the commit being written. Those within one transaction each have their own."""
-        return (self._unconfirmed[0] if self._within_transaction and self._unconfirmed else self._version)[
-            0
-        ] + 1
+        last = self._unconfirmed[0] if self._within_transaction and self._unconfirmed else self._version
+        return last[0] + 1
 
     def _merge_ledger(self, connection: Connection, key: int) -> int:
         """Returns how many periods were merged."""
         if not (crowded := ledger.crowded_tiers(connection, key)):
             return 0
-        constants = points.load_points(connection, self._place, self._key, key=key)[0].constants.get("curve")
-        saved = load_states(connection, self._place, self._key, "corrections").get("corrections")
-        curve, corrections = (
-            SNCurve(**constants) if constants else None,
-            restored_corrections(saved) if saved else [],
-        )
+        constants = points.load_point(connection, self._place, key).constants.get("curve")
+        curve = SNCurve(**constants) if constants else None
+        corrections = load_corrections(connection, self._place, self._key)
         return sum(
             ledger.merge_oldest(
                 connection, self._place, key, tier_s, min(excess, TIDY_ROWS), curve, corrections
@@ -270,9 +267,7 @@ class Store:
 
     def _point_keys(self, connection: Connection) -> dict[str, int]:
         if self._keys is None:
-            self._keys = points.point_keys(connection, self._key, retired=True) | points.point_keys(
-                connection, self._key
-            )
+            self._keys = points.every_key(connection, self._key)
         return self._keys
 
     def _add_intervals(

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from monitor.serve.queries import histogram_of
+from monitor.serve.cycle_views import histogram_of
 from monitor.store.reader import StoreReader
 from testkit.commands import bladelife, replay
 
