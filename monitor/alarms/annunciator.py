@@ -6,12 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from acquisition.block import CALENDAR_FROM_NS
 from dsp.state import State
 from monitor.records.alarm import Alarm, AlarmClass, Cause
 from monitor.records.events import Event, EventKind
 from monitor.records.values import as_array, as_text, iso_time
-
-UNDATED_BEFORE_NS = 5 * 365 * 86400 * 10**9  # data without a date is counted from 1970 on
 
 
 class Annunciator:
@@ -117,7 +116,7 @@ def _severity(cause: Cause) -> tuple[int, float]:
 
 def _dated(time_ns: int) -> int:
     """An alarm dated 1970 would be lost at the far end of the log."""
-    return time_ns if time_ns >= UNDATED_BEFORE_NS else time.time_ns()
+    return time_ns if time_ns >= CALENDAR_FROM_NS else time.time_ns()
 
 
 def _packed(alarms: dict[str, Alarm]) -> np.ndarray:

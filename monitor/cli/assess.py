@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from monitor.cli.console import AsJson, err, out, print_json
+from monitor.errors import UserError
 
 if TYPE_CHECKING:
     from damage.probability.case import Curve
@@ -55,8 +56,6 @@ def _readable(figures: dict[str, Any]) -> Iterator[tuple[str, Any]]:
 
 def _write_plots(curves: Sequence["Curve"], path: Path) -> None:
     from plotly.subplots import make_subplots
-
-    from monitor.errors import UserError
 
     if path.suffix.lower() not in (".html", ".htm"):
         raise UserError(f"{path}: plots are one web page; give a name that ends in .html")

@@ -6,11 +6,11 @@ from typing import Annotated
 import typer
 
 from monitor.cli.console import ConfigArgument, out
+from monitor.errors import UserError
 
 
 def init(file: Annotated[Path, typer.Argument(help="The file to write.")] = Path("bladelife.toml")) -> None:
     """Write an annotated configuration to start from."""
-    from monitor.errors import UserError
     from monitor.settings.examples import EXAMPLES
 
     try:
@@ -43,7 +43,6 @@ def check(config: ConfigArgument) -> None:
 def notify(config: ConfigArgument) -> None:
     """Send a test message to everyone who is notified of alarms."""
     from monitor.alarms.notifier import UNDELIVERED, channels
-    from monitor.errors import UserError
     from monitor.settings.load import load_settings
 
     configured, failed = channels(load_settings(config)), []

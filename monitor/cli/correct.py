@@ -60,14 +60,9 @@ def correct(
         corrections.correct(
             settings, action, moment_ns(start, "--from"), moment_ns(end, "--to"), why, point or (), scale
         )
-    result = read_store(
-        settings.store.location, "corrections" if listing else "life", machine=settings.machine.name
-    )
-    if not listing:
-        result = {key: result[key] for key in ("machine", "points", "wheels")}
+    method = "corrections" if listing else "life"
+    result = read_store(settings.store.location, method, machine=settings.machine.name)
     if as_json:
-        print_json(result)
-    elif not listing:
-        out.print(life_table(result))
+        print_json(result if listing else {key: result[key] for key in ("machine", "points", "wheels")})
     else:
-        out.print(corrections_table(result["corrections"]))
+        out.print(corrections_table(result["corrections"]) if listing else life_table(result))

@@ -6,6 +6,7 @@ import typer
 
 from monitor.cli.amend import OtherStore, Why, settings_with_store
 from monitor.cli.console import ConfigArgument, out
+from monitor.errors import UserError
 
 
 def inspected(
@@ -21,7 +22,6 @@ def inspected(
     store: OtherStore = None,
 ) -> None:
     """A crack was inspected: carry on from the depth that was measured."""
-    from monitor.errors import UserError
     from monitor.offline.amend import amending
     from monitor.points.crack.point import CrackPoint
     from monitor.records.events import audit

@@ -58,6 +58,7 @@ def _key_and_value(parameter: str, method: str) -> tuple[str, str]:
 
 
 def _readable(method: str, result: dict[str, Any]) -> Any:
+    """What is printed of a method's result."""
     from rich.console import Group
 
     from monitor.cli.tables import (

@@ -7,6 +7,7 @@ import typer
 
 from monitor.cli.console import out
 from monitor.cli.store import Machine, open_reader
+from monitor.errors import UserError
 
 RECORDINGS = {".h5", ".hdf5", ".tdms", ".lvm", ".uff", ".mat", ".csv", ".txt"}
 
@@ -30,7 +31,6 @@ def report(
     """Write one self-contained HTML file for an outage meeting."""
     import tempfile
 
-    from monitor.errors import UserError
     from monitor.offline.report import report_html
 
     if target.suffix.lower() not in (".html", ".htm"):

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from monitor.cli.console import out
+from monitor.errors import UserError
 
 SAMPLES_AT_ONCE = 1 << 16
 Shrouded = Annotated[bool, typer.Option("--shrouded", help="A wheel moves as one coupled disc.")]
@@ -37,7 +38,6 @@ def simulate(
     from acquisition.block import Block, Samples
     from acquisition.files.recording import RecordingWriter
     from acquisition.simulators.blade import BladeSimulator, Mode
-    from monitor.errors import UserError
 
     if target.exists():
         raise UserError(f"{target} is already there: name another file")

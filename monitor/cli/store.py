@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from monitor.cli.console import AsJson, out, print_json
+from monitor.errors import UserError
 
 if TYPE_CHECKING:
     from monitor.store.reader import StoreReader
@@ -94,7 +95,6 @@ def _locate(store: str) -> tuple[Path | str, str | None]:
     """The store's location, and its machine if a configuration names one."""
     if "://" in store or not store.lower().endswith(".toml"):
         return store, None
-    from monitor.errors import UserError
     from monitor.settings.load import load_settings
 
     settings = load_settings(store)

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from monitor.cli.console import AsJson, err, out, print_json
+from monitor.errors import UserError
 
 
 def survey(
@@ -25,7 +26,6 @@ def survey(
     as_json: AsJson = False,
 ) -> None:
     """Find the modes, damping, hum and wheels in recordings, and write a configuration for them."""
-    from monitor.errors import UserError
     from monitor.offline.survey.configuration import configuration
     from monitor.offline.survey.findings import survey_files
     from monitor.settings.files import FileSettings

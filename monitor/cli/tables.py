@@ -30,10 +30,9 @@ PROVISIONAL_KEY = "* provisional: too little has been seen to plan on."
 QUALITY_STYLES = {Quality.GOOD: "", Quality.UNCERTAIN: "yellow", Quality.BAD: "bold red"}
 
 
-def life_table(result: Json, *, every_blade: bool = False) -> Group:
+def life_table(result: Json) -> Group:
     """The points of a `life` result, shortest life first. Of a wheel, the worst blades are enough."""
-    points = sorted(map(Figures.from_json, result["points"]), key=lambda point: point.urgency)
-    shown, hidden = (points, []) if every_blade else _fold_wheels(points)
+    shown, hidden = _shown_and_hidden(result)
     table = _table(f"{result['machine']}: shortest life first")
     table.add_column("Point", overflow="fold")
     for heading in ("Damage", "Residual\nlife", "Cycles", "Largest\nMPa", "Hz", "Observed"):
@@ -76,8 +75,7 @@ def _rounded(key: str, value: Any) -> Any:
 
 def forecast_table(result: Json) -> Group:
     """The points of a `forecast` result, chosen and ordered as in `life_table`."""
-    points = sorted(map(Figures.from_json, result["points"]), key=lambda point: point.urgency)
-    shown, hidden = _fold_wheels(points)
+    shown, hidden = _shown_and_hidden(result)
     table = _lives_ahead(shown, f"{result['machine']}: shortest life first, in running time")
     return Group(table, *map(Text, _notes(result, shown, hidden)))
 
@@ -110,12 +108,7 @@ def _lives_ahead(points: Sequence[Figures], title: str | None) -> Table:
 
 def figures_table(point: Figures) -> Table:
     """Every figure of the point's kind."""
-    table = Table(box=None, show_header=False, pad_edge=False)
-    table.add_column(style="bold")
-    table.add_column(overflow="fold")
-    for figure in FIGURES_OF[point.kind]:
-        table.add_row(Text(figure.label), Text(figure_text(point, figure)))
-    return table
+    return _pairs_table((figure.label, figure_text(point, figure)) for figure in FIGURES_OF[point.kind])
 
 
 def fleet_table(entries: Sequence[Json]) -> Table:
@@ -185,11 +178,15 @@ def rows_table(rows: Sequence[Json], title: str | None = None) -> Table:
 
 
 def fields_table(fields: Json) -> Table:
+    return _pairs_table((key, _cell(value)) for key, value in fields.items())
+
+
+def _pairs_table(pairs: Iterable[tuple[str, str]]) -> Table:
     table = Table(box=None, show_header=False, pad_edge=False)
     table.add_column(style="bold")
     table.add_column(overflow="fold")
-    for key, value in fields.items():
-        table.add_row(Text(key), Text(_cell(value)))
+    for name, text in pairs:
+        table.add_row(Text(name), Text(text))
     return table
 
 
@@ -220,17 +217,19 @@ def _short(life_h: Life) -> str:
     return "no damage" if life_h == UNLIMITED else life_text(life_h).replace("over ", ">")
 
 
-def _fold_wheels(points: list[Figures]) -> tuple[list[Figures], list[Figures]]:
+def _shown_and_hidden(result: Json) -> tuple[list[Figures], list[Figures]]:
+    """The most urgent first. Of each wheel only the worst blades are shown."""
     seen: Counter[str | None] = Counter()
     shown: list[Figures] = []
     hidden: list[Figures] = []
-    for point in points:
+    for point in sorted(map(Figures.from_json, result["points"]), key=lambda point: point.urgency):
         seen[point.wheel] += 1
         (hidden if point.kind is Kind.BLADE and seen[point.wheel] > BLADES_SHOWN else shown).append(point)
     return shown, hidden
 
 
 def _notes(result: Json, shown: list[Figures], hidden: list[Figures]) -> Iterable[str]:
+    """The lines under a table: what is left out, doubtful, provisional or stale."""
     for wheel, count in Counter(point.wheel for point in hidden).items():
         yield f"{wheel}: {count} more, none with a shorter life; --json lists them all."
     by_reason: dict[str, list[str]] = {}

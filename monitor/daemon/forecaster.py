@@ -107,6 +107,7 @@ class Forecaster:
         return self._served[point.id][1]
 
     def _aged(self, point: SavedPoint) -> SavedPoint:
+        """The point with its last forecast, shortened by the share of that life which has been used since."""
         made, now = self._made.get(point.id), point.figures
         if made and made.measured is now:
             return replace(point, figures=made.forecast)

@@ -22,9 +22,8 @@ from monitor.settings.root import Settings
 from monitor.sources.open import open_source
 
 QUIET_STREAM_S = 10.0
-LONGEST_START_S = (
-    300.0  # several times what compiling takes on a busy PC, and half of what the systemd unit waits
-)
+LONGEST_START_S = 300.0
+"""Several times what compiling takes on a busy PC, and half of what the systemd unit waits."""
 
 
 @dataclass
@@ -161,16 +160,12 @@ class Intake:
         if self.ended:
             return set()
         now, slow_s = time.monotonic(), self._settings.machine.stale_after_s
-        return {
-            each
-            for each in self._pipeline.instruments
-            if now - self._fed_at.get(each, self._started_at)
-            > (
-                self._quiet_s
-                if (each.meter.watched or each.points[0]).kind in (Kind.GAUGE, Kind.BLADE)
-                else slow_s
-            )
-        }
+        starved = set()
+        for each in self._pipeline.instruments:
+            streamed = (each.meter.watched or each.points[0]).kind in (Kind.GAUGE, Kind.BLADE)
+            if now - self._fed_at.get(each, self._started_at) > (self._quiet_s if streamed else slow_s):
+                starved.add(each)
+        return starved
 
     def status(self) -> Status:
         """May be called from any thread. It is `starting` for as long as a first stream may be awaited."""

@@ -83,6 +83,7 @@ def _favour_queries() -> None:
 
 
 def _acquire(intake: Intake, pipeline: Pipeline, committer: Committer, stop: threading.Event) -> None:
+    """Feed the pipeline, and hand a checkpoint to the committer whenever one is due."""
     watchdog_s = watchdog_period_s()
     handed_at = pinged_at = -np.inf
     unsaved, handed_ns = False, pipeline.time_ns or 0

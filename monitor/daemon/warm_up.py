@@ -27,6 +27,7 @@ def warm_up(settings: Settings, stop: threading.Event) -> None:
 
 
 def _blocks(settings: Settings) -> Iterator[Block]:
+    """A little made-up data for every gauge, wheel and rotor, of each type that a kernel may be given."""
     rate_hz = max((4 * mode.band_hz[1] for gauge in settings.gauges for mode in gauge.modes), default=1000.0)
     for second, dtype in enumerate((np.float32, np.float64)):
         samples = Samples(np.sin(np.arange(1000, dtype=dtype)), rate_hz, second, "MPa")

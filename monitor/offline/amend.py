@@ -116,6 +116,7 @@ def _ended(point: SavedPoint, how: str, why: str) -> Event:
 
 
 def rename(settings: Settings, old: str, new: str) -> list[Event]:
+    """Give stored points the names that they now have in the configuration."""
     with _open(settings) as store, store.transaction():
         saved, pipeline = _loaded(store, settings), Pipeline(settings)
         points = {point.id: point for point in saved.points}

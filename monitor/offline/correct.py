@@ -267,6 +267,7 @@ def _rebuild(
     correction: Correction,
     history: History,
 ) -> None:
+    """One life's totals, loadings and trends, from its ledger."""
     periods, kept = _in_force(store, pipeline, life)
     watched = _vibration(store, pipeline, instrument)
     damage = np.zeros(len(periods))
@@ -289,13 +290,9 @@ def _rebuild(
         + rows["points"] / 2
         + rows["terms"][:, 2]
     )
-    usable_s = life.coverage.usable.overlap_ns(rows["start_ns"], rows["end_ns"]) / 1e9
-    seen_s = (np.minimum(usable_s, rows["duration_s"]) - rows["lost_s"]).clip(0)
+    seen_s = _seconds_within(rows, life.coverage.usable)
     if life.curve:
-        running_s = (life.coverage.usable - history.standing).overlap_ns(
-            rows["start_ns"], rows["end_ns"]
-        ) / 1e9
-        observed_s = (np.minimum(running_s, rows["duration_s"]) - rows["lost_s"]).clip(0)
+        observed_s = _seconds_within(rows, life.coverage.usable - history.standing)
         life.loadings.rebuild(valid, life.curve, history.states, observed_s[kept], half_cycles(residue_mpa))
     amplitude_mpa = np.where(kept, periods.largest_mpa(), np.nan)
     store.revise_trends(
@@ -304,3 +301,9 @@ def _rebuild(
             rows["start_ns"], rows["end_ns"], changed, seen_s * kept, damage, cycles * kept, amplitude_mpa
         ),
     )
+
+
+def _seconds_within(rows: np.ndarray, spans: Spans) -> np.ndarray:
+    """Of each period, less those that its sensor lost."""
+    within_s = spans.overlap_ns(rows["start_ns"], rows["end_ns"]) / 1e9
+    return (np.minimum(within_s, rows["duration_s"]) - rows["lost_s"]).clip(0)

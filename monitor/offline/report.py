@@ -56,6 +56,7 @@ class _Coverage:
 
 
 def report_html(reader: StoreReader) -> str:
+    """The whole page, with its styles, scripts and data inside it."""
     saved = sorted(reader.points(), key=lambda point: point.figures.urgency)
     points = [point.figures for point in saved]
     vibrating = [point for point in points if point.kind in VIBRATING]

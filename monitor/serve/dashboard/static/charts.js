@@ -7,6 +7,7 @@ export const GREY = "#8b949e";
 export const PALE = "#e3e6e9";
 export const RAMP = [[0, "#dfe3e7"], [1, INK]];
 const ENGINE_ORDERS = 10;
+const RATE_DECADES = 4;
 
 /** Plotly reads some markup in its labels. */
 export const plain = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll("%{", "%&#123;");
@@ -17,6 +18,17 @@ export const label = (x, y, text, more) => ({ x, y, text, showarrow: false, xanc
 export function axis(title, more) {
   const look = { gridcolor: "#eef0f2", linecolor: "#c5cbd1", showline: true, zeroline: false, automargin: true };
   return { title: { text: title, standoff: 8, font: { size: 12 } }, exponentformat: "power", ...look, ...more };
+}
+
+export const colourBar = (text, ticks) => ({ title: { text, side: "right", font: { size: 12 } }, thickness: 12, outlinewidth: 0, ...ticks });
+
+/** Shades by decades, from the largest value down to the least or by `most` of them. */
+export function shading(values, title, most) {
+  const top = Math.ceil(Math.log10(greatest(values) || 1));
+  const bottom = Math.min(Math.max(Math.floor(Math.log10(Math.min(...values))), top - most), top - 1);
+  const tickvals = Array.from({ length: top - bottom + 1 }, (_, i) => bottom + i);
+  const colorbar = colourBar(title, { tickvals, ticktext: tickvals.map((power) => `10<sup>${power}</sup>`) });
+  return { shades: values.map((value) => Math.max(Math.log10(value), bottom)), bottom, top, colorbar };
 }
 
 /** The line breaks where time is missing, and doubtful intervals are marked. */
@@ -150,18 +162,14 @@ export function operatingChart({ cells: all, speed_step_rpm: speedStep }) {
     const bars = { type: "bar", x, y: rates, width: speedStep, marker: { color: INK }, hovertext: text, hoverinfo: "text+x" };
     return { data: [bars], layout: { xaxis, yaxis: axis("Damage per hour") } };
   }
-  const top = Math.ceil(Math.log10(worst || 1));
-  const decades = Math.min(Math.max(top - Math.floor(Math.log10(Math.min(...rates))), 1), 4);
-  const tickvals = Array.from({ length: decades + 1 }, (_, below) => top - below);
-  const colorbar = { title: { text: "Damage per hour", side: "right", font: { size: 12 } }, tickvals, ticktext: tickvals.map((power) => `10<sup>${power}</sup>`), thickness: 12, outlinewidth: 0 };
-  const color = rates.map((rate) => Math.max(Math.log10(rate), top - decades));
-  const marker = { symbol: "square", size: 13, color, cmin: top - decades, cmax: top, colorscale: RAMP, colorbar };
+  const { shades, bottom, top, colorbar } = shading(rates, "Damage per hour", RATE_DECADES);
+  const marker = { symbol: "square", size: 13, cmin: bottom, cmax: top, colorscale: RAMP, colorbar };
   const y = cells.map((cell) => cell.load_mw ?? 0);
   // The worst are drawn last, so that no mild neighbour hides them.
   const order = rates.map((_, i) => i).sort((a, b) => rates[a] - rates[b]);
   const sorted = (values) => order.map((i) => values[i]);
   const squares = {
-    mode: "markers", x: sorted(x), y: sorted(y), text: sorted(text), marker: { ...marker, color: sorted(color) },
+    mode: "markers", x: sorted(x), y: sorted(y), text: sorted(text), marker: { ...marker, color: sorted(shades) },
     hovertemplate: "%{x} rpm, %{y} MW<br>%{text}<extra></extra>",
   };
   const at = order.at(-1);

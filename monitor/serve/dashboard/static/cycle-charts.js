@@ -1,7 +1,7 @@
 // A point's rainflow matrix, and its cycles on the Haigh diagram.
 
 import { asked } from "./api.js";
-import { axis, greatest, GREY, INK, label, line, RAMP } from "./charts.js";
+import { axis, greatest, GREY, INK, label, line, RAMP, shading } from "./charts.js";
 import { card, h } from "./dom.js";
 import { choices, quiet } from "./parts.js";
 import { chart } from "./plots.js";
@@ -14,15 +14,6 @@ const SHARES = [0.25, 0.5, 0.75];
 const NO_CYCLES = { empty: "No cycles have been counted" };
 
 const cycles = (count) => `${count.toLocaleString("en-GB", { maximumFractionDigits: count < 100 ? 1 : 0 })} cycles`;
-
-/** Shades by decades, from the largest value down to the least or by `most` of them. */
-function shading(values, title, most) {
-  const top = Math.ceil(Math.log10(greatest(values) || 1));
-  const bottom = Math.min(Math.max(Math.floor(Math.log10(Math.min(...values))), top - most), top - 1);
-  const tickvals = Array.from({ length: top - bottom + 1 }, (_, i) => bottom + i);
-  const colorbar = { title: { text: title, side: "right", font: { size: 12 } }, tickvals, ticktext: tickvals.map((power) => `10<sup>${power}</sup>`), thickness: 12, outlinewidth: 0 };
-  return { shades: values.map((value) => Math.max(Math.log10(value), bottom)), bottom, top, colorbar };
-}
 
 function rainflowChart(matrix, shown) {
   const { amplitude_mpa: amplitudes, mean_mpa: means, amplitude_step_mpa: high, mean_step_mpa: wide, count, damage } = matrix;

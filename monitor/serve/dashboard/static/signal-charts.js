@@ -1,6 +1,6 @@
 // Waveforms, spectra and waterfalls, as {data, layout} for Plotly or {empty: why there is none}.
 
-import { axis, label, line } from "./charts.js";
+import { axis, colourBar, label, line } from "./charts.js";
 import { amount, dated, known, small, when } from "./text.js";
 
 const DECADES = { spectrum: 5, waterfall: 3 }; // of a logarithmic scale
@@ -122,7 +122,7 @@ export function waterfallChart({ against, time, speed_rpm: speeds, step_hz: step
   const ticks = log ? { tickvals: powers, ticktext: powers.map((power) => small(10 ** power)) } : {};
   const map = {
     type: "heatmap", x0: 0, dx: stepHz, y: bySpeed ? edges : edges.map((ms) => new Date(ms).toISOString()), ...colours, colorscale: RAMP,
-    colorbar: { title: { text: "Amplitude, MPa (0 to peak)", side: "right", font: { size: 12 } }, thickness: 12, outlinewidth: 0, ...ticks },
+    colorbar: colourBar("Amplitude, MPa (0 to peak)", ticks),
     customdata: values, text: about.map((each) => blank.map(() => each)), hoverongaps: false,
     hovertemplate: "%{x:.1f} Hz, %{customdata:.3g} MPa<br>%{text}<extra></extra>",
   };

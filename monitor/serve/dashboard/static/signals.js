@@ -5,7 +5,8 @@ import { card, h } from "./dom.js";
 import { choices, pointLink, quiet, table, tag, whole } from "./parts.js";
 import { chart } from "./plots.js";
 import { spectrumChart, waterfallChart, waveformChart } from "./signal-charts.js";
-import { amount, CALENDAR_FROM, count, dated, HOURS_A_YEAR, small, when } from "./text.js";
+import { lookingBack, SPANS } from "./spans.js";
+import { amount, count, small, when } from "./text.js";
 
 const LIVE_MS = 2000;
 const STORED_MS = 10000;
@@ -18,13 +19,6 @@ const RANGES = {
   middle: { name: "1 kHz", hz: 1000 },
   high: { name: "5 kHz", hz: 5000 },
   all: { name: "All", hz: 1e9 },
-};
-const SPANS = {
-  hour: { name: "Hour", hours: 1 },
-  day: { name: "Day", hours: 24 },
-  month: { name: "Month", hours: 730 },
-  year: { name: "Year", hours: HOURS_A_YEAR },
-  all: { name: "All" },
 };
 const MOTIONS = { live: { name: "Live" }, hold: { name: "Hold" } };
 
@@ -79,8 +73,7 @@ function signalCards(answer, allChosen, { speedRpm, rangeKey = "range" }, [wavef
 function waterfallCard(gauge, chosen) {
   const { against = "time", past = "all", shading = "log" } = chosen;
   const [options, { hours }] = [spectrumOptions({ ...chosen, scale: shading }), SPANS[past]];
-  const all = dated(gauge.time) && against === "time" ? { start: CALENDAR_FROM } : {};
-  const start = () => (hours && gauge.time ? { start: new Date(Date.parse(gauge.time) - hours * 3.6e6).toISOString() } : all);
+  const start = () => lookingBack(gauge.time, hours, against === "time");
   const answer = asked("waterfall", { point: gauge.id, against, ...(options.toHz && { to_hz: options.toHz }) }, start, past, STORED_MS);
   const rule = against === "speed" ? "the latest at each speed. Dotted lines are engine orders" : "the strongest of their neighbours";
   const { time, kept } = answer.result ?? {};

@@ -10,20 +10,14 @@ import { card, h } from "./dom.js";
 import { alarmsTable, byGravity, choices, figureList, lifeTile, markedLife, pointAddress, pointLink, pointsTable, pointTiles, probabilityTile, quiet, sensorHealth, table, tag, tile, verdict, wheelMotion, whole } from "./parts.js";
 import { chart } from "./plots.js";
 import { captureView, isGauge, signalsLink, signalsView } from "./signals.js";
+import { lookingBack, SPANS } from "./spans.js";
 import { startCards, STARTS_LISTED } from "./starts.js";
-import { amount, CALENDAR_FROM, count, dated, drift, HOURS_A_YEAR, known, shift, when } from "./text.js";
+import { amount, count, drift, known, shift, when } from "./text.js";
 import { MEASURES, wheelMap, wheelsOf } from "./wheel.js";
 import { shiftLevels, wheelCharts } from "./wheel-charts.js";
 import { whatIfView } from "./what-if.js";
 
-const SPANS = {
-  minutes: { name: "10 min", hours: 1 / 6 },
-  hour: { name: "Hour", hours: 1 },
-  day: { name: "Day", hours: 24 },
-  month: { name: "Month", hours: 730 },
-  year: { name: "Year", hours: HOURS_A_YEAR },
-  all: { name: "All" },
-};
+const TREND_SPANS = { minutes: { name: "10 min", hours: 1 / 6 }, ...SPANS };
 const KINDS = { "": { name: "All" }, alarm: { name: "Alarms" }, audit: { name: "Changes" }, gap: { name: "Gaps" }, note: { name: "Notes" }, start: { name: "Starts" } };
 const TRENDS = { amplitude_mpa: "Amplitude, MPa", frequency_hz: "Frequency, Hz", cumulative_damage: "Damage", speed_rpm: "Speed, rpm" };
 const MOST_LISTED = 200;
@@ -75,12 +69,10 @@ function wheelsView({ points, wheels, alarms, status, stateOf }, chosen) {
 }
 
 function trendCard(point, { span }, columns, title = "Trends", size = ".short") {
-  const { hours } = SPANS[span];
-  const all = dated(point.time) ? { start: CALENDAR_FROM } : {}; // undated data would stretch the axis over decades
-  const start = () => (hours && point.time ? { start: new Date(Date.parse(point.time) - hours * 3.6e6).toISOString() } : all);
+  const start = () => lookingBack(point.time, TREND_SPANS[span].hours);
   const history = asked("history", { point: point.id, max_rows: 600 }, start, span);
   const charts = columns.map((column) => chart(`${point.id}/${column}/${span}`, history, (rows) => trendChart(rows, column, TRENDS[column]), size));
-  return card(title, choices("span", SPANS, span), charts);
+  return card(title, choices("span", TREND_SPANS, span), charts);
 }
 
 const forecastCard = (point) => card("Life forecast", null, chart(`${point.id}/forecast`, { result: point }, forecastChart));
