@@ -12,7 +12,7 @@ from monitor.records.figures import Figures, Kind
 from monitor.records.status import SourceState, Status
 from monitor.records.wheels import wheels_of
 from monitor.records.wording import duration_text
-from monitor.settings.alarms import AlarmSettings, Levels
+from monitor.settings.alarms import AlarmSettings
 
 # Alert and danger as shares of the fatigue limit. Flutter grows fast, so the least that is told is an alert.
 DEFAULT_LEVELS = {"amplitude_mpa": (0.8, 1.0), "flutter_mpa": (LEAST_OF_LIMIT, 0.5)}
@@ -49,15 +49,17 @@ class Limits:
     """The levels in force. `fatigue_limits_mpa` give each point's default levels of stress."""
 
     def __init__(self, settings: AlarmSettings, fatigue_limits_mpa: Mapping[str, float]):
-        self._settings, self._fatigue_limits_mpa = settings, fatigue_limits_mpa
+        self._fatigue_limits_mpa = fatigue_limits_mpa
+        self._given = {
+            key: (levels.alert, levels.danger) for key in QUANTITIES if (levels := getattr(settings, key))
+        }
         self.slack = 1 - settings.deadband_percent / 100
         """The share of its level down to which an alarm stays up."""
 
     def of(self, key: str, id: str) -> tuple[float, float]:
         """Alert and danger, of which 0 is switched off."""
-        levels: Levels | None = getattr(self._settings, key)
-        if levels:
-            return levels.alert, levels.danger
+        if key in self._given:
+            return self._given[key]
         (alert, danger), limit_mpa = DEFAULT_LEVELS[key], self._fatigue_limits_mpa.get(id, 0.0)
         return alert * limit_mpa, danger * limit_mpa
 
@@ -97,12 +99,17 @@ def figure_causes(
     points: Mapping[str, Figures], limits: Limits, raised: Mapping[str, Level]
 ) -> Iterator[Cause]:
     """Of every quantity but the amplitude, which is judged on the intervals."""
-    silent = {id for id, point in points.items() if point.faults and Fault.SILENT_BLADE in point.faults}
+    heard = {id: point for id, point in points.items() if Fault.SILENT_BLADE not in point.faults}
     provisional = {id for id, point in points.items() if point.provisional}
     for key, (quantity, _) in QUANTITIES.items():
+        if key == "amplitude_mpa":
+            continue
         groups: dict[str, dict[str, float]] = defaultdict(dict)
-        for id, point in points.items() if key != "amplitude_mpa" else ():
-            if (value := _judged(point, key)) is not None and id not in silent:
+        for id, point in heard.items():
+            value = getattr(point, key)
+            if value is not None and key in PROVISIONAL_WORDING and point.provisional:
+                value = _optimistic(point, key, value)
+            if value is not None:
                 groups[point.group][id] = value
         for group, values in groups.items():
             up = raised.get(f"{group}:{quantity}", 0)
@@ -122,11 +129,8 @@ def _of_the_wave(cause: Cause, points: Mapping[str, Figures]) -> Cause:
     return replace(cause, message=message)
 
 
-def _judged(point: Figures, key: str) -> float | None:
+def _optimistic(point: Figures, key: str, value: float) -> float | None:
     """Of a provisional life only the optimistic end counts, so it must be past the level, or the date."""
-    value = getattr(point, key)
-    if not point.provisional or value is None:
-        return value
     if key == "residual_life_h" and value > 0:
         return point.life_range_h.p90 if point.life_range_h else None
     if key == "failure_probability" and value < OPTIMISTIC_SHARE:

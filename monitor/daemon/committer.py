@@ -4,7 +4,7 @@ import logging
 import queue
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from dsp.state import State
@@ -16,7 +16,7 @@ from monitor.gil import yielding_gil
 from monitor.pipeline.forecast.life import forecast
 from monitor.records.alarm import Alarm
 from monitor.records.checkpoint import Checkpoint
-from monitor.records.events import EventKind
+from monitor.records.events import Event, EventKind
 from monitor.records.figures import Figures, Kind
 from monitor.records.snapshot import Snapshot
 from monitor.records.status import Status, StoreStatus, installed_version
@@ -124,18 +124,12 @@ class Committer:
             return Checkpoint()
 
     def _take(self, checkpoint: Checkpoint) -> None:
+        """Forecast, judge, store and serve. An empty checkpoint stands for a second without news."""
         if handed := bool(checkpoint.points):
             self._ended, self._handed = checkpoint is self._final, True
             self._measured = self._measured or self._ended or _has_measured(checkpoint)
             self._latest = Checkpoint(checkpoint.time_ns, checkpoint.points, waveforms=checkpoint.waveforms)
-        figures = self.snapshot.points
-        if self._forecaster.refresh(self._latest.points, every=self._ended) or checkpoint.points:
-            points = [self._forecaster.added_to(point) for point in self._latest.points]
-            changed = [
-                point for point in points if checkpoint.points or point.figures is not figures[point.id]
-            ]
-            checkpoint = replace(checkpoint, points=changed)
-            figures = {point.id: point.figures for point in points}
+        checkpoint, figures = self._with_forecasts(checkpoint)
         checkpoint, alarms = self._with_alarms(checkpoint, figures)
         self._notifier.offer(checkpoint.events)
         news = bool(checkpoint.points or checkpoint.events)
@@ -145,18 +139,25 @@ class Committer:
             self._write(handed)
         for event in checkpoint.events:
             log.log(logging.DEBUG if event.kind is EventKind.CROSSING else logging.WARNING, "%s", event)
+        self._serve(figures, alarms, checkpoint.events, news)
+
+    def _with_forecasts(self, checkpoint: Checkpoint) -> tuple[Checkpoint, Mapping[str, Figures]]:
+        """The checkpoint with every point that has to be stored again, and the figures of all."""
+        served = self.snapshot.points
+        if not (self._forecaster.refresh(self._latest.points, every=self._ended) or checkpoint.points):
+            return checkpoint, served
+        points = [self._forecaster.added_to(point) for point in self._latest.points]
+        changed = [point for point in points if checkpoint.points or point.figures is not served[point.id]]
+        return replace(checkpoint, points=changed), {point.id: point.figures for point in points}
+
+    def _serve(
+        self, figures: Mapping[str, Figures], alarms: list[Alarm], events: Sequence[Event], news: bool
+    ) -> None:
         status, before = self._whole_status(), self.snapshot
         news = news or _health(status) != _health(before.status)
         if news or time.monotonic() - self._served_at > IDLE_SNAPSHOT_S:
-            self.snapshot = Snapshot(
-                self._machine,
-                before.sequence + 1,
-                figures,
-                status,
-                alarms,
-                checkpoint.events,
-                self._latest.waveforms,
-            )
+            sequence, waveforms = before.sequence + 1, self._latest.waveforms
+            self.snapshot = Snapshot(self._machine, sequence, figures, status, alarms, events, waveforms)
             self._served_at = time.monotonic()
             self._publish(self.snapshot)
 

@@ -39,6 +39,10 @@ _GROUPED = ",".join(
         "bit_or(DISTINCT faults)",
     ]
 )
+_OLDEST = text(
+    "SELECT count(*), max(start_ns) FROM (SELECT start_ns FROM trends WHERE point = :key AND tier_s = :tier"
+    " AND start_ns < :before ORDER BY start_ns LIMIT :most) AS oldest"
+)
 
 
 def add_intervals(connection: Connection, keys: np.ndarray, rows: np.ndarray, tier_s: int = 0) -> None:
@@ -75,13 +79,10 @@ def roll_up(connection: Connection, key: int, now_ns: int, most_rows: int) -> tu
     for tier_s, age_s, next_s in TIERS:
         width_ns = next_s * SECOND_NS
         before_ns = (now_ns - age_s * SECOND_NS) // width_ns * width_ns
-        rows = f"FROM trends WHERE point = {key} AND tier_s = {tier_s} AND start_ns"
-        oldest = f"SELECT start_ns {rows} < :before ORDER BY start_ns LIMIT :most"
-        count, last_ns = connection.execute(
-            text(f"SELECT count(*), max(start_ns) FROM ({oldest}) AS oldest"),
-            {"before": before_ns, "most": most_rows - moved},
-        ).one()
+        aged = {"key": key, "tier": tier_s, "before": before_ns, "most": most_rows - moved}
+        count, last_ns = connection.execute(_OLDEST, aged).one()
         if count:
+            rows = f"FROM trends WHERE point = {key} AND tier_s = {tier_s} AND start_ns"
             # Both engines round a remainder towards zero, which is wrong before 1970.
             start = f"start_ns - (start_ns % {width_ns} + {width_ns}) % {width_ns}"
             merged = f"SELECT {key}, {next_s}, {start}, {_GROUPED} {rows} <= :last GROUP BY 3"
