@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from acquisition.block import Block
-from acquisition.captures import Captures
 from monitor.points.point import Point
 from monitor.records.captured import CAPTURED, Captured, CapturedPart
 from monitor.records.checkpoint import Checkpoint
@@ -37,6 +36,8 @@ def with_captured(checkpoint: Checkpoint, settings: Settings) -> Checkpoint:
 
 class CaptureTrigger:
     def __init__(self, settings: CaptureSettings, points: Iterable[Point]):
+        from acquisition.captures import Captures  # it loads HDF5, which a daemon may have no other use for
+
         self._levels_mpa = {
             point: settings.above_mpa or point.curve.fatigue_limit_mpa for point in points if point.curve
         }

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from acquisition.block import InputError
-from acquisition.capture_reader import CaptureReader
 from acquisition.units import convert, mpa_per_unit
 from dsp.spectra import frame_size
 from monitor.records.alarm import Alarm
@@ -16,6 +16,9 @@ from monitor.records.values import Json, iso_time, number, time_ns
 from monitor.rpc import Code, QueryError
 from monitor.serve.signals import listed, spectrum_of
 from monitor.store.reader import StoreReader
+
+if TYPE_CHECKING:
+    from acquisition.capture_reader import CaptureReader
 
 REACH_S, MOST_SAMPLES = 2.0, 1 << 17  # either side of the moment; and what a browser still draws briskly
 FRAMES_TRIED = 16  # in a frame's length: a burst then loses at most 1% by lying off the middle
@@ -27,11 +30,17 @@ def _captured(reader: StoreReader) -> Captured | None:
     return Captured.of(state) if state else None
 
 
+def _files(captured: Captured) -> "CaptureReader":
+    from acquisition.capture_reader import CaptureReader  # it loads HDF5, which only captures need
+
+    return CaptureReader(Path(captured.folder))
+
+
 def captures_of(reader: StoreReader, alarms: Sequence[Alarm], limit: int) -> Json:
     """Which of the standing alarms, and of the latest in the log, have a capture."""
     if not (captured := _captured(reader)):
         return {"captures": []}
-    files, found = CaptureReader(Path(captured.folder)), []
+    files, found = _files(captured), []
     moments = [(alarm.since, alarm.cause.subject) for alarm in alarms]
     moments += [(event["time"], event["subject"]) for event in reader.events("alarm", limit=limit)]
     for time, subject in dict.fromkeys(moments):
@@ -41,7 +50,7 @@ def captures_of(reader: StoreReader, alarms: Sequence[Alarm], limit: int) -> Jso
     return {"captures": found}
 
 
-def _channels(files: CaptureReader, part: CapturedPart, moment_ns: int) -> list[str]:
+def _channels(files: "CaptureReader", part: CapturedPart, moment_ns: int) -> list[str]:
     return files.holding(part.channels, moment_ns - NEAR_NS, moment_ns + NEAR_NS)
 
 
@@ -57,7 +66,7 @@ def capture_of(
         raise QueryError(
             Code.BAD_PARAMETERS, f"only gauges and wheels are captured, and {subject[:200]!r} is neither"
         )
-    part, files = captured.parts[name], CaptureReader(Path(captured.folder))
+    part, files = captured.parts[name], _files(captured)
     if channel is not None and channel not in part.channels:
         raise QueryError(Code.BAD_PARAMETERS, f"channel should be one of {', '.join(part.channels)}")
     middle_ns = moment_ns + round(offset_s * 1e9)
@@ -79,7 +88,7 @@ def capture_of(
 
 
 def _of_gauge(
-    files: CaptureReader, part: CapturedPart, channel: str, middle_ns: int, offset_s: float
+    files: "CaptureReader", part: CapturedPart, channel: str, middle_ns: int, offset_s: float
 ) -> Json:
     if not (samples := files.samples(channel, middle_ns, REACH_S, MOST_SAMPLES)):
         raise QueryError(Code.UNAVAILABLE, "the capture cannot be read there; try again, or another offset_s")
@@ -102,7 +111,7 @@ def _of_gauge(
     }
 
 
-def _speed_rpm(files: CaptureReader, channel: str | None, moment_ns: int) -> float | None:
+def _speed_rpm(files: "CaptureReader", channel: str | None, moment_ns: int) -> float | None:
     if not channel or not (reading := files.reading(channel, moment_ns, REACH_S)):
         return None
     value, unit = reading
@@ -113,7 +122,7 @@ def _speed_rpm(files: CaptureReader, channel: str | None, moment_ns: int) -> flo
 
 
 def _of_wheel(
-    files: CaptureReader, part: CapturedPart, channel: str, middle_ns: int, offset_s: float
+    files: "CaptureReader", part: CapturedPart, channel: str, middle_ns: int, offset_s: float
 ) -> Json:
     from dsp.tip_timing.passings import passing_deflections
 

@@ -6,7 +6,6 @@ from monitor.errors import UserError
 from monitor.pipeline.pipeline import Pipeline
 from monitor.settings.root import Settings
 from monitor.settings.sources import SourceSettings
-from monitor.sources.files import open_recordings
 
 
 def open_source(source: SourceSettings, settings: Settings, pipeline: Pipeline, name: str) -> Source:
@@ -26,6 +25,8 @@ def _open(
     alone, names, after_ns = len(settings.sources) == 1, settings.channels().names, pipeline.undated_ns
     match source.kind:
         case "replay":
+            from monitor.sources.files import open_recordings
+
             stream = open_recordings([source.path], settings, cursor, after_ns, source.speed, complete=alone)
             stream.counted = pipeline.has_counted()
             return stream

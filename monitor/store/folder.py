@@ -184,8 +184,14 @@ def _connect(file: Path, options: str, wait_s: float = LOCK_WAIT_S) -> sqlite3.C
         )
     # Not `as_uri`, which makes a Windows share's server the URI's host, and SQLite refuses a host.
     uri = f"file://{'/' if file.drive.endswith(':') else ''}{quote(os.fsencode(file.as_posix()), '/:')}"
+    # A cached statement keeps a copy of the values it last ran with, which for states are megabytes.
     connection = sqlite3.connect(
-        f"{uri}?{options}", wait_s, uri=True, isolation_level=None, check_same_thread=False
+        f"{uri}?{options}",
+        wait_s,
+        uri=True,
+        isolation_level=None,
+        check_same_thread=False,
+        cached_statements=0,
     )
     connection.create_aggregate("bit_or", 1, _BitOr)
     return connection

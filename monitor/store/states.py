@@ -1,6 +1,7 @@
 """The states that let counting carry on. A long array is kept in pages, each written when it changes."""
 
-from collections.abc import Mapping
+import hashlib
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from sqlalchemy import Connection, or_, select
@@ -22,31 +23,32 @@ class StateWriter:
 
     def __init__(self, machine: int):
         self._machine = machine
-        self._written: dict[str, bytes] = {}
+        self._digests: dict[str, bytes] = {}
 
     def save(self, connection: Connection, saved: Mapping[str, State]) -> int:
         """Returns the bytes written."""
-        packed: dict[str, bytes] = {}
+        rows = []
         for owner, state in saved.items():
-            own = {}
-            for key, array in state.items():
-                if array.ndim != 1 or array.nbytes <= PAGE_BYTES:
-                    own[key] = array
-                    continue
-                pages = np.array_split(array, np.arange(0, len(array), PAGE_BYTES // array.itemsize)[1:])
-                own[MARK + key] = np.array([len(pages)])
-                packed |= {
-                    MARK.join([owner, key, str(n)]): pack({"page": page}) for n, page in enumerate(pages)
-                }
-            packed[owner] = pack(own)
-        changed = {owner: state for owner, state in packed.items() if self._written.get(owner) != state}
-        upsert(
-            connection,
-            states,
-            [(self._machine, owner, checksum(state, owner), state) for owner, state in changed.items()],
-        )
-        self._written |= changed
-        return sum(map(len, changed.values()))
+            for name, packed in _pages(owner, state):
+                if (digest := hashlib.sha256(packed).digest()) != self._digests.get(name):
+                    self._digests[name] = digest
+                    rows.append((self._machine, name, checksum(packed, name), packed))
+        upsert(connection, states, rows)
+        return sum(len(row[-1]) for row in rows)
+
+
+def _pages(owner: str, state: State) -> Iterator[tuple[str, bytes]]:
+    """A state's rows, each with its name: the pages of its long arrays, and then all the rest."""
+    rest = {}
+    for key, array in state.items():
+        if array.ndim != 1 or array.nbytes <= PAGE_BYTES:
+            rest[key] = array
+            continue
+        pages = np.array_split(array, np.arange(0, len(array), PAGE_BYTES // array.itemsize)[1:])
+        rest[MARK + key] = np.array([len(pages)])
+        for number, page in enumerate(pages):
+            yield MARK.join([owner, key, str(number)]), pack({"page": page})
+    yield owner, pack(rest)
 
 
 def load_state(connection: Connection, place: object, machine: int, owner: str) -> State:

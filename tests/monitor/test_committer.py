@@ -1,4 +1,7 @@
-"""How often the daemon commits."""
+"""How often the daemon commits, and what it loads."""
+
+import subprocess
+import sys
 
 from monitor.daemon import committer as committer_module
 from monitor.daemon.committer import Committer
@@ -21,3 +24,8 @@ def test_an_event_between_two_large_checkpoints_does_not_hasten_the_next(tmp_pat
         committer.hand_over(Checkpoint(events=[note(1, "g1", "a note")]), False)
         committer.close()
     assert committer.period_s == 10
+
+
+def test_a_daemon_without_captures_does_not_load_hdf5():
+    script = "import sys, monitor.daemon.run; print(*sys.modules)"
+    assert "h5py" not in subprocess.check_output([sys.executable, "-c", script], text=True).split()
