@@ -24,7 +24,7 @@ from monitor.records.wording import (
     what_is_lacking,
 )
 from monitor.serve import dashboard
-from monitor.serve.queries import histogram_of
+from monitor.serve.cycle_views import histogram_of
 from monitor.store.reader import StoreReader
 
 TEMPLATE = Path(__file__).with_name("report.html.j2")
@@ -56,6 +56,7 @@ class _Coverage:
 
 
 def report_html(reader: StoreReader) -> str:
+    """The whole page, with its styles, scripts and data inside it."""
     saved = sorted(reader.points(), key=lambda point: point.figures.urgency)
     points = [point.figures for point in saved]
     vibrating = [point for point in points if point.kind in VIBRATING]

@@ -10,7 +10,6 @@ from monitor.pipeline.pipeline import Pipeline
 from monitor.settings.root import Settings
 from monitor.settings.serve import parse_address
 from monitor.settings.sources import SourceSettings
-from monitor.sources.files import open_recordings
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +32,8 @@ def _open(
     alone, names, after_ns = len(settings.sources) == 1, settings.channels().names, pipeline.undated_ns
     match source.kind:
         case "replay":
+            from monitor.sources.files import open_recordings
+
             stream = open_recordings([source.path], settings, cursor, after_ns, source.speed, complete=alone)
             stream.counted = pipeline.has_counted()
             return stream
