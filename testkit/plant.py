@@ -69,7 +69,10 @@ class Plant:
 
     @staticmethod
     def losses(daemon, sent_s):
-        points = daemon.until(lambda present: present["points"][0]["observed_s"] > sent_s)["points"]
+        def arrived(present):
+            return present["points"][0]["observed_s"] + present["points"][0]["unobserved_s"] > sent_s
+
+        points = daemon.until(arrived)["points"]
         gaps, unobserved_s = (
             daemon.call("events", kind="gap")["events"],
             sum(p["unobserved_s"] for p in points),
