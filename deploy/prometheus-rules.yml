@@ -1,6 +1,6 @@
 # Alert rules for Prometheus; docs/alarms.md has the steps.
 # Levels and delays are the daemon's, under [alarms], so its alarms are passed on without waiting.
-# So a provisional life fires only if its optimistic end is past the level. A rule of your own on
+# A provisional life fires only if its optimistic end is past the level. A rule of your own on
 # the life should do the same: docs/alarms.md shows how.
 groups:
   - name: bladelife
