@@ -1,4 +1,4 @@
-"""Two preallocated halves: a source's thread fills one while the other is processed."""
+"""Two halves of a fixed size: a source's thread fills one while the other is processed."""
 
 import threading
 import time
@@ -73,9 +73,6 @@ def _arrays(block: Block) -> dict[tuple[str, str], np.ndarray]:
 class _Half:
     def __init__(self, size: int):
         self.memory = np.empty(size, np.uint8)
-        self.clear()
-
-    def clear(self) -> None:
         self.used = self.blocks = self._cursor_bytes = 0
         self._cursor: str | None = None
         self.runs: list[_Run] = []
@@ -128,7 +125,7 @@ class DoubleBuffer:
 
     def __init__(self, source: Source, wake: threading.Event, half_bytes: int = HALF_BYTES):
         self._source, self._wake = source, wake
-        self._filling, self._taken = _Half(half_bytes), _Half(half_bytes)
+        self._half_bytes, self._filling = half_bytes, _Half(half_bytes)
         self._swapped = threading.Condition()
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._fill, name="source", daemon=True)
@@ -143,13 +140,13 @@ class DoubleBuffer:
         self._thread.start()
 
     def take(self) -> list[Block]:
-        """All that has come. It never waits, and the blocks' arrays last until the next call."""
+        """All that has come. It never waits."""
+        fresh = _Half(self._half_bytes)  # so that a stall does not leave both halves in memory for good
         with self._swapped:
-            self._filling, self._taken = self._taken, self._filling
-            self._filling.clear()
+            self._filling, taken = fresh, self._filling
             self.ended = self._finished
             self._swapped.notify()
-        blocks = [run.joined() for run in self._taken.runs]
+        blocks = [run.joined() for run in taken.runs]
         if self._source.can_wait:
             return blocks
         # Joining has mixed up a live source's order, and speed must be known before the samples it goes with.

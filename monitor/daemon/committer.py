@@ -13,6 +13,7 @@ from monitor.alarms.judge import Judge
 from monitor.alarms.notifier import Notifier
 from monitor.daemon.forecaster import Forecaster
 from monitor.gil import yielding_gil
+from monitor.memory import release_freed_memory
 from monitor.pipeline.forecast.life import forecast
 from monitor.records.alarm import Alarm
 from monitor.records.checkpoint import Checkpoint
@@ -31,6 +32,7 @@ HEARTBEAT_S = 1.0
 IDLE_SNAPSHOT_S = 5.0
 WRITE_BYTES_PER_S = 400e3
 QUICKEST_S, SLOWEST_S = 0.5, 10.0
+RELEASING_ABOVE_S = 2.0  # only commits this large leave much memory free
 
 log = logging.getLogger(__name__)
 
@@ -111,6 +113,8 @@ class Committer:
         try:
             while (checkpoint := self._next()) is not None:
                 self._take(checkpoint)
+                if checkpoint.points and self.period_s > RELEASING_ABOVE_S:
+                    release_freed_memory()
                 self.alive_at = time.monotonic()
                 if self._inbox.empty():
                     self.idle.set()

@@ -1,9 +1,14 @@
 """Compiles the kernels before acquisition starts, so that the first seconds of live data are not lost."""
 
+import pickle
+import subprocess
+import sys
 import threading
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
+from numba.core import event
 
 from acquisition.block import Block, Readings, Samples
 from dsp.spectra import LEAST_FRAME, pooled_spectrum
@@ -14,7 +19,46 @@ REVOLUTIONS = 20
 READINGS, READING_S = 30, 60.0
 
 
+class _NotCached(BaseException):
+    """No `Exception`, which the compiler would take for a fault of the kernel's."""
+
+
+class _RefusingToCompile(event.Listener):
+    def __init__(self) -> None:
+        self._thread = threading.current_thread()
+
+    def on_start(self, _event: event.Event) -> None:
+        if threading.current_thread() is self._thread:
+            raise _NotCached
+
+    def on_end(self, _event: event.Event) -> None:
+        return
+
+
 def warm_up(settings: Settings, stop: threading.Event) -> None:
+    """Compiling takes 200 MB that are never given back, so another process fills the cache if need be."""
+    try:
+        with event.install_listener("numba:compile", _RefusingToCompile()):
+            _exercise(settings, stop)
+    except _NotCached:
+        _fill_cache(settings, stop)
+        _exercise(settings, stop)
+
+
+def _fill_cache(settings: Settings, stop: threading.Event) -> None:
+    """Whatever it fails to compile is then compiled here."""
+    command, quiet = [sys.executable, "-P", "-m", __name__], subprocess.DEVNULL
+    with suppress(OSError), subprocess.Popen(command, stdin=subprocess.PIPE, stderr=quiet) as child:
+        assert child.stdin
+        child.stdin.write(pickle.dumps(settings))
+        child.stdin.close()
+        while child.poll() is None:
+            if stop.wait(0.1):
+                child.kill()
+                child.wait()
+
+
+def _exercise(settings: Settings, stop: threading.Event) -> None:
     pipeline = Pipeline(settings)
     for block in _blocks(settings):
         if stop.is_set():
@@ -51,3 +95,7 @@ def _blocks(settings: Settings) -> Iterator[Block]:
             rotor.pressure_channel: Readings(times_s, 1 + rising, "MPa"),
         }
         yield Block(round(1e9 * READING_S), 0, READINGS * READING_S, process=process)
+
+
+if __name__ == "__main__":
+    _exercise(pickle.load(sys.stdin.buffer), threading.Event())

@@ -10,11 +10,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
-import numpy as np
-
 from acquisition.block import Block
 from acquisition.files.undated import with_places
 from monitor.errors import UserError
+from monitor.memory import keep_freed_memory
 from monitor.pipeline.forecast.life import with_forecasts
 from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.reconcile import resume
@@ -27,7 +26,6 @@ from monitor.sources.files import open_recordings
 
 COMMIT_EVERY_INTERVALS = 100_000
 SHOWN_NOTES = 20
-LARGEST_HEAP_BYTES = 31 << 20  # glibc takes no notice of an array over 32 MB
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +46,7 @@ def replay_files(
     """
     if isinstance(paths, str | Path) or not paths:
         raise UserError("give a list of one or more files to replay")
-    _keep_freed_memory()
+    keep_freed_memory()
     files = [Path(path) for path in paths]
     with ExitStack() as stack:
         workers = min(_cores(), len(settings.gauges) + len(settings.wheels))
@@ -106,12 +104,6 @@ def _open_store(
         store.tidy()
 
     return commit
-
-
-def _keep_freed_memory() -> None:
-    """glibc hands free memory back to the system once there is twice as much as the largest array yet freed.
-    That would be after every block, and mapping it in again takes as long as counting it."""
-    np.empty(LARGEST_HEAP_BYTES, np.uint8)
 
 
 def _cores() -> int:
