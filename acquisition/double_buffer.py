@@ -1,4 +1,4 @@
-"""Two halves of a fixed size: a source's thread fills one while the other is processed."""
+"""Two halves of a limited size: a source's thread fills one while the other is processed."""
 
 import threading
 import time
@@ -39,10 +39,8 @@ class _Run:
         return units_hold and block.start_s >= self.first.start_s and block.end_s >= self.end_s
 
     def joined(self) -> Block:
-        """One block. An array that came in a single part is still a view of the half's memory."""
-        whole = {
-            key: parts[0] if len(parts) == 1 else np.concatenate(parts) for key, parts in self.parts.items()
-        }
+        """One block. The parts are given up one by one, so that the data is never held twice."""
+        whole = {key: _joined(self.parts.pop(key)) for key in list(self.parts)}
         first = self.first
         return replace(
             first,
@@ -62,6 +60,10 @@ class _Run:
         )
 
 
+def _joined(parts: list[np.ndarray]) -> np.ndarray:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
 def _arrays(block: Block) -> dict[tuple[str, str], np.ndarray]:
     arrays = {("sampled", name): samples.values for name, samples in block.sampled.items()}
     arrays |= {("arrivals", name): times for name, times in block.arrivals.items()}
@@ -72,28 +74,23 @@ def _arrays(block: Block) -> dict[tuple[str, str], np.ndarray]:
 
 class _Half:
     def __init__(self, size: int):
-        self.memory = np.empty(size, np.uint8)
-        self.used = self.blocks = self._cursor_bytes = 0
+        self._size, self.blocks = size, 0
+        self._held = 0
+        """Bytes. Cursors count too, as that of a large folder has megabytes."""
         self._cursor: str | None = None
         self.runs: list[_Run] = []
         self._latest: dict[object, _Run] = {}
 
     def has_room(self, size: int) -> bool:
-        return not self.blocks or (self._held + size <= len(self.memory) and self.blocks < MOST_BLOCKS)
+        """One block always fits."""
+        return not self.blocks or (self._held + size <= self._size and self.blocks < MOST_BLOCKS)
 
     @property
     def filling_up(self) -> bool:
-        return 2 * self._held > len(self.memory) or 2 * self.blocks > MOST_BLOCKS
-
-    @property
-    def _held(self) -> int:
-        """Cursors count too, as that of a large folder has megabytes."""
-        return self.used + self._cursor_bytes
+        return 2 * self._held > self._size or 2 * self.blocks > MOST_BLOCKS
 
     def add(self, block: Block, arrays: dict[tuple[str, str], np.ndarray], size: int) -> None:
         """Copy a block's arrays in, and put it at the end of the run that it carries on, or of a new one."""
-        if size > len(self.memory):
-            self.memory = np.empty(size, np.uint8)  # one block must always fit
         shape = (block.stream, *arrays)
         run = self._latest.get(shape)
         # A cursor vouches for all before it, so a block with one joins only the last run.
@@ -101,22 +98,16 @@ class _Half:
             run = self._latest[shape] = _Run(block, block.end_s, None, [])
             self.runs.append(run)
         for key, array in arrays.items():
-            copy = np.frombuffer(self.memory, array.dtype, len(array), self.used)
-            copy[:] = array
-            run.parts.setdefault(key, []).append(copy)
-            self.used += _padded(array)
+            run.parts.setdefault(key, []).append(array.copy())
+        self._held += size
         run.sampled_until_s = {name: samples.end_s for name, samples in block.sampled.items()}
         run.end_s, run.cursor = block.end_s, run.cursor if block.cursor is None else block.cursor
         run.notes += block.notes
         run.received_ns = block.received_ns
         if block.cursor is not None and block.cursor is not self._cursor:
             self._cursor = block.cursor
-            self._cursor_bytes += len(block.cursor)
+            self._held += len(block.cursor)
         self.blocks += 1
-
-
-def _padded(array: np.ndarray) -> int:
-    return (array.nbytes + 7) & ~7
 
 
 class DoubleBuffer:
@@ -141,9 +132,8 @@ class DoubleBuffer:
 
     def take(self) -> list[Block]:
         """All that has come. It never waits."""
-        fresh = _Half(self._half_bytes)  # so that a stall does not leave both halves in memory for good
         with self._swapped:
-            self._filling, taken = fresh, self._filling
+            self._filling, taken = _Half(self._half_bytes), self._filling
             self.ended = self._finished
             self._swapped.notify()
         blocks = [run.joined() for run in taken.runs]
@@ -175,7 +165,7 @@ class DoubleBuffer:
         if block.stream and block.received_ns is None:
             block = replace(block, received_ns=time.time_ns())
         arrays = _arrays(block)
-        size = sum(map(_padded, arrays.values()))
+        size = sum(array.nbytes for array in arrays.values())
         with self._swapped:
             while not self._filling.has_room(size):
                 self._wake.set()

@@ -11,8 +11,8 @@ _trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linu
 
 
 def keep_freed_memory() -> None:
-    """It hands memory back to the system once twice as much is free as the largest array yet freed. In a
-    replay that would be after every block, and mapping it in again takes as long as counting it."""
+    """It hands memory back to the system once twice as much is free as the largest array yet freed.
+    That would be after every block, and mapping it in again takes as long as counting it."""
     np.empty(LARGEST_HEAP_BYTES, np.uint8)
 
 

@@ -16,6 +16,7 @@ from monitor.daemon.intake import Intake
 from monitor.daemon.systemd import notify, watchdog_period_s
 from monitor.daemon.warm_up import warm_up
 from monitor.errors import UserError
+from monitor.memory import keep_freed_memory
 from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.reconcile import resume
 from monitor.points.instrument import Instrument
@@ -65,6 +66,7 @@ def run(
             on_ready(intake.addresses | interfaces.addresses)
         warm_up(settings, stop)
         _favour_queries()
+        keep_freed_memory()
         notify("READY=1")
         _acquire(intake, pipeline, committer, stop)
         notify("STOPPING=1")
@@ -85,15 +87,16 @@ def _favour_queries() -> None:
 def _acquire(intake: Intake, pipeline: Pipeline, committer: Committer, stop: threading.Event) -> None:
     """Feed the pipeline, and hand a checkpoint to the committer whenever one is due."""
     watchdog_s = watchdog_period_s()
-    handed_at = pinged_at = -np.inf
+    handed_at = pinged_at = woken_at = -np.inf
     unsaved, handed_ns = False, pipeline.time_ns or 0
     starved: set[Instrument] = set()
     intake.start()
     while not stop.is_set() and committer.error is None:
         # Larger blocks cost less, and delay nothing where commits are seconds apart anyway.
         tick_s = 2 * TICK_S if committer.period_s >= 4 * TICK_S else TICK_S
-        intake.wake.wait(min(tick_s, watchdog_s or tick_s))
+        intake.wake.wait(max(woken_at + min(tick_s, watchdog_s or tick_s) - time.monotonic(), 0))
         intake.wake.clear()
+        woken_at = time.monotonic()
         # A file can wait for a busy store; it would otherwise pile up intervals without bound.
         unsaved |= intake.feed(files=committer.idle.is_set() or not pipeline.waiting_intervals())
         now = time.monotonic()
