@@ -7,6 +7,7 @@ import numpy as np
 from dsp.jit import kernel
 from dsp.state import State, nested, under
 from dsp.tip_timing.all_blade import length_at
+from dsp.tip_timing.blows import find_blows
 from dsp.tip_timing.engine_orders import Response
 from dsp.tip_timing.frame import Frame
 from dsp.tip_timing.window import Window
@@ -125,5 +126,5 @@ class Trio:
             )
         first = int(edges[1]) if self._all[0] else 0
         x, t, own = x.reshape(len(x), -1), t.reshape(len(x), -1), (first, first + len(frame.starts_s))
-        start_ns = int(held.row["start_ns"][0])
-        return Window(x, t, behind, own, frame.periods_s, frame.speed_hz, ramping, start_ns)
+        start_ns, blows_mm = int(held.row["start_ns"][0]), find_blows(x, t, len(behind), frame.speed_hz)
+        return Window(x, t, blows_mm, behind, own, frame.periods_s, frame.speed_hz, ramping, start_ns)

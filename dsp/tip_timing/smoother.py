@@ -10,6 +10,9 @@ import numpy as np
 from dsp.jit import inner, kernel, on_stack, unsigned
 
 GATE = 25.0  # an innovation beyond five standard deviations is an outlier
+# A blade may ring down far faster than its usual damping lets it. So the amplitudes gain about this share of
+# a blow's square in the next revolution, and in each later one this share of what they gained before.
+RINGING_DOWN, RINGING_KEPT = 0.04, 0.64
 MOST_STATES = 16  # two amplitudes for each of at most eight modes
 MOST_COVARIANCES = MOST_STATES * MOST_STATES
 PROCESS_FOUND, PROCESS_EXPECTED, NOISE_FOUND, NOISE_EXPECTED, ONE_SIDED, REJECTED = range(6)
@@ -44,7 +47,7 @@ def smooth(
     margin. `left_out` is each deflection's distance from what all the others predict. Only the length of
     `modes` matters: being part of its type, it lets the compiler unroll every small loop.
     """
-    hz, decay, process_noise, noise, prior = model
+    hz, decay, process_noise, noise, prior, blows = model
     envelope, variance, left_out, scores = results
     size, steps, rows = 2 * len(modes), x.shape[1], x.shape[1] // probes
     h = np.empty((size, steps))
@@ -64,7 +67,8 @@ def smooth(
             for k in range(steps):
                 h[2 * m, k], h[2 * m + 1, k] = cos_sin(frequency * times[k])
                 transition[m, k] = 1 / (1 + rate * dt[k])
-        _forward(modes, values, timing, probes, process_noise[blade], noise[blade], prior[blade], trace)
+        variances = process_noise[blade], noise[blade], prior[blade]
+        _forward(modes, values, blows[blade], timing, probes, variances, trace)
         _backward(
             modes,
             timing,
@@ -90,11 +94,10 @@ def smooth(
 def _forward(
     modes: tuple[int, ...],
     x: np.ndarray,
+    blows: np.ndarray,
     timing: Arrays,
     probes: int,
-    process_noise: np.ndarray,
-    noise: float,
-    prior: float,
+    variances: tuple[np.ndarray, float, float],
     trace: Arrays,
 ) -> None:
     """The Kalman filter over one blade's deflections `x` in mm, which fills `trace`.
@@ -104,8 +107,11 @@ def _forward(
         update    K = P h / F,  a ← a + K v,  P ← P − K F Kᵀ
 
     q is in mm²/s; `noise` and `prior` are in mm². A lost or rejected arrival has the precision 1/F = 0.
+    Each of the `blows` adds its square to P, so that the amplitudes may leap there. The modes share it as
+    they do q.
     """
     h, transition, dt = timing
+    process_noise, noise, prior = variances
     gain, scaled_innovation, precisions, means, covariances = trace
     size = 2 * len(modes)
     mean, cov, cov_h = on_stack(MOST_STATES), on_stack(MOST_COVARIANCES), on_stack(MOST_STATES)
@@ -113,15 +119,19 @@ def _forward(
         mean[i] = 0.0
         for j in range(size):
             cov[i * size + j] = prior if i == j else 0.0
-    after_outlier = False
+    after_outlier, ringing, per_process_noise = False, 0.0, 1 / process_noise.sum()
     for row in range(len(means)):
+        ringing *= RINGING_KEPT
         for probe in range(probes):
             k = unsigned(row * probes + probe)
+            struck = (blows[k] ** 2 + ringing) * per_process_noise
+            ringing += blows[k] ** 2 * (RINGING_DOWN / probes)
             for i in range(size):
                 mean[i] *= transition[i // 2, k]
                 for j in range(size):
                     cov[i * size + j] *= transition[i // 2, k] * transition[j // 2, k]
                 cov[i * size + i] += process_noise[i // 2] * dt[k] * transition[i // 2, k]
+                cov[i * size + i] += struck * process_noise[i // 2]
             if probe == probes // 2:
                 for i in range(size):
                     means[row, i] = mean[i]

@@ -316,12 +316,14 @@ class Tracker(Stage):
         self.noise[new] = typical[new] / FIRST_SIGNAL_TO_NOISE
         self.process_noise[new] = typical[new, None]
         unsettled = np.arange(blades)
-        decay, common = self._decay_per_s(), float(self.common[0])
+        decay, common, prior = self._decay_per_s(), float(self.common[0]), PRIOR_OF_POWER * typical
+        # With too few probes to part the modes in one revolution, letting them leap would only inflate them.
+        blows = window.blows_mm if modes == 1 or probes >= 2 * modes else np.zeros_like(x)
         looking = blades >= common_motion.LEAST_BLADES
         bin_turns = common_motion.ARRIVALS_A_BIN / (blades * probes)
         bin_s = min(max(bin_turns, SHORTEST_BIN_TURNS), 1) / window.speed_hz
         for attempt in range(MOST_PASSES):
-            model = self.hz, decay, self.process_noise, self.noise + common, PRIOR_OF_POWER * typical
+            model = self.hz, decay, self.process_noise, self.noise + common, prior, blows
             results = envelope, variance, left_out, scores
             smoother.smooth((0,) * modes, unsettled, x, t, probes, own, model, results)
             if looking and attempt < MOST_PASSES // 2:

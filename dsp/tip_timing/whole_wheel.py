@@ -21,6 +21,7 @@ EDGE = 0.06  # and the edge of a family so much nearer
 CONFIGURED = 0.08  # waves further from the configured frequency are forced, and are not the mode
 DISAGREEMENT = 2.0  # times the disc's variance: beyond it the trackers are the further from the truth
 ADMITTED = 0.1  # the share of that disagreement which the trackers' own doubt must bear out
+IN_PHASE = 0.25  # of a mode's power: far more than blades share by chance
 
 
 class WholeWheel(Stage):
@@ -44,6 +45,8 @@ class WholeWheel(Stage):
         self.beyond_mm, self.swayed = np.zeros(1), np.zeros(len(scale_mm), bool)
         self.lines_ns = np.zeros(1, np.int64)
         """The start of the frame that was last added to the lines."""
+        self._free = False
+        """Whether the blades moved each on its own until this frame."""
 
     @property
     def stages(self) -> dict[str, Stage]:
@@ -58,7 +61,7 @@ class WholeWheel(Stage):
 
         `wary` asks for them in any case.
         """
-        self.frames = (self.frames + 1) * (not first)
+        self.frames, self._free = (self.frames + 1) * (not first), not (first or self.disc.coupled.any())
         due = self._in_turn or window.ramping or wary or self.disc.coupled.any()
         return self._look(window, modes_hz) if due else None
 
@@ -97,7 +100,9 @@ class WholeWheel(Stage):
     def motion(self, window: Window, waves: Waves | None, tracker: Tracker, seen: np.ndarray) -> Motion:
         """By the disc or by the trackers, whichever is the likelier for each mode. `seen` is by blade."""
         of_disc = self._rebuilt(window, waves)
-        if of_disc and self.disc.coupled.all() and not window.ramping:  # a resonance couples any blades
+        struck = (window.blows_mm.max(axis=1, initial=0) > 0) & self._free
+        # A resonance or a blow couples any blades.
+        if of_disc and self.disc.coupled.all() and not window.ramping and not struck.any():
             tracker.rest(window.speed_hz)
             return of_disc
         of_blades = tracker.measure(window.narrowed())
@@ -105,12 +110,16 @@ class WholeWheel(Stage):
             return of_blades
         doubt = (of_blades.variance_mm2.mean(axis=2) + of_blades.misfit_mm**2)[seen].mean(axis=0)
         if not waves and (tracker.common[0] or (doubt > (TROUBLED * np.array(self._scale_mm)) ** 2).any()):
-            of_disc = self._rebuilt(window, self._look(window, tracker.modes_hz(window.speed_hz)))
-        if not of_disc:
+            waves = self._look(window, tracker.modes_hz(window.speed_hz))
+            of_disc = self._rebuilt(window, waves)
+        if not (waves and of_disc):
             return of_blades
         apart = (np.abs(of_disc.tips_mm - of_blades.tips_mm)[seen] ** 2).mean(axis=(0, 2))
         better = (apart > DISAGREEMENT * of_disc.variance_mm2[0, :, 0]) & (doubt > ADMITTED * apart)
-        chosen = better | self.disc.coupled
+        # The disc's bands are too narrow for a blow, but only it can tell bending in phase from twist.
+        powers = waves.powers_mm2.sum(axis=2)
+        in_phase = powers[:, 0] > IN_PHASE * powers.sum(axis=1)
+        chosen = (better | self.disc.coupled) & (in_phase | ~struck[:, None])
         return of_blades.or_else(of_disc, chosen) if chosen.any() else of_blades
 
     def _rebuilt(self, window: Window, waves: Waves | None) -> Motion | None:

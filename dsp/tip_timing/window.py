@@ -14,6 +14,8 @@ class Window:
 
     deflections_mm: np.ndarray
     times_s: np.ndarray
+    blows_mm: np.ndarray
+    """0, but for the size of a blow at the arrival with which it begins."""
     behind: np.ndarray
     """Turns from the first probe to each."""
     own: tuple[int, int]
@@ -33,8 +35,10 @@ class Window:
         margin = -(-MARGIN_ARRIVALS // self.probes)
         first = max(self.own[0] - margin, 0)
         kept = slice(first * self.probes, (self.own[1] + margin) * self.probes)
-        x, t = (np.ascontiguousarray(table[:, kept]) for table in (self.deflections_mm, self.times_s))
-        return replace(self, deflections_mm=x, times_s=t, own=(self.own[0] - first, self.own[1] - first))
+        tables = self.deflections_mm, self.times_s, self.blows_mm
+        x, t, blows = (np.ascontiguousarray(table[:, kept]) for table in tables)
+        own = self.own[0] - first, self.own[1] - first
+        return replace(self, deflections_mm=x, times_s=t, blows_mm=blows, own=own)
 
 
 @dataclass(frozen=True)
@@ -54,11 +58,11 @@ class Motion:
     assumed_mm: np.ndarray
     """The amplitude of what an assumption took to be no bending."""
 
-    def or_else(self, other: "Motion", modes: np.ndarray) -> "Motion":
-        """With the `other` for these modes."""
+    def or_else(self, other: "Motion", chosen: np.ndarray) -> "Motion":
+        """With the `other` for the blades and modes that are `chosen`."""
         tables = ((getattr(other, each.name), getattr(self, each.name)) for each in fields(self))
         return Motion(
-            *(np.where(modes[:, None] if new.ndim == 3 else modes, new, old) for new, old in tables)
+            *(np.where(chosen[..., None] if new.ndim == 3 else chosen, new, old) for new, old in tables)
         )
 
 

@@ -93,7 +93,10 @@ REASONS = {
     Fault.SYNCHRONOUS: "near an engine order, whose steady response cannot be told from a static position",
     Fault.GARBLED: "motion that no configured mode explains was set aside: check the sensors and the modes",
     Fault.SPEED_CONFLICT: "the speed reads too low for the pulses, load or vibration, which are believed",
-    Fault.IMPRECISE: "the probes show this mode poorly: they are too few, or another mode looks alike",
+    Fault.IMPRECISE: (
+        "the probes show this mode poorly: they are too few, another mode looks alike, or a blow was too "
+        "brief for them"
+    ),
     Fault.ONLY_NOISE: "the gauge has lost its modes and gives only noise: it may be dead",
     Fault.LOUD_NOISE: "loud noise in place of the modes was counted: the gauge may be broken",
     Fault.JUMP: "a jump that a blade is unlikely to produce was counted: check the wiring",

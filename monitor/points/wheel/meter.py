@@ -21,6 +21,7 @@ from monitor.points.conditions import Conditions
 from monitor.points.meter import Meter, Piece
 from monitor.points.point import Point
 from monitor.points.tally import PRESENT, Pending
+from monitor.points.wheel.blow_damage import BlowDamage
 from monitor.points.wheel.booking import Unbooked, book
 from monitor.points.wheel.critical_points import CriticalPoints
 from monitor.points.wheel.crossings import Crossings, crossing_event
@@ -73,6 +74,7 @@ class WheelMeter(Meter):
         estimator = _estimator(wheel, campbell, self._rated_rpm / 60)
         self._analysis = Analysis(estimator, len(probes_deg), scale_mm, self._limit_mm, self._rated_rpm / 60)
         self._faults = ModelFaults(wheel.blades, self._limit_mm, wheel.estimator == "tracker")
+        self._blows = BlowDamage(wheel.blades, self._curves)
         self._split = np.array([Fault.SPLIT_FAMILY * bool(wheel.family_of(mode)) for mode in wheel.modes])
         self._crossings = Crossings(wheel.blades, len(wheel.modes))
         self._bad_pulses, self._noise_mm = np.zeros(2, np.int64), np.zeros(wheel.blades)
@@ -154,6 +156,7 @@ class WheelMeter(Meter):
         rows["amplitude_mpa"] = np.where(seen, cycles[0].max(axis=2), np.nan)
         rows["frequency_hz"] = np.where(seen, vibration.frequency_hz, np.nan)
         rows["faults"] |= np.where(faults & int(ABSENT), faults & int(ABSENT), faults)
+        self._blows.add(measured, cycles)
         self._bad_pulses += frame.lost.sum(), frame.false.sum()
         self._noise_mm = vibration.noise_mm
         return cycles
@@ -188,7 +191,8 @@ class WheelMeter(Meter):
         unmeasured = np.isnan(self._analysis.statics.position_mm).all()
         learning = Fault.LEARNING * bool(unmeasured and len(self.held()))
         faults = blade_faults(self._numbering)[:, None] | learning
-        faults = faults | np.where(faults & int(ABSENT), 0, self._faults.standing | self._split)
+        standing = self._faults.standing | self._blows.faults(self.points) | self._split
+        faults = faults | np.where(faults & int(ABSENT), 0, standing)
         by_point = np.concatenate([faults.ravel(), *(each.faults(faults) for each in self._sums)]).tolist()
         pending = {bits: Pending(faults=bits) for bits in set(by_point)}
         for point, bits in zip(self.points, by_point, strict=True):
@@ -213,6 +217,7 @@ class WheelMeter(Meter):
             return  # nothing is learnt of a sum
         self._analysis.forget(blade)
         self._faults.forget(blade)
+        self._blows.forget(blade)
         self._numbering.forget(blade)
 
     def _stages(self) -> dict[str, Stage]:
@@ -222,6 +227,7 @@ class WheelMeter(Meter):
             "framer": self._framer,
             **self._analysis.stages,
             "faults": self._faults,
+            "blows": self._blows,
             "crossings": self._crossings,
             **{f"input {n}": voltage for n, voltage in enumerate(self._inputs.values())},
         }
