@@ -26,7 +26,7 @@ from monitor.settings.root import Settings
 from monitor.store.reader import StoreReader
 from monitor.store.writer import Store
 
-TICK_S = 0.5
+TICK_S, LONG_TICK_S = 0.5, 1.25
 SILENCE_CHARGED_EVERY_S = 5.0
 SWITCH_S = 2e-4
 MOST_WAITING_INTERVALS = 50_000
@@ -93,7 +93,7 @@ def _acquire(intake: Intake, pipeline: Pipeline, committer: Committer, stop: thr
     intake.start()
     while not stop.is_set() and committer.error is None:
         # Larger blocks cost less, and delay nothing where commits are seconds apart anyway.
-        tick_s = 2 * TICK_S if committer.period_s >= 4 * TICK_S else TICK_S
+        tick_s = LONG_TICK_S if committer.period_s >= 2 * LONG_TICK_S else TICK_S
         intake.wake.wait(max(woken_at + min(tick_s, watchdog_s or tick_s) - time.monotonic(), 0))
         intake.wake.clear()
         woken_at = time.monotonic()
