@@ -4,6 +4,7 @@ import os
 import subprocess
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from testkit.daemon_process import BLADELIFE
 from testkit.recordings import gauge_settings, gauge_toml, write_gauges
 from testkit.timing import best_s
 
-CHANNELS, SAMPLES = 16, 2_000_000
+CHANNELS, SAMPLES, ROUNDS = 16, 2_000_000, 9
 wall_s = partial(best_s, clock=time.perf_counter)
 
 
@@ -40,18 +41,31 @@ def start_up(folder, blade):
     )
 
 
+def replay_on(cpus, path):
+    os.sched_setaffinity(0, cpus)
+    began = time.perf_counter()
+    result = replay_files([path], gauge_settings(CHANNELS))
+    return time.perf_counter() - began, result
+
+
 def cores(folder, blade):
-    path = write_gauges(folder / "many.h5", blade, 1000, times=15, channels=CHANNELS)
-    everywhere, seconds, results = os.sched_getaffinity(0), [], []
-    for count in (1, 2) * 5:  # in turn, so that both meet the same machine
-        os.sched_setaffinity(0, sorted(everywhere)[:count])
-        seconds.append(
-            wall_s(lambda: results.append(replay_files([path], gauge_settings(CHANNELS))), rounds=1)
-        )
+    """Two separate replays, each on its own core, show the most that the machine can give."""
+    path = write_gauges(folder / "many.h5", blade, 1000, times=10, channels=CHANNELS)
+    everywhere, gains, results = os.sched_getaffinity(0), [], []
+    pair = sorted(everywhere)[:2]
+    with ProcessPoolExecutor(2) as apart:
+        for turn in range(ROUNDS + 1):  # in turn, so that all meet the same machine
+            (one_s, alone), (two_s, spread) = replay_on([pair[turn % 2]], path), replay_on(pair, path)
+            each_s = [each for each, _ in apart.map(replay_on, ([cpu] for cpu in pair), [path, path])]
+            gains.append([one_s / two_s, sum(one_s / each for each in each_s)])
+            results += [alone, spread]
     os.sched_setaffinity(0, everywhere)
-    gain = min(seconds[::2]) / min(seconds[1::2])
-    same = all(result == results[0] for result in results)
-    print(f"{CHANNELS} channels on two cores: {gain:.2f} times as fast; identical: {same}")
+    labels = f"{CHANNELS} channels on two cores", "two separate replays"
+    for label, (low, median, high) in zip(
+        labels, np.percentile(gains[1:], [25, 50, 75], axis=0).T, strict=True
+    ):
+        print(f"{label}: {median:.2f} times as fast as one core (quartiles {low:.2f}–{high:.2f})")
+    print(f"identical: {all(result == results[0] for result in results)}")
 
 
 def length(folder, blade):

@@ -59,6 +59,23 @@ QUERIES = {
     "crossings": ({}, {"wheel": "L0", "limit": 5}),
     "operating_map": ({}, {"point": "g1"}),
     "fleet": ({}, {"limit": 50}),
+    "figures": ({}, {}),
+    "starts": ({}, {"point": "HP rotor", "limit": 5}),
+    "waves": ({}, {"wheel": "L0"}),
+    "all_blade_spectrum": ({}, {"wheel": "L0", "max_rows": 50}),
+    "wave_diagram": ({}, {"wheel": "L0"}),
+    "stack": ({}, {"wheel": "L0"}),
+    "rainflow": ({"point": "g1"}, {}),
+    "haigh": ({"point": "g1"}, {}),
+    "forecast": ({}, {"hours_per_year": 6000, "starts_per_year": 20}),
+    "corrections": ({}, {}),
+    "coverage": ({"point": "g1"}, {"limit": 5}),
+    "waveform": ({"point": "g1"}, {}),
+    "waterfall": (
+        {"point": "g1"},
+        {"against": "time", "start": EARLY, "end": LATE, "to_hz": 400, "max_rows": 5},
+    ),
+    "captures": ({}, {"limit": 5}),
 }
 
 

@@ -9,11 +9,13 @@ from pydantic import Field, field_validator, model_validator
 
 from monitor.errors import did_you_mean
 from monitor.settings.alarms import AlarmSettings
+from monitor.settings.cracks import CrackSettings
 from monitor.settings.files import FileSettings
 from monitor.settings.gauges import GaugeSettings
 from monitor.settings.machine import MachineSettings
 from monitor.settings.materials import CriticalPoint, Material
-from monitor.settings.risk import CrackSettings, RiskSettings, RotorSettings
+from monitor.settings.risk import RiskSettings
+from monitor.settings.rotors import RotorSettings
 from monitor.settings.section import Name, Section
 from monitor.settings.serve import ServeSettings
 from monitor.settings.sources import CaptureSettings, SourceSettings

@@ -23,7 +23,7 @@ from monitor.records.faults import Fault
 from monitor.records.intervals import ends_ns
 from monitor.records.spans import Spans
 from monitor.records.timeline import IMPOSSIBLE_ABOVE
-from monitor.settings.risk import CrackSettings
+from monitor.settings.cracks import CrackSettings
 
 if TYPE_CHECKING:
     from monitor.settings.root import Settings

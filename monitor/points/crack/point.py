@@ -39,7 +39,7 @@ from monitor.records.ledger import MANY_INTERVALS, NO_PERIODS, Periods
 from monitor.records.spans import Spans
 from monitor.records.timeline import SpeedHistory
 from monitor.records.values import Json
-from monitor.settings.risk import CrackSettings
+from monitor.settings.cracks import CrackSettings
 from monitor.settings.uncertain import as_input
 
 NOT_CONSTANTS = {"name", "interval_s", "allowed_probability"}

@@ -12,7 +12,7 @@ from monitor.points.rotor import thermocouple
 from monitor.points.rotor.ramps import RAMP, unresolved_ramps
 from monitor.points.rotor.thermocouple import HALL_C, SPIKE_K, STEP, new_screen, screen_readings
 from monitor.records.intervals import ends_ns
-from monitor.settings.risk import RotorSettings
+from monitor.settings.rotors import RotorSettings
 
 LONGEST_STEP_S = 600.0  # readings that lie further apart, and have gone stale, may hide a transient
 USUAL_CONDUCTIVITY_W_M_K, USUAL_SPECIFIC_HEAT_J_KG_K = 30.0, 600.0  # of rotor steels

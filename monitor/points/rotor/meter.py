@@ -24,7 +24,7 @@ from monitor.records.intervals import ends_ns
 from monitor.records.spans import Spans
 from monitor.records.starts import StartKind, kinds_of
 from monitor.records.timeline import IMPOSSIBLE_ABOVE
-from monitor.settings.risk import RotorSettings
+from monitor.settings.rotors import RotorSettings
 
 if TYPE_CHECKING:
     from monitor.settings.root import Settings

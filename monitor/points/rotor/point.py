@@ -30,7 +30,7 @@ from monitor.records.intervals import ends_ns
 from monitor.records.ledger import Periods
 from monitor.records.operating_states import LOAD_EDGES_MW
 from monitor.records.starts import NO_STARTS, StartKind
-from monitor.settings.risk import RotorSettings
+from monitor.settings.rotors import RotorSettings
 
 BORE, SURFACE, STARTS, FATIGUE, EARLIER_STARTS = range(5)
 """The last are those that a store of format 1 had counted, before the machine had a timeline."""
