@@ -19,6 +19,8 @@ CALM = 1 / 8  # of the edge: ringing has few steps so small
 ALIKE = 0.6  # of the edge: the edges of its neighbours in a cluster
 LEAST_AFTER = 6  # steps that must be in sight to say that nothing rings
 WIDEST_DROP_OUT = DELAY - LEAST_AFTER - 1
+LEAST_FROZEN = 23  # equal samples; a prime, so that a tone is seldom back at the same value then
+LEAST_MOTION = 1 / 200  # in least spikes, of each of the last two steps before a freeze
 NOTHING, STEP, HELD = 0, -1, -2
 
 
@@ -107,3 +109,17 @@ def find_drop_out(window: np.ndarray, least: float, last_usual: float) -> tuple[
             beyond += max(window[i] - high, low - window[i]) > high - low
     moved = 2 * shift > steps or beyond > WIDEST_SPIKE
     return STEP if steps >= LEAST_AFTER and 3 * steep <= steps and moved else NOTHING, usual
+
+
+@inner
+def freezes(window: np.ndarray, least: float) -> bool:
+    """Whether a signal stops dead in mid-swing after the first `NEIGHBOURS` samples, as no blade does."""
+    here, before, earlier = window[NEIGHBOURS], window[NEIGHBOURS - 1], window[NEIGHBOURS - 2]
+    for i in range(NEIGHBOURS + 1, NEIGHBOURS + LEAST_FROZEN + 1):
+        if window[i] != here:
+            return False
+    step, step_before = here - before, before - earlier
+    if not (abs(step) > LEAST_MOTION * least and abs(step_before) > LEAST_MOTION * least):
+        return False
+    # A converter's last bit may flicker there and back before it rests.
+    return here != earlier

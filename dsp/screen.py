@@ -1,17 +1,20 @@
 """Sets aside the samples of a gauge that no blade can produce, and notes signs of a sick sensor."""
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from dsp.drop_outs import (
     DELAY,
     HELD,
     HISTORY,
     LEAST_EDGE,
+    LEAST_FROZEN,
     NEIGHBOURS,
     STEEP,
     STEP,
     WIDEST_SPIKE,
     find_drop_out,
+    freezes,
 )
 from dsp.jit import copy, inline, inner, kernel, prefetch, unsigned
 from dsp.lanes import WIDTH, bits, count, extremes, filled, larger, load, own_bits, smaller
@@ -24,10 +27,16 @@ HEALTH = np.dtype(
     # step onto a run of two or more.
     + [("rail", "f8", 2), ("hits", "i8", 2), ("runs", "i8", 2), ("steepest", "f8", 2)]
 )
-JUMPS = np.dtype([("counted", "i8"), ("dropped", "i8")])
-"""How many spikes, drop-outs and steps were counted as stress, and how many samples drop-outs took."""
-HELD_VALUE, USUAL_STEP = 0, 1
-"""What is kept of the last drop-out: its value while that lasts, and the steepest step before it."""
+JUMPS = np.dtype(
+    [(name, "i8") for name in ("counted", "dropped", "frozen")]
+    # For each rail: the smallest and the largest step onto it, and how often either has changed.
+    + [("landings", "f8", (2, 2)), ("new_landings", "i8", 2)]
+)
+"""How many spikes, drop-outs and steps were counted as stress, how many samples drop-outs took, and how many
+were frozen."""
+HELD_VALUE, USUAL_STEP, FROZEN_VALUE = range(3)
+"""What is kept of the last drop-out: its value while that lasts, and the steepest step before it. And the
+value at which the signal is frozen."""
 
 
 @inline
@@ -52,7 +61,19 @@ def _admit(samples: np.ndarray, size: int, impossible: float) -> tuple[int, int,
 
 
 @inline
-def _note_rail(window: np.ndarray, size: int, side: int, extreme: float, health: np.void) -> None:
+def _note_landing(step: float, first: bool, side: int, jumps: np.void) -> None:
+    landings = jumps["landings"][side]
+    if first:
+        landings[0], landings[1], jumps["new_landings"][side] = step, step, 0
+    elif step < landings[0] or step > landings[1]:
+        landings[0], landings[1] = min(landings[0], step), max(landings[1], step)
+        jumps["new_landings"][side] += 1
+
+
+@inline
+def _note_rail(
+    window: np.ndarray, size: int, side: int, extreme: float, health: np.void, jumps: np.void
+) -> None:
     """`window` starts two samples before the `size` to look at. `side` is 0 for the highest value."""
     if extreme > health["rail"][0] if side == 0 else extreme < health["rail"][1]:
         health["rail"][side], health["hits"][side], health["runs"][side] = extreme, 0, 0
@@ -60,20 +81,23 @@ def _note_rail(window: np.ndarray, size: int, side: int, extreme: float, health:
     for first in range(0, size if extreme == health["rail"][side] else 0, WIDTH):
         on = bits(load(window, first + 2) == extreme) & own_bits(size - first)
         if on:
-            again = on & bits(load(window, first + 1) == extreme)
             health["hits"][side] += count(on)
-            health["runs"][side] += count(on & ~again)
-            steps = again & bits(load(window, first) != extreme)
-            for i in range(WIDTH if steps else 0):
-                if steps >> i & 1:
-                    health["steepest"][side] = max(health["steepest"][side], abs(extreme - window[first + i]))
+            on &= bits((load(window, first) != extreme) | (load(window, first + 1) != extreme))
+        while on:  # the first two samples of each run
+            i, on = first + trailing_zeros(on), on & on - 1
+            if window[i + 1] == extreme:
+                health["steepest"][side] = max(health["steepest"][side], abs(extreme - window[i]))
+            else:
+                _note_landing(abs(extreme - window[i + 1]), not health["runs"][side], side, jumps)
+                health["runs"][side] += 1
 
 
 @inline
 def _sticks_out(window: np.ndarray, i: int, least: float) -> int:
-    """Which of the samples from `i` on pass the test for a spike or a drop-out against a few neighbours."""
+    """Which of the samples from `i` on pass the test for a spike, a drop-out or a freeze, roughly."""
     here, c = load(window, i), load(window, i - 1)
-    if not bits(~(abs(here - c) <= least) | (here == 0)):
+    rests = (here != c) & (here == load(window, i + 1)) & (here == load(window, i + LEAST_FROZEN))
+    if not bits(~(abs(here - c) <= least) | (here == 0) | rests):
         return 0
     a, b, g, h = load(window, i - 7), load(window, i - 4), load(window, i - 3), load(window, i - 2)
     d = load(window, i + WIDEST_SPIKE)
@@ -84,7 +108,7 @@ def _sticks_out(window: np.ndarray, i: int, least: float) -> int:
     # A missing neighbour is passed over.
     usual = larger(abs(c - h), larger(abs(h - g), larger(abs(g - b), least * (LEAST_EDGE / STEEP))))
     edge = abs(here - c) * (1 / STEEP) > usual
-    return bits((here == here) & (spike | edge | ((here == 0) & (d == 0) & (c != 0))))
+    return bits((here == here) & (spike | edge | rests | ((here == 0) & (d == 0) & (c != 0))))
 
 
 @inner
@@ -112,20 +136,25 @@ def _find_spike(window: np.ndarray, least: float) -> tuple[int, bool]:
 def _judge(
     window: np.ndarray, least: float, set_aside: bool, last: np.ndarray, health: np.void, jumps: np.void
 ) -> bool:
-    """Whether samples were set aside, from the one after the first `NEIGHBOURS` of `window` on."""
+    """Judge the sample after the first `NEIGHBOURS` of `window`. Says whether the next ones need it too."""
     here = window[NEIGHBOURS]
     if here == last[HELD_VALUE]:
         window[NEIGHBOURS] = np.nan
         jumps["dropped"] += 1
         return True
-    last[HELD_VALUE] = np.nan
+    if here == last[FROZEN_VALUE]:
+        jumps["frozen"] += 1
+        return True
+    last[HELD_VALUE] = last[FROZEN_VALUE] = np.nan
     if np.isnan(here):
         return False
     width, sure = _find_spike(window, least)
     if not width:
         width, usual = find_drop_out(window, least, last[USUAL_STEP])
         if not width:
-            return False
+            if freezes(window, least):
+                last[FROZEN_VALUE] = here
+            return here == last[FROZEN_VALUE]
         sure = width != STEP
         if sure and set_aside:
             last[USUAL_STEP] = usual
@@ -155,7 +184,7 @@ def _screen(
     jumps: np.ndarray,
 ) -> None:
     impossible, least_spike = limits
-    start, stale = 0, int(not np.isnan(last[HELD_VALUE]))
+    start, stale = 0, int(not (np.isnan(last[HELD_VALUE]) and np.isnan(last[FROZEN_VALUE])))
     for run in range(len(edges) + 1):
         end = edges[run] if run < len(edges) else len(raw)
         while start < end:
@@ -165,7 +194,9 @@ def _screen(
             health[run].valid += valid
             health[run].impossible += beyond
             for side in range(2):
-                _note_rail(window[HISTORY + start - 2 :], size, side, low if side else high, health[run])
+                _note_rail(
+                    window[HISTORY + start - 2 :], size, side, low if side else high, health[run], jumps[run]
+                )
             for first in range(start, start + size, WIDTH):
                 prefetch(raw, first + CHUNK)
                 prefetch(window, first + CHUNK)
@@ -193,7 +224,7 @@ class Screen(Stage):
         self._limits = np.array([impossible, least_spike], float)
         self.history = np.full(HISTORY, np.nan)
         self.health, self.jumps = BLANK.copy(), np.zeros(1, JUMPS)
-        self.drop_out = np.full(2, np.nan)
+        self.drop_out = np.full(3, np.nan)
 
     def feed(
         self, raw: np.ndarray, edges: np.ndarray, scale: float, set_aside: bool

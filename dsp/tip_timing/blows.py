@@ -39,9 +39,8 @@ def _leaps(x: np.ndarray, span: int) -> tuple[np.ndarray, bool]:
         for k, value in enumerate(x[blade]):
             sizes[k] = size = 0.0 if np.isnan(value) else abs(value)
             total, largest = total + size, max(size, largest)
-        usual = total / max(
-            len(sizes), 1
-        )  # the least that is recent, or the end of every lull would be a blow
+        # The least that is recent, or the end of every lull would be a blow.
+        usual = total / max(len(sizes), 1)
         recent, highest = usual, usual * np.pi / 2  # that of a sine
         if largest <= LEAP * usual:
             continue

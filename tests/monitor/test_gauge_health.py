@@ -168,3 +168,37 @@ def test_a_state_of_format_1_is_upgraded():
     health = new_health(1000)
     old = {key: health.state()[key] for key in ("zeros_mpa", "history", "health")}
     health.restore(health.upgraded(old))
+
+
+@pytest.mark.parametrize("hz", [1611, 1237, 1903])
+def test_a_fast_mode_that_is_clipped_for_single_samples_is_flagged(hz):
+    faults = judged(sine(4, 400, 5000, hz).clip(-240, 240), rate_hz=5000, cuts=[777, 5003])[0]
+    assert (faults & Fault.CLIPPING).all()
+
+
+@pytest.mark.parametrize("hz", [1611, 1250, 1000, 613])
+@pytest.mark.parametrize("step_mpa", [1e-6, 0.1, 4.0])
+def test_a_fast_mode_that_only_comes_back_to_its_crest_is_not(hz, step_mpa):
+    assert not judged(np.round(sine(4, 400, 5000, hz) / step_mpa) * step_mpa, rate_hz=5000)[0].any()
+
+
+@pytest.mark.parametrize("rate_hz", [1000, 5000, 50_000])
+def test_the_time_for_which_a_gauge_freezes_is_not_seen(rate_hz):
+    values = sine(4, 200, rate_hz)
+    for start in (rate_hz * np.array([1.2, 2.31])).astype(int):
+        values[start : start + rate_hz * 2 // 5] = values[start]
+    faults, seen = judged(values, rate_hz=rate_hz, cuts=[int(1.3 * rate_hz)])[:2]
+    assert seen == pytest.approx([1, 0.6, 0.6, 1], abs=0.01)
+    assert faults.tolist() == [0, Fault.MISSING, Fault.MISSING, 0]
+
+
+def test_a_ring_down_that_fades_into_a_coarse_converter_s_last_bit_is_seen():
+    noise = np.random.default_rng(0).normal(0, 0.3, 5000)
+    values = np.round((sine(1, 200, 5000) * np.exp(-np.arange(5000) / 200) + noise) / 2) * 2
+    assert (judged(values, values, rate_hz=5000)[1] == 1).all()
+
+
+def test_a_spike_in_the_first_second_does_not_set_the_gauge_s_zero():
+    values = sine(4, 200, 5000)
+    values[2000] = 1500
+    assert judged(values, rate_hz=5000)[0].tolist() == [Fault.SPIKE, 0, 0, 0]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.content import Collector
-from dsp.drop_outs import HISTORY
+from dsp.drop_outs import DELAY, HISTORY
 from dsp.jit import inline, kernel
 from dsp.rainflow import NO_ENDS
 from dsp.reversals import LAG
@@ -25,6 +25,7 @@ BREAK = np.full(HISTORY + 2 * LAG, np.nan)
 LEAST_FLAT_SAMPLES = 32
 RINGING_SEEN_ABOVE_HZ = 200.0  # at a lower rate a lone sample may be all there is of a real overload
 TOO_FAST_SHARE = 0.007  # of the amplitude: a weaker mode hides about 2% of the damage at most
+LEAST_LANDINGS, VARIED = 6, 0.3  # on one rail; and of the range, between the steps onto it
 SPEED_CLASSES, CLASSES_TO_RATED = 64, 50
 
 
@@ -71,18 +72,28 @@ def _flat(health: np.void) -> bool:
 
 
 @inline
-def _clipped(health: np.void, limits: Limits) -> bool:
+def _clipped(health: np.void, jumps: np.void, limits: Limits) -> bool:
     """Whether it dwells on its highest or lowest value more than a smooth crest can, or on the converter's.
 
     A crest may repeat a value once, so only an uneven mix of single hits and runs, or longer runs, count.
     A finely sampled crest dwells on one step of the converter, but briefly and after small steps.
+    A fast signal is clipped for a single sample at a time, but comes to that same value from all over.
     """
     for side in range(2):
         hits, runs, rail = health["hits"][side], health["runs"][side], health["rail"][side]
         steep = 100 * health["steepest"][side] > health["rail"][0] - health["rail"][1]
         mixed = steep and hits - runs >= 3 and abs(2 * runs - hits) >= 3
         dwelling = hits - 2 * runs >= 3 and 20 * hits > health["valid"]
-        if mixed or dwelling or rail in (limits.converter_low, limits.converter_high):
+        gentlest, steepest = jumps["landings"][side]
+        varied = jumps["new_landings"][side] >= 3 and steepest - gentlest > VARIED * (
+            health["rail"][0] - health["rail"][1]
+        )
+        if (
+            mixed
+            or dwelling
+            or (varied and runs >= LEAST_LANDINGS)
+            or rail in (limits.converter_low, limits.converter_high)
+        ):
             return True
     return False
 
@@ -95,6 +106,13 @@ def _drifted(high: float, low: float, speed_rpm: float, zeros_mpa: np.ndarray, l
     if np.isnan(zeros_mpa[speed_class]):
         zeros_mpa[speed_class] = level
     return abs(level - zeros_mpa[speed_class]) > max(limits.drift_mpa, (high - low) / 2)
+
+
+@inline
+def _frozen(health: np.void, jumps: np.void) -> int:
+    """How many samples were frozen, other than on a rail. They are found `DELAY` late."""
+    frozen = jumps["frozen"] - health["hits"][0] - health["hits"][1]
+    return frozen if frozen > 2 * DELAY else 0
 
 
 @kernel
@@ -118,22 +136,23 @@ def _judge(
 ) -> np.ndarray:
     seen = np.empty(len(rows))
     for i, row in enumerate(rows):
-        health, dropped = healths[i], jumps[i].dropped
+        health, dropped, frozen = healths[i], jumps[i].dropped, _frozen(healths[i], jumps[i])
         high, low, valid = health.rail[0] * limits.scale, health.rail[1] * limits.scale, health.valid
         running, flat, came = row.observed_s > 0, _flat(health), valid + health.impossible
-        seen[i] = 0.0 if flat or noise[i] == ONLY_NOISE else max(valid - dropped, 0) / sizes[i]
+        seen[i] = 0.0 if flat or noise[i] == ONLY_NOISE else max(valid - dropped - frozen, 0) / sizes[i]
         whole = seen[i] > WHOLE and 2 * row.duration_s > limits.interval_s and valid >= LEAST_FLAT_SAMPLES
         row.faults |= (
             noise[i]
             | Fault.NO_DATA.value * (running and came == 0)
-            | Fault.MISSING.value * (running and valid > 0 and came < sizes[i])
+            | Fault.MISSING.value * (running and valid > 0 and came - frozen < sizes[i])
             | Fault.FLAT_LINE.value * (running and flat)
             | Fault.OUT_OF_RANGE.value * (health.impossible > 0)
             | Fault.SPIKE.value * (health.spikes > 0 or (running and not flat and dropped > 0))
             | Fault.JUMP.value * (jumps[i].counted > 0)
             | Fault.CLIPPING.value
-            * (high - low > limits.notable_mpa and not dropped and _clipped(health, limits))
-            | Fault.DRIFT.value * (whole and _drifted(high, low, row.speed_rpm, zeros_mpa, limits))
+            * (high - low > limits.notable_mpa and not dropped and _clipped(health, jumps[i], limits))
+            | Fault.DRIFT.value
+            * (whole and not health.spikes and _drifted(high, low, row.speed_rpm, zeros_mpa, limits))
         )
         row.observed_s, row.unobserved_s = row.observed_s * seen[i], row.observed_s * (1 - seen[i])
     return seen

@@ -52,7 +52,7 @@ class BlowDamage(Stage):
         blows = np.maximum((window.blows_mm[:, own] > 0).sum(axis=1), 1) * (seen_mm > 0)
         revolutions = blows * span(window.probes) / window.probes
         # The modes together must reach the deflection that was seen.
-        short = np.fmax(seen_mm / peak_mm, 1)
+        short = np.fmax(seen_mm / np.where(peak_mm > 0, peak_mm, np.inf), 1)
         for m, curve in enumerate(self._curves):
             amplitude, mean, count = cycles[:, :, m].max(axis=2)
             damage = curve.damage(Cycles(amplitude * short, mean, count * revolutions))
