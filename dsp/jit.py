@@ -22,6 +22,9 @@ Nothing in it is fused. The compiler may copy it into several callers, and would
 inline = njit(forceinline=True, **LEAF)
 """A leaf that is part of a hot loop."""
 
+Record = Any
+"""One element of a structured array. In a kernel, its fields are attributes."""
+
 unsigned = np.uint64
 """An unsigned index spares Numba's check for a negative one, which would keep a loop from vectorising."""
 

@@ -133,7 +133,9 @@ def load_some(_context: Any, array: Any, index: Any, width: Any) -> Any:
     """A constant number of elements of a contiguous array, from `index` on."""
 
     def build(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        return builder.load(_pointer(context, builder, array, *values[:2], width.literal_value), align=1)
+        return builder.load(
+            _pointer(context, builder, array, values[0], values[1], width.literal_value), align=1
+        )
 
     return _Vector(array.dtype, width.literal_value)(array, types.intp, width), build
 
@@ -153,7 +155,9 @@ def store(_context: Any, array: Any, index: Any, lanes: Any) -> Any:
     """Into a contiguous array of the lanes' own type, from `index` on."""
 
     def build(context: Any, builder: Any, _signature: Any, values: Any) -> None:
-        builder.store(values[2], _pointer(context, builder, array, *values[:2], lanes.width), align=1)
+        builder.store(
+            values[2], _pointer(context, builder, array, values[0], values[1], lanes.width), align=1
+        )
 
     return types.void(array, types.intp, lanes), build
 
@@ -204,13 +208,16 @@ def filled(_context: Any, number: Any) -> Any:
 @intrinsic
 def where(_context: Any, chosen: Any, one: Any, other: Any) -> Any:
     """As NumPy's. One of the two may be a number."""
-    like = _like(one, other)
+    if not (like := _like(one, other)):
+        return None
 
     def build(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         pairs = zip(values[1:], (one, other), strict=True)
-        return builder.select(values[0], *(_spread(context, builder, *pair, like) for pair in pairs))
+        return builder.select(
+            values[0], *(_spread(context, builder, value, kind, like) for value, kind in pairs)
+        )
 
-    return like and (like(chosen, one, other), build)
+    return like(chosen, one, other), build
 
 
 @intrinsic

@@ -59,10 +59,9 @@ EIGHTH_DIFFERENCE = 0
 WEIGHTS[:, EIGHTH_DIFFERENCE] = -56, 28, -8, 1  # the row is free: the constant term is the sample itself
 
 
-SET_BITS = np.argsort(
-    ~np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], 1, bitorder="little"), 1, "stable"
-)
-SET_BITS = SET_BITS.astype(np.uint32).ravel()
+SET_BITS = np.array(
+    [sorted(range(8), key=lambda n: ~byte >> n & 1) for byte in range(256)], np.uint32
+).ravel()
 """Eight for each byte: which of its bits are set, and then the others."""
 
 

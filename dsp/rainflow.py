@@ -16,6 +16,7 @@ OPEN, LISTED = range(2)
 """The two stacks: the residue, and the residue as it was at the last interval's end."""
 NO_ENDS, NO_POINTS = np.empty(0, np.int64), np.empty(0)
 ALTERNATING = (-1.0) ** np.arange(WIDTH + 1)
+ALL_BUT_SIGN = (1 << 63) - 1
 BELOW = 2  # spare ranks under a stack, which are read and never used
 ONE, OTHER, PLACE = range(3)
 """Of a pair: its two ranks, and where the point that closed it lay. That is negative for half a cycle."""
@@ -78,7 +79,7 @@ def _append(points: np.ndarray, gate: float, stack: np.ndarray, size: int) -> tu
 @inline
 def _ordered(bits: int) -> int:
     """A float's bits as an integer that compares as the float does, and back again."""
-    return bits ^ np.int64(unsigned(bits >> 63) >> unsigned(1))
+    return bits ^ (bits >> 63 & ALL_BUT_SIGN)
 
 
 @inline
@@ -100,7 +101,7 @@ def _pair_off(ranks: np.ndarray, depth: int, size: int, pairs: np.ndarray) -> tu
     as much as four steps. So a step prepares for both, and picks. Gives where the stack then starts and
     ends, and how many pairs there are.
     """
-    bottom, i, found = np.int64(BELOW), depth, np.int64(0)
+    bottom, i, found = BELOW, depth, 0
     one, other, point = ranks[depth - 2], ranks[depth - 1], ranks[i]
     while i < size:
         pairs[ONE, unsigned(found)], pairs[OTHER, unsigned(found)] = one, other

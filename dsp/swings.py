@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp.jit import inline, kernel, pick
+from dsp.jit import Record, inline, kernel, pick
 from dsp.lanes import WIDTH, extremes, filled, larger, load, smaller
 from dsp.state import Stage
 
@@ -23,7 +23,7 @@ STATE = np.dtype(
 
 
 @inline
-def _weigh(places: np.ndarray, settling: float, now: np.void, weights: np.ndarray) -> None:
+def _weigh(places: np.ndarray, settling: float, now: Record, weights: np.ndarray) -> None:
     """By time, or the many small reversals of noise on a crest would drag the level along."""
     clock, before = now.clock, now.last_point
     weights[0] = min((clock + places[0] - before) * (1 / settling), 1.0)
@@ -38,7 +38,7 @@ def _weigh(places: np.ndarray, settling: float, now: np.void, weights: np.ndarra
 
 
 @inline
-def _widen(points: np.ndarray, now: np.void) -> None:
+def _widen(points: np.ndarray, now: Record) -> None:
     highs, lows, whole = filled(now.high), filled(now.low), len(points) - len(points) % WIDTH
     for i in range(0, whole, WIDTH):
         highs, lows = larger(load(points, i), highs), smaller(load(points, i), lows)
@@ -49,7 +49,7 @@ def _widen(points: np.ndarray, now: np.void) -> None:
 
 
 @inline
-def _follow(points: np.ndarray, places: np.ndarray, weights: np.ndarray, now: np.void) -> None:
+def _follow(points: np.ndarray, places: np.ndarray, weights: np.ndarray, now: Record) -> None:
     """The usual half period is in whole numbers here, since each point must wait for the last one's."""
     level, spread, side, last_crossing = (
         now.level,

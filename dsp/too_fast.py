@@ -30,7 +30,7 @@ def _power(values: np.ndarray, size: int, passed: np.ndarray) -> float:
         store(passed, i, some)
     for i in range(size):
         total += passed[i] * passed[i]
-    return total / size
+    return float(total / size)
 
 
 @kernel

@@ -32,7 +32,7 @@ HEARTBEAT_S = 1.0
 IDLE_SNAPSHOT_S = 5.0
 WRITE_BYTES_PER_S = 400e3
 QUICKEST_S, SLOWEST_S = 0.5, 10.0
-RELEASING_ABOVE_S = 2.0  # only commits this large leave much memory free
+RELEASE_EVERY_S = 5.0  # free memory, at most: it takes time to map it in again
 
 log = logging.getLogger(__name__)
 
@@ -110,12 +110,14 @@ class Committer:
         self._backlog.flush(self._store)
 
     def _keep(self) -> None:
+        released_at = time.monotonic()
         try:
             while (checkpoint := self._next()) is not None:
                 self._take(checkpoint)
-                if checkpoint.points and self.period_s > RELEASING_ABOVE_S:
-                    release_freed_memory()
                 self.alive_at = time.monotonic()
+                if checkpoint.points and self.alive_at - released_at > RELEASE_EVERY_S:
+                    release_freed_memory()
+                    released_at = self.alive_at
                 if self._inbox.empty():
                     self.idle.set()
         except BaseException as error:

@@ -45,12 +45,12 @@ class Spans:
 
     def __or__(self, other: "Spans") -> "Spans":
         if len(other) == 1:
-            return self._with(*other.edges.tolist(), True)
+            return self._with(*other.edges.tolist(), held=True)
         return self._changed(other, np.logical_or) if len(self) else other
 
     def __sub__(self, other: "Spans") -> "Spans":
         if len(other) == 1:
-            return self._with(*other.edges.tolist(), False)
+            return self._with(*other.edges.tolist(), held=False)
         return self._changed(other, np.greater) if len(self) else self
 
     def __and__(self, other: "Spans") -> "Spans":
@@ -61,7 +61,7 @@ class Spans:
             return Spans.between(max(start, other_start), min(end, other_end))
         return Spans(_combined(self.edges[self._near(other)], other.edges[other._near(self)], np.logical_and))
 
-    def _with(self, start: int, end: int, held: bool) -> "Spans":
+    def _with(self, start: int, end: int, *, held: bool) -> "Spans":
         """With one span `held`, or not. Every block of data does this, and the general way is slow."""
         if end <= start:
             return self

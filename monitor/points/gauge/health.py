@@ -214,12 +214,12 @@ class GaugeHealth:
         was seen. Their running time, which is all observed so far, is split by that share."""
         health, machine = screened.health, self._machine
         noise = self._noise.judge(screened.content, screened.spectra, _alive_s(health, rows))
-        drift_mpa = self._gauge.drift_mpa or self._notable_mpa
         limits = Limits(
-            *map(
-                float,
-                (abs(self._scale), self._notable_mpa, drift_mpa, machine.interval_s, machine.rated_speed_rpm),
-            ),
+            float(abs(self._scale)),
+            self._notable_mpa,
+            float(self._gauge.drift_mpa or self._notable_mpa),
+            float(machine.interval_s),
+            float(machine.rated_speed_rpm),
             *self._converter_ends,
         )
         if np.count_nonzero(health["spikes"]):

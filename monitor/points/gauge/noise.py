@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from dsp.content import Stretches
-from dsp.jit import inline, kernel
+from dsp.jit import Record, inline, kernel
 from dsp.state import Stage
 from dsp.stretch_spectra import SPECTRUM
 from monitor.records.faults import Fault
@@ -54,7 +54,8 @@ def _by_swings(swing_mpa: np.ndarray, limit_mpa: float, pasts: np.ndarray) -> tu
     """The `CONTENT` of the intervals that plainly swing, and which ones need a spectrum."""
     past, content = pasts[0], np.empty(len(swing_mpa), CONTENT)
     wanted, size = np.empty(len(swing_mpa), np.int64), 0
-    for i, own in enumerate(content):
+    for i in range(len(content)):
+        own: Record = content[i]
         own.vibrating, own.modal, own.spectrum = swing_mpa[i] > VIBRATING * limit_mpa, True, NO_SPECTRUM
         own.weak = own.noise = own.loud = False
         if swing_mpa[i] == 0 or past.intervals < FIRST_FLOORS or past.intervals % FLOOR_EVERY == 0:
