@@ -35,7 +35,7 @@ def sum_runs(terms: np.ndarray, ends: np.ndarray, carry: np.ndarray) -> np.ndarr
 
 
 def run_lengths(ends: np.ndarray) -> np.ndarray:
-    """Of runs that follow each other from 0 on. `np.diff` takes ten times as long for a few."""
+    """Of runs that follow each other from 0 on. For a few, `np.diff` is much slower."""
     lengths = ends.copy()
     lengths[1:] -= ends[:-1]
     return lengths

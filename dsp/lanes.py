@@ -166,7 +166,7 @@ def store(_context: Any, array: Any, index: Any, lanes: Any) -> Any:
 def columns(_context: Any, array: Any, places: Any, index: Any, offset: Any) -> Any:
     """Four lanes: array[places[index + lane] + offset + k] for k = 0 to 3.
 
-    Rows of four are loaded and transposed, which is several times as fast as a processor's own gather.
+    Rows of four are loaded and transposed, so that it needs no gather instruction.
     """
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -51,12 +51,8 @@ def _widen(points: np.ndarray, now: Record) -> None:
 @inline
 def _follow(points: np.ndarray, places: np.ndarray, weights: np.ndarray, now: Record) -> None:
     """The usual half period is in whole numbers here, since each point must wait for the last one's."""
-    level, spread, side, last_crossing = (
-        now.level,
-        now.spread,
-        now.side / HYSTERESIS,
-        now.last_crossing - now.clock,
-    )
+    level, spread, side = now.level, now.spread, now.side / HYSTERESIS
+    last_crossing = now.last_crossing - now.clock
     halves, span, half = 0, 0, round(now.half * ONE)
     for i in range(len(points)):
         offset, kept = points[i] - level, 1 - weights[i]
@@ -68,12 +64,8 @@ def _follow(points: np.ndarray, places: np.ndarray, weights: np.ndarray, now: Re
             if since <= half * MISSED >> 2 * BITS:
                 halves, span = halves + 1, span + since
             half = pick(since > half >> BITS, half * LONGER, half * SHORTER) >> BITS
-    now.level, now.spread, now.side, now.last_crossing = (
-        level,
-        spread,
-        side * HYSTERESIS,
-        last_crossing + now.clock,
-    )
+    now.level, now.spread, now.side = level, spread, side * HYSTERESIS
+    now.last_crossing = last_crossing + now.clock
     now.halves, now.span, now.half = now.halves + halves, now.span + span, half / ONE
 
 

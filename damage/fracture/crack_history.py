@@ -10,6 +10,7 @@ from damage.forecast.loading import classes_of
 from damage.fracture.edge_crack import EdgeCrack
 from damage.fracture.propagation import Loads, Ranges
 from damage.fracture.rises import Rises
+from damage.life import run_lengths
 from damage.probability.case import Value
 
 C = TypeVar("C", bound=EdgeCrack)
@@ -53,7 +54,7 @@ def with_periods(
     np.maximum.at(chapters["until_ns"], places, until_ns)
     np.add.at(chapters["creep_h"], places, creep_h)
     cells = (
-        places.repeat(np.diff(ends, prepend=0)),
+        places.repeat(run_lengths(ends)),
         (classes_of(vibration.sizes) - LEAST_CLASS).clip(0, CLASSES - 1),
     )
     np.add.at(chapters["cycles"], cells, vibration.counts)

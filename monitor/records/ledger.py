@@ -10,7 +10,7 @@ import numpy as np
 
 from damage import spectrum
 from damage.histogram import Cycles
-from damage.life import sum_runs
+from damage.life import run_lengths, sum_runs
 from damage.sn_curve import SNCurve
 from damage.spectrum import NO_RESIDUE, NO_SPECTRUM, STRESS, as_cycles, close_within, condense, half_cycles
 from monitor.records.intervals import ends_ns
@@ -147,11 +147,9 @@ class Periods:
             rows["damage"] = np.add.reduceat(self.closed_damage(curve), firsts)
             rows["damage"] += sum_runs(curve.damage(as_cycles(closed)), closed_ends, np.zeros(1))
         class_ends = self.ends("classes")[lasts]
-        together = np.insert(
-            self.spectrum, class_ends.repeat(np.diff(closed_ends, prepend=0)), closed, axis=0
-        )
+        together = np.insert(self.spectrum, class_ends.repeat(run_lengths(closed_ends)), closed, axis=0)
         classes, class_ends = condensed(together, class_ends + closed_ends, curve)
-        rows["classes"], rows["points"] = np.diff(class_ends, prepend=0), np.diff(residue_ends, prepend=0)
+        rows["classes"], rows["points"] = run_lengths(class_ends), run_lengths(residue_ends)
         return Periods(rows, classes, residue)
 
 

@@ -11,7 +11,7 @@ from damage.fracture.crack_history import CrackHistory, LifeShare, Peak
 from damage.fracture.edge_crack import EdgeCrack
 from damage.fracture.propagation import A_START, NO_RANGES, Loads, Ranges
 from damage.histogram import Cycles, Histogram
-from damage.life import sum_runs
+from damage.life import run_lengths, sum_runs
 from damage.probability.distributions import Lognormal
 from damage.spectrum import NO_RESIDUE, NO_SPECTRUM
 from dsp.state import State
@@ -106,7 +106,7 @@ class CrackPoint(Point):
         if not len(rows):
             return
         self._heed()
-        in_row, amplitude_mpa = np.diff(ends, prepend=0), np.nan_to_num(rows["amplitude_mpa"])
+        in_row, amplitude_mpa = run_lengths(ends), np.nan_to_num(rows["amplitude_mpa"])
         largest_mpa = np.maximum.accumulate(np.append(record["largest_mpa"], amplitude_mpa))[1:]
         record["largest_mpa"] = largest_mpa[-1]
         if self.sees_starts_twice:

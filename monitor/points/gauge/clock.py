@@ -35,9 +35,6 @@ def interval_starts(clocks: np.ndarray, edges: np.ndarray, size: int) -> tuple[n
     starts_ns, sizes = np.empty(len(edges) + 1, np.int64), np.empty(len(edges) + 1, np.int64)
     for i in range(len(sizes)):
         stop = clock.fed + (edges[i] if i < len(edges) else size)
-        starts_ns[i], sizes[i], first = (
-            clock.anchor_ns + round(first * 1e9 / clock.rate_hz),
-            stop - first,
-            stop,
-        )
+        starts_ns[i] = clock.anchor_ns + round(first * 1e9 / clock.rate_hz)
+        sizes[i], first = stop - first, stop
     return starts_ns, sizes

@@ -150,14 +150,10 @@ class GaugeMeter(Meter):
     def _count(self, values: np.ndarray, edges: np.ndarray) -> None:
         """Take samples among which intervals end at `edges`."""
         clock, machine = self._clock[0], self._machine
-        timed, (starts_ns, sizes) = (
-            not clock["rate_assumed"],
-            interval_starts(self._clock, edges, len(values)),
-        )
-        rows, screened = (
-            self.intervals(starts_ns, sizes / clock["rate_hz"]),
-            self._health.screen(values, edges),
-        )
+        timed = not clock["rate_assumed"]
+        starts_ns, sizes = interval_starts(self._clock, edges, len(values))
+        rows = self.intervals(starts_ns, sizes / clock["rate_hz"])
+        screened = self._health.screen(values, edges)
         speeds_rpm = float(machine.running_above_rpm), float(machine.rated_speed_rpm)
         content = screened.content
         centrifugal, ran = _turning(rows, content["vibrating"] & timed, self._vibrating_since_ns, *speeds_rpm)

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from damage.life import run_lengths
 from damage.rotor.low_cycle import LowCycleCurve
 from damage.spectrum import AMPLITUDE, STRESS, close_within
 from dsp.state import Stage
@@ -42,7 +43,7 @@ class Residues(Stage):
         starts_ns, ends_ns = periods.rows["start_ns"], periods.rows["end_ns"]
         lasts = np.flatnonzero(np.append(starts_ns[1:] - ends_ns[:-1] > self._longest_ns, True))
         _, _, left, ends = _closed(periods.residue[:, STRESS], periods.ends("points")[lasts])
-        sizes, new = np.diff(ends, prepend=0), np.empty(len(left), OPEN_POINT)
+        sizes, new = run_lengths(ends), np.empty(len(left), OPEN_POINT)
         new["count_ns"], new["from_ns"] = RECOUNTED, starts_ns[np.append(0, lasts[:-1] + 1)].repeat(sizes)
         new["until_ns"], new["stress_mpa"] = ends_ns[lasts].repeat(sizes), left[:, STRESS]
         self._points = new

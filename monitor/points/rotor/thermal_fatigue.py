@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from damage.life import sum_runs
+from damage.life import run_lengths, sum_runs
 from damage.rotor.low_cycle import LowCycleCurve
 from damage.spectrum import AMPLITUDE, COUNT, STRESS, close_within
 from dsp.rainflow import Rainflow
@@ -115,8 +115,8 @@ class ThermalFatigue:
             points, metal.ends, GATE_MPA, MOST_OPEN_POINTS
         )
         periods = np.zeros(len(rows), PERIOD)
-        periods["classes"] = np.diff(closed_ends, prepend=0)
-        periods["points"] = np.diff(residue_ends, prepend=0)
+        periods["classes"] = run_lengths(closed_ends)
+        periods["points"] = run_lengths(residue_ends)
 
         own = _rows_of(rows, metal, self._rated_rpm)
         own["damage"], own["started"], own["started_unseen"][0] = damage, starts > 0, started_unseen
