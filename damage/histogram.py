@@ -86,28 +86,29 @@ def _add(
     count: np.ndarray,
 ) -> tuple[int, float, int]:
     """Add cycles until they end or the table is half full. The last result is where it stopped."""
-    keys, slots, last = np.empty(BATCH), np.empty(BATCH, np.uint64), unsigned(len(cells) - 1)
+    keys, slots = np.empty(BATCH), np.empty(BATCH, np.uint64)
+    values, marks, wanted = cells.reshape(-1), cells.reshape(-1).view(np.int64), keys.view(np.int64)
     while start < len(count):
         largest = max(largest, amplitude[start])
         sizes, means, counts = amplitude[start : start + BATCH], mean[start:], count[start:]
         for i in range(len(sizes)):
             key = _key(sizes[i], means[i], min(largest, limit))
-            keys[i], slots[i] = key, _first_slot(key, len(cells))
+            keys[i], slots[i] = key, unsigned(4) * _first_slot(key, len(cells))
         for i in range(len(sizes)):
             if sizes[i] > largest:  # the classes may change
                 break
-            slot = slots[i]
             # Most classes that are not in their first slot are in the next, and this takes no branch.
-            slot = (slot + unsigned(cells[slot, KEY] != keys[i])) & last
-            if cells[slot, KEY] != keys[i]:
-                slot = _slot(cells, keys[i], slots[i])
-                if cells[slot, KEY] == 0:
+            at = (slots[i] + unsigned(4) * unsigned(marks[slots[i]] != wanted[i])) & unsigned(len(values) - 1)
+            if marks[at] != wanted[i]:
+                at = unsigned(4) * _slot(cells, keys[i], slots[i] >> unsigned(2))
+                if marks[at] == 0:
                     if 2 * filled >= len(cells):
                         return filled, largest, start
-                    cells[slot, KEY], filled = keys[i], filled + 1
-            cells[slot, COUNT] += counts[i]
-            cells[slot, AMPLITUDES] += counts[i] * sizes[i]
-            cells[slot, MEANS] += counts[i] * means[i]
+                    values[at], filled = keys[i], filled + 1
+            size, middle, many = sizes[i], means[i], counts[i]
+            values[at + unsigned(COUNT)] += many
+            values[at + unsigned(AMPLITUDES)] += many * size
+            values[at + unsigned(MEANS)] += many * middle
             start += 1
     return filled, largest, start
 

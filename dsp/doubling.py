@@ -8,10 +8,9 @@ Each sample is judged by its neighbours, wherever blocks end.
 """
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from dsp.jit import inline
-from dsp.lanes import WIDTH, Lanes, bits, cast, filled, load, smaller, store, where
+from dsp.lanes import WIDTH, Lanes, bits, cast, filled, fused, load, smaller, store, where
 
 HIGHEST = 0.41  # of the sample rate. Doubling goes a little further, so that it overlaps the flag for more
 WIDEST = 0.425
@@ -65,21 +64,18 @@ def _roughness(window: np.ndarray, i: int, least: float) -> tuple[Lanes, Lanes, 
     here = load(window, i)
     (l1, r1), (l2, r2) = _pair(window, i, 1, here), _pair(window, i, 2, here)
     (l3, r3), (l4, r4) = _pair(window, i, 3, here), _pair(window, i, 4, here)
-    eighth = -56 * (l1 + r1) + 28 * (l2 + r2) - 8 * (l3 + r3) + (l4 + r4)
-    return eighth, abs(eighth) > least + BEND * abs(l1 + r1) + SLOPE * abs(r1 - l1), (l1 == 0) & (r1 == 0)
+    eighth = fused(-56, l1 + r1, fused(28, l2 + r2, fused(-8, l3 + r3, l4 + r4)))
+    rough = abs(eighth) > fused(BEND, abs(l1 + r1), fused(SLOPE, abs(r1 - l1), least))
+    return eighth, rough, (l1 == 0) & (r1 == 0)
 
 
 @inline
-def smooth_length(window: np.ndarray, size: int, least: float) -> int:
-    """How many of `size` samples come before any that is near one too rough for the short polynomial.
+def rough_bits(window: np.ndarray, i: int, least: float) -> int:
+    """Which of `WIDTH` samples from `i` on are too rough for the short polynomial, as are all within `BOX`.
 
     `window` has `MARGIN` more on each side. An eighth difference below `least` is too small to matter.
     """
-    for i in range(1 - BOX, size + BOX, WIDTH):
-        rough = bits(_roughness(window, MARGIN + i, least)[1])
-        if rough:
-            return min(max(i + trailing_zeros(rough) - BOX, 0), size)
-    return size
+    return bits(_roughness(window, MARGIN + i, least)[1])
 
 
 @inline
@@ -111,7 +107,7 @@ def _measure(window: np.ndarray, size: int, least: float, room: np.ndarray) -> N
         eighth = load(eighths, i + ORDER)
         filtered = _ABOVE[ORDER] * eighth
         for k in range(ORDER):
-            filtered = filtered + _ABOVE[k] * (load(eighths, i + k) + load(eighths, i + 2 * ORDER - k))
+            filtered = fused(_ABOVE[k], load(eighths, i + k) + load(eighths, i + 2 * ORDER - k), filtered)
         store(power, i, eighth * eighth)
         store(above, i, filtered * filtered)
     for i in range(0, size, WIDTH):

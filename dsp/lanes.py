@@ -96,10 +96,13 @@ def _choice(sign: str) -> Callable[..., Any]:
     return lambda builder, one, other: builder.select(builder.fcmp_ordered(sign, one, other), one, other)
 
 
-def _magnitude(builder: Any, lanes: Any) -> Any:
-    name = f"llvm.fabs.v{lanes.type.count}{lanes.type.element.intrinsic_name}"
-    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(lanes.type, [lanes.type]), name)
-    return builder.call(function, [lanes])
+def _call(builder: Any, name: str, *operands: Any) -> Any:
+    kind = operands[0].type
+    name, signature = (
+        f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}",
+        ir.FunctionType(kind, [kind] * len(operands)),
+    )
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), operands)
 
 
 def larger(one: Lanes, other: Lanes) -> Lanes:
@@ -120,7 +123,7 @@ _binary(operator.or_, ir.IRBuilder.or_)
 _binary(larger, _choice(">"))
 _binary(smaller, _choice("<"))
 _unary(operator.invert, ir.IRBuilder.not_)
-_unary(abs, _magnitude)
+_unary(abs, lambda builder, lanes: _call(builder, "fabs", lanes))
 
 
 def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any, width: int) -> Any:
@@ -222,13 +225,14 @@ def where(_context: Any, chosen: Any, one: Any, other: Any) -> Any:
 
 @intrinsic
 def cast(_context: Any, lanes: Any, dtype: Any) -> Any:
-    """To `np.float32` or `np.float64`, from either."""
+    """To `np.float32` or `np.float64`, from either or from unsigned integers."""
     kind = _Vector(dtype.dtype)
 
     def build(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         if kind == lanes:
             return values[0]
         convert = builder.fpext if kind.dtype == types.float64 else builder.fptrunc
+        convert = convert if isinstance(lanes.dtype, types.Float) else builder.uitofp
         return convert(values[0], context.get_value_type(kind))
 
     return kind(lanes, dtype), build
@@ -250,20 +254,42 @@ def count(_context: Any, number: Any) -> Any:
     return number(number), lambda _context, builder, _signature, values: builder.ctpop(values[0])
 
 
+def _folded(builder: Any, lanes: Any, combine: Callable[..., Any]) -> Any:
+    while half := lanes.type.count // 2:
+        lanes = combine(builder, *(_shuffle(builder, lanes, lanes, [*range(n, n + half)]) for n in (0, half)))
+    return builder.extract_element(lanes, ir.IntType(32)(0))
+
+
 @intrinsic
 def extremes(_context: Any, highs: Any, lows: Any) -> Any:
     """The largest of the `highs` and the smallest of the `lows`. Neither may hold NaN."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        found = []
-        for lanes, sign in zip(values, "><", strict=True):
-            while half := lanes.type.count // 2:
-                parts = (_shuffle(builder, lanes, lanes, [*range(n, n + half)]) for n in (0, half))
-                lanes = _choice(sign)(builder, *parts)
-            found.append(builder.extract_element(lanes, ir.IntType(32)(0)))
+        found = [_folded(builder, lanes, _choice(sign)) for lanes, sign in zip(values, "><", strict=True)]
         return context.make_tuple(builder, signature.return_type, found)
 
     return types.UniTuple(highs.dtype, 2)(highs, lows), build
+
+
+@intrinsic
+def total(_context: Any, lanes: Any) -> Any:
+    """Their sum."""
+    return lanes.dtype(lanes), lambda _context, builder, _, values: _folded(
+        builder, *values, _arithmetic("add")
+    )
+
+
+@intrinsic
+def fused(_context: Any, one: Any, other: Any, addend: Any) -> Any:
+    """`one * other + addend`, in one step if the processor can. It is so in every copy of a kernel."""
+    if not (like := _like(one, other, addend)):
+        return None
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        return _call(builder, "fmuladd", *(_spread(context, builder, *pair, like) for pair in pairs))
+
+    return like(one, other, addend), build
 
 
 @inline

@@ -13,10 +13,10 @@ from dsp.lanes import (
     cast,
     columns,
     count,
+    fused,
     larger,
     load,
     load_some,
-    own_bits,
     smaller,
     store,
     where,
@@ -66,33 +66,23 @@ SET_BITS = np.array(
 
 
 @inline
-def _list(window: np.ndarray, size: int, places: np.ndarray) -> int:
-    """List the samples that are neither missing, nor inside a slope, nor inside a plateau."""
-    found = 0
-    for i in range(0, size, WIDTH):
-        before, here, after = (
-            load(window, i + REACH - 1),
-            load(window, i + REACH),
-            load(window, i + REACH + 1),
-        )
-        prefetch(window, i + AHEAD)
-        slope = ((before < here) & (here < after)) | ((before > here) & (here > after))
-        marks = bits((here == here) & ~(slope | ((before == here) & (here == after)))) & own_bits(size - i)
-        for first in range(0, WIDTH, 8):
-            byte = marks >> first & 255
-            store(places, found, load_some(SET_BITS, 8 * byte, 8) + (i + first))
-            found += count(byte)
+def list_turns(window: np.ndarray, margin: int, i: int, places: np.ndarray, found: int) -> int:
+    """List those of `WIDTH` samples from `i` on that are not missing, nor inside a slope or a plateau."""
+    before, here, after = load(window, margin + i - 1), load(window, margin + i), load(window, margin + i + 1)
+    prefetch(window, i + AHEAD)
+    slope = (smaller(before, after) < here) & (here < larger(before, after))
+    marks = bits((here == here) & ~(slope | ((before == here) & (here == after))))
+    for first in range(0, WIDTH, 8):
+        byte = marks >> first & 255
+        store(places, found, load_some(SET_BITS, 8 * byte, 8) + (i + first))
+        found += count(byte)
     return found
 
 
 @inline
 def _weigh(weights: np.ndarray, row: int, pairs: tuple[Lanes, ...]) -> Lanes:
-    return (
-        weights[row, 0] * pairs[0]
-        + weights[row, 1] * pairs[1]
-        + weights[row, 2] * pairs[2]
-        + weights[row, 3] * pairs[3]
-    )
+    far = fused(weights[row, 2], pairs[2], weights[row, 3] * pairs[3])
+    return fused(weights[row, 0], pairs[0], fused(weights[row, 1], pairs[1], far))
 
 
 @inline
@@ -110,12 +100,12 @@ def _rise(left: tuple[Lanes, ...], right: tuple[Lanes, ...], weights: np.ndarray
     # From the parabola's vertex, one Newton step reaches the extreme.
     t = _within(-0.5 * _weigh(weights, 1, odd) / _weigh(weights, 2, even), 0.6)
     half_bend = _weigh(weights, 8, even)
-    value = half_bend * t + _weigh(weights, 7, odd)
-    slope, value = half_bend * t + value, value * t + _weigh(weights, 6, even)
+    value = fused(half_bend, t, _weigh(weights, 7, odd))
+    slope, value = fused(half_bend, t, value), fused(value, t, _weigh(weights, 6, even))
     for order in range(5, 0, -1):
-        half_bend, slope = half_bend * t + slope, slope * t + value
-        value = value * t + _weigh(weights, order, odd if order % 2 else even)
-    half_bend, slope, value = half_bend * t + slope, slope * t + value, value * t
+        half_bend, slope = fused(half_bend, t, slope), fused(slope, t, value)
+        value = fused(value, t, _weigh(weights, order, odd if order % 2 else even))
+    half_bend, slope, value = fused(half_bend, t, slope), fused(slope, t, value), value * t
     rise = value - slope * _within(0.25 * slope / half_bend, 0.2)
 
     tie = (r1 == 0) & (l1 * r2 > 0)
@@ -130,20 +120,23 @@ def _from(here: Lanes, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, .
 
 
 @leaf
-def find_turns(
+def raise_turns(
     window: np.ndarray,
     size: int,
+    found: int,
     rebuild: bool,
     doubled: bool,
     scale: float,
     peaks: np.ndarray,
     places: np.ndarray,
 ) -> int:
-    """The turning points among `size` samples, which `window` has `REACH` more than on each side.
+    """Of the `found` turning points that are listed, take those among the first `size` samples.
 
-    Their values, times `scale`, go in `peaks`. Gives how many there are.
+    `window` has `REACH` more on each side. The values, times `scale`, go in `peaks`. Gives how many they are.
     """
-    found, weights = _list(window, size, places), WEIGHTS[int(doubled)]
+    weights = WEIGHTS[int(doubled)]
+    while found and places[unsigned(found - 1)] >= size:
+        found -= 1
     for i in range(found, found + WIDTH):
         places[unsigned(i)] = 0
     for i in range(0, found, WIDTH):

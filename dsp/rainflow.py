@@ -4,9 +4,10 @@ Cycles come as an array of three rows: amplitude, mean and count.
 """
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
-from dsp.jit import inline, inner, kernel, pick, unsigned
-from dsp.lanes import WIDTH, bits, load, store
+from dsp.jit import inline, inner, kernel, pick, prefetch, unsigned
+from dsp.lanes import WIDTH, bits, filled, load, store
 from dsp.state import Stage, State
 
 DEPTH = 4096
@@ -17,6 +18,7 @@ OPEN, LISTED = range(2)
 NO_ENDS, NO_POINTS = np.empty(0, np.int64), np.empty(0)
 ALTERNATING = (-1.0) ** np.arange(WIDTH + 1)
 ALL_BUT_SIGN = (1 << 63) - 1
+AHEAD = 512  # points that are fetched before they are needed
 BELOW = 2  # spare ranks under a stack, which are read and never used
 ONE, OTHER, PLACE = range(3)
 """Of a pair: its two ranks, and where the point that closed it lay. That is negative for half a cycle."""
@@ -54,14 +56,17 @@ def _append(points: np.ndarray, gate: float, stack: np.ndarray, size: int) -> tu
     top, rising, taken = stack[size - 1], stack[size - 1] > stack[size - 2], 0
     # Mostly each point is one, which is quicker to check than to assume nothing.
     if (top - points[0] if rising else points[0] - top) > gate:
-        signs = load(ALTERNATING, int(rising))
-        while taken + WIDTH < min(len(points), DEPTH - size):
-            some = load(points, taken)
-            if bits(~(signs * (some - load(points, taken + 1)) > gate)):
+        last = min(len(points), DEPTH - size) - WIDTH - 1
+        for first in range(0, last + WIDTH if last >= 0 else 0, WIDTH):
+            i = min(first, last)
+            some = load(points, i)
+            if bits(~(load(ALTERNATING, rising + i & 1) * (some - load(points, i + 1)) > gate)):
                 break
-            store(stack, size + taken, some)
-            taken += WIDTH
-        size += taken
+            store(stack, size + i, some)
+            taken = i + WIDTH
+            prefetch(points, i + AHEAD)
+            prefetch(points, i + AHEAD + WIDTH // 2)
+        size, rising = size + taken, rising != taken & 1
         top = stack[size - 1]
     for i in range(taken, len(points)):
         point = points[unsigned(i)]
@@ -179,17 +184,21 @@ def close_cycles(points: np.ndarray, gate: float, stacks: np.ndarray, depths: np
 @inline
 def _residue_change(stacks: np.ndarray, depths: np.ndarray, changes: np.ndarray, changed: int) -> int:
     """List the half cycles that the residue has gained (+0.5) and lost (−0.5) since it was last listed."""
-    same = 0
-    while (
-        same < min(depths[OPEN], depths[LISTED])
-        and stacks[OPEN, unsigned(same)] == stacks[LISTED, unsigned(same)]
-    ):
-        same += 1
+    same = min(depths[OPEN], depths[LISTED])
+    for i in range(0, same, WIDTH):
+        others = bits(load(stacks[OPEN], i) != load(stacks[LISTED], i))
+        if others:
+            same = min(i + trailing_zeros(others), same)
+            break
     for which, count in ((OPEN, 0.5), (LISTED, -0.5)):
-        for i in range(max(same, 1), depths[which]):
-            changed = _put(changes, changed, stacks[which, i - 1], stacks[which, i], count)
-    for i in range(same, depths[OPEN]):
-        stacks[LISTED, i] = stacks[OPEN, i]
+        for i in range(max(same, 1), depths[which], WIDTH):
+            one, other = load(stacks[which], i - 1), load(stacks[which], i)
+            store(changes[0], changed, abs(one - other) * 0.5)
+            store(changes[1], changed, (one + other) * 0.5)
+            store(changes[2], changed, filled(count))
+            changed += min(WIDTH, depths[which] - i)
+    for i in range(same, depths[OPEN], WIDTH):
+        store(stacks[LISTED], i, load(stacks[OPEN], i))
     depths[LISTED] = depths[OPEN]
     return changed
 
@@ -207,7 +216,7 @@ def _count(
     points: np.ndarray, ends: np.ndarray, gate: float, stacks: np.ndarray, depths: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     cycles, cycle_ends = np.empty((3, len(points) + depths[OPEN] + 1)), np.empty(len(ends), np.int64)
-    most_changes = len(points) // 2 + 2 * DEPTH if len(ends) else 0
+    most_changes = len(points) // 4 + 2 * (DEPTH + WIDTH) if len(ends) else 0
     changes, change_ends, room = np.empty((3, most_changes)), np.empty(len(ends), np.int64), _room()
     start = closed = changed = np.int64(0)
     for run in range(len(ends) + 1):
@@ -216,7 +225,7 @@ def _count(
             points[start:end], gate, stacks[OPEN], depths[OPEN], cycles, closed, room
         )
         if run < len(ends):
-            if changed + depths[OPEN] + depths[LISTED] > changes.shape[1]:
+            if changed + depths[OPEN] + depths[LISTED] + WIDTH > changes.shape[1]:
                 changes = _doubled(changes)
             changed = _residue_change(stacks, depths, changes, changed)
             cycle_ends[run], change_ends[run], start = closed, changed, end
@@ -228,7 +237,7 @@ class Rainflow(Stage):
 
     def __init__(self, gate: float = 0.0):
         self.gate = float(gate)
-        self.stacks, self.depths = np.empty((2, DEPTH + 1)), np.zeros(2, np.int64)
+        self.stacks, self.depths = np.zeros((2, DEPTH + WIDTH)), np.zeros(2, np.int64)
         self.stacks[OPEN, MARK] = np.nan
 
     def feed(self, points: np.ndarray, ends: np.ndarray = NO_ENDS) -> tuple[np.ndarray, ...]:
@@ -253,7 +262,7 @@ class Rainflow(Stage):
 
     def state(self) -> State:
         used = (stack[:depth] for stack, depth in zip(self.stacks, self.depths, strict=True))
-        return {"counter": np.concatenate([self.depths, self.stacks[OPEN, MARK:], *used])}
+        return {"counter": np.concatenate([self.depths, self.stacks[OPEN, MARK : MARK + 1], *used])}
 
     def restore(self, state: State) -> None:
         saved = state["counter"]

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from dsp.doubling import EIGHTHS, FAST, MARGIN, ROWS, TAPS, UNRESOLVED, double, judge, smooth_length
+from dsp.doubling import BOX, EIGHTHS, FAST, MARGIN, ROWS, TAPS, UNRESOLVED, double, judge, rough_bits
 from dsp.jit import copy, inline, inner, kernel
 from dsp.lanes import WIDTH, bits, load
-from dsp.peaks import REACH, find_turns
+from dsp.peaks import REACH, list_turns, raise_turns
 from dsp.rainflow import NO_ENDS
 from dsp.state import Stage, State
 
@@ -20,6 +20,7 @@ LEAST_STRIDE = 64  # samples that are judged for doubling at once; more while th
 MOST_DOUBLED = CHUNK // 2 - 1
 # Of the amplitude that does damage. A smaller eighth difference moves a peak by under 0.03% of that.
 LEAST_EIGHTH, LEAST_UNRESOLVED = 1 / 8, 1 / 20
+SPOT = np.dtype([("place", "i8"), ("amplitude", "f8")])
 
 
 @inline
@@ -38,7 +39,7 @@ def _spot(squares: np.ndarray, size: int, least: float, start: int, spots: np.nd
         if bits(load(squares, first) > least):
             for i in range(first, min(first + WIDTH, size)):
                 if squares[i] > np.float32(least):
-                    spots[spotted, 0], spots[spotted, 1] = start + i, np.sqrt(squares[i])
+                    spots[spotted].place, spots[spotted].amplitude = start + i, np.sqrt(squares[i])
                     spotted += 1
     return spotted
 
@@ -54,6 +55,36 @@ def _at_an_end(
     return window
 
 
+@inner
+def _with_room(array: np.ndarray, used: int, more: int) -> np.ndarray:
+    if used + more <= len(array):
+        return array
+    larger = np.empty(2 * (used + more), array.dtype)
+    copy(array, larger, used)
+    return larger
+
+
+@inline
+def _list(window: np.ndarray, size: int, places: np.ndarray) -> int:
+    found = 0
+    for i in range(0, size, WIDTH):
+        found = list_turns(window, REACH, i, places, found)
+    return found
+
+
+@inline
+def _list_while_smooth(window: np.ndarray, size: int, least: float, places: np.ndarray) -> tuple[int, int]:
+    """Gives also how many of the `size` samples come before any that is near a rough one."""
+    found = 0
+    if rough_bits(window, 1 - BOX, least) & (1 << BOX) - 1:
+        return 0, 0
+    for i in range(0, size + BOX, WIDTH):
+        rough, found = rough_bits(window, i, least), list_turns(window, LAG, i, places, found)
+        if rough:
+            return found, min(max(i + trailing_zeros(rough) - BOX, 0), size)
+    return found, size
+
+
 @inline
 def _find_among_rough(
     window: np.ndarray,
@@ -64,7 +95,7 @@ def _find_among_rough(
     peaks: np.ndarray,
     places: np.ndarray,
 ) -> int:
-    """As `find_turns`, for samples that have been judged in `room`. `window` has `LAG` more on each side."""
+    """The turning points of samples that have been judged in `room`. `window` has `LAG` more on each side."""
     fast, first, total = room[FAST], 0, 0
     while first < size:
         twice = fast[first + 1] > 0
@@ -75,7 +106,8 @@ def _find_among_rough(
             double(window[LAG + first - REACH // 2 - TAPS :], length + REACH + 1, room[EIGHTHS], doubled)
             early = int(fast[first] == 0)
             part = doubled[1 - early :]
-        found = find_turns(part, (length << twice) + early, True, twice, scale, peaks[total:], own)
+        among = (length << twice) + early
+        found = raise_turns(part, among, _list(part, among, own), True, twice, scale, peaks[total:], own)
         for i in range(found):
             own[i] = first + (max(np.int64(own[i]) - early, 0) >> twice)
         total, first = total + found, first + length
@@ -91,9 +123,9 @@ def find_reversals(
     least_eighth: float,
     least_unresolved: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The turning points and their places; and rows of the place and amplitude of what is unresolved."""
-    most = 2 * (len(samples) + WIDTH)
-    peaks, places, spots = np.empty(most), np.empty(most, np.uint32), np.empty((len(samples), 2))
+    """The turning points and their places; and each `SPOT` that is unresolved."""
+    most = len(samples) // 3 + 2 * ROOM
+    peaks, places, spots = np.empty(most), np.empty(most, np.uint32), np.empty(0, SPOT)
     ends, doubled = np.zeros(ROOM, samples.dtype), np.zeros(ROOM, samples.dtype)
     room = np.empty((ROWS, ROOM), np.float32)
     start = total = spotted = 0
@@ -105,13 +137,18 @@ def find_reversals(
         else:
             size = min(2 * LAG, len(samples) - start)
             window = _at_an_end(history, samples, start, size, ends)
-        smooth, own = smooth_length(window, size, least_eighth) if rebuild else size, places[total:]
+        peaks, places = _with_room(peaks, total, 2 * ROOM), _with_room(places, total, 2 * ROOM)
+        part, own = window[LAG - REACH :], places[total:]
+        found, smooth = (
+            _list_while_smooth(window, size, least_eighth, own) if rebuild else (_list(part, size, own), size)
+        )
         if smooth >= min(size, LEAST_STRIDE):
             size, stride = smooth, LEAST_STRIDE
-            found = find_turns(window[LAG - REACH :], size, rebuild, False, scale, peaks[total:], own)
+            found = raise_turns(part, size, found, rebuild, False, scale, peaks[total:], own)
         else:
             size, stride = min(size, stride), min(4 * stride, CHUNK)
             judge(window, size, least_eighth, room)
+            spots = _with_room(spots, spotted, size)
             spotted = _spot(room[UNRESOLVED, 1:], size, least_unresolved**2, start, spots, spotted)
             found = _find_among_rough(window, size, room, doubled, scale, peaks[total:], own)
         for i in range(found):
@@ -130,8 +167,8 @@ def _by_interval(
     ends, largest = np.empty(len(edges), np.int64), np.empty(len(edges))
     end = spot = step = 0
     for run in range(len(edges) + 1):
-        while spot < len(spots) and (run == len(edges) or spots[spot, 0] < edges[run]):
-            carried[0], spot = max(carried[0], spots[spot, 1]), spot + 1
+        while spot < len(spots) and (run == len(edges) or spots[spot].place < edges[run]):
+            carried[0], spot = max(carried[0], spots[spot].amplitude), spot + 1
         if run < len(edges):
             # Intervals are much alike, so the search starts as far on as the last one ended.
             guess = min(end + step, len(places))

@@ -16,8 +16,8 @@ from dsp.drop_outs import (
     find_drop_out,
     freezes,
 )
-from dsp.jit import copy, inline, inner, kernel, prefetch, unsigned
-from dsp.lanes import WIDTH, bits, count, extremes, filled, larger, load, own_bits, smaller
+from dsp.jit import inline, inner, kernel, prefetch, unsigned
+from dsp.lanes import WIDTH, bits, count, extremes, filled, larger, load, own_bits, smaller, store
 from dsp.reversals import CHUNK, as_floats
 from dsp.state import Stage
 
@@ -40,23 +40,26 @@ value at which the signal is frozen."""
 
 
 @inline
-def _admit(samples: np.ndarray, size: int, impossible: float) -> tuple[int, int, float, float]:
-    """Blank what is impossible. Gives how many are valid and were impossible, and the highest and lowest."""
-    highs, lows = filled(samples.dtype.type(-np.inf)), filled(samples.dtype.type(np.inf))
+def _admit(
+    raw: np.ndarray, samples: np.ndarray, size: int, impossible: float
+) -> tuple[int, int, float, float]:
+    """Copy them, and blank what is impossible. Gives how many are valid and were impossible, and the highest
+    and lowest."""
+    highs, lows = filled(raw.dtype.type(-np.inf)), filled(raw.dtype.type(np.inf))
     whole, valid, beyond = size - size % WIDTH, size, 0
     for i in range(0, whole, WIDTH):
-        some = load(samples, i)
+        some = load(raw, i)
         if bits(~(abs(some) <= impossible)):
             whole = i
             break
+        store(samples, i, some)
         highs, lows = larger(some, highs), smaller(some, lows)
     high, low = extremes(highs, lows)
     for i in range(unsigned(whole), unsigned(size)):
-        if abs(samples[i]) <= impossible:
-            high, low = max(high, samples[i]), min(low, samples[i])
+        if abs(raw[i]) <= impossible:
+            samples[i], high, low = raw[i], max(high, raw[i]), min(low, raw[i])
         else:
-            valid, beyond = valid - 1, beyond + (samples[i] == samples[i])
-            samples[i] = np.nan
+            samples[i], valid, beyond = np.nan, valid - 1, beyond + (raw[i] == raw[i])
     return valid, beyond, high, low
 
 
@@ -71,25 +74,36 @@ def _note_landing(step: float, first: bool, side: int, jumps: np.void) -> None:
 
 
 @inline
-def _note_rail(
-    window: np.ndarray, size: int, side: int, extreme: float, health: np.void, jumps: np.void
+def _note_rail(window: np.ndarray, own: int, side: int, health: np.void, jumps: np.void) -> None:
+    """For those of `WIDTH` samples that are `own`. `window` starts two before. `side` 0 is the highest."""
+    rail = window.dtype.type(health["rail"][side])
+    on = bits(load(window, 2) == rail) & own
+    health["hits"][side] += count(on)
+    on &= bits((load(window, 0) != rail) | (load(window, 1) != rail))
+    while on:  # the first two samples of each run
+        i, on = trailing_zeros(on), on & on - 1
+        if window[i + 1] == rail:
+            health["steepest"][side] = max(health["steepest"][side], abs(rail - window[i]))
+        else:
+            _note_landing(abs(rail - window[i + 1]), not health["runs"][side], side, jumps)
+            health["runs"][side] += 1
+
+
+@inline
+def _note_rails(
+    window: np.ndarray, size: int, high: float, low: float, health: np.void, jumps: np.void
 ) -> None:
-    """`window` starts two samples before the `size` to look at. `side` is 0 for the highest value."""
-    if extreme > health["rail"][0] if side == 0 else extreme < health["rail"][1]:
-        health["rail"][side], health["hits"][side], health["runs"][side] = extreme, 0, 0
-        health["steepest"][side] = 0.0
-    for first in range(0, size if extreme == health["rail"][side] else 0, WIDTH):
-        on = bits(load(window, first + 2) == extreme) & own_bits(size - first)
-        if on:
-            health["hits"][side] += count(on)
-            on &= bits((load(window, first) != extreme) | (load(window, first + 1) != extreme))
-        while on:  # the first two samples of each run
-            i, on = first + trailing_zeros(on), on & on - 1
-            if window[i + 1] == extreme:
-                health["steepest"][side] = max(health["steepest"][side], abs(extreme - window[i]))
-            else:
-                _note_landing(abs(extreme - window[i + 1]), not health["runs"][side], side, jumps)
-                health["runs"][side] += 1
+    """`window` starts two samples before the `size` to look at."""
+    for side in range(2):
+        if low < health["rail"][1] if side else high > health["rail"][0]:
+            health["rail"][side], health["hits"][side], health["runs"][side] = low if side else high, 0, 0
+            health["steepest"][side] = 0.0
+    for first in range(0, size if high == health["rail"][0] or low == health["rail"][1] else 0, WIDTH):
+        some = load(window, first + 2)
+        if bits((some == high) | (some == low)):
+            for side in range(2):
+                if (low if side else high) == health["rail"][side]:
+                    _note_rail(window[first:], own_bits(size - first), side, health, jumps)
 
 
 @inline
@@ -109,6 +123,17 @@ def _sticks_out(window: np.ndarray, i: int, least: float) -> int:
     usual = larger(abs(c - h), larger(abs(h - g), larger(abs(g - b), least * (LEAST_EDGE / STEEP))))
     edge = abs(here - c) * (1 / STEEP) > usual
     return bits((here == here) & (spike | edge | rests | ((here == 0) & (d == 0) & (c != 0))))
+
+
+@inline
+def _next_marks(raw: np.ndarray, window: np.ndarray, start: int, end: int, least: float) -> tuple[int, int]:
+    for first in range(start, end, WIDTH):
+        prefetch(raw, first + CHUNK)
+        prefetch(window, first + CHUNK)
+        marks = _sticks_out(window, first + NEIGHBOURS, least)
+        if marks:
+            return first, marks
+    return end, 0
 
 
 @inner
@@ -189,25 +214,23 @@ def _screen(
         end = edges[run] if run < len(edges) else len(raw)
         while start < end:
             size, admitted = min(CHUNK, end - start), window[HISTORY + start :]
-            copy(raw[start:], admitted, size)
-            valid, beyond, high, low = _admit(admitted, size, impossible)
+            valid, beyond, high, low = _admit(raw[start:], admitted, size, impossible)
             health[run].valid += valid
             health[run].impossible += beyond
-            for side in range(2):
-                _note_rail(
-                    window[HISTORY + start - 2 :], size, side, low if side else high, health[run], jumps[run]
-                )
-            for first in range(start, start + size, WIDTH):
-                prefetch(raw, first + CHUNK)
-                prefetch(window, first + CHUNK)
-                marks = _sticks_out(window, first + NEIGHBOURS, least_spike)
-                if marks or first < stale:
-                    for i in range(first, min(first + WIDTH, start + size)):
-                        # The marks before `stale` saw samples that have since been set aside.
-                        if (marks >> i - first & 1 or i < stale) and _judge(
-                            window[i:], least_spike, set_aside, last, health[run], jumps[run]
-                        ):
-                            stale = i + HISTORY
+            _note_rails(window[HISTORY + start - 2 :], size, high, low, health[run], jumps[run])
+            first = start
+            while first < start + size:
+                if first >= stale:
+                    first, marks = _next_marks(raw, window, first, start + size, least_spike)
+                else:
+                    marks = _sticks_out(window, first + NEIGHBOURS, least_spike)
+                for i in range(first, min(first + WIDTH, start + size)):
+                    # The marks before `stale` saw samples that have since been set aside.
+                    if (marks >> i - first & 1 or i < stale) and _judge(
+                        window[i:], least_spike, set_aside, last, health[run], jumps[run]
+                    ):
+                        stale = i + HISTORY
+                first += WIDTH
             start += size
 
 

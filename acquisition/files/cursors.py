@@ -4,6 +4,8 @@ import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
+from typing import cast
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from acquisition.block import InputError, Readings, Samples
 from acquisition.files.clock import Rate, choose_rate
 from acquisition.files.contents import FileOptions, Series, is_unknown
 from acquisition.files.time_axis import Run, find_runs, single_precision_s
+from acquisition.files.unread import Unread
 from acquisition.units import convert
 
 ASSUMED_RATE_HZ = 1.0
@@ -76,6 +79,8 @@ class SampleCursor:
     def __init__(self, pieces: list[Series], timer: Timer):
         runs = []
         self.rate_assumed = False
+        self.left_in: Path | None = None
+        """Its file, if the samples are to be given `Unread`."""
         for series in pieces:
             rate_hz, found = timer.runs(series)
             self.rate_assumed |= rate_hz is None
@@ -112,9 +117,11 @@ class SampleCursor:
             self._taken = 0
         if skip or stop == first:
             return None
-        return Samples(
-            series.read(run.first + first, run.first + stop), rate_hz, start_s, series.unit, self.rate_assumed
+        part = run.first + first, run.first + stop
+        values = (
+            cast(np.ndarray, Unread(self.left_in, series.read, *part)) if self.left_in else series.read(*part)
         )
+        return Samples(values, rate_hz, start_s, series.unit, self.rate_assumed)
 
 
 def _doubts(series: Series, times_s: np.ndarray) -> Iterator[str]:

@@ -45,17 +45,22 @@ def open_file(path: Path, options: FileOptions, *, glance: bool = False) -> Iter
 
     Whatever goes wrong with the file meanwhile is an `InputError` that names it.
     """
+    with naming(path), ExitStack() as stack:
+        contents = _read(path, options, stack, glance)
+        if not contents.series:
+            raise InputError("it holds no channel of numbers")
+        if len({series.name for series in contents.series}) > MOST_CHANNELS:
+            raise InputError(f"it has more than {MOST_CHANNELS} channels")
+        series = [_with_options(each, options, contents.is_recording) for each in contents.series]
+        doubts = (pressure_doubt(each.name, each.unit) for each in series if each.kind == "process")
+        notes = [f"{doubt} in [files] units" for doubt in dict.fromkeys(doubts) if doubt]
+        yield replace(contents, series=series, notes=contents.notes + notes)
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
     try:
-        with ExitStack() as stack:
-            contents = _read(path, options, stack, glance)
-            if not contents.series:
-                raise InputError("it holds no channel of numbers")
-            if len({series.name for series in contents.series}) > MOST_CHANNELS:
-                raise InputError(f"it has more than {MOST_CHANNELS} channels")
-            series = [_with_options(each, options, contents.is_recording) for each in contents.series]
-            doubts = (pressure_doubt(each.name, each.unit) for each in series if each.kind == "process")
-            notes = [f"{doubt} in [files] units" for doubt in dict.fromkeys(doubts) if doubt]
-            yield replace(contents, series=series, notes=contents.notes + notes)
+        yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except UNREADABLE as error:

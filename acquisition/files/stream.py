@@ -21,7 +21,9 @@ from acquisition.files.repeated_hour import Pass, Span, choose_pass, near_repeat
 from acquisition.files.undated import Stretch, UndatedAxis
 from acquisition.files.unwritten import Rows
 
-MOST_BLOCK_VALUES = 1 << 23
+BLOCK_SAMPLES = 1 << 20  # of one channel
+MOST_BLOCK_VALUES, MOST_UNREAD_VALUES = 1 << 23, 1 << 25
+MOST_PULSES = 1 << 18  # they cost far more memory each than samples do, once they are deflections
 PACED_BLOCK_S = 0.1
 SAME_LISTENING_S = 0.1
 SAME_SEAM_S = 1e-3  # undated files on one axis that share less than this merely touch
@@ -56,6 +58,8 @@ class FileStream(Source):
     Dated files of process values alone come first, so that the speed is known for the samples; then the
     other dated files; then the undated, on their own axis from `after_ns` on. Where each of those was put
     is kept in the blocks' cursor, by its content, so that it gets the same time when it is met again.
+
+    Where a file has several of the `unread` channels, they are given as `Unread`.
     """
 
     can_wait = True
@@ -70,11 +74,12 @@ class FileStream(Source):
         cursor: str | None = None,
         after_ns: int = 0,
         speed: float | None = None,
-        block_samples: int = 1 << 20,
+        block_samples: int = BLOCK_SAMPLES,
         growing: bool = False,
+        unread: Collection[str] = (),
     ):
         self._options, self._names, self._block_samples = options, channels, block_samples
-        self._speed, self._growing = speed, growing
+        self._speed, self._growing, self._unread = speed, growing, unread
         self.journal = Journal(cursor)
         placed = self.journal.format_1 or {}
         # A folder's cursor of format 1 holds the stream's as its last item.
@@ -290,6 +295,11 @@ class FileStream(Source):
             silent_since_s = (self._listened_ns - origin_ns) / 1e9
             first_s = silent_since_s if 0 < first_s - silent_since_s < SAME_LISTENING_S else first_s
             self._listened_ns = origin_ns + round(last_s * 1e9)
+        deferred = [
+            each for name, each in cursors.items() if name in self._unread and isinstance(each, SampleCursor)
+        ]
+        for cursor in deferred if len(deferred) > 1 else ():
+            cursor.left_in = file.path
         length_s = self._block_length_s(list(every), last_s - first_s)
         start_s = first_s
         while any(cursor.next_s < math.inf for cursor in every):
@@ -323,12 +333,16 @@ class FileStream(Source):
         rates = [
             each.rate_hz if isinstance(each, SampleCursor) else each.size / duration_s for each in cursors
         ]
-        length_s = min(self._block_samples / max(rates), MOST_BLOCK_VALUES / sum(rates))
-        # Pulses cost far more memory each than samples do, once they are deflections.
-        if pulses := sum(
-            rate for each, rate in zip(cursors, rates, strict=True) if isinstance(each, EventCursor)
-        ):
-            length_s = min(length_s, self._block_samples / 4 / pulses)
+        read = sum(
+            rate for each, rate in zip(cursors, rates, strict=True) if not getattr(each, "left_in", None)
+        )
+        pulses = sum(rate for each, rate in zip(cursors, rates, strict=True) if isinstance(each, EventCursor))
+        length_s = 1 / max(
+            max(rates) / self._block_samples,
+            sum(rates) / MOST_UNREAD_VALUES,
+            read / MOST_BLOCK_VALUES,
+            pulses / min(self._block_samples / 4, MOST_PULSES),
+        )
         return min(length_s, PACED_BLOCK_S * self._speed) if self._speed else length_s
 
 

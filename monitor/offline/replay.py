@@ -12,6 +12,7 @@ from pathlib import Path
 
 from acquisition.block import Block
 from acquisition.files.undated import with_places
+from acquisition.files.unread import holds_unread
 from monitor.errors import UserError
 from monitor.memory import keep_freed_memory
 from monitor.pipeline.forecast.life import with_forecasts
@@ -55,12 +56,14 @@ def replay_files(
             stack.enter_context(ThreadPoolExecutor(workers)).map if workers > 1 else map,
             ledger=store is not None,
         )
-        stream = open_recordings(files, settings, adding=store is not None)
+        stream = open_recordings(files, settings, adding=store is not None, in_bulk=True)
         commit: Callable[[Checkpoint], object] = _discard
         if store is not None:
             commit = _open_store(stack, store, settings, pipeline)
             cursor = with_places(pipeline.cursors.get("files"), pipeline.cursors.values())
-            stream = open_recordings(files, settings, cursor, pipeline.undated_ns, complete=False)
+            stream = open_recordings(
+                files, settings, cursor, pipeline.undated_ns, complete=False, in_bulk=True
+            )
         notes, counted_ns = _Notes(), _counted_ns(pipeline)
         now_ns = None if future or store is None else time.time_ns()
         pipeline.first_run = pipeline.conditions.timeline.first_ns is None
@@ -119,10 +122,11 @@ def _counted_ns(pipeline: Pipeline) -> int:
 
 def _read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
     with ThreadPoolExecutor(1) as reader:
-        coming = reader.submit(next, blocks, None)
-        while (block := coming.result()) is not None:
-            coming = reader.submit(next, blocks, None)
+        block = next(blocks, None)
+        while block is not None:
+            coming = None if holds_unread(block) else reader.submit(next, blocks, None)
             yield block
+            block = coming.result() if coming else next(blocks, None)
 
 
 class _Notes:

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 
-from acquisition.files.stream import FileStream
+from acquisition.files.stream import BLOCK_SAMPLES, FileStream
 from monitor.errors import UserError, did_you_mean
 from monitor.settings.root import Settings
+
+BULK_SAMPLES = 1 << 21  # with more, the arrays outgrow the processor's caches
 
 log = logging.getLogger(__name__)
 
@@ -21,9 +23,13 @@ def open_recordings(
     *,
     complete: bool = True,
     adding: bool = False,
+    in_bulk: bool = False,
 ) -> FileStream:
     """With `complete`, every channel that the configuration needs must be in one of the files, unless
-    they hold only process values. When `adding` to a store, one configured channel in each file will do."""
+    they hold only process values. When `adding` to a store, one configured channel in each file will do.
+
+    `in_bulk`, blocks are longer, and gauges' samples may be `Unread`.
+    """
     channels = settings.channels()
     stream = FileStream(
         paths,
@@ -32,6 +38,8 @@ def open_recordings(
         cursor=cursor,
         after_ns=after_ns,
         speed=speed,
+        block_samples=BULK_SAMPLES if in_bulk else BLOCK_SAMPLES,
+        unread=channels.sampled if in_bulk else (),
     )
     found_anywhere = set().union(*stream.found.values())
     if complete and (missing := sorted(channels.names - channels.optional - found_anywhere)):
