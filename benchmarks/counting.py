@@ -21,7 +21,7 @@ from testkit.continuous import blade_spectrum, reference_damage, sample, true_ex
 from testkit.daemon_process import BLADELIFE
 from testkit.peers import PEERS, count_openrainflow
 from testkit.recordings import gauge_toml, write_gauges
-from testkit.timing import use_one_core
+from testkit.timing import bring_into_memory, use_one_core
 
 LOOP, LOOPS, BLOCK, ROUNDS = 2_000_000, 10, 10_000, 9
 SAMPLES = LOOP * LOOPS  # of the record, which is too large for the processor's caches
@@ -55,6 +55,7 @@ def timed(count, blocks):
 
 
 def command(path):
+    bring_into_memory(path)
     began = time.perf_counter()
     words = [*BLADELIFE, "replay", path, "--config", path.with_name("plant.toml"), "--json"]
     printed = subprocess.run(words, check=True, capture_output=True).stdout

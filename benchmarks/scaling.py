@@ -14,7 +14,7 @@ from monitor.offline.replay import replay_files
 from testkit.continuous import blade_spectrum, sample
 from testkit.daemon_process import BLADELIFE
 from testkit.recordings import gauge_settings, gauge_toml, write_gauges
-from testkit.timing import best_s
+from testkit.timing import best_s, bring_into_memory
 
 CHANNELS, SAMPLES, ROUNDS = 16, 2_000_000, 9
 wall_s = partial(best_s, clock=time.perf_counter)
@@ -43,6 +43,7 @@ def start_up(folder, blade):
 
 def replay_on(cpus, path):
     os.sched_setaffinity(0, cpus)
+    bring_into_memory(path)
     began = time.perf_counter()
     result = replay_files([path], gauge_settings(CHANNELS))
     return time.perf_counter() - began, result

@@ -33,6 +33,7 @@ NO_CYCLES = Cycles(*np.empty((3, 0)))
 
 # A cell is four float64: its key (0 while empty), its count, and the sums of amplitudes and of means.
 KEY, COUNT, AMPLITUDES, MEANS = range(4)
+CELL = unsigned(4)
 MEAN_CLASS_MPA = 4.0
 MEAN_CLASSES = 1 << 16
 FINE_SPAN = 8.0
@@ -63,6 +64,14 @@ def _slot(cells: np.ndarray, key: float, slot: np.uint64) -> np.uint64:
     return slot
 
 
+@inline
+def _first_beyond(values: np.ndarray, bound: float) -> int:
+    i = 0
+    while not values[i] > bound:
+        i += 1
+    return i
+
+
 @kernel
 def _spread(filled: np.ndarray, size: int) -> np.ndarray:
     cells = np.zeros((size, 4))
@@ -86,30 +95,31 @@ def _add(
     count: np.ndarray,
 ) -> tuple[int, float, int]:
     """Add cycles until they end or the table is half full. The last result is where it stopped."""
-    keys, slots = np.empty(BATCH), np.empty(BATCH, np.uint64)
-    values, marks, wanted = cells.reshape(-1), cells.reshape(-1).view(np.int64), keys.view(np.int64)
+    keys, places = np.empty(BATCH), np.empty(BATCH, np.uint64)
+    flat, last = cells.reshape(-1), unsigned(cells.size - 1)
+    held, wanted = flat.view(np.int64), keys.view(np.int64)  # integers are quicker to compare
     while start < len(count):
-        largest = max(largest, amplitude[start])
+        largest, larger = max(largest, amplitude[start]), 0
         sizes, means, counts = amplitude[start : start + BATCH], mean[start:], count[start:]
         for i in range(len(sizes)):
             key = _key(sizes[i], means[i], min(largest, limit))
-            keys[i], slots[i] = key, unsigned(4) * _first_slot(key, len(cells))
-        for i in range(len(sizes)):
-            if sizes[i] > largest:  # the classes may change
-                break
+            keys[i], places[i] = key, CELL * _first_slot(key, len(cells))
+            larger += sizes[i] > largest
+        taken = _first_beyond(sizes, largest) if larger else len(sizes)  # there the classes may change
+        for i in range(taken):
             # Most classes that are not in their first slot are in the next, and this takes no branch.
-            at = (slots[i] + unsigned(4) * unsigned(marks[slots[i]] != wanted[i])) & unsigned(len(values) - 1)
-            if marks[at] != wanted[i]:
-                at = unsigned(4) * _slot(cells, keys[i], slots[i] >> unsigned(2))
-                if marks[at] == 0:
+            at = (places[i] + CELL * unsigned(held[places[i]] != wanted[i])) & last
+            if held[at] != wanted[i]:
+                at = CELL * _slot(cells, keys[i], places[i] // CELL)
+                if held[at] == 0:
                     if 2 * filled >= len(cells):
-                        return filled, largest, start
-                    values[at], filled = keys[i], filled + 1
+                        return filled, largest, start + i
+                    flat[at], filled = keys[i], filled + 1
             size, middle, many = sizes[i], means[i], counts[i]
-            values[at + unsigned(COUNT)] += many
-            values[at + unsigned(AMPLITUDES)] += many * size
-            values[at + unsigned(MEANS)] += many * middle
-            start += 1
+            flat[at + unsigned(COUNT)] += many
+            flat[at + unsigned(AMPLITUDES)] += many * size
+            flat[at + unsigned(MEANS)] += many * middle
+        start += taken
     return filled, largest, start
 
 

@@ -7,50 +7,66 @@ import numpy as np
 from numba import njit
 
 from dsp.drop_outs import DELAY
-from dsp.jit import kernel
+from dsp.jit import copy, inline, kernel
+from dsp.lanes import WIDTH
 from dsp.state import Stage
 from dsp.stretch_spectra import SPECTRUM, spectra_of
+from dsp.stretches import STRETCH, Table, fetch_ahead, stretch_of
 from dsp.too_fast import too_fast
 
-STRETCH, LEAST_STRETCH = 512, 32
+LEAST_STRETCH = 32
 COARSE_HZ = 1000  # a fast gauge gets a second stretch, of means at about this rate, to show its low modes
 COMPARED = 64  # samples, which makes it a five-sigma chance that noise seems to swing
 HALF_PERIODS = np.array([4, 3, 5, 2, 6, 1, 8, 10, 12, 15, 19, 24, 30, 38, 48, 60])  # the likeliest first
 HUM_HALF_PERIOD_S = 0.006  # a slower swing may be the mains
 
 
+@inline
+def _add_up(part: np.ndarray, first: int, span: int, stretch: np.ndarray) -> None:
+    """Each `span` samples into one value of a stretch, in which they begin at sample `first`."""
+    place, within = divmod(first, span)
+    sums = stretch[place:]
+    if span == 1:
+        for i in range(len(part)):
+            sums[i] = part[i]
+        return
+    for i in range((within + len(part) + span - 1) // span if len(part) else 0):
+        total = sums[i] if i == 0 and within else np.float32(0)
+        for value in part[max(i * span - within, 0) : (i + 1) * span - within]:
+            total += np.float32(value)
+        sums[i] = total
+
+
 @kernel
 def _collect(
-    samples: np.ndarray,
-    edges: np.ndarray,
-    span: int,
-    passed: int,
-    stretches: np.ndarray,
-    lengths: np.ndarray,
-) -> int:
-    """Add up each `span` samples into a stretch for each interval. `passed` of the first one came before."""
-    start = 0
+    samples: np.ndarray, edges: np.ndarray, span: int, passed: int, in_place: bool, sums: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """A stretch in `sums` for each interval, of which the first began `passed` samples before. `in_place`,
+    only the first and the open one are put there.
+
+    Gives where each starts, among the sums or the samples; their lengths; and the next call's `passed`.
+    """
+    starts, lengths, start = np.empty(len(edges), np.int64), np.empty(len(edges), np.int64), 0
     for run in range(len(edges) + 1):
         end = edges[run] if run < len(edges) else len(samples)
         first = passed - DELAY  # the samples come late, so those before 0 are the last interval's
         skipped = max(-first, 0)
-        part = samples[start + skipped : max(min(end, start + STRETCH * span - first), 0)]
-        place, within = divmod(first + skipped, span)
-        sums = stretches[run, place:]
-        if span == 1:
-            for i in range(len(part)):
-                sums[i] = part[i]
-        else:
-            for i in range((within + len(part) + span - 1) // span if len(part) else 0):
-                total = sums[i] if i == 0 and within else np.float32(0)
-                for value in part[max(i * span - within, 0) : (i + 1) * span - within]:
-                    total += np.float32(value)
-                sums[i] = total
+        if not (in_place and 0 < run < len(edges)):
+            part = samples[start + skipped : max(min(end, start + STRETCH * span - first), 0)]
+            _add_up(part, first + skipped, span, sums[min(run, len(sums) - 1)])
         passed += end - start
-        lengths[run] = min(max(passed - DELAY, 0) // span, STRETCH)
         if run < len(edges):
-            start, passed = end, 0
-    return passed
+            starts[run] = start + skipped if in_place else run * STRETCH
+            lengths[run], start, passed = min(max(passed - DELAY, 0) // span, STRETCH), end, 0
+    return starts, lengths, passed
+
+
+@kernel
+def _rows(stretches: Table, wanted: np.ndarray, length: int) -> np.ndarray:
+    rows = np.empty((len(wanted), length), np.float32)
+    for row, run in enumerate(wanted):
+        copy(stretch_of(stretches, run), rows[row], length)
+    return rows
 
 
 @njit(fastmath={"reassoc"}, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
@@ -73,16 +89,16 @@ def _swing(values: np.ndarray, lag: int) -> float:
 
 
 @kernel
-def _swings(
-    stretches: np.ndarray, lengths: np.ndarray, scale: float, faint: float, notable: float, hum_lag: float
-) -> np.ndarray:
-    found = np.zeros(len(lengths))
+def _swings(stretches: Table, scale: float, faint: float, notable: float, hum_lag: float) -> np.ndarray:
+    found = np.zeros(len(stretches.lengths))
     for run in range(len(found)):
+        values = stretch_of(stretches, run)
+        fetch_ahead(stretches, run, len(values) - COMPARED - WIDTH, len(values))
         for lag in HALF_PERIODS:
-            start = lengths[run] - max(COMPARED, 6 * lag) - 2 * lag
-            amplitude = scale * _swing(stretches[run, start : lengths[run]], lag) if start >= 0 else 0.0
+            start = len(values) - max(COMPARED, 6 * lag) - 2 * lag
+            amplitude = scale * _swing(values[start:], lag) if start >= 0 else 0.0
             if 0 < amplitude <= notable:  # perhaps only a lull
-                amplitude = max(amplitude, scale * _swing(stretches[run, : lengths[run]], lag))
+                amplitude = max(amplitude, scale * _swing(values, lag))
             if amplitude > (faint if lag < hum_lag else notable):
                 found[run] = amplitude
                 break
@@ -92,29 +108,29 @@ def _swings(
 class Stretches:
     """Those of the intervals that have ended, at one rate. A sample is worth `scale` of the results' unit."""
 
-    def __init__(self, sums: np.ndarray, lengths: np.ndarray, span: int, rate_hz: float, scale: float):
-        self._sums, self._lengths, self._rate_hz, self._scale = sums, lengths, rate_hz / span, scale / span
+    def __init__(self, table: Table, span: int, rate_hz: float, scale: float):
+        self._table, self._rate_hz, self._scale = table, rate_hz / span, scale / span
 
     def swings(self, faint: float, notable: float) -> np.ndarray:
         """The amplitude of each that plainly oscillates; else 0.
 
         It must exceed `faint`, or `notable` if it is slow enough to be the mains.
         """
-        return _swings(
-            self._sums, self._lengths, self._scale, faint, notable, HUM_HALF_PERIOD_S * self._rate_hz
-        )
+        return _swings(self._table, self._scale, faint, notable, HUM_HALF_PERIOD_S * self._rate_hz)
 
     def too_fast(self, least: np.ndarray) -> np.ndarray:
         """Whether each holds a mode of more than its `least` amplitude whose peaks cannot be rebuilt."""
-        return too_fast(self._sums, self._lengths, least / self._scale)
+        return too_fast(self._table, least / self._scale)
 
     def spectra(self, wanted: np.ndarray) -> np.ndarray:
         """The `SPECTRUM` of those at these indices; all 0 for one that is too short."""
-        found, lengths = np.zeros(len(wanted), SPECTRUM), self._lengths[wanted]
+        found, lengths = np.zeros(len(wanted), SPECTRUM), self._table.lengths[wanted]
         for length in set(lengths.tolist()):
             if length >= LEAST_STRETCH:
                 alike = lengths == length
-                found[alike] = spectra_of(self._sums[wanted[alike]], length, self._rate_hz, self._scale)
+                found[alike] = spectra_of(
+                    _rows(self._table, wanted[alike], length), self._rate_hz, self._scale
+                )
         return found
 
 
@@ -131,9 +147,11 @@ class Collector(Stage):
         """The stretches at the gauge's own rate, and for a fast gauge the coarse ones after them."""
         found, before = [], int(self.passed[0])
         for row, span in enumerate(sorted({1, max(int(rate_hz / COARSE_HZ), 1)})):
-            sums, lengths = np.empty((len(edges) + 1, STRETCH), np.float32), np.empty(len(edges) + 1, int)
+            in_place = span == 1 and samples.dtype == np.float32
+            sums = np.empty((min(len(edges), 1 if in_place else len(edges)) + 1, STRETCH), np.float32)
             sums[-1], sums[0] = 0, self.stretches[row]
-            self.passed[0] = _collect(samples, edges, span, before, sums, lengths)
+            starts, lengths, self.passed[0] = _collect(samples, edges, span, before, in_place, sums)
             self.stretches[row] = sums[-1]
-            found.append(Stretches(sums[:-1], lengths[:-1], span, rate_hz, scale))
+            table = Table(sums[0], samples if in_place else sums.ravel(), starts, lengths)
+            found.append(Stretches(table, span, rate_hz, scale))
         return found

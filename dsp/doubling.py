@@ -70,6 +70,12 @@ def _roughness(window: np.ndarray, i: int, least: float) -> tuple[Lanes, Lanes, 
 
 
 @inline
+def plainly_smooth(window: np.ndarray, i: int, least: float) -> bool:
+    """A quicker test, which also shows that none of them, nor their neighbours, is missing."""
+    return not bits(~(abs(_roughness(window, MARGIN + i, least)[0]) <= least))
+
+
+@inline
 def rough_bits(window: np.ndarray, i: int, least: float) -> int:
     """Which of `WIDTH` samples from `i` on are too rough for the short polynomial, as are all within `BOX`.
 

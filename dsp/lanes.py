@@ -120,6 +120,7 @@ for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "
 _binary(operator.truediv, _arithmetic("div"))
 _binary(operator.and_, ir.IRBuilder.and_)
 _binary(operator.or_, ir.IRBuilder.or_)
+_binary(operator.xor, ir.IRBuilder.xor)
 _binary(larger, _choice(">"))
 _binary(smaller, _choice("<"))
 _unary(operator.invert, ir.IRBuilder.not_)

@@ -24,6 +24,7 @@ from dsp.lanes import (
 
 REACH = 4
 """Samples used on each side of a turning point."""
+ORDER = 6  # so near a sample, the polynomial's higher terms come to under 0.001% of a peak
 AHEAD = 2048  # samples that are fetched before they are needed
 
 # Eighth difference over second: (2 sin(π f / f_s))^6 for a sine, 35 for a step, 64 for alternating samples.
@@ -66,12 +67,22 @@ SET_BITS = np.array(
 
 
 @inline
-def list_turns(window: np.ndarray, margin: int, i: int, places: np.ndarray, found: int) -> int:
-    """List those of `WIDTH` samples from `i` on that are not missing, nor inside a slope or a plateau."""
-    before, here, after = load(window, margin + i - 1), load(window, margin + i), load(window, margin + i + 1)
+def turn_bits(window: np.ndarray, i: int, whole: bool) -> int:
+    """Which of `WIDTH` samples from `i` on are neither missing, nor inside a slope, nor inside a plateau.
+
+    That is quicker to tell if they are known to be `whole`, with none missing.
+    """
+    before, here, after = load(window, i - 1), load(window, i), load(window, i + 1)
     prefetch(window, i + AHEAD)
-    slope = (smaller(before, after) < here) & (here < larger(before, after))
-    marks = bits((here == here) & ~(slope | ((before == here) & (here == after))))
+    low, high = smaller(before, after), larger(before, after)
+    if whole:
+        return bits((low < here) ^ (here < high))
+    return bits((here == here) & ~(((low < here) & (here < high)) | ((before == here) & (here == after))))
+
+
+@inline
+def list_turns(marks: int, i: int, places: np.ndarray, found: int) -> int:
+    """Add the places of those that are marked among `WIDTH` samples from `i` on."""
     for first in range(0, WIDTH, 8):
         byte = marks >> first & 255
         store(places, found, load_some(SET_BITS, 8 * byte, 8) + (i + first))
@@ -99,10 +110,10 @@ def _rise(left: tuple[Lanes, ...], right: tuple[Lanes, ...], weights: np.ndarray
 
     # From the parabola's vertex, one Newton step reaches the extreme.
     t = _within(-0.5 * _weigh(weights, 1, odd) / _weigh(weights, 2, even), 0.6)
-    half_bend = _weigh(weights, 8, even)
-    value = fused(half_bend, t, _weigh(weights, 7, odd))
-    slope, value = fused(half_bend, t, value), fused(value, t, _weigh(weights, 6, even))
-    for order in range(5, 0, -1):
+    half_bend = _weigh(weights, ORDER, even)
+    value = fused(half_bend, t, _weigh(weights, ORDER - 1, odd))
+    slope, value = fused(half_bend, t, value), fused(value, t, _weigh(weights, ORDER - 2, even))
+    for order in range(ORDER - 3, 0, -1):
         half_bend, slope = fused(half_bend, t, slope), fused(slope, t, value)
         value = fused(value, t, _weigh(weights, order, odd if order % 2 else even))
     half_bend, slope, value = fused(half_bend, t, slope), fused(slope, t, value), value * t

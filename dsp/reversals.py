@@ -5,10 +5,22 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from dsp.doubling import BOX, EIGHTHS, FAST, MARGIN, ROWS, TAPS, UNRESOLVED, double, judge, rough_bits
+from dsp.doubling import (
+    BOX,
+    EIGHTHS,
+    FAST,
+    MARGIN,
+    ROWS,
+    TAPS,
+    UNRESOLVED,
+    double,
+    judge,
+    plainly_smooth,
+    rough_bits,
+)
 from dsp.jit import copy, inline, inner, kernel
 from dsp.lanes import WIDTH, bits, load
-from dsp.peaks import REACH, list_turns, raise_turns
+from dsp.peaks import REACH, list_turns, raise_turns, turn_bits
 from dsp.rainflow import NO_ENDS
 from dsp.state import Stage, State
 
@@ -68,7 +80,7 @@ def _with_room(array: np.ndarray, used: int, more: int) -> np.ndarray:
 def _list(window: np.ndarray, size: int, places: np.ndarray) -> int:
     found = 0
     for i in range(0, size, WIDTH):
-        found = list_turns(window, REACH, i, places, found)
+        found = list_turns(turn_bits(window, REACH + i, False), i, places, found)
     return found
 
 
@@ -79,7 +91,11 @@ def _list_while_smooth(window: np.ndarray, size: int, least: float, places: np.n
     if rough_bits(window, 1 - BOX, least) & (1 << BOX) - 1:
         return 0, 0
     for i in range(0, size + BOX, WIDTH):
-        rough, found = rough_bits(window, i, least), list_turns(window, LAG, i, places, found)
+        if plainly_smooth(window, i, least):
+            found = list_turns(turn_bits(window, LAG + i, True), i, places, found)
+            continue
+        rough = rough_bits(window, i, least)
+        found = list_turns(turn_bits(window, LAG + i, False), i, places, found)
         if rough:
             return found, min(max(i + trailing_zeros(rough) - BOX, 0), size)
     return found, size

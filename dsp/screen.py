@@ -17,7 +17,7 @@ from dsp.drop_outs import (
     freezes,
 )
 from dsp.jit import inline, inner, kernel, prefetch, unsigned
-from dsp.lanes import WIDTH, bits, count, extremes, filled, larger, load, own_bits, smaller, store
+from dsp.lanes import WIDTH, Lanes, bits, count, extremes, filled, larger, load, own_bits, smaller, store
 from dsp.reversals import CHUNK, as_floats
 from dsp.state import Stage
 
@@ -107,22 +107,33 @@ def _note_rails(
 
 
 @inline
+def _beyond(here: Lanes, high: Lanes, low: Lanes, least: float) -> Lanes:
+    return ~(larger(here - high, low - here) <= larger(least, high - low))
+
+
+@inline
 def _sticks_out(window: np.ndarray, i: int, least: float) -> int:
-    """Which of the samples from `i` on pass the test for a spike, a drop-out or a freeze, roughly."""
-    here, c = load(window, i), load(window, i - 1)
-    rests = (here != c) & (here == load(window, i + 1)) & (here == load(window, i + LEAST_FROZEN))
-    if not bits(~(abs(here - c) <= least) | (here == 0) | rests):
+    """Which of the samples from `i` on pass the test for a spike, a drop-out or a freeze, roughly.
+
+    Most fail on their nearest neighbours, and nearly all on the next.
+    """
+    here, c, d = load(window, i), load(window, i - 1), load(window, i + WIDEST_SPIKE)
+    step, stays = abs(here - c), (here == d) & (here == load(window, i + 1))
+    if not bits(~(step <= least) | stays):
         return 0
-    a, b, g, h = load(window, i - 7), load(window, i - 4), load(window, i - 3), load(window, i - 2)
-    d = load(window, i + WIDEST_SPIKE)
+    b = load(window, i - 4)
+    high, low = larger(larger(b, d), c), smaller(smaller(b, d), c)
+    if not bits(_beyond(here, high, low, least) | (step > LEAST_EDGE * least) | stays):
+        return 0
+    a, g, h = load(window, i - 7), load(window, i - 3), load(window, i - 2)
     e, f = load(window, i + WIDEST_SPIKE + 2), load(window, i + WIDEST_SPIKE + 7)
-    high = larger(larger(larger(a, b), larger(c, d)), larger(e, f))
-    low = smaller(smaller(smaller(a, b), smaller(c, d)), smaller(e, f))
-    spike = ~(larger(here - high, low - here) <= larger(least, high - low))
+    spike = _beyond(
+        here, larger(larger(a, e), larger(f, high)), smaller(smaller(a, e), smaller(f, low)), least
+    )
     # A missing neighbour is passed over.
     usual = larger(abs(c - h), larger(abs(h - g), larger(abs(g - b), least * (LEAST_EDGE / STEEP))))
-    edge = abs(here - c) * (1 / STEEP) > usual
-    return bits((here == here) & (spike | edge | rests | ((here == 0) & (d == 0) & (c != 0))))
+    rests = stays & (here != c) & ((here == 0) | (here == load(window, i + LEAST_FROZEN)))
+    return bits((here == here) & (spike | (step * (1 / STEEP) > usual) | rests))
 
 
 @inline

@@ -98,9 +98,9 @@ def _find_peaks(
         own.red = _mean(power[run], 0, 4) > RED * np.exp(_mean(logs[run], 4, 4 + side) + EULER_GAMMA)
 
 
-def spectra_of(stretches: np.ndarray, size: int, rate_hz: float, scale: float) -> np.ndarray:
-    """The `SPECTRUM` of the first `size` values of each row, times `scale`."""
-    found = np.zeros(len(stretches), SPECTRUM)
+def spectra_of(stretches: np.ndarray, rate_hz: float, scale: float) -> np.ndarray:
+    """The `SPECTRUM` of each row, times `scale`."""
+    found, size = np.zeros(len(stretches), SPECTRUM), stretches.shape[1]
     lines = fft.rfft(_windowed(stretches, scale, _windows(size), found))
     powers = lines.real**2 + lines.imag**2
     power, beneath, middle = powers[:, 0, 1:] + LEAST_POWER * scale**2, powers[:, 1].copy(), size // 4

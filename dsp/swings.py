@@ -70,18 +70,15 @@ def _settle(values: np.ndarray, times: np.ndarray, settling: float, now: Record)
 
     Points are weighted by time, or the many small reversals of noise on a crest would drag the level along.
     """
-    offsets, spreads, elapsed = filled(single(0)), filled(single(0)), times[LAST]
-    per_sample, weight = (
-        1 / max(elapsed, 1.0),
-        min(elapsed / min(settling, now.last_point + elapsed + 1), 1.0),
-    )
+    level, elapsed = now.level if now.last_point >= 0 else values[FIRST], times[LAST]
+    offsets, spreads = filled(single(0)), filled(single(0))
     for i in range(0, BATCH, WIDTH):
-        offsets = fused(load(values, FIRST + i) - now.level, _steps(times, i), offsets)
-    now.level += weight * per_sample * total(offsets)
-    for i in range(0, BATCH, WIDTH):
-        spreads = fused(abs(load(values, FIRST + i) - now.level), _steps(times, i), spreads)
-    spread = total(spreads) * per_sample
-    now.spread += weight * (spread - now.spread)
+        some, steps = load(values, FIRST + i) - level, _steps(times, i)
+        offsets, spreads = fused(some, steps, offsets), fused(abs(some), steps, spreads)
+    weight = 1 / max(min(settling, now.last_point + elapsed + 1), elapsed)
+    now.level = level + weight * total(offsets)
+    now.spread = now.spread * (1 - weight * elapsed) + weight * total(spreads)
+    spread = total(spreads) / max(elapsed, 1.0)
     return spread
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from dsp.jit import inline, kernel
-from dsp.lanes import WIDTH, load, store
+from dsp.lanes import WIDTH, fused, load, store
+from dsp.stretches import STRETCH, Table, fetch_ahead, stretch_of
 
 REACH, FIRST_LOOK = 32, 16
 LAG = 24  # samples, over which the noise of this band has forgotten itself and a mode has not
@@ -24,8 +25,8 @@ def _power(values: np.ndarray, size: int, passed: np.ndarray) -> float:
         i = min(start, size - WIDTH)
         some = HIGH_PASS[REACH] * (load(values, i + REACH) - zero)
         for k in range(REACH):
-            some = some + HIGH_PASS[k] * (
-                load(values, i + k) + load(values, i + 2 * REACH - k) - (zero + zero)
+            some = fused(
+                HIGH_PASS[k], load(values, i + k) + load(values, i + 2 * REACH - k) - (zero + zero), some
             )
         store(passed, i, some)
     for i in range(size):
@@ -34,12 +35,13 @@ def _power(values: np.ndarray, size: int, passed: np.ndarray) -> float:
 
 
 @kernel
-def too_fast(stretches: np.ndarray, lengths: np.ndarray, least: np.ndarray) -> np.ndarray:
+def too_fast(stretches: Table, least: np.ndarray) -> np.ndarray:
     """Whether each stretch holds such a mode, with more than its `least` amplitude."""
-    found, passed = np.zeros(len(lengths), np.bool_), np.empty(stretches.shape[1], np.float32)
-    for run in range(len(lengths)):
-        values = stretches[run]
-        size, enough = lengths[run] - 2 * REACH, least[run] ** 2 / 2
+    found, passed = np.zeros(len(least), np.bool_), np.empty(STRETCH, np.float32)
+    for run in range(len(least)):
+        values = stretch_of(stretches, run)
+        fetch_ahead(stretches, run, 0, 2 * REACH + FIRST_LOOK)
+        size, enough = len(values) - 2 * REACH, least[run] ** 2 / 2
         if size < 6 * LAG or not (
             _power(values, FIRST_LOOK, passed) > enough / 2 and _power(values, size, passed) > enough
         ):

@@ -2,6 +2,7 @@
 
 import os
 import time
+from pathlib import Path
 
 
 def use_one_core():
@@ -16,3 +17,11 @@ def best_s(work, *arguments, rounds=5, clock=time.process_time):
         work(*arguments)
         times.append(clock() - began)
     return min(times)
+
+
+def bring_into_memory(path):
+    """Read a file through, so that the disk is not timed with it."""
+    with Path(path).open("rb", buffering=0) as file:
+        room = bytearray(1 << 20)
+        while file.readinto(room):
+            pass

@@ -1,0 +1,31 @@
+"""The first samples of each interval, which are left where they are if that can be done."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.jit import inline, inner, prefetch
+from dsp.lanes import WIDTH
+
+STRETCH = 512
+
+
+class Table(NamedTuple):
+    first: np.ndarray
+    """The first stretch, which may have begun in an earlier block."""
+    values: np.ndarray
+    starts: np.ndarray
+    """Of the others, among the `values`."""
+    lengths: np.ndarray
+
+
+@inner
+def stretch_of(table: Table, run: int) -> np.ndarray:
+    return (table.values[table.starts[run] :] if run else table.first)[: table.lengths[run]]
+
+
+@inline
+def fetch_ahead(table: Table, run: int, start: int, stop: int) -> None:
+    """The same part of the next stretch but one, since the processor cannot foresee such leaps."""
+    for i in range(start, stop + WIDTH, WIDTH):
+        prefetch(table.values, table.starts[min(run + 2, len(table.starts) - 1)] + i)
