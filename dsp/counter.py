@@ -24,10 +24,12 @@ def _count(
 ) -> tuple[np.ndarray, float]:
     """Both stages in one call, since each array handed to Python costs as much as 200 samples."""
     peaks = find_reversals(samples, history, rebuild, 1.0, LEAST_EIGHTH * damaging, np.inf)[0]
-    cycles = close_cycles(peaks, gate, stacks, depths)
-    for amplitude in cycles[0] if rebuild else cycles[0, :0]:
-        largest = amplitude if amplitude > largest else largest
-    return cycles, largest
+    cycles, closed = close_cycles(peaks, gate, stacks, depths)
+    # Amplitudes are not negative, so their bits rank as they do. Only integers' maximum is vectorised.
+    top = np.float64(largest).view(np.int64)
+    for amplitude in cycles[0, : closed * rebuild].view(np.int64):
+        top = max(top, amplitude)
+    return cycles[:, :closed], np.int64(top).view(np.float64)
 
 
 class CycleCounter:

@@ -276,7 +276,7 @@ def extremes(_context: Any, highs: Any, lows: Any) -> Any:
 def total(_context: Any, lanes: Any) -> Any:
     """Their sum."""
     return lanes.dtype(lanes), lambda _context, builder, _, values: _folded(
-        builder, *values, _arithmetic("add")
+        builder, values[0], _arithmetic("add")
     )
 
 

@@ -174,11 +174,13 @@ def _room() -> np.ndarray:
 
 
 @inner
-def close_cycles(points: np.ndarray, gate: float, stacks: np.ndarray, depths: np.ndarray) -> np.ndarray:
-    """For a kernel that has no intervals to tell apart."""
+def close_cycles(
+    points: np.ndarray, gate: float, stacks: np.ndarray, depths: np.ndarray
+) -> tuple[np.ndarray, int]:
+    """For a kernel that has no intervals to tell apart. Gives also how many of the columns are filled."""
     cycles = np.empty((3, len(points) + depths[OPEN] + 1))
     depths[OPEN], closed = _push(points, gate, stacks[OPEN], depths[OPEN], cycles, np.int64(0), _room())
-    return cycles[:, :closed]
+    return cycles, closed
 
 
 @inline

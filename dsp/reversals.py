@@ -142,7 +142,7 @@ def find_reversals(
     """The turning points and their places; and each `SPOT` that is unresolved."""
     most = len(samples) // 3 + 2 * ROOM
     peaks, places, spots = np.empty(most), np.empty(most, np.uint32), np.empty(0, SPOT)
-    ends, doubled = np.zeros(ROOM, samples.dtype), np.zeros(ROOM, samples.dtype)
+    ends, doubled = np.zeros(4 * (LAG + WIDTH), samples.dtype), np.zeros(ROOM, samples.dtype)
     room = np.empty((ROWS, ROOM), np.float32)
     start = total = spotted = 0
     stride = LEAST_STRIDE

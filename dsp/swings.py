@@ -30,8 +30,10 @@ STEP = 1.1
 STEPS = STEP ** np.arange(BATCH + 1)
 MISSED = 2.1  # a half period this much longer than usual hides crossings too small to see
 BURST = 2.0  # a batch with this many times the running spread weighs by its own
+LONGEST_WAIT = 1 << 20  # samples before a batch, so that single precision can still tell its times apart
 NEVER = -(1 << 60)
 
+# `halves` and `span` are the half periods' number and time, weighted by power; `timed` is their plain number.
 STATE = np.dtype(
     [(name, "f8") for name in ("high", "low", "level", "spread", "side", "halves", "span", "half")]
     + [(name, "i8") for name in ("clock", "last_point", "last_crossing", "timed")]
@@ -46,6 +48,8 @@ single = np.float32
 @inline
 def _take(points: np.ndarray, places: np.ndarray, batch: np.ndarray, column: int, now: Record) -> None:
     highs, lows, whole = filled(now.high), filled(now.low), len(points) - len(points) % WIDTH
+    if column == FIRST:
+        now.last_point = max(now.last_point, now.clock + places[0] - LONGEST_WAIT)
     shift = float(now.clock - now.last_point)
     for i in range(0, whole, WIDTH):
         some = load(points, i)
@@ -78,8 +82,7 @@ def _settle(values: np.ndarray, times: np.ndarray, settling: float, now: Record)
     weight = 1 / max(min(settling, now.last_point + elapsed + 1), elapsed)
     now.level = level + weight * total(offsets)
     now.spread = now.spread * (1 - weight * elapsed) + weight * total(spreads)
-    spread = total(spreads) / max(elapsed, 1.0)
-    return spread
+    return total(spreads) / max(elapsed, 1.0)
 
 
 @inline
@@ -113,7 +116,7 @@ def _time_halves(times: np.ndarray, crossings: np.uint64, power: float, now: Rec
         lengthy |= unsigned(bits(_steps(times, i) > MISSED * now.half) << i)
     plain = crossings & (crossings << unsigned(1) | unsigned(now.last_crossing == now.last_point)) & ~lengthy
     others, last = crossings & ~plain, _time_of_last(times, crossings, now)
-    plain_halves, plain_span, halves, span = np.int64(count(plain)), last - now.last_crossing, 0, 0
+    plain_halves, plain_span, halves, span = count(np.int64(plain)), last - now.last_crossing, 0, 0
     while others:
         i, others = trailing_zeros(others), others & others - unsigned(1)
         earlier = crossings & (unsigned(1) << i) - unsigned(1)
@@ -174,7 +177,8 @@ def _measure(
 
 class Swings(Stage):
     """Amplitude is half the interval's overall range. Frequency is that of crossings of the running mean,
-    with a hysteresis of half the usual peak, which follows the strongest mode and ignores noise."""
+    with a hysteresis of half the usual peak, which follows the strongest mode and ignores noise.
+    Half periods weigh by the power about them, so the quiet after a ring-down does not count."""
 
     def __init__(self) -> None:
         self._running = np.array([(-np.inf, np.inf, 0, 0, 1, 0, 0, 1000, 0, -1, NEVER, 0)], STATE)
@@ -193,7 +197,11 @@ class Swings(Stage):
         return {"swings": self._running.copy(), "unjudged": self._batch[:, FIRST : FIRST + self._size].copy()}
 
     def restore(self, state: State) -> None:
-        """A store of format 1 judged each point as it came."""
-        self._running, held = state["swings"].copy(), state.get("unjudged", np.empty((2, 0)))
-        self._size = held.shape[1]
+        """A store of format 1 judged each point as it came, and lacks the last field."""
+        running = state["swings"]
+        held = state["unjudged"] if running.dtype == STATE else np.empty((2, 0))
+        self._running, self._size = (
+            np.array([(*running[0].item(), 0)[: len(self._running[0])]], STATE),
+            held.shape[1],
+        )
         self._batch[:, FIRST : FIRST + self._size] = held

@@ -25,7 +25,7 @@ from monitor.records.wheels import life_result
 from monitor.settings.root import Settings
 from monitor.sources.files import open_recordings
 
-COMMIT_EVERY_INTERVALS = 100_000
+COMMIT_EVERY_INTERVALS, COMMIT_EVERY_CLASSES = 100_000, 500_000
 SHOWN_NOTES = 20
 
 log = logging.getLogger(__name__)
@@ -74,7 +74,10 @@ def replay_files(
                 for point in pipeline.points.values():
                     point.intervals.clear()
                 notes.show(pipeline.take_events())
-            elif pipeline.waiting_intervals() >= COMMIT_EVERY_INTERVALS:
+            elif (
+                pipeline.waiting_intervals() >= COMMIT_EVERY_INTERVALS
+                or pipeline.waiting_classes() >= COMMIT_EVERY_CLASSES
+            ):
                 commit(checkpoint := pipeline.checkpoint())
                 notes.show(checkpoint.events)
             if on_progress:

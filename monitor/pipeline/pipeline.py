@@ -261,6 +261,10 @@ class Pipeline:
     def waiting_intervals(self) -> int:
         return sum(len(rows) for life in self.lives for rows in life.intervals)
 
+    def waiting_classes(self) -> int:
+        """Of the ledger's periods. On a random signal they take many times the memory of the intervals."""
+        return sum(len(periods.spectrum) for life in self.lives for periods in life.periods)
+
     def take_events(self) -> list[Event]:
         events = [*self.clocks.events, *self.events, *self.conditions.events]
         self.clocks.events, self.events, self.conditions.events = [], [], []

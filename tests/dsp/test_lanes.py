@@ -3,7 +3,7 @@ import pytest
 from numba import njit
 
 from dsp import lanes
-from dsp.lanes import WIDTH, bits, columns, extremes, larger, load, smaller, store, where
+from dsp.lanes import WIDTH, bits, columns, extremes, fused, larger, load, smaller, store, total, where
 
 
 @njit
@@ -38,6 +38,17 @@ def test_lanes_work_as_numpy_does(dtype):
     ]
     np.testing.assert_array_equal(found, np.array(expected, dtype))
     assert (unequal, at_least) == ((one != other) @ (1 << np.arange(WIDTH)), (one >= other).sum())
+
+
+@njit
+def summed(x, y):
+    one, other = load(x, 0), lanes.cast(load(y, 0), np.float64)
+    return total(fused(one, other, 3)), bits((one > 0) ^ (other > 1))
+
+
+def test_lanes_are_fused_and_added_up():
+    x, y = np.arange(WIDTH) - 4.0, np.resize(np.array([0, 2, 2**32 - 1], np.uint32), WIDTH)
+    assert summed(x, y) == (x @ y + 3 * WIDTH, ((x > 0) ^ (y > 1)) @ (1 << np.arange(WIDTH)))
 
 
 @pytest.mark.parametrize("dtype", ["f4", "f8"])

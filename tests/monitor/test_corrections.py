@@ -158,7 +158,8 @@ def test_the_life_that_was_replaced_is_corrected_and_not_its_successor(tmp_path)
     plant, values = Plant(tmp_path, toml()), blade(20)
     plant.add(loose_terminal(values, 5.5))
     replace_part(plant.settings, "g1", "")
-    new = plant.add(values, 20)
+    # It ends in missing samples. A correction books the last ones held back, which rounds their sum anew.
+    new = plant.add(np.append(values, np.full(200, np.nan)), 20)
     assert plant.correct(Action.STRIKE, 5, 6, "g1")["damage"] == new["damage"]
     expected = plant.anew((values[:5000], 0), (values[6000:], 6))["damage"]
     assert StoreReader(tmp_path / "var").point("g1@1").figures.damage == approx(expected, rel=0.02)
