@@ -7,7 +7,7 @@ DECREMENT = 0.003
 CUT_OFF_HZ = 250.0
 
 
-def blade_spectrum(seconds, modes=((127.0, 150.0),), seed=0, cut_off_hz=CUT_OFF_HZ):
+def blade_spectrum(seconds, modes=((127.0, 150.0),), seed=0, cut_off_hz=CUT_OFF_HZ, decrement=DECREMENT):
     """Fourier coefficients of oscillators, given as (frequency, RMS), under white noise."""
     random = np.random.default_rng(seed)
     frequency = np.arange(int(cut_off_hz * seconds)) / seconds
@@ -15,7 +15,7 @@ def blade_spectrum(seconds, modes=((127.0, 150.0),), seed=0, cut_off_hz=CUT_OFF_
     for natural_hz, rms in modes:
         ratio = frequency / natural_hz
         force = random.normal(size=len(ratio)) + 1j * random.normal(size=len(ratio))
-        response = force / (1 - ratio**2 + 1j * ratio * DECREMENT / np.pi) * (frequency > 0)
+        response = force / (1 - ratio**2 + 1j * ratio * decrement / np.pi) * (frequency > 0)
         spectrum += response * rms / np.sqrt(2 * np.sum(np.abs(response) ** 2))
     return spectrum
 

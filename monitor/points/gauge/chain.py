@@ -7,6 +7,7 @@ import numpy as np
 
 from damage.histogram import NO_CYCLES, Cycles
 from damage.life import sum_runs
+from damage.sn_curve import SNCurve
 from damage.spectrum import STATIC, STRESS, as_spectrum
 from dsp.band_pass import BandPass
 from dsp.doubling import HIGHEST
@@ -15,6 +16,7 @@ from dsp.jit import kernel
 from dsp.rainflow import Rainflow
 from dsp.reversals import LAG, Reversals
 from dsp.screen import DELAY
+from dsp.skirts import Skirts
 from dsp.state import Stage, State, nested, under
 from dsp.swings import Swings
 from monitor.errors import UserError
@@ -28,6 +30,9 @@ MOST_UNRESOLVED = 0.08  # of an interval's amplitude, in a burst that is too fas
 SIGNIFICANT = 0.1  # of the fatigue limit: nothing is flagged about a smaller amplitude
 WHOLE = 0.99  # an interval of which less was seen gives no frequency
 LEAST_PASSED = 0.998  # at an exponent of 42 this hides 8% of the damage
+LEAST_KEPT = 0.85  # of the damage, by a band that cuts off a mode's skirts
+HARMFUL = 1 / 3  # of the fatigue limit: below that it matters only if the band loses `MUCH` of the power
+MUCH = 0.1
 LATE = DELAY + LAG  # samples, from a turning point to the place at which it is found
 
 
@@ -62,6 +67,13 @@ def _enter(
             row.faults |= Fault.UNDERSAMPLED.value
 
 
+def _loses_damage(lost_power: np.ndarray, loudest_mpa: np.ndarray, curve: SNCurve) -> np.ndarray:
+    limit_mpa = curve.fatigue_limit_mpa
+    exponent = np.where(loudest_mpa > limit_mpa, curve.exponent, curve.exponent_below_knee)
+    matters = loudest_mpa > np.where(lost_power > MUCH, SIGNIFICANT, HARMFUL) * limit_mpa
+    return matters & (lost_power > 1 - LEAST_KEPT ** (2 / exponent))
+
+
 class Chain:
     """For the gauge's own point, or with `mode` for that mode's critical point."""
 
@@ -75,6 +87,7 @@ class Chain:
     def renew(self) -> None:
         self._reversals, self._swings = Reversals(self._gauge.peaks == "interpolated"), Swings()
         self._counter = (Rainflow if self._gauge.counting == "rainflow" else Extrema)(self._gauge.gate_mpa)
+        self._skirts = Skirts(self._mode.band_hz) if self._mode else None
 
     def check(self, rate_hz: float) -> None:
         if self._mode and 2 * self._mode.band_hz[1] >= rate_hz:
@@ -87,6 +100,8 @@ class Chain:
     def tune(self, rate_hz: float, scale: float) -> None:
         if self._mode and rate_hz != self._rate_hz:
             self._band = BandPass(self._mode.band_hz, rate_hz)
+        if self._skirts:
+            self._skirts.break_off()
         self._rate_hz, self._scale = rate_hz, scale * (self._mode.stress_ratio if self._mode else 1.0)
 
     def feed(self, point: Point, lane: int, stretch: Stretch) -> None:
@@ -98,6 +113,9 @@ class Chain:
         passed = self._band.feed(samples) if self._band else samples
         peaks, places, ends, unresolved = self._reversals.feed(passed, edges, self._scale)
         amplitude, frequency = self._swings.feed(peaks, places, ends, len(samples), self._rate_hz)
+        if self._skirts:
+            cut_off = self._skirts.feed(peaks, ends, np.where(seen > WHOLE, amplitude, np.nan))
+            rows["faults"] |= _loses_damage(*cut_off, curve) * int(Fault.OFF_BAND)
         static: np.ndarray | float = 0.0
         if self.static_mpa:
             # Added to the signal rather than to each cycle's mean, so a start and stop is a cycle too.
@@ -167,7 +185,8 @@ class Chain:
         return Pending(Cycles(*self._counter.residue(peaks)), faults, change)
 
     def _stages(self) -> list[Stage]:
-        return [*([self._band] if self._band else []), self._reversals, self._swings, self._counter]
+        stages = self._band, self._skirts, self._reversals, self._swings, self._counter
+        return [stage for stage in stages if stage]
 
     @property
     def _prefix(self) -> str:

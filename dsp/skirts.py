@@ -1,0 +1,78 @@
+"""How much of a mode's vibration its band cuts off, told from the part that is passed.
+
+A mode that is driven at random, or struck, has skirts that fall with the square of the distance from its
+frequency. The more power lies beyond the band, the more the envelope within it changes in the shortest time
+that the band allows. A steady tone's does not change at all.
+"""
+
+import numpy as np
+
+from dsp.jit import kernel
+from dsp.state import Stage, State
+
+# The power beyond the band, for that of the envelope's fast changes: 9 to 15 for an oscillator at random.
+CUT_OFF = 11.0
+POLES = 4  # of the high-pass, which so overlooks the beats of lines in the band's middle
+MEMORY = 300.0  # intervals
+SETTLING = 2  # intervals after a break, in which the filter itself may ring
+
+STATE = np.dtype(
+    [("slower", "f8", POLES)]
+    + [(name, "f8") for name in ("open_power", "open_change", "power", "change", "loudest")]
+    + [("whole_intervals", "i8")]
+)
+
+
+@kernel
+def _follow(
+    peaks: np.ndarray, ends: np.ndarray, amplitude: np.ndarray, weight: float, state: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    now, start, fading = state[0], 0, 1 - 1 / MEMORY
+    lost, loudest = np.empty(len(ends)), np.empty(len(ends))
+    for run in range(len(ends) + 1):
+        power, change = now.open_power, now.open_change
+        for peak in peaks[start : ends[run] if run < len(ends) else len(peaks)]:
+            fast = abs(peak)
+            for pole in range(POLES):
+                step = weight * (fast - now.slower[pole])
+                fast -= now.slower[pole] + step / 2
+                now.slower[pole] += step
+            power, change = power + peak * peak, change + fast * fast
+        if run < len(ends):
+            now.whole_intervals = now.whole_intervals + 1 if amplitude[run] >= 0 else 0
+            counts = now.whole_intervals > SETTLING
+            # An interval's change is judged with the next, which shows whether a new level has lasted.
+            now.power = now.power * fading + counts * power
+            lost[run], loudest[run] = CUT_OFF * now.change / now.power if now.power else 0.0, now.loudest
+            now.change = now.change * fading + counts * change
+            now.loudest = max(now.loudest * np.sqrt(fading), amplitude[run] if counts else 0.0)
+            power, change, start = 0.0, 0.0, ends[run]
+        now.open_power, now.open_change = power, change
+    return lost, loudest
+
+
+class Skirts(Stage):
+    SAVED = {"skirts": "_running"}
+
+    def __init__(self, band_hz: tuple[float, float]):
+        low_hz, high_hz = band_hz
+        self._weight = (
+            np.pi / 2 * (high_hz - low_hz) / (high_hz + low_hz)
+        )  # for a corner half-way to the band's edge
+        self._running = np.zeros(1, STATE)
+
+    def feed(
+        self, peaks: np.ndarray, ends: np.ndarray, amplitude: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Take the band's turning points, and the `amplitude` of each interval, or NaN if it was not whole.
+
+        Gives for each the share of the power that has lately been cut off, and the largest amplitude then.
+        """
+        return _follow(peaks, ends, amplitude, self._weight, self._running)
+
+    def break_off(self) -> None:
+        self._running["whole_intervals"] = 0
+
+    def restore(self, state: State) -> None:
+        """A store of format 1 has none."""
+        self._running = state.get("skirts", self._running).copy()
