@@ -7,6 +7,7 @@ import numpy as np
 from numba import njit
 
 from dsp.drop_outs import DELAY
+from dsp.flat_tops import flat_tops
 from dsp.jit import copy, inline, kernel
 from dsp.lanes import WIDTH
 from dsp.state import Stage
@@ -121,6 +122,10 @@ class Stretches:
     def too_fast(self, least: np.ndarray) -> np.ndarray:
         """Whether each holds a mode of more than its `least` amplitude whose peaks cannot be rebuilt."""
         return too_fast(self._table, least / self._scale)
+
+    def flat_tops(self, rails: np.ndarray, least: float) -> np.ndarray:
+        """Whether each is clipped at one of its two `rails`, if those are over `least` apart."""
+        return flat_tops(self._table, rails / self._scale, least / self._scale)
 
     def spectra(self, wanted: np.ndarray) -> np.ndarray:
         """The `SPECTRUM` of those at these indices; all 0 for one that is too short."""

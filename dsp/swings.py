@@ -23,6 +23,7 @@ from dsp.state import Stage, State
 
 SETTLING_S = 0.5  # of the running mean: many periods of any blade mode
 LEAST_SETTLING_SAMPLES = 64.0  # the same at a low sampling rate
+SLOW = 4  # it lasts so many usual half periods, and up to so many times as long for that
 HYSTERESIS = 0.5
 BATCH = 64  # points that are judged together, one to each bit of an integer
 # The usual half period moves by this factor towards each one, and so to their median.
@@ -79,7 +80,9 @@ def _settle(values: np.ndarray, times: np.ndarray, settling: float, now: Record)
     for i in range(0, BATCH, WIDTH):
         some, steps = load(values, FIRST + i) - level, _steps(times, i)
         offsets, spreads = fused(some, steps, offsets), fused(abs(some), steps, spreads)
-    weight = 1 / max(min(settling, now.last_point + elapsed + 1), elapsed)
+    # Were the mean to follow a slow swing, that would never cross it.
+    memory = min(max(settling, SLOW * now.half), SLOW * settling, now.last_point + elapsed + 1)
+    weight = 1 / max(memory, elapsed)
     now.level = level + weight * total(offsets)
     now.spread = now.spread * (1 - weight * elapsed) + weight * total(spreads)
     return total(spreads) / max(elapsed, 1.0)

@@ -29,6 +29,12 @@ def test_a_tone_gives_its_amplitude_and_frequency(hz, rate_hz, mean):
     np.testing.assert_allclose(frequency[4:], hz, rtol=2 / rate_hz)  # a sample at each end
 
 
+@pytest.mark.parametrize("hz", [0.6, 0.7, 1.3])
+def test_a_tone_with_few_turning_points_in_an_interval_keeps_its_frequency(hz):
+    frequency = measured(200 * np.sin(2 * np.pi * hz * np.arange(60_000) / 2000 + 0.3), 2000)[1]
+    assert np.nanmedian(frequency) == pytest.approx(hz, rel=1e-3)
+
+
 @pytest.mark.parametrize("hz", [127, 380])
 def test_the_noise_after_a_ring_down_does_not_move_its_frequency(hz):
     since_s = np.arange(60_000) / 1000 % 7.3

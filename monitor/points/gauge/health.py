@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ LEAST_FLAT_SAMPLES = 32
 RINGING_SEEN_ABOVE_HZ = 200.0  # at a lower rate a lone sample may be all there is of a real overload
 TOO_FAST_SHARE = 0.007  # of the amplitude: a weaker mode hides about 2% of the damage at most
 LEAST_LANDINGS, VARIED = 6, 0.3  # on one rail; and of the range, between the steps onto it
+LEAST_CLIPPED = 0.025  # of the fatigue limit: the range of a signal whose flat tops count
 SPEED_CLASSES, CLASSES_TO_RATED = 64, 50
 
 
@@ -42,6 +44,8 @@ class Screened:
     spectra: np.ndarray
     too_fast: np.ndarray
     """Whether each holds a mode whose peaks cannot be rebuilt."""
+    flat_tops: np.ndarray
+    """Whether the crests in its stretches are clipped."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,7 @@ def _clipped(health: np.void, jumps: np.void, limits: Limits) -> bool:
     A finely sampled crest dwells on one step of the converter, but briefly and after small steps.
     A fast signal is clipped for a single sample at a time, but comes to that same value from all over.
     """
+    notable = (health["rail"][0] - health["rail"][1]) * limits.scale > limits.notable_mpa
     for side in range(2):
         hits, runs, rail = health["hits"][side], health["runs"][side], health["rail"][side]
         steep = 100 * health["steepest"][side] > health["rail"][0] - health["rail"][1]
@@ -88,12 +93,8 @@ def _clipped(health: np.void, jumps: np.void, limits: Limits) -> bool:
         varied = jumps["new_landings"][side] >= 3 and steepest - gentlest > VARIED * (
             health["rail"][0] - health["rail"][1]
         )
-        if (
-            mixed
-            or dwelling
-            or (varied and runs >= LEAST_LANDINGS)
-            or rail in (limits.converter_low, limits.converter_high)
-        ):
+        held = notable and (mixed or dwelling or (varied and runs >= LEAST_LANDINGS))
+        if held or rail in (limits.converter_low, limits.converter_high):
             return True
     return False
 
@@ -130,6 +131,7 @@ def _judge(
     sizes: np.ndarray,
     healths: np.ndarray,
     jumps: np.ndarray,
+    flat_tops: np.ndarray,
     noise: np.ndarray,
     zeros_mpa: np.ndarray,
     limits: Limits,
@@ -150,7 +152,7 @@ def _judge(
             | Fault.SPIKE.value * (health.spikes > 0 or (running and not flat and dropped > 0))
             | Fault.JUMP.value * (jumps[i].counted > 0)
             | Fault.CLIPPING.value
-            * (high - low > limits.notable_mpa and not dropped and _clipped(health, jumps[i], limits))
+            * (not (flat or dropped) and (flat_tops[i] or _clipped(health, jumps[i], limits)))
             | Fault.DRIFT.value
             * (whole and not health.spikes and _drifted(high, low, row.speed_rpm, zeros_mpa, limits))
         )
@@ -189,7 +191,9 @@ class GaugeHealth:
         peak_mpa = (rails[:, 0] - rails[:, 1]) * (abs(self._scale) / 2)
         content = self._noise.examine(stretches, peak_mpa, (health["spikes"] > 0) & (jumps["counted"] == 0))
         least_mpa = np.where(peak_mpa > self._notable_mpa / 4, TOO_FAST_SHARE * peak_mpa, np.inf)
-        return Screened(samples, health, jumps, *content, stretches[0].too_fast(least_mpa))
+        rails_mpa, notable_mpa = rails * abs(self._scale), LEAST_CLIPPED * self._limit_mpa
+        flat_tops = reduce(np.logical_or, (each.flat_tops(rails_mpa, notable_mpa) for each in stretches))
+        return Screened(samples, health, jumps, *content, stretches[0].too_fast(least_mpa), flat_tops)
 
     def flush(self) -> np.ndarray:
         """The samples held back, as the data breaks off."""
@@ -226,7 +230,7 @@ class GaugeHealth:
             first, spikes = int(rows["start_ns"][health["spikes"] > 0][0]), int(health["spikes"].sum())
             fate = "set aside" if self._sets_aside else "counted as stress"
             events.append(note(first, self._gauge.name, f"spikes {fate}: {spikes}", spikes=spikes))
-        return _judge(rows, sizes, health, screened.jumps, noise, self._zeros_mpa, limits)
+        return _judge(rows, sizes, health, screened.jumps, screened.flat_tops, noise, self._zeros_mpa, limits)
 
     def state(self) -> State:
         return {

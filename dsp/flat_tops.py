@@ -1,0 +1,73 @@
+"""Finds clipping that leaves no two samples equal, as when an amplifier saturates before the converter.
+
+A smooth crest has twice as many samples in a thick layer beneath its top as in a thin one. A clipped crest
+has hardly more.
+"""
+
+import numpy as np
+
+from dsp.jit import inline, kernel
+from dsp.lanes import WIDTH, bits, count, load
+from dsp.stretches import Table, fetch_ahead, stretch_of
+
+THIN, THICK = 0.004, 0.024  # of the range
+FLAT = 0.8  # of the samples in the thick layer. A sine has 0.41 of them in the thin one
+LEAST_SAMPLES, LEAST_VISITS = 6, 3
+LONG_RUN, LONE_RUN = 3, 16  # samples in the thin layer; the second if it is visited less often
+ROUNDING = 1e-5  # of the range
+VARIED = 0.2  # of the range, between the steps into the layer. A tone's differ by 0.13 at most
+
+
+@inline
+def _outside(values: np.ndarray, low: float, high: float) -> int:
+    found = 0
+    for i in range(0, len(values) - WIDTH + 1, WIDTH):
+        found += count(bits((load(values, i) < low) | (load(values, i) > high)))
+    return found
+
+
+@inline
+def _in_layer(values: np.ndarray, rail: float, way: float, depth: float) -> int:
+    return _outside(values, -np.inf, rail - depth) if way > 0 else _outside(values, rail + depth, np.inf)
+
+
+@inline
+def _lands_flat(values: np.ndarray, rail: float, way: float, size: float) -> bool:
+    """Two healthy signals crowd the thin layer too. A tone in step with the sampling always comes there the
+    same way, for two samples at most. And a coarse converter has no value in between."""
+    entries = exits = run = longest = 0
+    gentlest, steepest, fine = np.inf, 0.0, False
+    for i in range(1, len(values)):
+        depth, before = (rail - values[i]) * way / size, (rail - values[i - 1]) * way / size
+        run = run + 1 if depth < THIN else 0
+        longest, entries, exits = (
+            max(longest, run),
+            entries + (depth < THICK <= before),
+            exits + (before < THICK <= depth),
+        )
+        if run and before >= THICK:
+            gentlest, steepest = min(gentlest, before), max(steepest, before)
+        fine |= 0 < abs(depth - before) < THIN or ROUNDING < depth < THIN
+    if min(entries, exits) < LEAST_VISITS:
+        return fine and min(entries, exits) > 0 and longest >= LONE_RUN
+    return fine and (longest >= LONG_RUN or steepest - gentlest > VARIED)
+
+
+@kernel
+def flat_tops(stretches: Table, rails: np.ndarray, least: float) -> np.ndarray:
+    """Whether each stretch is clipped at one of its interval's `rails`: the highest value and the lowest.
+
+    They must be over `least` apart.
+    """
+    found = np.zeros(len(rails), np.bool_)
+    for run in range(len(rails)):
+        values, high, low = stretch_of(stretches, run), rails[run, 0], rails[run, 1]
+        size = high - low
+        fetch_ahead(stretches, run, 0, len(values))
+        if not size > least or _outside(values, low + THIN * size, high - THIN * size) < LEAST_SAMPLES:
+            continue
+        for rail, way in ((high, 1.0), (low, -1.0)):
+            thin = _in_layer(values, rail, way, THIN * size)
+            if thin >= LEAST_SAMPLES and thin > FLAT * _in_layer(values, rail, way, THICK * size):
+                found[run] |= _lands_flat(values, rail, way, size)
+    return found

@@ -1,0 +1,50 @@
+"""Clipping that noise has roughened, or that has left little of the signal."""
+
+import numpy as np
+import pytest
+
+from acquisition.block import Block, Samples
+from testkit.continuous import blade_spectrum, sample
+from testkit.gauges import block, figures
+
+SECONDS = 10
+
+
+def tone(hz, rate_hz, phase=0.0):
+    return np.sin(2 * np.pi * hz * np.arange(SECONDS * rate_hz) / rate_hz + phase)
+
+
+def reason(values, rate_hz, noise_mpa):
+    noise = np.random.default_rng(0).normal(0, noise_mpa, len(values))
+    return figures(block((values + noise).astype("f4"), rate_hz=rate_hz)).get("reason", "")
+
+
+@pytest.mark.parametrize("noise_mpa", [1e-4, 0.05, 0.3])
+@pytest.mark.parametrize(
+    ("hz", "rate_hz"), [(11.3, 2000), (127, 1000), (127, 2000), (127, 50_000), (331, 1000)]
+)
+@pytest.mark.parametrize("low_mpa", [-300, -np.inf])
+def test_an_amplifier_that_saturates_before_the_converter(hz, rate_hz, noise_mpa, low_mpa):
+    assert "clipping" in reason(np.clip(450 * tone(hz, rate_hz), low_mpa, 300), rate_hz, noise_mpa)
+
+
+@pytest.mark.parametrize(("rail_mpa", "noise_mpa"), [(10, 0), (45, 0), (200, 0.05), (300, 0.05)])
+def test_random_vibration_that_is_cut_off(rail_mpa, noise_mpa):
+    values = sample(blade_spectrum(SECONDS, decrement=0.05), SECONDS, 2000)
+    assert "clipping" in reason(np.clip(values, -rail_mpa, rail_mpa), 2000, noise_mpa)
+
+
+def test_the_end_of_an_integer_converter_however_little_is_left():
+    counts = np.minimum(50 * (850 + 200 * tone(127.3, 2000)), 32767).astype("i2")
+    found = figures(Block(0, 0.0, SECONDS, {"g1": Samples(counts, 2000.0, 0.0)}), gauge="mpa_per_unit = 0.02")
+    assert "clipping" in found["faults"]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_smooth_crests_are_not_clipped(seed):
+    """In step with the sampling or nearly, and flattened by a harmonic."""
+    random = np.random.default_rng(seed)
+    hz = 2000 / random.integers(12, 60) + random.choice([0, 0.03, 1.7])
+    harmonic = random.uniform(0, 0.3) * tone(random.integers(2, 4) * hz, 2000, random.uniform(0, 7))
+    values = 200 * (tone(hz, 2000, random.uniform(0, 7)) + harmonic)
+    assert "clipping" not in reason(values, 2000, random.choice([0.01, 0.3, 2]))
