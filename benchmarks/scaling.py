@@ -52,6 +52,7 @@ def replay_on(cpus, path):
 def cores(folder, blade):
     """Two separate replays, each on its own core, show the most that the machine can give."""
     path = write_gauges(folder / "many.h5", blade, 1000, times=10, channels=CHANNELS)
+    os.sync()  # or writing it out would take the second core
     everywhere, gains, results = os.sched_getaffinity(0), [], []
     pair = sorted(everywhere)[:2]
     with ProcessPoolExecutor(2) as apart:
