@@ -21,7 +21,7 @@ from testkit.continuous import blade_spectrum, reference_damage, sample, true_ex
 from testkit.daemon_process import BLADELIFE
 from testkit.peers import PEERS, count_openrainflow
 from testkit.recordings import gauge_toml, write_gauges
-from testkit.timing import bring_into_memory, use_one_core
+from testkit.timing import bring_into_memory, on_every_core, use_one_core
 
 LOOP, LOOPS, BLOCK, ROUNDS = 2_000_000, 10, 10_000, 9
 SAMPLES = LOOP * LOOPS  # of the record, which is too large for the processor's caches
@@ -86,15 +86,15 @@ def runners(name, values, folder):
     (rate_hz, _, times), doubles = SIGNALS[name], values.astype(float)
     (folder / "plant.toml").write_text(gauge_toml(1))
     long = write_gauges(folder / "long.h5", values, rate_hz, times=times)
+    replay = partial(replayed, long, write_gauges(folder / "short.h5", values, rate_hz), times)
     blocks = np.split(values, SAMPLES // BLOCK)
     return {peer: partial(timed, count, blocks) for peer, count in PEERS.items()} | {
         "openrainflow": partial(timed, count_openrainflow, [doubles]),
         "(openrainflow, cut up)": partial(timed, count_openrainflow, np.split(doubles, SAMPLES // BLOCK)),
         "bladelife, sampled peaks": partial(timed, count_sampled, blocks),
         "bladelife, whole chain": partial(timed, whole_chain, blocks),
-        "bladelife replay": partial(
-            replayed, long, write_gauges(folder / "short.h5", values, rate_hz), times
-        ),
+        "bladelife replay": replay,
+        "(the same, on every core)": partial(on_every_core, replay),
     }
 
 

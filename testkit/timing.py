@@ -4,10 +4,21 @@ import os
 import time
 from pathlib import Path
 
+CORES = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+
 
 def use_one_core():
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    if CORES:
+        os.sched_setaffinity(0, {max(CORES)})
+
+
+def on_every_core(work):
+    if CORES:
+        os.sched_setaffinity(0, CORES)
+    try:
+        return work()
+    finally:
+        use_one_core()
 
 
 def best_s(work, *arguments, rounds=5, clock=time.process_time):

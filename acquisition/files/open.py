@@ -59,6 +59,7 @@ def open_file(path: Path, options: FileOptions, *, glance: bool = False) -> Iter
 
 @contextmanager
 def naming(path: Path) -> Iterator[None]:
+    """Turns what goes wrong in reading a file into an `InputError` that names it."""
     try:
         yield
     except InputError as error:
