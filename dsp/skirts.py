@@ -8,7 +8,7 @@ that the band allows. A steady tone's does not change at all.
 import numpy as np
 
 from dsp.jit import kernel
-from dsp.state import Stage, State
+from dsp.state import Stage
 
 # The power beyond the band, for that of the envelope's fast changes: 9 to 15 for an oscillator at random.
 CUT_OFF = 11.0
@@ -72,7 +72,3 @@ class Skirts(Stage):
 
     def break_off(self) -> None:
         self._running["whole_intervals"] = 0
-
-    def restore(self, state: State) -> None:
-        """A store of format 1 has none."""
-        self._running = state.get("skirts", self._running).copy()

@@ -224,6 +224,8 @@ class GaugeMeter(Meter):
         return Spans.between(anchor_ns + round(booked * 1e9 / rate_hz), self.position_ns or 0)
 
     def upgraded(self, state: State) -> State:
+        for chain in self._chains:
+            state = chain.upgraded(state)
         return {**self._health.upgraded(state), "vibrating_since_ns": np.zeros(1, np.int64)}
 
     def forget(self, point: Point) -> None:
