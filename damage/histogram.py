@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numba.cpython.unsafe.numbers import leading_zeros
 
-from damage.jit import inline, kernel, unsigned
+from damage.jit import add_to_row, inline, kernel, unsigned
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,11 @@ class Cycles:
 
 NO_CYCLES = Cycles(*np.empty((3, 0)))
 
-# A cell is four float64: its key (0 while empty), its count, and the sums of amplitudes and of means.
+# A cell is four float64: its key, its count, and the sums of amplitudes and of means.
 KEY, COUNT, AMPLITUDES, MEANS = range(4)
-CELL = unsigned(4)
+# A slot of the index holds a key, and in its lowest bits the row of that key's cell; or 0.
+ROW_BITS = unsigned(28)
+SLOTS_A_CELL = 4
 MEAN_CLASS_MPA = 4.0
 MEAN_CLASSES = 1 << 16
 FINE_SPAN = 8.0
@@ -42,25 +45,26 @@ BATCH = 512  # cycles whose classes are found together, which the compiler can v
 
 
 @inline
-def _key(amplitude: float, mean: float, reference: float) -> np.int64:
+def _key(amplitude: float, mean: float, reference: float) -> np.uint64:
     """A float's exponent and leading mantissa bits are its logarithmic class: 64 or 8 an octave."""
     coarse = amplitude * FINE_SPAN < reference
     amplitude_class = np.float64(max(amplitude, reference / COARSE_SPAN)).view(np.int64) >> 46
     mean_class = int(min(max(mean / MEAN_CLASS_MPA + MEAN_CLASSES / 2 + 0.5, 0.0), MEAN_CLASSES - 1.0))
     mean_class = (mean_class >> 4) + MEAN_CLASSES if coarse else mean_class
-    return (mean_class + 1 << 18) + (amplitude_class >> 3 if coarse else amplitude_class)
+    return unsigned((mean_class + 1 << 18) + (amplitude_class >> 3 if coarse else amplitude_class))
 
 
 @inline
-def _first_slot(key: np.int64, size: int) -> np.uint64:
+def _first_slot(key: np.uint64, slots: int) -> np.uint64:
     """Fibonacci hashing keeps neighbouring classes apart, so the first slot tried is nearly always right."""
-    return (unsigned(key) * unsigned(0x9E3779B97F4A7C15) >> unsigned(32)) * unsigned(size) >> unsigned(32)
+    return key * unsigned(0x9E3779B97F4A7C15) >> unsigned(leading_zeros(slots - 1))
 
 
 @inline
-def _slot(cells: np.ndarray, key: float, slot: np.uint64) -> np.uint64:
-    while cells[slot, KEY] != key and cells[slot, KEY] != 0:
-        slot = (slot + unsigned(1)) & unsigned(len(cells) - 1)
+def _slot(index: np.ndarray, key: np.uint64) -> np.uint64:
+    slot = _first_slot(key, len(index))
+    while index[slot] and index[slot] >> ROW_BITS != key:
+        slot = (slot + unsigned(1)) & unsigned(len(index) - 1)
     return slot
 
 
@@ -73,19 +77,19 @@ def _first_beyond(values: np.ndarray, bound: float) -> int:
 
 
 @kernel
-def _spread(filled: np.ndarray, size: int) -> np.ndarray:
-    cells = np.zeros((size, 4))
-    for cell in filled:
-        if cell[KEY] != 0:
-            slot = _slot(cells, cell[KEY], _first_slot(np.int64(cell[KEY]), size))
-            for column in range(4):
-                cells[slot, column] = cell[column]
-    return cells
+def _with_room(filled: np.ndarray, rows: int) -> tuple[np.ndarray, np.ndarray]:
+    """A longer table of these cells, and its index."""
+    cells, index = np.zeros((rows, 4)), np.zeros(SLOTS_A_CELL * rows, np.uint64)
+    for row, cell in enumerate(filled):
+        add_to_row(cells, row, (cell[KEY], cell[COUNT], cell[AMPLITUDES], cell[MEANS]), 1.0)
+        index[_slot(index, unsigned(cell[KEY]))] = unsigned(cell[KEY]) << ROW_BITS | unsigned(row)
+    return cells, index
 
 
 @kernel
 def _add(
     cells: np.ndarray,
+    index: np.ndarray,
     filled: int,
     largest: float,
     limit: float,
@@ -94,31 +98,27 @@ def _add(
     mean: np.ndarray,
     count: np.ndarray,
 ) -> tuple[int, float, int]:
-    """Add cycles until they end or the table is half full. The last result is where it stopped."""
-    keys, places = np.empty(BATCH), np.empty(BATCH, np.uint64)
-    flat, last = cells.reshape(-1), unsigned(cells.size - 1)
-    held, wanted = flat.view(np.int64), keys.view(np.int64)  # integers are quicker to compare
+    """Add cycles until they end or the table is full. The last result is where it stopped."""
+    wanted, slots = np.empty(BATCH, np.uint64), np.empty(BATCH, np.uint64)
     while start < len(count):
         largest, larger = max(largest, amplitude[start]), 0
         sizes, means, counts = amplitude[start : start + BATCH], mean[start:], count[start:]
         for i in range(len(sizes)):
             key = _key(sizes[i], means[i], min(largest, limit))
-            keys[i], places[i] = key, CELL * _first_slot(key, len(cells))
+            wanted[i], slots[i] = key << ROW_BITS, _first_slot(key, len(index))
             larger += sizes[i] > largest
         taken = _first_beyond(sizes, largest) if larger else len(sizes)  # there the classes may change
         for i in range(taken):
-            # Most classes that are not in their first slot are in the next, and this takes no branch.
-            at = (places[i] + CELL * unsigned(held[places[i]] != wanted[i])) & last
-            if held[at] != wanted[i]:
-                at = CELL * _slot(cells, keys[i], places[i] // CELL)
-                if held[at] == 0:
-                    if 2 * filled >= len(cells):
+            row = index[slots[i]] ^ wanted[i]
+            if row >> ROW_BITS:
+                slot = _slot(index, wanted[i] >> ROW_BITS)
+                if not index[slot]:
+                    if filled == len(cells):
                         return filled, largest, start + i
-                    flat[at], filled = keys[i], filled + 1
-            size, middle, many = sizes[i], means[i], counts[i]
-            flat[at + unsigned(COUNT)] += many
-            flat[at + unsigned(AMPLITUDES)] += many * size
-            flat[at + unsigned(MEANS)] += many * middle
+                    index[slot], cells[filled, KEY] = wanted[i] | unsigned(filled), wanted[i] >> ROW_BITS
+                    filled += 1
+                row = index[slot] ^ wanted[i]
+            add_to_row(cells, row, (0.0, 1.0, sizes[i], means[i]), counts[i])
         start += taken
     return filled, largest, start
 
@@ -136,21 +136,21 @@ class Histogram:
         self.largest_mpa = float(largest_mpa)
         self._limit_mpa = float(fatigue_limit_mpa)
         self._filled = len(cells)
-        self._cells = _spread(cells, 1 << (2 * len(cells) + 16).bit_length())
+        self._cells, self._index = _with_room(cells, 1 << (len(cells) + 8).bit_length())
 
     def add(self, cycles: Cycles) -> Self:
         done, columns = 0, (cycles.amplitude_mpa, cycles.mean_mpa, cycles.count)
         while done < len(cycles.count):
-            if 2 * self._filled >= len(self._cells):
-                self._cells = _spread(self._cells, 2 * len(self._cells))
+            if self._filled == len(self._cells):
+                self._cells, self._index = _with_room(self._cells, 2 * len(self._cells))
             self._filled, self.largest_mpa, done = _add(
-                self._cells, self._filled, self.largest_mpa, self._limit_mpa, done, *columns
+                self._cells, self._index, self._filled, self.largest_mpa, self._limit_mpa, done, *columns
             )
         return self
 
     def cells(self) -> np.ndarray:
         """The filled classes, in no order: what to save, with `largest_mpa`."""
-        return self._cells.compress(self._cells[:, KEY] != 0, axis=0)
+        return self._cells[: self._filled].copy()
 
     def cycles(self) -> Cycles:
         """One entry a class, at its centroid, by rising amplitude."""

@@ -3,8 +3,10 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
-from numba.extending import register_jitable
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.extending import intrinsic, register_jitable
 
 # Of the fast-math licences only fused multiply-add is taken: the others lose NaN or reorder sums.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
@@ -20,3 +22,21 @@ unsigned = np.uint64
 
 formula = register_jitable(error_model="numpy")
 """For an equation that stays plain NumPy, and that kernels may call too."""
+
+
+@intrinsic
+def add_to_row(_context: Any, table: Any, row: Any, terms: Any, factor: Any) -> Any:
+    """In a kernel: `table[row] += factor * terms` in one step, for a tuple as wide as a contiguous table."""
+
+    def build(context: Any, builder: Any, _signature: Any, values: Any) -> None:
+        kind = ir.VectorType(ir.DoubleType(), len(terms))
+        rows = builder.bitcast(context.make_array(table)(context, builder, values[0]).data, kind.as_pointer())
+        place, added, factors = builder.gep(rows, [values[1]]), kind(ir.Undefined), kind(ir.Undefined)
+        for lane, term in enumerate(cgutils.unpack_tuple(builder, values[2])):
+            added = builder.insert_element(added, term, cgutils.int32_t(lane))
+            factors = builder.insert_element(factors, values[3], cgutils.int32_t(lane))
+        builder.store(
+            builder.fadd(builder.load(place, align=8), builder.fmul(factors, added)), place, align=8
+        )
+
+    return types.void(table, types.uint64, terms, types.float64), build

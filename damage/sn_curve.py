@@ -12,7 +12,7 @@ import numpy as np
 from damage.histogram import Cycles
 from damage.jit import inline, kernel
 
-WHOLE_BITS = 7
+WHOLE_BITS = 6
 MOST_DAMAGE = 1e100  # keeps sums finite whatever the constants
 
 
@@ -32,7 +32,7 @@ def _whole_exponents(
 ) -> np.ndarray:
     damage = np.empty(len(stress))
     for i in range(len(stress)):
-        power = _whole_power(stress[i] / limit, above if stress[i] >= limit else below)
+        power = _whole_power(stress[i] * (1 / limit), above if stress[i] >= limit else below)
         damage[i] = count[i] * min(power * (1 / knee), MOST_DAMAGE)
     return damage
 

@@ -9,24 +9,21 @@ Each sample is judged by its neighbours, wherever blocks end.
 
 import numpy as np
 
-from dsp.jit import inline
-from dsp.lanes import WIDTH, Lanes, bits, cast, filled, fused, load, smaller, store, where
+from dsp.jit import inline, single
+from dsp.lanes import WIDTH, Lanes, bits, filled, fused, load, smaller, store, where
+from dsp.neighbours import REACH, Neighbours, eighth_difference, less, too_rough, turning
 
 HIGHEST = 0.41  # of the sample rate. Doubling goes a little further, so that it overlaps the flag for more
 WIDEST = 0.425
 TAPS = 18  # on each side of a midpoint
-NEAR, ORDER = 4, 7  # the reach of the eighth difference, and of the filter for what lies above `HIGHEST`
+ORDER = 7  # the reach of the filter for what lies above `HIGHEST`
 BOX, FAR = 5, 20  # powers are summed over boxes of so many samples, up to this far away
-MARGIN = NEAR + ORDER + FAR + 1
+MARGIN = REACH + ORDER + FAR + 1
 """The samples on each side that a judgement needs, with that of the sample before."""
-# A sine's eighth difference passes this mix of its second and first at 0.15 of the rate.
-BEND, SLOPE = np.float32(0.5), np.float32(0.3)
 MOST_ABOVE = np.float32(16.0)  # the power that `_ABOVE` adds at `WIDEST`. Noise and steps gain about 200
 CLEANLY_BELOW, RINGS_ON = np.float32(4.0), np.float32(0.02)  # the same beside a blow; and of the blow's power
 POWER_OF_A_SINE = np.float32(2 * BOX * 230**2 / 2)  # in two boxes, of an amplitude of 1 above `HIGHEST`
 PLATEAU = np.float32(-100)
-
-single = np.float32
 
 
 def _midpoint_weights() -> np.ndarray:
@@ -54,34 +51,25 @@ EIGHTHS, ROUGH, POWER, ABOVE, FAST, UNRESOLVED = range(ROWS)
 
 
 @inline
-def _pair(window: np.ndarray, i: int, reach: int, here: Lanes) -> tuple[Lanes, Lanes]:
-    return cast(load(window, i - reach) - here, single), cast(load(window, i + reach) - here, single)
-
-
-@inline
-def _roughness(window: np.ndarray, i: int, least: float) -> tuple[Lanes, Lanes, Lanes]:
-    """From sample `i` on: the eighth difference, whether that is too large, and whether it is a plateau."""
+def _about(window: np.ndarray, i: int) -> tuple[Neighbours, Neighbours]:
     here = load(window, i)
-    (l1, r1), (l2, r2) = _pair(window, i, 1, here), _pair(window, i, 2, here)
-    (l3, r3), (l4, r4) = _pair(window, i, 3, here), _pair(window, i, 4, here)
-    eighth = fused(-56, l1 + r1, fused(28, l2 + r2, fused(-8, l3 + r3, l4 + r4)))
-    rough = abs(eighth) > fused(BEND, abs(l1 + r1), fused(SLOPE, abs(r1 - l1), least))
-    return eighth, rough, (l1 == 0) & (r1 == 0)
+    left = less(here, load(window, i - 1), load(window, i - 2), load(window, i - 3), load(window, i - 4))
+    return left, less(
+        here, load(window, i + 1), load(window, i + 2), load(window, i + 3), load(window, i + 4)
+    )
 
 
 @inline
-def plainly_smooth(window: np.ndarray, i: int, least: float) -> bool:
-    """A quicker test, which also shows that none of them, nor their neighbours, is missing."""
-    return not bits(~(abs(_roughness(window, MARGIN + i, least)[0]) <= least))
+def _rough_turns(window: np.ndarray, i: int, least: float) -> Lanes:
+    left, right = _about(window, i)
+    return turning(load(window, i - 1), load(window, i), load(window, i + 1)) & too_rough(left, right, least)
 
 
 @inline
 def rough_bits(window: np.ndarray, i: int, least: float) -> int:
-    """Which of `WIDTH` samples from `i` on are too rough for the short polynomial, as are all within `BOX`.
-
-    `window` has `MARGIN` more on each side. An eighth difference below `least` is too small to matter.
-    """
-    return bits(_roughness(window, MARGIN + i, least)[1])
+    """Which of `WIDTH` samples from `i` on are turning points that are `too_rough`. That makes all within
+    `BOX` of them so. `window` has `MARGIN` more on each side."""
+    return bits(_rough_turns(window, MARGIN + i, least))
 
 
 @inline
@@ -105,10 +93,10 @@ def _measure(window: np.ndarray, size: int, least: float, room: np.ndarray) -> N
     """Boxes of roughness, and of the power of the eighth difference and of its part above `HIGHEST`."""
     eighths, rough, power, above = room[EIGHTHS], room[ROUGH], room[POWER], room[ABOVE]
     for i in range(0, size + 2 * ORDER, WIDTH):
-        eighth, beyond, plateau = _roughness(window, i + NEAR, least)
-        store(eighths, i, eighth)
+        (left, right), beyond = _about(window, i + REACH), _rough_turns(window, i + REACH, least)
+        store(eighths, i, eighth_difference(left, right))
         # No fast signal rests for three samples, so that is a plateau, which outweighs all about it.
-        store(rough, i, where(plateau, PLATEAU, where(beyond, 1, filled(single(0)))))
+        store(rough, i, where((left[0] == 0) & (right[0] == 0), PLATEAU, where(beyond, 1, filled(single(0)))))
     for i in range(0, size, WIDTH):
         eighth = load(eighths, i + ORDER)
         filtered = _ABOVE[ORDER] * eighth

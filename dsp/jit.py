@@ -27,6 +27,7 @@ Record = Any
 
 unsigned = np.uint64
 """An unsigned index spares Numba's check for a negative one, which would keep a loop from vectorising."""
+single = np.float32
 
 
 @intrinsic(prefer_literal=True)

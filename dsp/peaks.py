@@ -3,9 +3,10 @@
 import math
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from dsp.doubling import HIGHEST
-from dsp.jit import inline, leaf, prefetch, unsigned
+from dsp.jit import inline, leaf, prefetch, single, unsigned
 from dsp.lanes import (
     WIDTH,
     Lanes,
@@ -21,9 +22,8 @@ from dsp.lanes import (
     store,
     where,
 )
+from dsp.neighbours import REACH, Neighbours, eighth_difference, less, too_rough, turning
 
-REACH = 4
-"""Samples used on each side of a turning point."""
 ORDER = 6  # so near a sample, the polynomial's higher terms come to under 0.001% of a peak
 AHEAD = 2048  # samples that are fetched before they are needed
 
@@ -52,14 +52,8 @@ def _band_weights() -> np.ndarray:
     return (even + np.linalg.lstsq(2 * pairs.imag, series.imag, rcond=None)[0]).T
 
 
-# The correction to a sample is small, so single precision is ample, and twice as many fit in a vector.
-single = np.float32
-WEIGHTS = np.array([_lagrange_weights()[:, REACH + 1 :], _band_weights()], single)
+WEIGHTS = np.array([_lagrange_weights()[:, REACH + 1 :], _band_weights()], single)[:, : ORDER + 1].copy()
 """For the samples as they are, and for doubled ones."""
-EIGHTH_DIFFERENCE = 0
-WEIGHTS[:, EIGHTH_DIFFERENCE] = -56, 28, -8, 1  # the row is free: the constant term is the sample itself
-
-
 SET_BITS = np.array(
     [sorted(range(8), key=lambda n: ~byte >> n & 1) for byte in range(256)], np.uint32
 ).ravel()
@@ -67,26 +61,34 @@ SET_BITS = np.array(
 
 
 @inline
-def turn_bits(window: np.ndarray, i: int, whole: bool) -> int:
-    """Which of `WIDTH` samples from `i` on are neither missing, nor inside a slope, nor inside a plateau.
-
-    That is quicker to tell if they are known to be `whole`, with none missing.
-    """
+def _turn_bits(window: np.ndarray, i: int) -> int:
+    """Which of `WIDTH` samples from `i` on are `turning`. That is quicker to tell if none is missing."""
     before, here, after = load(window, i - 1), load(window, i), load(window, i + 1)
-    prefetch(window, i + AHEAD)
-    low, high = smaller(before, after), larger(before, after)
-    if whole:
-        return bits((low < here) ^ (here < high))
-    return bits((here == here) & ~(((low < here) & (here < high)) | ((before == here) & (here == after))))
+    low, high = smaller(before, after), larger(after, before)
+    if bits(~(low <= high)):
+        return bits(turning(before, here, after))
+    return bits((low < here) ^ (here < high))
+
+
+@leaf
+def list_turns(window: np.ndarray, size: int, places: np.ndarray) -> int:
+    """Those among `size` samples, of which `window` has `REACH` more on each side. Gives their number."""
+    found = 0
+    for i in range(0, size, WIDTH):
+        marks = _turn_bits(window, REACH + i)
+        prefetch(window, i + AHEAD)
+        for first in range(0, WIDTH, 8):
+            byte = marks >> first & 255
+            store(places, found, load_some(SET_BITS, 8 * byte, 8) + (i + first))
+            found += count(byte)
+    return how_many_within(size, places, found)
 
 
 @inline
-def list_turns(marks: int, i: int, places: np.ndarray, found: int) -> int:
-    """Add the places of those that are marked among `WIDTH` samples from `i` on."""
-    for first in range(0, WIDTH, 8):
-        byte = marks >> first & 255
-        store(places, found, load_some(SET_BITS, 8 * byte, 8) + (i + first))
-        found += count(byte)
+def how_many_within(size: int, places: np.ndarray, found: int) -> int:
+    """How many of those `found` lie among the first `size` samples."""
+    while found and places[unsigned(found - 1)] >= size:
+        found -= 1
     return found
 
 
@@ -102,61 +104,56 @@ def _within(values: Lanes, limit: float) -> Lanes:
 
 
 @inline
-def _rise(left: tuple[Lanes, ...], right: tuple[Lanes, ...], weights: np.ndarray) -> Lanes:
-    """From the differences between turning points and their neighbours, nearest first: how far the
-    polynomial through them rises above each, or 0 if they resolve no peak."""
+def _rise(left: Neighbours, right: Neighbours, weights: np.ndarray) -> Lanes:
+    """How far the polynomial through them rises above each turning point, or 0 if they resolve no peak."""
     (l1, l2, l3, l4), (r1, r2, r3, r4) = left, right
     even, odd = (r1 + l1, r2 + l2, r3 + l3, r4 + l4), (r1 - l1, r2 - l2, r3 - l3, r4 - l4)
 
-    # From the parabola's vertex, one Newton step reaches the extreme.
-    t = _within(-0.5 * _weigh(weights, 1, odd) / _weigh(weights, 2, even), 0.6)
-    half_bend = _weigh(weights, ORDER, even)
-    value = fused(half_bend, t, _weigh(weights, ORDER - 1, odd))
-    slope, value = fused(half_bend, t, value), fused(value, t, _weigh(weights, ORDER - 2, even))
-    for order in range(ORDER - 3, 0, -1):
-        half_bend, slope = fused(half_bend, t, slope), fused(slope, t, value)
-        value = fused(value, t, _weigh(weights, order, odd if order % 2 else even))
-    half_bend, slope, value = fused(half_bend, t, slope), fused(slope, t, value), value * t
-    rise = value - slope * _within(0.25 * slope / half_bend, 0.2)
+    # From the vertex of the parabola through three, one Newton step with its bend reaches the extreme.
+    reach = -0.5 / even[0]
+    t = reach * odd[0]
+    slope = _weigh(weights, ORDER, even)
+    value = fused(slope, t, _weigh(weights, ORDER - 1, odd))
+    for order in range(ORDER - 2, 0, -1):
+        term = _weigh(weights, order, odd if order % 2 else even)
+        slope, value = fused(slope, t, value), fused(value, t, term)
+    slope = fused(slope, t, value)
+    rise = fused(slope, _within(slope * reach, 0.2), value * t)
 
     tie = (r1 == 0) & (l1 * r2 > 0)
     roughest = abs(even[0]) * SMOOTH
-    smooth = abs(_weigh(weights, EIGHTH_DIFFERENCE, even)) < where(tie, roughest * TIED, roughest)
+    smooth = abs(eighth_difference(left, right)) < where(tie, roughest * TIED, roughest)
     return where(((l1 * r1 > 0) | tie) & smooth & (rise * l1 < 0), rise, 0)
-
-
-@inline
-def _from(here: Lanes, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, ...]:
-    return cast(a - here, single), cast(b - here, single), cast(c - here, single), cast(d - here, single)
 
 
 @leaf
 def raise_turns(
     window: np.ndarray,
-    size: int,
     found: int,
     rebuild: bool,
     doubled: bool,
     scale: float,
+    least: float,
     peaks: np.ndarray,
     places: np.ndarray,
 ) -> int:
-    """Of the `found` turning points that are listed, take those among the first `size` samples.
+    """Put the values of the turning points that were `found`, times `scale`, in `peaks`.
 
-    `window` has `REACH` more on each side. The values, times `scale`, go in `peaks`. Gives how many they are.
+    It stops at the first that is `too_rough` beside `least`, and gives how many came before that.
     """
     weights = WEIGHTS[int(doubled)]
-    while found and places[unsigned(found - 1)] >= size:
-        found -= 1
     for i in range(found, found + WIDTH):
         places[unsigned(i)] = 0
     for i in range(0, found, WIDTH):
-        here = columns(window, places, i, REACH)[0]
+        here, rough = columns(window, places, i, REACH)[0], 0
         peak = cast(here, np.float64)
         if rebuild:
             l4, l3, l2, l1 = columns(window, places, i, 0)
             r1, r2, r3, r4 = columns(window, places, i, REACH + 1)
-            rise = _rise(_from(here, l1, l2, l3, l4), _from(here, r1, r2, r3, r4), weights)
-            peak = peak + cast(rise, np.float64)
+            left, right = less(here, l1, l2, l3, l4), less(here, r1, r2, r3, r4)
+            rough = bits(too_rough(left, right, least))
+            peak = peak + cast(_rise(left, right, weights), np.float64)
         store(peaks, i, peak * scale)
+        if rough:
+            return min(i + trailing_zeros(rough), found)
     return found

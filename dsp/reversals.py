@@ -15,12 +15,12 @@ from dsp.doubling import (
     UNRESOLVED,
     double,
     judge,
-    plainly_smooth,
     rough_bits,
 )
 from dsp.jit import copy, inline, inner, kernel
-from dsp.lanes import WIDTH, bits, load
-from dsp.peaks import REACH, list_turns, raise_turns, turn_bits
+from dsp.lanes import WIDTH, bits, load, own_bits
+from dsp.neighbours import REACH
+from dsp.peaks import how_many_within, list_turns, raise_turns
 from dsp.rainflow import NO_ENDS
 from dsp.state import Stage, State
 
@@ -28,7 +28,7 @@ LAG = MARGIN
 """The delay before a turning point is reported."""
 CHUNK = 2048  # small enough for every pass to stay in the first-level cache
 ROOM = CHUNK + 2 * LAG + 2 * WIDTH
-LEAST_STRIDE = 64  # samples that are judged for doubling at once; more while they stay rough
+LEAST_STRIDE = 64  # samples that are taken at once where roughness begins; then more and more
 MOST_DOUBLED = CHUNK // 2 - 1
 # Of the amplitude that does damage. A smaller eighth difference moves a peak by under 0.03% of that.
 LEAST_EIGHTH, LEAST_UNRESOLVED = 1 / 8, 1 / 20
@@ -77,28 +77,23 @@ def _with_room(array: np.ndarray, used: int, more: int) -> np.ndarray:
 
 
 @inline
-def _list(window: np.ndarray, size: int, places: np.ndarray) -> int:
-    found = 0
-    for i in range(0, size, WIDTH):
-        found = list_turns(turn_bits(window, REACH + i, False), i, places, found)
-    return found
-
-
-@inline
-def _list_while_smooth(window: np.ndarray, size: int, least: float, places: np.ndarray) -> tuple[int, int]:
-    """Gives also how many of the `size` samples come before any that is near a rough one."""
-    found = 0
-    if rough_bits(window, 1 - BOX, least) & (1 << BOX) - 1:
+def _find_while_smooth(
+    window: np.ndarray,
+    size: int,
+    rebuild: bool,
+    scale: float,
+    least: float,
+    peaks: np.ndarray,
+    places: np.ndarray,
+) -> tuple[int, int]:
+    """Gives how many it found, and in how many of the `size` samples: those before any near a rough one."""
+    if rebuild and rough_bits(window, 1 - BOX, least) & own_bits(BOX):
         return 0, 0
-    for i in range(0, size + BOX, WIDTH):
-        if plainly_smooth(window, i, least):
-            found = list_turns(turn_bits(window, LAG + i, True), i, places, found)
-            continue
-        rough = rough_bits(window, i, least)
-        found = list_turns(turn_bits(window, LAG + i, False), i, places, found)
-        if rough:
-            return found, min(max(i + trailing_zeros(rough) - BOX, 0), size)
-    return found, size
+    part = window[LAG - REACH :]
+    listed = list_turns(part, size + BOX, places)
+    found = raise_turns(part, listed, rebuild, False, scale, least, peaks, places)
+    smooth = size if found == listed else max(np.int64(places[found]) - BOX, 0)
+    return how_many_within(smooth, places, found), smooth
 
 
 @inline
@@ -123,7 +118,9 @@ def _find_among_rough(
             early = int(fast[first] == 0)
             part = doubled[1 - early :]
         among = (length << twice) + early
-        found = raise_turns(part, among, _list(part, among, own), True, twice, scale, peaks[total:], own)
+        found = raise_turns(
+            part, list_turns(part, among, own), True, twice, scale, np.inf, peaks[total:], own
+        )
         for i in range(found):
             own[i] = first + (max(np.int64(own[i]) - early, 0) >> twice)
         total, first = total + found, first + length
@@ -145,24 +142,20 @@ def find_reversals(
     ends, doubled = np.zeros(4 * (LAG + WIDTH), samples.dtype), np.zeros(ROOM, samples.dtype)
     room = np.empty((ROWS, ROOM), np.float32)
     start = total = spotted = 0
-    stride = LEAST_STRIDE
+    stride = CHUNK
     while start < len(samples):
-        size = min(CHUNK, len(samples) - start - 2 * WIDTH)
+        size = min(stride, len(samples) - start - 2 * WIDTH)
         if start >= 2 * LAG and size > 0:
             window = samples[start - 2 * LAG :]
         else:
             size = min(2 * LAG, len(samples) - start)
             window = _at_an_end(history, samples, start, size, ends)
         peaks, places = _with_room(peaks, total, 2 * ROOM), _with_room(places, total, 2 * ROOM)
-        part, own = window[LAG - REACH :], places[total:]
-        found, smooth = (
-            _list_while_smooth(window, size, least_eighth, own) if rebuild else (_list(part, size, own), size)
-        )
-        if smooth >= min(size, LEAST_STRIDE):
+        own, stride = places[total:], min(4 * stride, CHUNK)
+        found, smooth = _find_while_smooth(window, size, rebuild, scale, least_eighth, peaks[total:], own)
+        if min(size, LEAST_STRIDE) <= smooth < size:
             size, stride = smooth, LEAST_STRIDE
-            found = raise_turns(part, size, found, rebuild, False, scale, peaks[total:], own)
-        else:
-            size, stride = min(size, stride), min(4 * stride, CHUNK)
+        elif smooth < size:
             judge(window, size, least_eighth, room)
             spots = _with_room(spots, spotted, size)
             spotted = _spot(room[UNRESOLVED, 1:], size, least_unresolved**2, start, spots, spotted)

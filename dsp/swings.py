@@ -3,7 +3,7 @@
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
-from dsp.jit import Record, inline, kernel, unsigned
+from dsp.jit import Record, inline, kernel, single, unsigned
 from dsp.lanes import (
     WIDTH,
     Lanes,
@@ -42,8 +42,6 @@ STATE = np.dtype(
 VALUES, TIMES = range(2)
 """The rows of a batch, whose times count from the point before it."""
 FIRST, LAST = WIDTH, WIDTH + BATCH - 1  # its columns. Those before are 0, and those after are spare
-
-single = np.float32
 
 
 @inline
