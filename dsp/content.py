@@ -3,13 +3,14 @@
 Most intervals plainly swing, which a few dozen samples show. Only the others need a spectrum.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import njit
 
 from dsp.drop_outs import DELAY
 from dsp.flat_tops import flat_tops
-from dsp.jit import copy, inline, kernel
-from dsp.lanes import WIDTH
+from dsp.jit import bare, copy, inline, kernel
 from dsp.state import Stage
 from dsp.stretch_spectra import SPECTRUM, spectra_of
 from dsp.stretches import STRETCH, Table, fetch_ahead, stretch_of
@@ -20,6 +21,27 @@ COARSE_HZ = 1000  # a fast gauge gets a second stretch, of means at about this r
 COMPARED = 64  # samples, which makes it a five-sigma chance that noise seems to swing
 HALF_PERIODS = np.array([4, 3, 5, 2, 6, 1, 8, 10, 12, 15, 19, 24, 30, 38, 48, 60])  # the likeliest first
 HUM_HALF_PERIOD_S = 0.006  # a slower swing may be the mains
+
+
+class Least(NamedTuple):
+    """The amplitudes below which nothing is looked for."""
+
+    swing: float
+    slow_swing: float
+    """For one that is slow enough to be the mains."""
+    too_fast: float
+    flat_tops: float
+
+
+class Signs(NamedTuple):
+    """For each interval."""
+
+    swing: np.ndarray
+    """Its amplitude if it plainly oscillates; else 0."""
+    too_fast: np.ndarray
+    """Whether it holds a mode whose peaks cannot be rebuilt."""
+    flat_tops: np.ndarray
+    """Whether its crests are clipped."""
 
 
 @inline
@@ -89,43 +111,52 @@ def _swing(values: np.ndarray, lag: int) -> float:
     return float(mean * np.pi / 4) if 2 * wide > len(whole) else 0.0  # not the work of a few wild samples
 
 
-@kernel
-def _swings(stretches: Table, scale: float, faint: float, notable: float, hum_lag: float) -> np.ndarray:
-    found = np.zeros(len(stretches.lengths))
-    for run in range(len(found)):
-        values = stretch_of(stretches, run)
-        fetch_ahead(stretches, run, len(values) - COMPARED - WIDTH, len(values))
-        for lag in HALF_PERIODS:
-            start = len(values) - max(COMPARED, 6 * lag) - 2 * lag
-            amplitude = scale * _swing(values[start:], lag) if start >= 0 else 0.0
-            if 0 < amplitude <= notable:  # perhaps only a lull
-                amplitude = max(amplitude, scale * _swing(values, lag))
-            if amplitude > (faint if lag < hum_lag else notable):
-                found[run] = amplitude
-                break
-    return found
+@inline
+def _plain_swing(values: np.ndarray, least: Least, hum_lag: float) -> float:
+    for lag in HALF_PERIODS:
+        start = len(values) - max(COMPARED, 6 * lag) - 2 * lag
+        amplitude = _swing(values[start:], lag) if start >= 0 else 0.0
+        if 0 < amplitude <= least.slow_swing:  # perhaps only a lull
+            amplitude = max(amplitude, _swing(values, lag))
+        if amplitude > (least.swing if lag < hum_lag else least.slow_swing):
+            return amplitude
+    return 0.0
+
+
+@bare
+def _look(
+    stretches: Table,
+    rails: np.ndarray,
+    span: int,
+    scale: float,
+    least: Least,
+    hum_lag: float,
+    room: np.ndarray,
+    signs: Signs,
+) -> None:
+    """A value of the stretches is the sum of `span` samples, and is worth `scale`."""
+    least = Least(least[0] / scale, least[1] / scale, least[2] / scale, least[3] / scale)
+    for run in range(len(rails)):
+        values, high, low = stretch_of(stretches, run), span * rails[run, 0], span * rails[run, 1]
+        amplitude = (high - low) / 2
+        fetch_ahead(stretches, run, 0)
+        signs.flat_tops[run] |= amplitude > least.flat_tops and flat_tops(values, high, low)
+        fetch_ahead(stretches, run, 1)
+        signs.too_fast[run] |= span == 1 and amplitude > least.too_fast and too_fast(values, amplitude, room)
+        fetch_ahead(stretches, run, 2)
+        signs.swing[run] = max(signs.swing[run], scale * _plain_swing(values, least, hum_lag))
 
 
 class Stretches:
     """Those of the intervals that have ended, at one rate. A sample is worth `scale` of the results' unit."""
 
     def __init__(self, table: Table, span: int, rate_hz: float, scale: float):
-        self._table, self._rate_hz, self._scale = table, rate_hz / span, scale / span
+        self._table, self._span, self._rate_hz, self._scale = table, span, rate_hz / span, scale / span
 
-    def swings(self, faint: float, notable: float) -> np.ndarray:
-        """The amplitude of each that plainly oscillates; else 0.
-
-        It must exceed `faint`, or `notable` if it is slow enough to be the mains.
-        """
-        return _swings(self._table, self._scale, faint, notable, HUM_HALF_PERIOD_S * self._rate_hz)
-
-    def too_fast(self, least: np.ndarray) -> np.ndarray:
-        """Whether each holds a mode of more than its `least` amplitude whose peaks cannot be rebuilt."""
-        return too_fast(self._table, least / self._scale)
-
-    def flat_tops(self, rails: np.ndarray, least: float) -> np.ndarray:
-        """Whether each is clipped at one of its two `rails`, if those are over `least` apart."""
-        return flat_tops(self._table, rails / self._scale, least / self._scale)
+    def look(self, rails: np.ndarray, least: Least, signs: Signs) -> None:
+        """Add to the `signs` of the intervals, whose highest and lowest samples are their `rails`."""
+        hum_lag, room = HUM_HALF_PERIOD_S * self._rate_hz, np.empty(STRETCH, np.float32)
+        _look(self._table, rails, self._span, self._scale, least, hum_lag, room, signs)
 
     def spectra(self, wanted: np.ndarray) -> np.ndarray:
         """The `SPECTRUM` of those at these indices; all 0 for one that is too short."""

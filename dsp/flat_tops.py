@@ -6,9 +6,8 @@ has hardly more.
 
 import numpy as np
 
-from dsp.jit import inline, kernel
+from dsp.jit import inline
 from dsp.lanes import WIDTH, bits, count, load
-from dsp.stretches import Table, fetch_ahead, stretch_of
 
 THIN, THICK = 0.004, 0.024  # of the range
 FLAT = 0.8  # of the samples in the thick layer. A sine has 0.41 of them in the thin one
@@ -53,21 +52,15 @@ def _lands_flat(values: np.ndarray, rail: float, way: float, size: float) -> boo
     return fine and (longest >= LONG_RUN or steepest - gentlest > VARIED)
 
 
-@kernel
-def flat_tops(stretches: Table, rails: np.ndarray, least: float) -> np.ndarray:
-    """Whether each stretch is clipped at one of its interval's `rails`: the highest value and the lowest.
-
-    They must be over `least` apart.
-    """
-    found = np.zeros(len(rails), np.bool_)
-    for run in range(len(rails)):
-        values, high, low = stretch_of(stretches, run), rails[run, 0], rails[run, 1]
-        size = high - low
-        fetch_ahead(stretches, run, 0, len(values))
-        if not size > least or _outside(values, low + THIN * size, high - THIN * size) < LEAST_SAMPLES:
-            continue
-        for rail, way in ((high, 1.0), (low, -1.0)):
-            thin = _in_layer(values, rail, way, THIN * size)
-            if thin >= LEAST_SAMPLES and thin > FLAT * _in_layer(values, rail, way, THICK * size):
-                found[run] |= _lands_flat(values, rail, way, size)
-    return found
+@inline
+def flat_tops(values: np.ndarray, high: float, low: float) -> bool:
+    """Whether a stretch is clipped at the highest value of its interval, or at the lowest."""
+    size = high - low
+    if _outside(values, low + THIN * size, high - THIN * size) < LEAST_SAMPLES:
+        return False
+    for rail, way in ((high, 1.0), (low, -1.0)):
+        thin = _in_layer(values, rail, way, THIN * size)
+        crowded = thin >= LEAST_SAMPLES and thin > FLAT * _in_layer(values, rail, way, THICK * size)
+        if crowded and _lands_flat(values, rail, way, size):
+            return True
+    return False

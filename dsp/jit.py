@@ -11,11 +11,13 @@ from numba.extending import intrinsic
 # Of the fast-math licences only fused multiply-add is taken: the others lose NaN or reorder sums.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 kernel = njit(cache=True, nogil=True, **OPTIONS)
+bare = njit(cache=True, nogil=True, _nrt=False, **OPTIONS)
+"""A kernel that makes and returns no array, and so need not count the references to any."""
 inner = njit(no_cpython_wrapper=True, **OPTIONS)
 """For a part that only kernels call. It compiles sooner, and must never be called from Python."""
 LEAF: dict[str, Any] = OPTIONS | {"fastmath": False, "no_cpython_wrapper": True, "_nrt": False}
 leaf = njit(**LEAF)
-"""The same, if it makes and returns no array, and so need not count the references to any.
+"""The same, and as `bare`.
 
 Nothing in it is fused. The compiler may copy it into several callers, and would fuse each copy differently.
 """

@@ -16,7 +16,7 @@ from dsp.drop_outs import (
     find_drop_out,
     freezes,
 )
-from dsp.jit import inline, inner, kernel, prefetch, unsigned
+from dsp.jit import bare, inline, inner, prefetch, unsigned
 from dsp.lanes import WIDTH, Lanes, bits, count, extremes, filled, larger, load, own_bits, smaller, store
 from dsp.reversals import CHUNK, as_floats
 from dsp.state import Stage
@@ -208,7 +208,7 @@ def _judge(
     return True
 
 
-@kernel
+@bare
 def _screen(
     raw: np.ndarray,
     edges: np.ndarray,

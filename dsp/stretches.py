@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 
-from dsp.jit import inline, inner, prefetch
+from dsp.jit import inline, prefetch
 from dsp.lanes import WIDTH
 
 STRETCH = 512
@@ -19,13 +20,13 @@ class Table(NamedTuple):
     lengths: np.ndarray
 
 
-@inner
+@njit(inline="always")  # so that a leaf can use it
 def stretch_of(table: Table, run: int) -> np.ndarray:
     return (table.values[table.starts[run] :] if run else table.first)[: table.lengths[run]]
 
 
 @inline
-def fetch_ahead(table: Table, run: int, start: int, stop: int) -> None:
-    """The same part of the next stretch but one, since the processor cannot foresee such leaps."""
-    for i in range(start, stop + WIDTH, WIDTH):
+def fetch_ahead(table: Table, run: int, third: int) -> None:
+    """A part of the next stretch but one, since the processor cannot foresee such leaps."""
+    for i in range(third * WIDTH, STRETCH + WIDTH, 3 * WIDTH):
         prefetch(table.values, table.starts[min(run + 2, len(table.starts) - 1)] + i)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from dsp.jit import inline, kernel
+from dsp.jit import inline
 from dsp.lanes import WIDTH, fused, load, store
-from dsp.stretches import STRETCH, Table, fetch_ahead, stretch_of
 
 REACH, FIRST_LOOK = 32, 16
 LAG = 24  # samples, over which the noise of this band has forgotten itself and a mode has not
+LEAST_SHARE = 0.007  # of the amplitude: a weaker mode hides about 2% of the damage at most
 MOST_UNEXPLAINED = 0.15  # of the power, by a sine. Noise leaves about all of it
 
 _OFFSETS = np.arange(-REACH, REACH + 1)
@@ -34,27 +34,18 @@ def _power(values: np.ndarray, size: int, passed: np.ndarray) -> float:
     return float(total / size)
 
 
-@kernel
-def too_fast(stretches: Table, least: np.ndarray) -> np.ndarray:
-    """Whether each stretch holds such a mode, with more than its `least` amplitude."""
-    found, passed = np.zeros(len(least), np.bool_), np.empty(STRETCH, np.float32)
-    for run in range(len(least)):
-        values = stretch_of(stretches, run)
-        fetch_ahead(stretches, run, 0, 2 * REACH + FIRST_LOOK)
-        size, enough = len(values) - 2 * REACH, least[run] ** 2 / 2
-        if size < 6 * LAG or not (
-            _power(values, FIRST_LOOK, passed) > enough / 2 and _power(values, size, passed) > enough
-        ):
-            continue
-        # A sine is in proportion to the sum of its values at any one distance before and after.
-        own = around = both = 0.0
-        for i in range(LAG, size - LAG):
-            pair = passed[i - LAG] + passed[i + LAG]
-            own, around, both = own + passed[i] ** 2, around + pair**2, both + passed[i] * pair
-        steady = (
-            _power(values[size - FIRST_LOOK :], FIRST_LOOK, passed) > enough / 2
-        )  # unlike a step's ringing
-        found[run] = (
-            steady and own > enough * (size - 2 * LAG) and around - both**2 / own < 2 * MOST_UNEXPLAINED * own
-        )
-    return found
+@inline
+def too_fast(values: np.ndarray, amplitude: float, passed: np.ndarray) -> bool:
+    """Whether a stretch of such an `amplitude` holds such a mode. `passed` is room for as many values."""
+    size, enough = len(values) - 2 * REACH, (LEAST_SHARE * amplitude) ** 2 / 2
+    if size < 6 * LAG or not (
+        _power(values, FIRST_LOOK, passed) > enough / 2 and _power(values, size, passed) > enough
+    ):
+        return False
+    # A sine is in proportion to the sum of its values at any one distance before and after.
+    own = around = both = 0.0
+    for i in range(LAG, size - LAG):
+        pair = passed[i - LAG] + passed[i + LAG]
+        own, around, both = own + passed[i] ** 2, around + pair**2, both + passed[i] * pair
+    steady = _power(values[size - FIRST_LOOK :], FIRST_LOOK, passed) > enough / 2  # unlike a step's ringing
+    return steady and own > enough * (size - 2 * LAG) and around - both**2 / own < 2 * MOST_UNEXPLAINED * own

@@ -98,6 +98,8 @@ class Contents:
     """Where `origin_ns` was found."""
     clock_columns: tuple[str, ...] = ()
     """The columns that were taken as times, and so are no channels."""
+    side_by_side: bool = False
+    """Whether several threads may read at once. The channels of most files share a position in it."""
 
     def __post_init__(self) -> None:
         if (self.origin_ns or 0) >= LATEST_START_NS:

@@ -4,7 +4,6 @@ import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import cast
 
 import numpy as np
@@ -13,7 +12,7 @@ from acquisition.block import InputError, Readings, Samples
 from acquisition.files.clock import Rate, choose_rate
 from acquisition.files.contents import FileOptions, Series, is_unknown
 from acquisition.files.time_axis import Run, find_runs, single_precision_s
-from acquisition.files.unread import Unread
+from acquisition.files.unread import OpenFile, Unread
 from acquisition.units import convert
 
 ASSUMED_RATE_HZ = 1.0
@@ -79,7 +78,7 @@ class SampleCursor:
     def __init__(self, pieces: list[Series], timer: Timer):
         runs = []
         self.rate_assumed = False
-        self.left_in: Path | None = None
+        self.left_in: OpenFile | None = None
         """Its file, if the samples are to be given `Unread`."""
         for series in pieces:
             rate_hz, found = timer.runs(series)

@@ -11,6 +11,7 @@ import numpy as np
 
 from acquisition.block import Block, InputError, Samples
 from acquisition.files.contents import Contents, Series, slices
+from acquisition.files.plain_rows import quickly_read
 from acquisition.files.time_axis import moment_ns
 
 FORMAT, VERSION = "bladelife-recording", 1
@@ -63,7 +64,7 @@ def _series(kind: Any, name: str, data: h5py.Dataset) -> Series:
         if not 0 < rate_hz < np.inf:
             raise InputError(f"{data.name} needs a positive sample_rate_hz attribute")
     start_s = float(data.attrs.get("start_s", 0))
-    return Series(name, unit, len(data), slices(data), rate_hz, start_s, kind=kind)
+    return Series(name, unit, len(data), slices(quickly_read(data)), rate_hz, start_s, kind=kind)
 
 
 class RecordingWriter:

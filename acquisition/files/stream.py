@@ -19,6 +19,7 @@ from acquisition.files.journal import Journal
 from acquisition.files.open import find_channels, open_file
 from acquisition.files.repeated_hour import Pass, Span, choose_pass, near_repeated_hour, possible_passes
 from acquisition.files.undated import Stretch, UndatedAxis
+from acquisition.files.unread import OpenFile
 from acquisition.files.unwritten import Rows
 
 BLOCK_SAMPLES = 1 << 20  # of one channel
@@ -298,8 +299,9 @@ class FileStream(Source):
         deferred = [
             each for name, each in cursors.items() if name in self._unread and isinstance(each, SampleCursor)
         ]
+        opened = OpenFile(file.path, contents)
         for cursor in deferred if len(deferred) > 1 else ():
-            cursor.left_in = file.path
+            cursor.left_in = opened
         length_s = self._block_length_s(list(every), last_s - first_s)
         start_s = first_s
         while any(cursor.next_s < math.inf for cursor in every):

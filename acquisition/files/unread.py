@@ -4,23 +4,30 @@ Each core then reads what it counts, and a block can be long however many channe
 """
 
 import threading
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from acquisition.block import Block
-from acquisition.files.contents import Read
+from acquisition.files.contents import Contents, Read
 from acquisition.files.open import naming
 
-_READING = threading.Lock()  # the channels of a file share its position
+
+class OpenFile:
+    def __init__(self, path: Path, contents: Contents):
+        self.path = path
+        self.turn: AbstractContextManager[object] = (
+            nullcontext() if contents.side_by_side else threading.Lock()
+        )
 
 
 @dataclass(frozen=True)
 class Unread:
     """It stands in for an array that is only measured and sliced, until its stream's next block."""
 
-    path: Path
+    file: OpenFile
     read: Read
     start: int
     stop: int
@@ -30,7 +37,7 @@ class Unread:
 
     def __getitem__(self, part: slice) -> np.ndarray:
         wanted = range(self.start, self.stop)[part]
-        with _READING, naming(self.path):
+        with self.file.turn, naming(self.file.path):
             return self.read(wanted.start, wanted.start + len(wanted))
 
 

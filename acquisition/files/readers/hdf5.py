@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import h5py
 
 from acquisition.block import InputError
 from acquisition.files.contents import Contents, FileOptions
+from acquisition.files.plain_rows import quickly_read
 from acquisition.files.recording import attribute_text, is_recording, read_recording
 
 DEEPEST = 32  # groups may be linked in a ring
@@ -25,8 +27,10 @@ def read_hdf5(path: Path, options: FileOptions, stack: ExitStack) -> Contents:
     except OSError:
         file = stack.enter_context(h5py.File(path, "r", swmr=True))  # as a killed SWMR writer leaves it
     _check_sizes(file, path.stat().st_size)
-    if is_recording(file):
-        return read_recording(file)
+    return replace(read_recording(file) if is_recording(file) else _foreign(file, options), side_by_side=True)
+
+
+def _foreign(file: h5py.File, options: FileOptions) -> Contents:
     from acquisition.files.readers.arrays import assemble
 
     return assemble(list(_arrays(file, {}, 0)), options, [])
@@ -68,7 +72,8 @@ def _arrays(group: h5py.Group, around: Mapping[str, Any], depth: int) -> Iterato
             yield from _arrays(item, attributes, depth + 1)
         elif name in data and name not in facts:
             item = _with_cache(group, item) if item.chunks and item.ndim == 2 else item
-            yield Array(item.name.lstrip("/"), item, nearest(attributes, item.attrs), own=nearest(item.attrs))
+            path, described = item.name.lstrip("/"), nearest(attributes, item.attrs)
+            yield Array(path, quickly_read(item), described, own=nearest(item.attrs))
 
 
 def _with_cache(group: h5py.Group, data: h5py.Dataset) -> h5py.Dataset:

@@ -2,12 +2,11 @@
 
 import copy
 from dataclasses import dataclass
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from dsp.content import Collector
+from dsp.content import Collector, Least, Signs
 from dsp.drop_outs import DELAY, HISTORY
 from dsp.jit import inline, kernel
 from dsp.rainflow import NO_ENDS
@@ -15,7 +14,7 @@ from dsp.reversals import LAG
 from dsp.screen import Screen
 from dsp.state import State
 from monitor.points.gauge.chain import WHOLE
-from monitor.points.gauge.noise import ONLY_NOISE, NoiseWatch
+from monitor.points.gauge.noise import FAINT, ONLY_NOISE, VIBRATING, NoiseWatch
 from monitor.records.events import Event, note
 from monitor.records.faults import Fault
 from monitor.settings.gauges import GaugeSettings
@@ -25,9 +24,8 @@ BREAK = np.full(HISTORY + 2 * LAG, np.nan)
 """Missing samples enough to empty every stage, so that nothing is interpolated across a gap."""
 LEAST_FLAT_SAMPLES = 32
 RINGING_SEEN_ABOVE_HZ = 200.0  # at a lower rate a lone sample may be all there is of a real overload
-TOO_FAST_SHARE = 0.007  # of the amplitude: a weaker mode hides about 2% of the damage at most
 LEAST_LANDINGS, VARIED = 6, 0.3  # on one rail; and of the range, between the steps onto it
-LEAST_CLIPPED = 0.025  # of the fatigue limit: the range of a signal whose flat tops count
+LEAST_SHARES = Least(FAINT, VIBRATING, too_fast=1 / 16, flat_tops=1 / 80)  # of the fatigue limit
 SPEED_CLASSES, CLASSES_TO_RATED = 64, 50
 
 
@@ -164,6 +162,7 @@ class GaugeHealth:
     def __init__(self, gauge: GaugeSettings, machine: MachineSettings, fatigue_limit_mpa: float):
         self._gauge, self._machine, self._limit_mpa = gauge, machine, fatigue_limit_mpa
         self._notable_mpa = fatigue_limit_mpa / 4
+        self._least_mpa = Least(*(share * fatigue_limit_mpa for share in LEAST_SHARES))
         self._scale = self._rate_hz = 0.0
         self._converter_ends = np.nan, np.nan
         self.forget()
@@ -187,13 +186,13 @@ class GaugeHealth:
             self._converter_ends = float(np.iinfo(values.dtype).min), float(np.iinfo(values.dtype).max)
         samples, health, jumps = self._screen.feed(values, edges, self._scale, self._sets_aside)
         stretches = self._collector.feed(samples, edges, self._rate_hz, abs(self._scale))
-        rails = health["rail"]
+        rails, signs = health["rail"], Signs(np.zeros(len(edges)), *np.zeros((2, len(edges)), bool))
+        for each in stretches:
+            each.look(rails, self._least_mpa, signs)
         peak_mpa = (rails[:, 0] - rails[:, 1]) * (abs(self._scale) / 2)
-        content = self._noise.examine(stretches, peak_mpa, (health["spikes"] > 0) & (jumps["counted"] == 0))
-        least_mpa = np.where(peak_mpa > self._notable_mpa / 4, TOO_FAST_SHARE * peak_mpa, np.inf)
-        rails_mpa, notable_mpa = rails * abs(self._scale), LEAST_CLIPPED * self._limit_mpa
-        flat_tops = reduce(np.logical_or, (each.flat_tops(rails_mpa, notable_mpa) for each in stretches))
-        return Screened(samples, health, jumps, *content, stretches[0].too_fast(least_mpa), flat_tops)
+        spiked = (health["spikes"] > 0) & (jumps["counted"] == 0)
+        content = self._noise.examine(stretches, signs.swing, peak_mpa, spiked)
+        return Screened(samples, health, jumps, *content, signs.too_fast, signs.flat_tops)
 
     def flush(self) -> np.ndarray:
         """The samples held back, as the data breaks off."""

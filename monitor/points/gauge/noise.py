@@ -1,7 +1,6 @@
 """Whether a gauge gives only noise, judged against its own past."""
 
 import math
-from functools import reduce
 
 import numpy as np
 
@@ -185,16 +184,13 @@ class NoiseWatch(Stage):
         return bool(self.past["verdict"][0] == ONLY_NOISE)
 
     def examine(
-        self, stretches: list[Stretches], peak_mpa: np.ndarray, spiked: np.ndarray
+        self, stretches: list[Stretches], swing_mpa: np.ndarray, peak_mpa: np.ndarray, spiked: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The `CONTENT` of each interval, and the spectra that it needed.
 
         `peak_mpa` is half the range of each whole interval, with the spikes of those that are `spiked`.
         """
         limit_mpa = self._limit_mpa
-        swing_mpa = reduce(
-            np.maximum, (each.swings(FAINT * limit_mpa, VIBRATING * limit_mpa) for each in stretches)
-        )
         content, wanted = _by_swings(swing_mpa, limit_mpa, self.past)
         if not len(wanted):
             return content, NO_SPECTRA
