@@ -115,17 +115,19 @@ def _beyond(here: Lanes, high: Lanes, low: Lanes, least: float) -> Lanes:
 def _sticks_out(window: np.ndarray, i: int, least: float) -> int:
     """Which of the samples from `i` on pass the test for a spike, a drop-out or a freeze, roughly.
 
-    Most fail on their nearest neighbours, and nearly all on the next.
+    Most fail at once: the step to a spike or a drop-out is larger than any two steps in a row before it.
     """
     here, c, d = load(window, i), load(window, i - 1), load(window, i + WIDEST_SPIKE)
     step, stays = abs(here - c), (here == d) & (here == load(window, i + 1))
-    if not bits(~(step <= least) | stays):
+    g = load(window, i - 3)
+    lately = larger(abs(c - g), abs(g - load(window, i - 5)))
+    if not bits(~(step <= larger(lately, least)) | stays):
         return 0
     b = load(window, i - 4)
     high, low = larger(larger(b, d), c), smaller(smaller(b, d), c)
     if not bits(_beyond(here, high, low, least) | (step > LEAST_EDGE * least) | stays):
         return 0
-    a, g, h = load(window, i - 7), load(window, i - 3), load(window, i - 2)
+    a, h = load(window, i - 7), load(window, i - 2)
     e, f = load(window, i + WIDEST_SPIKE + 2), load(window, i + WIDEST_SPIKE + 7)
     spike = _beyond(
         here, larger(larger(a, e), larger(f, high)), smaller(smaller(a, e), smaller(f, low)), least

@@ -3,7 +3,6 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
 
 from dsp.jit import inner, kernel
 
@@ -101,7 +100,7 @@ def _find_peaks(
 def spectra_of(stretches: np.ndarray, rate_hz: float, scale: float) -> np.ndarray:
     """The `SPECTRUM` of each row, times `scale`."""
     found, size = np.zeros(len(stretches), SPECTRUM), stretches.shape[1]
-    lines = fft.rfft(_windowed(stretches, scale, _windows(size), found))
+    lines = np.fft.rfft(_windowed(stretches, scale, _windows(size), found))
     powers = lines.real**2 + lines.imag**2
     power, beneath, middle = powers[:, 0, 1:] + LEAST_POWER * scale**2, powers[:, 1].copy(), size // 4
     _find_peaks(power, np.log(power), beneath, size, _mains(size, rate_hz), found)

@@ -6,7 +6,7 @@ holds the eight octaves up to its largest, and all that is smaller shares its fi
 
 import numpy as np
 
-from damage.jit import inline, kernel, unsigned
+from damage.jit import add_to_row, inline, kernel, unsigned
 
 CLASSES, CLASS_SHIFT = 128, 48
 SMALLEST_MPA, LARGEST_MPA = 2.0**-20, 2.0**20
@@ -128,6 +128,16 @@ def _add_look(record: np.void, log: float, seconds: float) -> None:
 
 
 @kernel
+def visited(states: np.ndarray) -> np.ndarray:
+    """The states of intervals, once for each visit."""
+    found, size = np.empty(len(states), np.int64), 0
+    for state in states:
+        if state != NO_STATE and not (size and state == found[size - 1]):
+            found[size], size = state, size + 1
+    return found[:size]
+
+
+@kernel
 def add_loading(
     table: np.ndarray,
     run: np.ndarray,
@@ -156,8 +166,7 @@ def add_loading(
         for i in range(unsigned(start), unsigned(end)):
             if count[i] > 0:
                 n = _class_of(amplitude[i])
-                sums[unsigned(n), 0] += count[i]
-                sums[unsigned(n), 1] += damage[i]
+                add_to_row(sums, n, (count[i], damage[i]), 1.0)
                 low, high, power = min(low, n), max(high, n), count[i] * amplitude[i] ** 2
                 weight, weighted_mean = weight + power, weighted_mean + power * mean[i]
         now.weight, now.weighted_mean, start = weight, weighted_mean, end

@@ -8,13 +8,13 @@ from damage.forecast.loading import (
     CLASSES,
     LOADING,
     NO_OPEN_CLASSES,
-    NO_STATE,
     add_classes,
     add_loading,
     class_centres_mpa,
     classes_of,
     new_run,
     top_class,
+    visited,
 )
 from damage.histogram import Cycles
 from damage.sn_curve import SNCurve
@@ -43,7 +43,7 @@ class Loadings:
         rows: np.ndarray,
     ) -> np.ndarray:
         """As `add_loading`, for `INTERVAL` rows in these states."""
-        for state in set(states.tolist()) - {NO_STATE}:
+        for state in visited(states).tolist():
             self._touch(state)
         self._changed.add(int(run["extreme_state"][0]))
         columns = rows["observed_s"], rows["amplitude_mpa"], rows["load_mw"]
