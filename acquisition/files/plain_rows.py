@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 
 LEAST_CHUNK, LEAST_READ = 1 << 10, 1 << 16  # values
-NOWHERE = -1
+NOWHERE = -(1 << 62)
 
 
 class _PlainRow:
@@ -30,7 +30,7 @@ class _PlainRow:
         def note(chunk: Any) -> None:
             number, rest = divmod(chunk.chunk_offset[0], self._chunk)
             if number < len(offsets) and not rest and chunk.size == self._chunk * self.dtype.itemsize:
-                offsets[number] = chunk.byte_offset if chunk.byte_offset < 1 << 62 else NOWHERE
+                offsets[number] = chunk.byte_offset if chunk.byte_offset < -NOWHERE else NOWHERE
 
         if self._data.chunks:
             self._data.id.chunk_iter(note)
@@ -38,21 +38,24 @@ class _PlainRow:
             offsets[0] = self._data.id.get_offset() or NOWHERE
         return offsets
 
+    def _runs(self, start: int, stop: int) -> dict[int, int]:
+        """The values at which it leaps to another place in the file, with that place."""
+        first, size, runs, following = start // self._chunk, self.dtype.itemsize, {}, None
+        for number, offset in enumerate(self._offsets[first : -(-stop // self._chunk)].tolist(), first):
+            if offset != following:
+                begin = max(number * self._chunk, start)
+                runs[begin] = offset + begin % self._chunk * size
+            following = offset + self._chunk * size
+        return runs
+
     def __getitem__(self, part: slice) -> np.ndarray:
         start, stop, step = part.indices(self.shape[0])
         if step != 1 or stop - start < LEAST_READ:
             return self._data[part]
-        first, size = start // self._chunk, self.dtype.itemsize
-        offsets = self._offsets[first : -(-stop // self._chunk)]
-        if offsets.min() == NOWHERE:
-            return self._data[part]
-        values = np.empty(stop - start, self.dtype)
-        # Chunks that follow each other in the file are read as one.
-        leaps = first + 1 + np.flatnonzero(np.diff(offsets) != self._chunk * size)
-        for begin, end in pairwise([start, *(leaps * self._chunk).tolist(), stop]):
-            piece, (number, within) = values[begin - start : end - start], divmod(begin, self._chunk)
-            offset = int(self._offsets[number]) + within * size
-            if os.preadv(self._file.get_vfd_handle(), [piece.data], offset) < piece.nbytes:
+        values, runs = np.empty(stop - start, self.dtype), self._runs(start, stop)
+        for begin, end in pairwise([*runs, stop]):
+            piece, offset = values[begin - start : end - start], runs[begin]
+            if offset < 0 or os.preadv(self._file.get_vfd_handle(), [piece.data], offset) < piece.nbytes:
                 return self._data[part]
         return values
 

@@ -57,13 +57,16 @@ def _enter(
     amplitude: np.ndarray,
     frequency: np.ndarray,
     seen: np.ndarray,
-    coarse: np.ndarray,
     unresolved: np.ndarray,
+    too_fast: np.ndarray,
+    least_mpa: float,
+    highest_hz: float,
 ) -> None:
     for i, row in enumerate(rows):
+        coarse = amplitude[i] > least_mpa and (frequency[i] > highest_hz or too_fast[i])
         row.amplitude_mpa = amplitude[i] if seen[i] > 0 else np.nan
         row.frequency_hz = frequency[i] if seen[i] > WHOLE else np.nan
-        if coarse[i] or unresolved[i] > MOST_UNRESOLVED * amplitude[i]:
+        if coarse or unresolved[i] > MOST_UNRESOLVED * amplitude[i]:
             row.faults |= Fault.UNDERSAMPLED.value
 
 
@@ -155,13 +158,21 @@ class Chain:
         limit_mpa: float,
     ) -> None:
         """Give the rows their amplitude and frequency, and the faults that those show."""
-        significant = amplitude > SIGNIFICANT * limit_mpa
+        least_mpa = SIGNIFICANT * limit_mpa
         highest_hz = HIGHEST * self._rate_hz if self._reversals.rebuild else np.inf
         reaches = (self._mode.band_hz[1] if self._mode else np.inf) > highest_hz
-        coarse = significant & ((frequency > highest_hz) | (stretch.too_fast & reaches))
-        _enter(rows, amplitude, frequency, stretch.seen, coarse, unresolved)
+        _enter(
+            rows,
+            amplitude,
+            frequency,
+            stretch.seen,
+            unresolved,
+            stretch.too_fast & reaches,
+            least_mpa,
+            highest_hz,
+        )
         if self._band:
-            off_band = significant & (self._band.passes(frequency) < LEAST_PASSED)
+            off_band = (amplitude > least_mpa) & (self._band.passes(frequency) < LEAST_PASSED)
             rows["faults"] |= off_band * int(Fault.OFF_BAND)
         if self.static_mpa:
             rows["faults"] |= np.isnan(rows["speed_rpm"]) * int(Fault.STALE_PROCESS)
