@@ -16,7 +16,7 @@ from testkit.daemon_process import BLADELIFE
 from testkit.recordings import gauge_settings, gauge_toml, write_gauges
 from testkit.timing import best_s, bring_into_memory
 
-CHANNELS, SAMPLES, ROUNDS = 16, 2_000_000, 9
+CHANNELS, SAMPLES, ROUNDS = 16, 2_000_000, 15
 wall_s = partial(best_s, clock=time.perf_counter)
 
 
@@ -41,28 +41,36 @@ def start_up(folder, blade):
     )
 
 
-def replay_on(cpus, path):
+def replay_on(cpus, *paths):
+    """The seconds that each file takes, and their results."""
     os.sched_setaffinity(0, cpus)
-    bring_into_memory(path)
-    began = time.perf_counter()
-    result = replay_files([path], gauge_settings(CHANNELS))
-    return time.perf_counter() - began, result
+    settings, seconds, results = gauge_settings(CHANNELS), [], []
+    for path in paths:
+        bring_into_memory(path)
+        began = time.perf_counter()
+        results.append(replay_files([path], settings))
+        seconds.append(time.perf_counter() - began)
+    return np.array(seconds), results
 
 
 def cores(folder, blade):
-    """Two separate replays, each on its own core, show the most that the machine can give."""
-    path = write_gauges(folder / "many.h5", blade, 1000, times=10, channels=CHANNELS)
-    os.sync()  # or writing it out would take the second core
+    """The short file takes as long to open and to forecast. Two separate replays, each on its own core,
+    show the most that the machine can give."""
+    long = write_gauges(folder / "many.h5", blade, 1000, times=20, channels=CHANNELS)
+    short = write_gauges(folder / "few.h5", blade[:65_536], 1000, channels=CHANNELS)
+    os.sync()  # or writing them out would take the second core
     everywhere, gains, results = os.sched_getaffinity(0), [], []
     pair = sorted(everywhere)[:2]
     with ProcessPoolExecutor(2) as apart:
         for turn in range(ROUNDS + 1):  # in turn, so that all meet the same machine
-            (one_s, alone), (two_s, spread) = replay_on([pair[turn % 2]], path), replay_on(pair, path)
-            each_s = [each for each, _ in apart.map(replay_on, ([cpu] for cpu in pair), [path, path])]
-            gains.append([one_s / two_s, sum(one_s / each for each in each_s)])
+            one_s, alone = replay_on([pair[turn % 2]], long, short)
+            two_s, spread = replay_on(pair, long, short)
+            each_s = [each[0] for each, _ in apart.map(replay_on, ([cpu] for cpu in pair), [long, long])]
+            less_start = (one_s[0] - one_s[1]) / (two_s[0] - two_s[1])
+            gains.append([one_s[0] / two_s[0], less_start, sum(one_s[0] / each for each in each_s)])
             results += [alone, spread]
     os.sched_setaffinity(0, everywhere)
-    labels = f"{CHANNELS} channels on two cores", "two separate replays"
+    labels = f"{CHANNELS} channels on two cores", "the same, less start and forecast", "two separate replays"
     for label, (low, median, high) in zip(
         labels, np.percentile(gains[1:], [25, 50, 75], axis=0).T, strict=True
     ):

@@ -33,8 +33,6 @@ def _before(window: np.ndarray) -> tuple[float, float, float, int]:
             high, low = max(high, window[i]), min(low, window[i])
             if i and not np.isnan(window[i - 1]):
                 steepest, steps = max(steepest, abs(window[i] - window[i - 1])), steps + 1
-            elif i > 1 and not np.isnan(window[i - 2]):
-                steepest = max(steepest, abs(window[i] - window[i - 2]) / 2)
     return high, low, steepest, steps
 
 

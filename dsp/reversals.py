@@ -22,7 +22,7 @@ from dsp.lanes import WIDTH, bits, load, own_bits
 from dsp.neighbours import REACH
 from dsp.peaks import how_many_within, list_turns, raise_turns
 from dsp.rainflow import NO_ENDS
-from dsp.state import Stage, State
+from dsp.state import Stage
 
 LAG = MARGIN
 """The delay before a turning point is reported."""
@@ -238,10 +238,3 @@ class Reversals(Stage):
     def peek(self, samples: np.ndarray, scale: float = 1.0) -> np.ndarray:
         """The values that `feed` would give. Nothing changes."""
         return self._find(samples, self.history.copy(), scale)[0]
-
-    def restore(self, state: State) -> None:
-        """A store of format 1 kept `REACH` samples a side. The last one reported stands for the rest."""
-        if len(history := state["reversals"]) == 2 * REACH:
-            self.history = np.pad(history[REACH - 1 :], (2 * LAG - REACH - 1, 0), "edge")
-        else:
-            super().restore(state)

@@ -17,7 +17,19 @@ from dsp.drop_outs import (
     freezes,
 )
 from dsp.jit import bare, inline, inner, prefetch, unsigned
-from dsp.lanes import WIDTH, Lanes, bits, count, extremes, filled, larger, load, own_bits, smaller, store
+from dsp.lanes import (
+    WIDTH,
+    Lanes,
+    bits,
+    count,
+    extremes,
+    filled,
+    larger,
+    load,
+    own_bits,
+    smaller,
+    store,
+)
 from dsp.reversals import CHUNK, as_floats
 from dsp.state import Stage
 
@@ -112,23 +124,24 @@ def _beyond(here: Lanes, high: Lanes, low: Lanes, least: float) -> Lanes:
 
 
 @inline
-def _sticks_out(window: np.ndarray, i: int, least: float) -> int:
+def _sticks_out(window: np.ndarray, i: int, least: float, brisk: bool) -> int:
     """Which of the samples from `i` on pass the test for a spike, a drop-out or a freeze, roughly.
 
-    Most fail at once: the step to a spike or a drop-out is larger than any two steps in a row before it.
+    Most fail on the size of their step. If the signal is `brisk`, with large swings and no sample missing,
+    that is held against those before: the step to a spike or a drop-out exceeds any two of them in a row.
     """
     here, c, d = load(window, i), load(window, i - 1), load(window, i + WIDEST_SPIKE)
     step, stays = abs(here - c), (here == d) & (here == load(window, i + 1))
-    g = load(window, i - 3)
-    lately = larger(abs(c - g), abs(g - load(window, i - 5)))
-    if not bits(~(step <= larger(lately, least)) | stays):
+    g, bound = load(window, i - 3), filled(least)
+    if brisk:
+        bound = larger(larger(abs(c - g), abs(g - load(window, i - 5))), bound)
+    if not bits(~(step <= bound) | stays):
         return 0
-    b = load(window, i - 4)
+    b, h = load(window, i - 4), load(window, i - 2)
     high, low = larger(larger(b, d), c), smaller(smaller(b, d), c)
     if not bits(_beyond(here, high, low, least) | (step > LEAST_EDGE * least) | stays):
         return 0
-    a, h = load(window, i - 7), load(window, i - 2)
-    e, f = load(window, i + WIDEST_SPIKE + 2), load(window, i + WIDEST_SPIKE + 7)
+    a, e, f = load(window, i - 7), load(window, i + WIDEST_SPIKE + 2), load(window, i + WIDEST_SPIKE + 7)
     spike = _beyond(
         here, larger(larger(a, e), larger(f, high)), smaller(smaller(a, e), smaller(f, low)), least
     )
@@ -139,11 +152,21 @@ def _sticks_out(window: np.ndarray, i: int, least: float) -> int:
 
 
 @inline
-def _next_marks(raw: np.ndarray, window: np.ndarray, start: int, end: int, least: float) -> tuple[int, int]:
+def _whole(window: np.ndarray, start: int) -> bool:
+    """Whether none is missing of the earlier samples that a `brisk` look from `start` on reaches back to."""
+    last = start + HISTORY - WIDTH
+    sums = load(window, last) + load(window, last - WIDTH)
+    return not bits(sums != sums)
+
+
+@inline
+def _next_marks(
+    raw: np.ndarray, window: np.ndarray, start: int, end: int, least: float, brisk: bool
+) -> tuple[int, int]:
     for first in range(start, end, WIDTH):
         prefetch(raw, first + CHUNK)
         prefetch(window, first + CHUNK)
-        marks = _sticks_out(window, first + NEIGHBOURS, least)
+        marks = _sticks_out(window, first + NEIGHBOURS, least, brisk)
         if marks:
             return first, marks
     return end, 0
@@ -231,12 +254,12 @@ def _screen(
             health[run].valid += valid
             health[run].impossible += beyond
             _note_rails(window[HISTORY + start - 2 :], size, high, low, health[run], jumps[run])
-            first = start
+            first, brisk = start, high - low > least_spike and valid == size and _whole(window, start)
             while first < start + size:
                 if first >= stale:
-                    first, marks = _next_marks(raw, window, first, start + size, least_spike)
+                    first, marks = _next_marks(raw, window, first, start + size, least_spike, brisk)
                 else:
-                    marks = _sticks_out(window, first + NEIGHBOURS, least_spike)
+                    marks = _sticks_out(window, first + NEIGHBOURS, least_spike, False)
                 for i in range(first, min(first + WIDTH, start + size)):
                     # The marks before `stale` saw samples that have since been set aside.
                     if (marks >> i - first & 1 or i < stale) and _judge(

@@ -7,7 +7,7 @@ that the band allows. A steady tone's does not change at all.
 
 import numpy as np
 
-from dsp.jit import kernel
+from dsp.jit import Record, inline, kernel
 from dsp.state import Stage
 
 # The power beyond the band, for that of the envelope's fast changes: 9 to 15 for an oscillator at random.
@@ -15,12 +15,33 @@ CUT_OFF = 11.0
 POLES = 4  # of the high-pass, which so overlooks the beats of lines in the band's middle
 MEMORY = 300.0  # intervals
 SETTLING = 2  # intervals after a break, in which the filter itself may ring
+DIED, WAITING = 0.5, 8  # a blow in those falls to this share within so many
 
 STATE = np.dtype(
     [("slower", "f8", POLES)]
     + [(name, "f8") for name in ("open_power", "open_change", "power", "change", "loudest")]
+    + [(name, "f8") for name in ("held_power", "held_change", "held_loudest")]
     + [("whole_intervals", "i8")]
 )
+
+
+@inline
+def _counted(power: float, change: float, amplitude: float, now: Record) -> tuple[float, float, float]:
+    """What an interval adds. The first after a break are held back, and count only if they die away:
+    a blow does, but not vibration that was there before the break."""
+    now.whole_intervals = now.whole_intervals + 1 if amplitude >= 0 else 0
+    if not 1 < now.whole_intervals <= WAITING:
+        now.held_power = now.held_change = now.held_loudest = 0.0
+    if not now.whole_intervals:
+        return 0.0, 0.0, 0.0
+    if amplitude < DIED * now.held_loudest:
+        now.whole_intervals = WAITING
+        return power + now.held_power, change + now.held_change, now.held_loudest
+    if now.whole_intervals > SETTLING:
+        return power, change, amplitude
+    now.held_power, now.held_change = now.held_power + power, now.held_change + change
+    now.held_loudest = max(now.held_loudest, amplitude)
+    return 0.0, 0.0, 0.0
 
 
 @kernel
@@ -39,13 +60,14 @@ def _follow(
                 now.slower[pole] += step
             power, change = power + peak * peak, change + fast * fast
         if run < len(ends):
-            now.whole_intervals = now.whole_intervals + 1 if amplitude[run] >= 0 else 0
-            counts = now.whole_intervals > SETTLING
+            power, change, largest = _counted(power, change, amplitude[run], now)
             # An interval's change is judged with the next, which shows whether a new level has lasted.
-            now.power = now.power * fading + counts * power
+            now.power = now.power * fading + power
             lost[run], loudest[run] = CUT_OFF * now.change / now.power if now.power else 0.0, now.loudest
-            now.change = now.change * fading + counts * change
-            now.loudest = max(now.loudest * np.sqrt(fading), amplitude[run] if counts else 0.0)
+            now.change, now.loudest = (
+                now.change * fading + change,
+                max(now.loudest * np.sqrt(fading), largest),
+            )
             power, change, start = 0.0, 0.0, ends[run]
         now.open_power, now.open_change = power, change
     return lost, loudest
@@ -56,9 +78,8 @@ class Skirts(Stage):
 
     def __init__(self, band_hz: tuple[float, float]):
         low_hz, high_hz = band_hz
-        self._weight = (
-            np.pi / 2 * (high_hz - low_hz) / (high_hz + low_hz)
-        )  # for a corner half-way to the band's edge
+        # For a corner half-way to the band's edge.
+        self._weight = np.pi / 2 * (high_hz - low_hz) / (high_hz + low_hz)
         self._running = np.zeros(1, STATE)
 
     def feed(

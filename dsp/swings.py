@@ -198,11 +198,5 @@ class Swings(Stage):
         return {"swings": self._running.copy(), "unjudged": self._batch[:, FIRST : FIRST + self._size].copy()}
 
     def restore(self, state: State) -> None:
-        """A store of format 1 judged each point as it came, and lacks the last field."""
-        running = state["swings"]
-        held = state["unjudged"] if running.dtype == STATE else np.empty((2, 0))
-        self._running, self._size = (
-            np.array([(*running[0].item(), 0)[: len(self._running[0])]], STATE),
-            held.shape[1],
-        )
-        self._batch[:, FIRST : FIRST + self._size] = held
+        self._running, self._size = state["swings"].copy(), state["unjudged"].shape[1]
+        self._batch[:, FIRST : FIRST + self._size] = state["unjudged"]

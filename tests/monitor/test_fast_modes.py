@@ -8,7 +8,7 @@ from pytest import approx
 from scipy.signal import resample
 
 from dsp import CycleCounter
-from dsp.reversals import Reversals
+from dsp.reversals import LAG, Reversals
 from monitor.offline.survey.gauges import survey_gauge
 from monitor.offline.survey.recordings import Gauge
 from monitor.records.histogram import stored_histogram
@@ -135,3 +135,26 @@ def test_a_survey_tells_of_short_bursts_that_are_too_fast(tone_mpa):
     found = survey_gauge(Gauge("g1", "MPa", 1000.0, [values.astype("f4")], len(values)), None)
     assert found.state == "vibrating" and not found.rate_is_enough
     assert any("rate" in line for line in found.warnings + found.undecided)
+
+
+@pytest.mark.parametrize("hz", [230.35, 310.35, 395.35])
+@pytest.mark.parametrize("weak_mpa", [1, 5, 20])
+def test_each_peak_is_right_whatever_the_phase_of_a_fast_wave_on_it(hz, weak_mpa):
+    spectrum = tones((61.1, 300), (hz, weak_mpa))
+    values, dense = sample(spectrum, SECONDS, 1000), sample(spectrum, SECONDS, 32_000)
+    turns = Reversals(True, 400.0).feed(values)
+    places = turns.places.astype(int) - LAG
+    crests = np.rint(1000 * (np.arange(10, 1200) - 0.4 / (2 * np.pi)) / 61.1).astype(int)
+    found = [turns.values[abs(places - crest) <= 6].max() for crest in crests]
+    assert found == approx([dense[32 * (crest - 6) : 32 * (crest + 6)].max() for crest in crests], rel=0.002)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_where_roughness_comes_and_goes_block_edges_change_no_bit(seed):
+    random = np.random.default_rng(seed)
+    bursts = np.convolve(random.random(1000 * SECONDS) < 0.003, np.hanning(40), "same")
+    values = sample(tones((61.1, 300)), SECONDS, 1000) + bursts * sample(tones((350, 20)), SECONDS, 1000)
+    values[random.integers(0, len(values), 10)] = np.nan
+    finder, blocks = Reversals(True, 400.0), np.split(values, np.sort(random.integers(0, len(values), 300)))
+    cut = np.concatenate([finder.feed(block).values for block in blocks])
+    assert np.array_equal(cut, Reversals(True, 400.0).feed(values).values)

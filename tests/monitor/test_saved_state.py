@@ -9,6 +9,7 @@ import pytest
 
 from dsp.state import Stage
 from monitor import UserError, load_settings
+from monitor.pipeline import format_1
 from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.reconcile import resume
 from monitor.store.writer import Store
@@ -50,3 +51,17 @@ def test_a_wheels_stages_hold_no_array_that_they_do_not_save(released):
         assert isinstance(stage, Stage)
         arrays = {name for name, value in vars(stage).items() if isinstance(value, np.ndarray)}
         assert arrays == set(stage.SAVED.values())
+
+
+def test_a_mode_that_was_not_configured_during_the_upgrade_carries_on_afterwards(tmp_path):
+    settings = load_settings(shutil.copytree(RELEASED, tmp_path / "plant") / "plant.toml")
+    gauges = [gauge.model_copy(update={"modes": []}) for gauge in settings.gauges]
+    with Store(tmp_path / "plant" / "var", settings.machine.name) as store:
+        saved = store.load()
+    cycles = []
+    for configured in (settings, settings.model_copy(update={"gauges": gauges})):
+        pipeline = Pipeline(settings)
+        pipeline.restore(format_1.upgraded(saved, Pipeline(configured)))
+        cycles.append({point.id: point.figures.cycles for point in pipeline.checkpoint().points})
+    assert cycles[0] == cycles[1]
+    assert cycles[0]["g1/1F"] > 0

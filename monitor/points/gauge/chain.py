@@ -211,7 +211,3 @@ class Chain:
     def restore(self, state: State) -> None:
         for stage in self._stages():
             stage.restore(under(self._prefix, state))
-
-    def upgraded(self, state: State) -> State:
-        """A state of store format 1, which knew nothing of a mode's skirts."""
-        return {**nested(self._prefix, self._skirts.state()), **state} if self._skirts else state

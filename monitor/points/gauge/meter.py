@@ -14,6 +14,7 @@ from dsp.state import State
 from monitor.points.conditions import Conditions
 from monitor.points.gauge.chain import Chain, Stretch
 from monitor.points.gauge.clock import CLOCK, interval_edges, interval_starts
+from monitor.points.gauge.format_1 import upgraded_chains
 from monitor.points.gauge.health import GaugeHealth
 from monitor.points.gauge.signals import SignalTap
 from monitor.points.meter import ROUNDING_NS, Meter, Piece
@@ -224,9 +225,7 @@ class GaugeMeter(Meter):
         return Spans.between(anchor_ns + round(booked * 1e9 / rate_hz), self.position_ns or 0)
 
     def upgraded(self, state: State) -> State:
-        for chain in self._chains:
-            state = chain.upgraded(state)
-        return {**self._health.upgraded(state), "vibrating_since_ns": np.zeros(1, np.int64)}
+        return {**self._health.upgraded(upgraded_chains(state)), "vibrating_since_ns": np.zeros(1, np.int64)}
 
     def forget(self, point: Point) -> None:
         self._chains[self.points.index(point)].renew()
