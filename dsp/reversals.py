@@ -92,7 +92,7 @@ def _find_while_smooth(
     part = window[LAG - REACH :]
     listed = list_turns(part, size + BOX, places)
     found = raise_turns(part, listed, rebuild, False, scale, least, peaks, places)
-    smooth = size if found == listed else max(np.int64(places[found]) - BOX, 0)
+    smooth = size if found == listed else max(int(np.int64(places[found])) - BOX, 0)
     return how_many_within(smooth, places, found), smooth
 
 
