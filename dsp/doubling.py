@@ -10,7 +10,7 @@ Each sample is judged by its neighbours, wherever blocks end.
 import numpy as np
 
 from dsp.jit import inline, single
-from dsp.lanes import WIDTH, Lanes, bits, filled, fused, load, smaller, store, where
+from dsp.lanes import WIDTH, Lanes, bits, filled, fused, larger, load, smaller, store, where
 from dsp.neighbours import REACH, Neighbours, eighth_difference, less, too_rough, turning
 
 HIGHEST = 0.41  # of the sample rate. Doubling goes a little further, so that it overlaps the flag for more
@@ -23,6 +23,8 @@ MARGIN = REACH + ORDER + FAR + 1
 MOST_ABOVE = np.float32(16.0)  # the power that `_ABOVE` adds at `WIDEST`. Noise and steps gain about 200
 CLEANLY_BELOW, RINGS_ON = np.float32(4.0), np.float32(0.02)  # the same beside a blow; and of the blow's power
 POWER_OF_A_SINE = np.float32(2 * BOX * 230**2 / 2)  # in two boxes, of an amplitude of 1 above `HIGHEST`
+GAIN_OF_A_BLOW = np.float32(12**2)  # in the power above `HIGHEST`, by `_ABOVE`: that near 0.45 of the rate
+SOON_DIES = np.float32(0.55)  # of its power, 15 samples on
 PLATEAU = np.float32(-100)
 
 
@@ -117,9 +119,21 @@ def _rings(room: np.ndarray, first: int, here: Lanes) -> Lanes:
 
 
 @inline
+def _struck(room: np.ndarray, i: int) -> Lanes:
+    """The power above `HIGHEST` in a blow just before, if that has aliases too and its ringing soon dies.
+
+    Its first crests then do most of the damage, and they are wrong even if doubled.
+    """
+    blow, here = _two(room[ABOVE], i), _two(room[POWER], i + FAR - 4)
+    rings = _two(room[ABOVE], i + FAR - 4) < CLEANLY_BELOW * here
+    dies = _two(room[POWER], i + 2 * FAR + 1 - 2 * BOX) < SOON_DIES * here
+    return where((blow > MOST_ABOVE * _two(room[POWER], i)) & rings & dies, blow * (1 / GAIN_OF_A_BLOW), 0)
+
+
+@inline
 def judge(window: np.ndarray, size: int, least: float, room: np.ndarray) -> None:
     """For `size` samples and the one before them: whether each is to be doubled, in the row `FAST`; and in
-    `UNRESOLVED` the amplitude² of lasting vibration that is too fast even for that."""
+    `UNRESOLVED` the amplitude² of what is too fast even for that, in lasting vibration or in a blow."""
     _measure(window, size + 2 * (FAR + 1), least, room)
     rough, power, above = room[ROUGH], room[POWER], room[ABOVE]
     for i in range(0, size + 1, WIDTH):
@@ -134,7 +148,11 @@ def judge(window: np.ndarray, size: int, least: float, room: np.ndarray) -> None
         # One step or spike is never on both sides.
         lasting = smaller(_two(power, i + FAR + 5), _two(power, i + FAR - 14))
         store(room[FAST], i, where(fast, 1, filled(single(0))))
-        store(room[UNRESOLVED], i, where(near & ~fast, lasting * (1 / POWER_OF_A_SINE), 0))
+        store(
+            room[UNRESOLVED],
+            i,
+            where(near, larger(where(fast, 0, lasting), _struck(room, i)) * (1 / POWER_OF_A_SINE), 0),
+        )
 
 
 @inline

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from pytest import approx
-from scipy.signal import resample
+from scipy.signal import fftconvolve, firwin, resample
 
 from dsp import CycleCounter
 from dsp.reversals import LAG, Reversals
@@ -89,6 +89,17 @@ def test_a_ring_down_that_is_too_fast_is_flagged(hz):
     assert "too few samples a cycle" in gauges.figures(gauges.block(blows(hz, 0.03, 1000)))["reason"]
 
 
+@pytest.mark.parametrize("hz", [250, 300, 350, 370])
+@pytest.mark.parametrize("decrement", [0.1, 0.2])
+def test_fast_blows_are_right_behind_an_anti_alias_filter_and_flagged_without(hz, decrement):
+    struck = blows(hz, decrement, 32_000)
+    assert "too few samples a cycle" in gauges.figures(gauges.block(struck[::32]))["reason"]
+    filtered = fftconvolve(struck, firwin(1921, 450, fs=32_000), "same")
+    found, slope = gauges.figures(gauges.block(filtered[::32])), np.diff(filtered)
+    truth = reference_damage(filtered[1:-1][slope[1:] * slope[:-1] < 0])
+    assert (found["quality"], found["damage"]) == ("good", approx(truth, rel=0.03))
+
+
 @pytest.mark.parametrize("noise_mpa", [1, 3, 10])
 def test_noise_is_not_taken_for_a_fast_mode(noise_mpa):
     assert figures_of(random_modes((127, 100)), noise_mpa)[0].figures.quality == "good"
@@ -158,3 +169,8 @@ def test_where_roughness_comes_and_goes_block_edges_change_no_bit(seed):
     finder, blocks = Reversals(True, 400.0), np.split(values, np.sort(random.integers(0, len(values), 300)))
     cut = np.concatenate([finder.feed(block).values for block in blocks])
     assert np.array_equal(cut, Reversals(True, 400.0).feed(values).values)
+
+
+@pytest.mark.parametrize("hz", [200, 250, 300, 350, 390])
+def test_blows_that_ring_on_are_not_flagged(hz):
+    assert gauges.figures(gauges.block(blows(hz, 0.02, 1000)))["quality"] == "good"
