@@ -9,7 +9,7 @@ import numpy as np
 from numba import njit
 
 from dsp.drop_outs import DELAY
-from dsp.flat_tops import flat_tops
+from dsp.flat_tops import finely_spaced, flat_tops
 from dsp.jit import bare, copy, inline, kernel
 from dsp.state import Stage
 from dsp.stretch_spectra import SPECTRUM, spectra_of
@@ -17,6 +17,7 @@ from dsp.stretches import STRETCH, Table, fetch_ahead, stretch_of
 from dsp.too_fast import too_fast
 
 LEAST_STRETCH = 32
+ENOUGH = 512  # values of a stretch, to find a mode in. Only clipping is looked for in all of it
 COARSE_HZ = 1000  # a fast gauge gets a second stretch, of means at about this rate, to show its low modes
 COMPARED = 64  # samples, which makes it a five-sigma chance that noise seems to swing
 HALF_PERIODS = np.array([4, 3, 5, 2, 6, 1, 8, 10, 12, 15, 19, 24, 30, 38, 48, 60])  # the likeliest first
@@ -42,6 +43,8 @@ class Signs(NamedTuple):
     """Whether it holds a mode whose peaks cannot be rebuilt."""
     flat_tops: np.ndarray
     """Whether its crests are clipped."""
+    fine: np.ndarray
+    """Whether its values are known to be finely spaced."""
 
 
 @inline
@@ -141,10 +144,19 @@ def _look(
         amplitude = (high - low) / 2
         fetch_ahead(stretches, run, 0)
         signs.flat_tops[run] |= amplitude > least.flat_tops and flat_tops(values, high, low)
+        values = values[:ENOUGH]
         fetch_ahead(stretches, run, 1)
         signs.too_fast[run] |= span == 1 and amplitude > least.too_fast and too_fast(values, amplitude, room)
         fetch_ahead(stretches, run, 2)
         signs.swing[run] = max(signs.swing[run], scale * _plain_swing(values, least, hum_lag))
+
+
+@bare
+def _tell_fine(stretches: Table, rails: np.ndarray, wanted: np.ndarray, fine: np.ndarray) -> None:
+    for run in range(len(rails)):
+        fine[run] = wanted[run] and finely_spaced(
+            stretch_of(stretches, run)[:ENOUGH], rails[run, 0], rails[run, 1]
+        )
 
 
 class Stretches:
@@ -155,12 +167,15 @@ class Stretches:
 
     def look(self, rails: np.ndarray, least: Least, signs: Signs) -> None:
         """Add to the `signs` of the intervals, whose highest and lowest samples are their `rails`."""
-        hum_lag, room = HUM_HALF_PERIOD_S * self._rate_hz, np.empty(STRETCH, np.float32)
+        hum_lag, room = HUM_HALF_PERIOD_S * self._rate_hz, np.empty(ENOUGH, np.float32)
         _look(self._table, rails, self._span, self._scale, least, hum_lag, room, signs)
+
+    def tell_fine(self, rails: np.ndarray, wanted: np.ndarray, signs: Signs) -> None:
+        _tell_fine(self._table, rails, wanted, signs.fine)
 
     def spectra(self, wanted: np.ndarray) -> np.ndarray:
         """The `SPECTRUM` of those at these indices; all 0 for one that is too short."""
-        found, lengths = np.zeros(len(wanted), SPECTRUM), self._table.lengths[wanted]
+        found, lengths = np.zeros(len(wanted), SPECTRUM), np.minimum(self._table.lengths[wanted], ENOUGH)
         for length in set(lengths.tolist()):
             if length >= LEAST_STRETCH:
                 alike = lengths == length

@@ -75,6 +75,23 @@ def _width(window: np.ndarray, high: float, low: float, usual: float, calm: floa
 
 
 @inner
+def _among_others(window: np.ndarray, high: float, low: float, least: float) -> int:
+    """The width of a spike that others just after it hide, or 0. Ringing that dies would pass through all the
+    sizes between theirs and the range `low` to `high`."""
+    middle, half = (high + low) / 2, (high - low) / 2
+    width = wild = usual = 0
+    for i in range(NEIGHBOURS, HISTORY):
+        away = abs(window[i] - middle)
+        if away > half + max(half, least):
+            width, wild = width + (i == NEIGHBOURS + width), wild + 1
+        elif away > half + max(half, least) / 4:
+            return 0
+        else:
+            usual += away == away
+    return width if width <= WIDEST_SPIKE and usual >= 2 * wild + LEAST_AFTER else 0
+
+
+@inner
 def find_drop_out(window: np.ndarray, least: float, last_usual: float) -> tuple[int, float]:
     """What starts after the first `NEIGHBOURS` of `HISTORY` samples, and the steepest step before it.
 
@@ -98,7 +115,7 @@ def find_drop_out(window: np.ndarray, least: float, last_usual: float) -> tuple[
     if held > WIDEST_DROP_OUT and usual > 0 and not low <= here <= high:
         return HELD, usual
     calm = min(max(STEEP * usual, CALM * abs(jump)), abs(jump) / STEEP)
-    width = _width(window, high, low, usual, calm, least)
+    width = _width(window, high, low, usual, calm, least) or _among_others(window, high, low, least)
     if width:
         return width, usual
     steep, steps = _steps_over(window, NEIGHBOURS, calm)

@@ -16,11 +16,13 @@ POLES = 4  # of the high-pass, which so overlooks the beats of lines in the band
 MEMORY = 300.0  # intervals
 SETTLING = 2  # intervals after a break, in which the filter itself may ring
 DIED, WAITING = 0.5, 8  # a blow in those falls to this share within so many
+STANDS_OUT = 1.1  # times the amplitudes about it
 
 STATE = np.dtype(
     [("slower", "f8", POLES)]
     + [(name, "f8") for name in ("open_power", "open_change", "power", "change", "loudest")]
     + [(name, "f8") for name in ("held_power", "held_change", "held_loudest")]
+    + [("amplitudes", "f8", 3), ("changes", "f8", 2), ("last_power", "f8")]  # of the latest intervals
     + [("whole_intervals", "i8")]
 )
 
@@ -44,6 +46,16 @@ def _counted(power: float, change: float, amplitude: float, now: Record) -> tupl
     return 0.0, 0.0, 0.0
 
 
+@inline
+def _lost_by_a_blow(power: float, change: float, amplitude: float, now: Record) -> float:
+    """The share for the interval before, if that stood out. Steady vibration about it would hide it."""
+    blow = now.amplitudes[0] > max(STANDS_OUT * max(amplitude, now.amplitudes[2]), now.loudest / STANDS_OUT)
+    lost = CUT_OFF * (now.changes[0] + now.changes[1]) / now.last_power if blow and now.last_power else 0.0
+    now.amplitudes[0], now.amplitudes[1], now.amplitudes[2] = amplitude, now.amplitudes[0], now.amplitudes[1]
+    now.changes[0], now.changes[1], now.last_power = change, now.changes[0], power
+    return lost
+
+
 @kernel
 def _follow(
     peaks: np.ndarray, ends: np.ndarray, amplitude: np.ndarray, weight: float, state: np.ndarray
@@ -64,6 +76,7 @@ def _follow(
             # An interval's change is judged with the next, which shows whether a new level has lasted.
             now.power = now.power * fading + power
             lost[run], loudest[run] = CUT_OFF * now.change / now.power if now.power else 0.0, now.loudest
+            lost[run] = max(lost[run], _lost_by_a_blow(power, change, largest, now))
             now.change, now.loudest = (
                 now.change * fading + change,
                 max(now.loudest * np.sqrt(fading), largest),
@@ -90,6 +103,12 @@ class Skirts(Stage):
         Gives for each the share of the power that has lately been cut off, and the largest amplitude then.
         """
         return _follow(peaks, ends, amplitude, self._weight, self._running)
+
+    def peek(self) -> tuple[np.ndarray, np.ndarray]:
+        """The same, were the data to end here. Nothing changes."""
+        return _follow(
+            np.empty(0), np.zeros(1, np.int64), np.full(1, np.nan), self._weight, self._running.copy()
+        )
 
     def break_off(self) -> None:
         self._running["whole_intervals"] = 0

@@ -8,7 +8,7 @@ from numba import njit
 from dsp.jit import inline, prefetch
 from dsp.lanes import WIDTH
 
-STRETCH = 512
+STRETCH = 1024
 
 
 class Table(NamedTuple):

@@ -73,6 +73,16 @@ def naming(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: cannot read it: {cause}") from error
 
 
+def _is_hdf5(path: Path) -> bool:
+    """Its signature may follow a user block, whose size is a power of two from 512 bytes up."""
+    with path.open("rb", buffering=0) as file:
+        for offset in (0, *(1 << n for n in range(9, path.stat().st_size.bit_length()))):
+            file.seek(offset)
+            if file.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE:
+                return True
+    return False
+
+
 def _read(path: Path, options: FileOptions, stack: ExitStack, glance: bool, depth: int = 0) -> Contents:
     """Each reader is imported only when it is needed, as their libraries are slow to load."""
     with path.open("rb") as file:
@@ -91,7 +101,7 @@ def _read(path: Path, options: FileOptions, stack: ExitStack, glance: bool, dept
         from acquisition.files.readers.mapped import read_netcdf, read_npy, read_wav
 
         return {b"\x93": read_npy, b"R": read_wav, b"C": read_netcdf}[head[:1]](path, options)
-    if any(head.startswith(HDF5_SIGNATURE, offset) for offset in (0, 512, 1024, 2048)):
+    if _is_hdf5(path):
         from acquisition.files.readers.hdf5 import read_hdf5
 
         return read_hdf5(path, options, stack)

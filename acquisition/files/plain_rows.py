@@ -55,7 +55,10 @@ class _PlainRow:
         values, runs = np.empty(stop - start, self.dtype), self._runs(start, stop)
         for begin, end in pairwise([*runs, stop]):
             piece, offset = values[begin - start : end - start], runs[begin]
-            if offset < 0 or os.preadv(self._file.get_vfd_handle(), [piece.data], offset) < piece.nbytes:
+            if (
+                offset < 0
+                or os.preadv(self._file.get_vfd_handle(), [piece.view("u1").data], offset) < piece.nbytes
+            ):
                 return self._data[part]
         return values
 

@@ -6,7 +6,7 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Generator, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -181,7 +181,9 @@ class FileStream(Source):
             )
         return cursors
 
-    def blocks(self, stop: threading.Event, failures: dict[Path, Exception] | None = None) -> Iterator[Block]:
+    def blocks(
+        self, stop: threading.Event, failures: dict[Path, Exception] | None = None
+    ) -> Generator[Block, None, None]:
         """With `failures`, a file that cannot be read is entered there, and the others go on."""
         due_at = time.monotonic()
         for block in self._blocks(failures):

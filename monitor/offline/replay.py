@@ -5,12 +5,13 @@ import os
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 from acquisition.block import Block
+from acquisition.files.stream import FileStream
 from acquisition.files.undated import with_places
 from acquisition.files.unread import holds_unread
 from monitor.errors import UserError
@@ -67,8 +68,7 @@ def replay_files(
         notes, counted_ns = _Notes(), _counted_ns(pipeline)
         now_ns = None if future or store is None else time.time_ns()
         pipeline.first_run = pipeline.conditions.timeline.first_ns is None
-        blocks = stream.blocks(threading.Event())
-        for block in _read_ahead(blocks) if _cores() > 1 else blocks:
+        for block in stack.enter_context(closing(_read_ahead(stream))):
             pipeline.feed(block, now_ns=now_ns)
             if store is None:
                 for point in pipeline.points.values():
@@ -123,11 +123,12 @@ def _counted_ns(pipeline: Pipeline) -> int:
     )
 
 
-def _read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
-    with ThreadPoolExecutor(1) as reader:
+def _read_ahead(stream: FileStream) -> Generator[Block, None, None]:
+    """Closing it closes the file."""
+    with closing(stream.blocks(threading.Event())) as blocks, ThreadPoolExecutor(1) as reader:
         block = next(blocks, None)
         while block is not None:
-            coming = None if holds_unread(block) else reader.submit(next, blocks, None)
+            coming = None if holds_unread(block) or _cores() == 1 else reader.submit(next, blocks, None)
             yield block
             block = coming.result() if coming else next(blocks, None)
 

@@ -30,6 +30,7 @@ class GaugeSettings(CriticalPoint):
     gate_mpa: NotNegative = 0.0
     spikes: Literal["set-aside", "count"] = "set-aside"
     impossible_mpa: Positive = 20_000.0
+    clips_at_mpa: Positive | None = None
     drift_mpa: Positive | None = None
     modes: tuple[GaugeMode, ...] = ()
 

@@ -126,7 +126,7 @@ class Settings(Section):
 
     def measuring(self) -> dict[str, dict[str, Any]]:
         """By subject, the settings that decide what is measured, apart from the constants of its points."""
-        screening = {"channel", "spikes", "impossible_mpa", "drift_mpa"}
+        screening = {"channel", "spikes", "impossible_mpa", "clips_at_mpa", "drift_mpa"}
         wheel_keys = {"blades", "tip_radius_mm", "once_per_rev", "probes", "sub_interval_s"}
         frequencies = {"frequency_hz", "frequency_at_rest_hz"}
         found = {gauge.name: gauge.model_dump(mode="json", include=screening) for gauge in self.gauges}

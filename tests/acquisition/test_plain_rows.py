@@ -14,6 +14,7 @@ PLAIN = {
     "contiguous": {"dtype": "f4"},
     "chunks": {"dtype": "f8", "chunks": (5000,)},
     "one short chunk": {"dtype": "i2", "chunks": (2 * SIZE,), "maxshape": (None,)},
+    "long double": {"dtype": "g"},
     "big-endian": {"dtype": ">f4", "chunks": (4096,), "maxshape": (None,)},
 }
 OTHERS = {

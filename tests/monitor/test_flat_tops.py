@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import resample_poly
 
 from acquisition.block import Block, Samples
 from testkit.continuous import blade_spectrum, sample
@@ -48,3 +49,44 @@ def test_smooth_crests_are_not_clipped(seed):
     harmonic = random.uniform(0, 0.3) * tone(random.integers(2, 4) * hz, 2000, random.uniform(0, 7))
     values = 200 * (tone(hz, 2000, random.uniform(0, 7)) + harmonic)
     assert "clipping" not in reason(values, 2000, random.choice([0.01, 0.3, 2]))
+
+
+def burst(hz, at_s):
+    return tone(hz, 1000) * (
+        90 + 360 * np.exp(-0.5 * ((np.arange(1000 * SECONDS) / 1000 - at_s) / 0.08) ** 2)
+    )
+
+
+@pytest.mark.parametrize("at_s", [5.0, 5.2, 5.45, 5.7])
+def test_a_noisy_clipped_burst_is_found_wherever_it_falls_in_its_interval(at_s):
+    assert "clipping" in reason(np.clip(burst(105.3, at_s), -300, 300), 1000, 0.2)
+
+
+@pytest.mark.parametrize("hz", [251.7, 333.1, 333.3, 375.2])
+def test_a_fast_burst_that_comes_to_its_rail_from_much_the_same_place(hz):
+    noisy = burst(hz, 5.5) + np.random.default_rng(1).normal(0, 0.2, 1000 * SECONDS)
+    assert "clipping" in reason(np.clip(noisy, -350, 350), 1000, 0)
+    assert "clipping" not in reason(noisy, 1000, 0)
+
+
+def through_a_filter(hz, amplitude_mpa):
+    return resample_poly(np.clip(amplitude_mpa * tone(hz, 32_000), -300, 300), 1, 32)[100:-100]
+
+
+@pytest.mark.parametrize(("hz", "noise_mpa"), [(11.3, 0.2), (31.3, 0.2), (11.3, 2)])
+def test_a_slow_mode_that_is_clipped_before_the_anti_alias_filter(hz, noise_mpa):
+    assert "clipping" in reason(through_a_filter(hz, 450), 1000, noise_mpa)
+
+
+@pytest.mark.parametrize("hz", [31.3, 127.3, 285.3])
+@pytest.mark.parametrize(("amplitude_mpa", "clipped"), [(280, False), (310, True), (450, True)])
+def test_any_mode_that_reaches_a_known_limit_of_the_amplifier(hz, amplitude_mpa, clipped):
+    found = figures(block(through_a_filter(hz, amplitude_mpa)), gauge="clips_at_mpa = 300")
+    assert ("clipping" in found.get("reason", "")) == clipped
+
+
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("hz", [214.2833, 300])
+def test_a_tone_whose_crests_are_sampled_on_either_side_is_not_clipped(hz, seed):
+    phase = np.random.default_rng(seed).uniform(0, 7) * bool(seed)
+    assert "clipping" not in reason(300 * tone(hz, 1000, phase), 1000, 0.2 * bool(seed))

@@ -202,3 +202,16 @@ def test_a_spike_in_the_first_second_does_not_set_the_gauge_s_zero():
     values = sine(4, 200, 5000)
     values[2000] = 1500
     assert judged(values, rate_hz=5000)[0].tolist() == [Fault.SPIKE, 0, 0, 0]
+
+
+@pytest.mark.parametrize("hz", [127.3, 283.3])
+@pytest.mark.parametrize(
+    "spikes", [{0: 1500, 3: 1500}, {0: 1500, 6: -1500}, {0: 1500, 1: 1500, 9: 1400, 17: 1600}]
+)
+def test_spikes_that_hide_each_other_in_strong_vibration_are_set_aside(hz, spikes):
+    values = 300 * np.sin(2 * np.pi * hz * np.arange(5000) / 1000)
+    clean = figures(block(values))
+    values[2700 + np.array(list(spikes))] = list(spikes.values())
+    found = figures(block(values))
+    assert found["damage"] == pytest.approx(clean["damage"], rel=0.02)
+    assert "spikes" in found["reason"]

@@ -59,11 +59,19 @@ def test_tones_that_the_band_holds_are_good(amplitude_mpa, others, half_hz):
     assert mode_figures(amplitude_mpa * np.sin(798 * TIMES_S) + others, half_hz).quality == "good"
 
 
-@pytest.mark.parametrize("struck_s", [0.05, 0.7, 1.5, 1.95, 2.5])
+@pytest.mark.parametrize("struck_s", [0.05, 0.7, 1.5, 1.95, 2.5, 8.95, 9.3, 9.6])
 @pytest.mark.parametrize(("decrement", "half_hz"), [(0.01, 2), (0.03, 8), (0.1, 15)])
-def test_a_lone_blow_as_the_record_begins_is_flagged_too(decrement, half_hz, struck_s):
+def test_a_lone_blow_as_the_record_begins_or_ends_is_flagged_too(decrement, half_hz, struck_s):
     since_s = (TIMES_S[:10_000] - struck_s).clip(0)
     blow = 380 * np.exp(-decrement * 127 * since_s) * np.sin(798 * since_s)
     found = mode_figures(blow + 10 * np.sin(798 * TIMES_S[:10_000]), half_hz)
     assert found.max_amplitude_mpa < 0.97 * 380
+    assert "edge of the mode's band" in found.reason
+
+
+@pytest.mark.parametrize("struck_s", [50.1, 50.5, 50.7])
+def test_a_steady_tone_does_not_hide_a_blow_that_the_band_cuts_off(struck_s):
+    blow = 200 * np.exp(-0.03 * 127 * (TIMES_S - struck_s).clip(0)) * (struck_s <= TIMES_S)
+    found = mode_figures((150 + blow) * np.sin(798 * TIMES_S), 5)
+    assert found.max_amplitude_mpa < 0.97 * 350
     assert "edge of the mode's band" in found.reason

@@ -67,3 +67,22 @@ def test_committing_on_the_way_changes_no_figure(tmp_path, monkeypatch):
     at_once = replay_files(paths, gauge_settings(2), tmp_path / "one")
     monkeypatch.setattr(replay, "COMMIT_EVERY_CLASSES", 100)
     assert replay_files(paths, gauge_settings(2), tmp_path / "other") == at_once
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_a_file_is_closed_when_its_replay_fails(tmp_path, monkeypatch, cores):
+    monkeypatch.setattr(replay, "_cores", lambda: cores)
+    path = written(tmp_path / "a.h5", [0, 1], 0)
+    with pytest.raises(ZeroDivisionError) as kept:
+        replay_files([path], gauge_settings(2), on_progress=lambda _: 1 / 0)
+    with h5py.File(path, "w") as file:
+        assert kept and not file.keys()
+
+
+@pytest.mark.parametrize("size", [512, 4096, 1 << 20])
+def test_a_user_block_of_any_size_is_passed_over(tmp_path, size):
+    plain = written(tmp_path / "a.h5", [0], 0)
+    with h5py.File(plain) as source, h5py.File(tmp_path / "b.h5", "w", userblock_size=size) as file:
+        file.attrs.update(source.attrs)
+        source.copy("sampled", file)
+    assert replay_files([tmp_path / "b.h5"], gauge_settings(1)) == replay_files([plain], gauge_settings(1))

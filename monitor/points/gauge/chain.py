@@ -184,12 +184,16 @@ class Chain:
         self._counter = Rainflow(self._gauge.gate_mpa)
         return Cycles(*self._counter.feed(residue_mpa, np.array([len(residue_mpa)]))[0])
 
-    def pending(self, point: Point, tail: np.ndarray, centrifugal: float, faults: int) -> Pending:
+    def pending(
+        self, point: Point, tail: np.ndarray, centrifugal: float, faults: int, ended: bool
+    ) -> Pending:
         """What would be added if the data ended with `tail`. Nothing changes."""
         assert point.curve is not None
         self._reversals.damaging = point.curve.fatigue_limit_mpa
         peaks = self._reversals.peek(self._band.peek(tail) if self._band else tail, self._scale)
         peaks, change = peaks + self.static_mpa * centrifugal, NO_CYCLES
+        if ended and self._skirts and _loses_damage(*self._skirts.peek(), point.curve)[0]:
+            faults |= Fault.OFF_BAND
         if point.watchers:
             closed, _, changes, _ = copy.deepcopy(self._counter).feed(peaks, np.array([len(peaks)]))
             change = Cycles.of(closed, changes)

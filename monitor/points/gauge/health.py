@@ -25,7 +25,11 @@ BREAK = np.full(HISTORY + 2 * LAG, np.nan)
 LEAST_FLAT_SAMPLES = 32
 RINGING_SEEN_ABOVE_HZ = 200.0  # at a lower rate a lone sample may be all there is of a real overload
 LEAST_LANDINGS, VARIED = 6, 0.3  # on one rail; and of the range, between the steps onto it
+VARIED_IF_FINE = (
+    0.06  # where values are so finely spaced that they hardly meet by chance; less if they do often
+)
 LEAST_SHARES = Least(FAINT, VIBRATING, too_fast=1 / 16, flat_tops=1 / 80)  # of the fatigue limit
+NEARLY = 0.95  # of the level at which an amplifier clips: a filter after it rounds the tops
 SPEED_CLASSES, CLASSES_TO_RATED = 64, 50
 
 
@@ -40,10 +44,7 @@ class Screened:
     content: np.ndarray
     """Likewise the `CONTENT`, which points into the `spectra`."""
     spectra: np.ndarray
-    too_fast: np.ndarray
-    """Whether each holds a mode whose peaks cannot be rebuilt."""
-    flat_tops: np.ndarray
-    """Whether the crests in its stretches are clipped."""
+    signs: Signs
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ class Limits(NamedTuple):
     """MPa for a unit of the samples."""
     notable_mpa: float
     drift_mpa: float
+    clips_at_mpa: float
     interval_s: float
     rated_speed_rpm: float
     converter_low: float
@@ -74,7 +76,7 @@ def _flat(health: np.void) -> bool:
 
 
 @inline
-def _clipped(health: np.void, jumps: np.void, limits: Limits) -> bool:
+def _clipped(health: np.void, jumps: np.void, fine: bool, limits: Limits) -> bool:
     """Whether it dwells on its highest or lowest value more than a smooth crest can, or on the converter's.
 
     A crest may repeat a value once, so only an uneven mix of single hits and runs, or longer runs, count.
@@ -88,11 +90,12 @@ def _clipped(health: np.void, jumps: np.void, limits: Limits) -> bool:
         mixed = steep and hits - runs >= 3 and abs(2 * runs - hits) >= 3
         dwelling = hits - 2 * runs >= 3 and 20 * hits > health["valid"]
         gentlest, steepest = jumps["landings"][side]
-        varied = jumps["new_landings"][side] >= 3 and steepest - gentlest > VARIED * (
-            health["rail"][0] - health["rail"][1]
-        )
+        spread = (steepest - gentlest) / (health["rail"][0] - health["rail"][1])
+        varied = spread > VARIED and jumps["new_landings"][side] >= 3
+        varied |= fine and spread * min(runs / LEAST_LANDINGS, 3) > VARIED_IF_FINE
         held = notable and (mixed or dwelling or (varied and runs >= LEAST_LANDINGS))
-        if held or rail in (limits.converter_low, limits.converter_high):
+        saturated = health["valid"] and abs(rail) * limits.scale > NEARLY * limits.clips_at_mpa
+        if held or saturated or rail in (limits.converter_low, limits.converter_high):
             return True
     return False
 
@@ -129,7 +132,7 @@ def _judge(
     sizes: np.ndarray,
     healths: np.ndarray,
     jumps: np.ndarray,
-    flat_tops: np.ndarray,
+    signs: Signs,
     noise: np.ndarray,
     zeros_mpa: np.ndarray,
     limits: Limits,
@@ -150,7 +153,10 @@ def _judge(
             | Fault.SPIKE.value * (health.spikes > 0 or (running and not flat and dropped > 0))
             | Fault.JUMP.value * (jumps[i].counted > 0)
             | Fault.CLIPPING.value
-            * (not (flat or dropped) and (flat_tops[i] or _clipped(health, jumps[i], limits)))
+            * (
+                not (flat or dropped)
+                and (signs.flat_tops[i] or _clipped(health, jumps[i], signs.fine[i], limits))
+            )
             | Fault.DRIFT.value
             * (whole and not health.spikes and _drifted(high, low, row.speed_rpm, zeros_mpa, limits))
         )
@@ -186,13 +192,15 @@ class GaugeHealth:
             self._converter_ends = float(np.iinfo(values.dtype).min), float(np.iinfo(values.dtype).max)
         samples, health, jumps = self._screen.feed(values, edges, self._scale, self._sets_aside)
         stretches = self._collector.feed(samples, edges, self._rate_hz, abs(self._scale))
-        rails, signs = health["rail"], Signs(np.zeros(len(edges)), *np.zeros((2, len(edges)), bool))
+        rails, signs = health["rail"], Signs(np.zeros(len(edges)), *np.zeros((3, len(edges)), bool))
         for each in stretches:
             each.look(rails, self._least_mpa, signs)
+        if np.count_nonzero(often := health["runs"] >= LEAST_LANDINGS):
+            stretches[0].tell_fine(rails, often[:, 0] | often[:, 1], signs)
         peak_mpa = (rails[:, 0] - rails[:, 1]) * (abs(self._scale) / 2)
         spiked = (health["spikes"] > 0) & (jumps["counted"] == 0)
         content = self._noise.examine(stretches, signs.swing, peak_mpa, spiked)
-        return Screened(samples, health, jumps, *content, signs.too_fast, signs.flat_tops)
+        return Screened(samples, health, jumps, *content, signs)
 
     def flush(self) -> np.ndarray:
         """The samples held back, as the data breaks off."""
@@ -221,6 +229,7 @@ class GaugeHealth:
             float(abs(self._scale)),
             self._notable_mpa,
             float(self._gauge.drift_mpa or self._notable_mpa),
+            float(self._gauge.clips_at_mpa or np.inf),
             float(machine.interval_s),
             float(machine.rated_speed_rpm),
             *self._converter_ends,
@@ -229,7 +238,7 @@ class GaugeHealth:
             first, spikes = int(rows["start_ns"][health["spikes"] > 0][0]), int(health["spikes"].sum())
             fate = "set aside" if self._sets_aside else "counted as stress"
             events.append(note(first, self._gauge.name, f"spikes {fate}: {spikes}", spikes=spikes))
-        return _judge(rows, sizes, health, screened.jumps, screened.flat_tops, noise, self._zeros_mpa, limits)
+        return _judge(rows, sizes, health, screened.jumps, screened.signs, noise, self._zeros_mpa, limits)
 
     def state(self) -> State:
         return {

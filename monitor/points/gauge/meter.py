@@ -168,7 +168,7 @@ class GaugeMeter(Meter):
         if not timed:
             rows["observed_s"] = rows["unobserved_s"] = 0
         self.lose(rows[(seen == 0) | idle] if timed else rows)
-        self._pass_on(Stretch(screened.samples, edges, rows, seen, centrifugal, screened.too_fast))
+        self._pass_on(Stretch(screened.samples, edges, rows, seen, centrifugal, screened.signs.too_fast))
         own = self.points[0]
         if own.epoch is not None and timed:
             described = own.intervals[-1] if len(rows) else rows
@@ -212,7 +212,8 @@ class GaugeMeter(Meter):
             held = self._health.peek(self._ended)
             faults = held.faults | Fault.NO_RATE * int(clock["rate_assumed"])
             for chain, point in zip(self._chains, self.points, strict=True):
-                point.tallies[self.lane].pending = chain.pending(point, held.samples, clock["spin"], faults)
+                pending = chain.pending(point, held.samples, clock["spin"], faults, self._ended)
+                point.tallies[self.lane].pending = pending
         own = self.points[0]
         if own.epoch is not None and self.lane == PRESENT:
             own.waveform = self._tap.waveform(own.epoch, self._ended) or own.waveform
