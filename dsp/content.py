@@ -13,15 +13,28 @@ from dsp.flat_tops import finely_spaced, flat_tops
 from dsp.jit import bare, copy, inline, kernel
 from dsp.state import Stage
 from dsp.stretch_spectra import SPECTRUM, spectra_of
-from dsp.stretches import STRETCH, Table, fetch_ahead, stretch_of
 from dsp.too_fast import too_fast
 
-LEAST_STRETCH = 32
+STRETCH, LEAST_STRETCH = 1024, 32
 ENOUGH = 512  # values of a stretch, to find a mode in. Only clipping is looked for in all of it
 COARSE_HZ = 1000  # a fast gauge gets a second stretch, of means at about this rate, to show its low modes
 COMPARED = 64  # samples, which makes it a five-sigma chance that noise seems to swing
 HALF_PERIODS = np.array([4, 3, 5, 2, 6, 1, 8, 10, 12, 15, 19, 24, 30, 38, 48, 60])  # the likeliest first
 HUM_HALF_PERIOD_S = 0.006  # a slower swing may be the mains
+
+
+class Table(NamedTuple):
+    first: np.ndarray
+    """The first stretch, which may have begun in an earlier block."""
+    values: np.ndarray
+    starts: np.ndarray
+    """Of the others, among the `values`."""
+    lengths: np.ndarray
+
+
+@njit(inline="always")  # so that a leaf can use it
+def _stretch_of(table: Table, run: int) -> np.ndarray:
+    return (table.values[table.starts[run] :] if run else table.first)[: table.lengths[run]]
 
 
 class Least(NamedTuple):
@@ -91,7 +104,7 @@ def _collect(
 def _rows(stretches: Table, wanted: np.ndarray, length: int) -> np.ndarray:
     rows = np.empty((len(wanted), length), np.float32)
     for row, run in enumerate(wanted):
-        copy(stretch_of(stretches, run), rows[row], length)
+        copy(_stretch_of(stretches, run), rows[row], length)
     return rows
 
 
@@ -140,14 +153,11 @@ def _look(
     """A value of the stretches is the sum of `span` samples, and is worth `scale`."""
     least = Least(least[0] / scale, least[1] / scale, least[2] / scale, least[3] / scale)
     for run in range(len(rails)):
-        values, high, low = stretch_of(stretches, run), span * rails[run, 0], span * rails[run, 1]
+        values, high, low = _stretch_of(stretches, run), span * rails[run, 0], span * rails[run, 1]
         amplitude = (high - low) / 2
-        fetch_ahead(stretches, run, 0)
         signs.flat_tops[run] |= amplitude > least.flat_tops and flat_tops(values, high, low)
         values = values[:ENOUGH]
-        fetch_ahead(stretches, run, 1)
         signs.too_fast[run] |= span == 1 and amplitude > least.too_fast and too_fast(values, amplitude, room)
-        fetch_ahead(stretches, run, 2)
         signs.swing[run] = max(signs.swing[run], scale * _plain_swing(values, least, hum_lag))
 
 
@@ -155,7 +165,7 @@ def _look(
 def _tell_fine(stretches: Table, rails: np.ndarray, wanted: np.ndarray, fine: np.ndarray) -> None:
     for run in range(len(rails)):
         fine[run] = wanted[run] and finely_spaced(
-            stretch_of(stretches, run)[:ENOUGH], rails[run, 0], rails[run, 1]
+            _stretch_of(stretches, run)[:ENOUGH], rails[run, 0], rails[run, 1]
         )
 
 

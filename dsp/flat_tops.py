@@ -11,7 +11,7 @@ from dsp.lanes import WIDTH, bits, count, load
 
 THIN, THICK = 0.004, 0.024  # of the range
 RIPPLE, DEEP = 0.024, 0.1  # the same two, for tops that are not quite flat
-LEAST_RIPPLED = 0.33  # of all samples, in the two of those. A sine has 0.2
+FIRST_LOOK, LEAST_RIPPLED = 128, 0.28  # samples, and their share in the thin two of those. A sine has 0.2
 FLAT = 0.8  # of the samples in the thick layer. A sine has 0.41 of them in the thin one
 LEAST_SAMPLES, LEAST_VISITS = 6, 3
 LONG_RUN, LONE_RUN = 3, 16  # samples in the thin layer; the second if it is visited less often
@@ -87,10 +87,8 @@ def _ripples_flat(values: np.ndarray, high: float, low: float) -> bool:
 def flat_tops(values: np.ndarray, high: float, low: float) -> bool:
     """Whether a stretch is clipped at the highest value of its interval, or at the lowest."""
     size = high - low
-    rippled = _outside(values, low + RIPPLE * size, high - RIPPLE * size)
-    if rippled < LEAST_SAMPLES:
-        return False
-    if rippled > LEAST_RIPPLED * len(values) and _ripples_flat(values, high, low):
+    rippled = _outside(values[:FIRST_LOOK], low + RIPPLE * size, high - RIPPLE * size)
+    if rippled > LEAST_RIPPLED * FIRST_LOOK and _ripples_flat(values, high, low):
         return True
     if _outside(values, low + THIN * size, high - THIN * size) < LEAST_SAMPLES:
         return False
