@@ -6,7 +6,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from dsp.doubling import HIGHEST
-from dsp.jit import inline, leaf, prefetch, single, unsigned
+from dsp.jit import inline, leaf, single, unsigned
 from dsp.lanes import (
     WIDTH,
     Lanes,
@@ -25,7 +25,6 @@ from dsp.lanes import (
 from dsp.neighbours import REACH, Neighbours, eighth_difference, less, too_rough, turning
 
 ORDER = 6  # so near a sample, the polynomial's higher terms come to under 0.001% of a peak
-AHEAD = 2048  # samples that are fetched before they are needed
 
 # Eighth difference over second: (2 sin(π f / f_s))^6 for a sine, 35 for a step, 64 for alternating samples.
 SMOOTH = 16.0
@@ -76,7 +75,6 @@ def list_turns(window: np.ndarray, size: int, places: np.ndarray) -> int:
     found = 0
     for i in range(0, size, WIDTH):
         marks = _turn_bits(window, REACH + i)
-        prefetch(window, i + AHEAD)
         for first in range(0, WIDTH, 8):
             byte = marks >> first & 255
             store(places, found, load_some(SET_BITS, 8 * byte, 8) + (i + first))

@@ -6,7 +6,7 @@ Cycles come as an array of three rows: amplitude, mean and count.
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from dsp.jit import inline, inner, kernel, pick, prefetch, unsigned
+from dsp.jit import inline, inner, kernel, pick, unsigned
 from dsp.lanes import WIDTH, bits, filled, load, store
 from dsp.state import Stage, State
 
@@ -18,7 +18,6 @@ OPEN, LISTED = range(2)
 NO_ENDS, NO_POINTS = np.empty(0, np.int64), np.empty(0)
 ALTERNATING = (-1.0) ** np.arange(WIDTH + 1)
 ALL_BUT_SIGN = (1 << 63) - 1
-AHEAD = 512  # points that are fetched before they are needed
 BELOW = 2  # spare ranks under a stack, which are read and never used
 ONE, OTHER, PLACE = range(3)
 """Of a pair: its two ranks, and where the point that closed it lay. That is negative for half a cycle."""
@@ -64,8 +63,6 @@ def _append(points: np.ndarray, gate: float, stack: np.ndarray, size: int) -> tu
                 break
             store(stack, size + i, some)
             taken = i + WIDTH
-            prefetch(points, i + AHEAD)
-            prefetch(points, i + AHEAD + WIDTH // 2)
         size, rising = size + taken, rising != taken & 1
         top = stack[size - 1]
     for i in range(taken, len(points)):

@@ -165,7 +165,6 @@ def _next_marks(
 ) -> tuple[int, int]:
     for first in range(start, end, WIDTH):
         prefetch(raw, first + CHUNK)
-        prefetch(window, first + CHUNK)
         marks = _sticks_out(window, first + NEIGHBOURS, least, brisk)
         if marks:
             return first, marks
