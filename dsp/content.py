@@ -143,6 +143,7 @@ def _plain_swing(values: np.ndarray, least: Least, hum_lag: float) -> float:
 def _look(
     stretches: Table,
     rails: np.ndarray,
+    repeated: np.ndarray,
     span: int,
     scale: float,
     least: Least,
@@ -157,16 +158,10 @@ def _look(
         amplitude = (high - low) / 2
         signs.flat_tops[run] |= amplitude > least.flat_tops and flat_tops(values, high, low)
         values = values[:ENOUGH]
-        signs.too_fast[run] |= span == 1 and amplitude > least.too_fast and too_fast(values, amplitude, room)
+        if span == 1:
+            signs.too_fast[run] = amplitude > least.too_fast and too_fast(values, amplitude, room)
+            signs.fine[run] = (repeated[run, 0] or repeated[run, 1]) and finely_spaced(values, high, low)
         signs.swing[run] = max(signs.swing[run], scale * _plain_swing(values, least, hum_lag))
-
-
-@bare
-def _tell_fine(stretches: Table, rails: np.ndarray, wanted: np.ndarray, fine: np.ndarray) -> None:
-    for run in range(len(rails)):
-        fine[run] = wanted[run] and finely_spaced(
-            _stretch_of(stretches, run)[:ENOUGH], rails[run, 0], rails[run, 1]
-        )
 
 
 class Stretches:
@@ -175,13 +170,13 @@ class Stretches:
     def __init__(self, table: Table, span: int, rate_hz: float, scale: float):
         self._table, self._span, self._rate_hz, self._scale = table, span, rate_hz / span, scale / span
 
-    def look(self, rails: np.ndarray, least: Least, signs: Signs) -> None:
-        """Add to the `signs` of the intervals, whose highest and lowest samples are their `rails`."""
-        hum_lag, room = HUM_HALF_PERIOD_S * self._rate_hz, np.empty(ENOUGH, np.float32)
-        _look(self._table, rails, self._span, self._scale, least, hum_lag, room, signs)
+    def look(self, rails: np.ndarray, repeated: np.ndarray, least: Least, signs: Signs) -> None:
+        """Add to the `signs` of the intervals, whose highest and lowest samples are their `rails`.
 
-    def tell_fine(self, rails: np.ndarray, wanted: np.ndarray, signs: Signs) -> None:
-        _tell_fine(self._table, rails, wanted, signs.fine)
+        Whether its values are `fine` is told only of one in which either of those is `repeated`.
+        """
+        hum_lag, room = HUM_HALF_PERIOD_S * self._rate_hz, np.empty(ENOUGH, np.float32)
+        _look(self._table, rails, repeated, self._span, self._scale, least, hum_lag, room, signs)
 
     def spectra(self, wanted: np.ndarray) -> np.ndarray:
         """The `SPECTRUM` of those at these indices; all 0 for one that is too short."""

@@ -56,9 +56,8 @@ EIGHTHS, ROUGH, POWER, ABOVE, FAST, UNRESOLVED = range(ROWS)
 def _about(window: np.ndarray, i: int) -> tuple[Neighbours, Neighbours]:
     here = load(window, i)
     left = less(here, load(window, i - 1), load(window, i - 2), load(window, i - 3), load(window, i - 4))
-    return left, less(
-        here, load(window, i + 1), load(window, i + 2), load(window, i + 3), load(window, i + 4)
-    )
+    right = less(here, load(window, i + 1), load(window, i + 2), load(window, i + 3), load(window, i + 4))
+    return left, right
 
 
 @inline
@@ -148,11 +147,8 @@ def judge(window: np.ndarray, size: int, least: float, room: np.ndarray) -> None
         # One step or spike is never on both sides.
         lasting = smaller(_two(power, i + FAR + 5), _two(power, i + FAR - 14))
         store(room[FAST], i, where(fast, 1, filled(single(0))))
-        store(
-            room[UNRESOLVED],
-            i,
-            where(near, larger(where(fast, 0, lasting), _struck(room, i)) * (1 / POWER_OF_A_SINE), 0),
-        )
+        unresolved = larger(where(fast, 0, lasting), _struck(room, i))
+        store(room[UNRESOLVED], i, where(near, unresolved * (1 / POWER_OF_A_SINE), 0))
 
 
 @inline

@@ -61,10 +61,8 @@ def _lands_flat(values: np.ndarray, rail: float, way: float, size: float) -> boo
         fine |= 0 < abs(depth - before) < THIN or ROUNDING < depth < THIN
     if min(entries, exits) < LEAST_VISITS:
         return fine and min(entries, exits) > 0 and longest >= LONE_RUN
-    spread = steepest - gentlest
-    varied = spread > VARIED and _lands_between(
-        values, rail, way, size, gentlest + spread / 4, steepest - spread / 4
-    )
+    low, high = (3 * gentlest + steepest) / 4, (gentlest + 3 * steepest) / 4
+    varied = steepest - gentlest > VARIED and _lands_between(values, rail, way, size, low, high)
     return fine and (longest >= LONG_RUN or varied)
 
 
@@ -78,8 +76,8 @@ def _ripples_flat(values: np.ndarray, high: float, low: float) -> bool:
             return False
     for value in values:
         now = (value > high - RIPPLE * size) - (value < low + RIPPLE * size)
-        run, turns, side = run + 1 if now and now == side else abs(now), turns + (now * side < 0), now or side
-        longest = max(longest, run)
+        run = run + 1 if now and now == side else abs(now)
+        longest, turns, side = max(longest, run), turns + (now * side < 0), now or side
     return turns >= 2 * LEAST_VISITS and longest >= 2 * LONG_RUN
 
 

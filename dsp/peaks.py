@@ -53,6 +53,7 @@ def _band_weights() -> np.ndarray:
 
 WEIGHTS = np.array([_lagrange_weights()[:, REACH + 1 :], _band_weights()], single)[:, : ORDER + 1].copy()
 """For the samples as they are, and for doubled ones."""
+
 SET_BITS = np.array(
     [sorted(range(8), key=lambda n: ~byte >> n & 1) for byte in range(256)], np.uint32
 ).ravel()

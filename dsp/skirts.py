@@ -77,10 +77,8 @@ def _follow(
             now.power = now.power * fading + power
             lost[run], loudest[run] = CUT_OFF * now.change / now.power if now.power else 0.0, now.loudest
             lost[run] = max(lost[run], _lost_by_a_blow(power, change, largest, now))
-            now.change, now.loudest = (
-                now.change * fading + change,
-                max(now.loudest * np.sqrt(fading), largest),
-            )
+            now.change = now.change * fading + change
+            now.loudest = max(now.loudest * np.sqrt(fading), largest)
             power, change, start = 0.0, 0.0, ends[run]
         now.open_power, now.open_change = power, change
     return lost, loudest
@@ -106,9 +104,8 @@ class Skirts(Stage):
 
     def peek(self) -> tuple[np.ndarray, np.ndarray]:
         """The same, were the data to end here. Nothing changes."""
-        return _follow(
-            np.empty(0), np.zeros(1, np.int64), np.full(1, np.nan), self._weight, self._running.copy()
-        )
+        no_peaks, one_end, not_whole = np.empty(0), np.zeros(1, np.int64), np.full(1, np.nan)
+        return _follow(no_peaks, one_end, not_whole, self._weight, self._running.copy())
 
     def break_off(self) -> None:
         self._running["whole_intervals"] = 0

@@ -26,7 +26,7 @@ LEAST_FLAT_SAMPLES = 32
 RINGING_SEEN_ABOVE_HZ = 200.0  # at a lower rate a lone sample may be all there is of a real overload
 LEAST_LANDINGS, VARIED = 6, 0.3  # on one rail; and of the range, between the steps onto it
 VARIED_IF_FINE = (
-    0.06  # where values are so finely spaced that they hardly meet by chance; less if they do often
+    0.06  # if values are so finely spaced that they hardly meet by chance; less for more landings
 )
 LEAST_SHARES = Least(FAINT, VIBRATING, too_fast=1 / 16, flat_tops=1 / 80)  # of the fatigue limit
 NEARLY = 0.95  # of the level at which an amplifier clips: a filter after it rounds the tops
@@ -77,7 +77,7 @@ def _flat(health: np.void) -> bool:
 
 @inline
 def _clipped(health: np.void, jumps: np.void, fine: bool, limits: Limits) -> bool:
-    """Whether it dwells on its highest or lowest value more than a smooth crest can, or on the converter's.
+    """Whether it dwells on its highest or lowest value more than a smooth crest can, or is at a known limit.
 
     A crest may repeat a value once, so only an uneven mix of single hits and runs, or longer runs, count.
     A finely sampled crest dwells on one step of the converter, but briefly and after small steps.
@@ -144,6 +144,7 @@ def _judge(
         running, flat, came = row.observed_s > 0, _flat(health), valid + health.impossible
         seen[i] = 0.0 if flat or noise[i] == ONLY_NOISE else max(valid - dropped - frozen, 0) / sizes[i]
         whole = seen[i] > WHOLE and 2 * row.duration_s > limits.interval_s and valid >= LEAST_FLAT_SAMPLES
+        clipped = signs.flat_tops[i] or _clipped(health, jumps[i], signs.fine[i], limits)
         row.faults |= (
             noise[i]
             | Fault.NO_DATA.value * (running and came == 0)
@@ -152,11 +153,7 @@ def _judge(
             | Fault.OUT_OF_RANGE.value * (health.impossible > 0)
             | Fault.SPIKE.value * (health.spikes > 0 or (running and not flat and dropped > 0))
             | Fault.JUMP.value * (jumps[i].counted > 0)
-            | Fault.CLIPPING.value
-            * (
-                not (flat or dropped)
-                and (signs.flat_tops[i] or _clipped(health, jumps[i], signs.fine[i], limits))
-            )
+            | Fault.CLIPPING.value * (clipped and not (flat or dropped))
             | Fault.DRIFT.value
             * (whole and not health.spikes and _drifted(high, low, row.speed_rpm, zeros_mpa, limits))
         )
@@ -194,9 +191,7 @@ class GaugeHealth:
         stretches = self._collector.feed(samples, edges, self._rate_hz, abs(self._scale))
         rails, signs = health["rail"], Signs(np.zeros(len(edges)), *np.zeros((3, len(edges)), bool))
         for each in stretches:
-            each.look(rails, self._least_mpa, signs)
-        if np.count_nonzero(often := health["runs"] >= LEAST_LANDINGS):
-            stretches[0].tell_fine(rails, often[:, 0] | often[:, 1], signs)
+            each.look(rails, health["runs"] >= LEAST_LANDINGS, self._least_mpa, signs)
         peak_mpa = (rails[:, 0] - rails[:, 1]) * (abs(self._scale) / 2)
         spiked = (health["spikes"] > 0) & (jumps["counted"] == 0)
         content = self._noise.examine(stretches, signs.swing, peak_mpa, spiked)
