@@ -163,7 +163,7 @@ class Tracker(Stage):
         self._at_rest_hz2 = tuple(np.square(rated_hz) - np.multiply(stiffening, rated_speed_hz**2))
         shape = (blades, len(rated_hz))
         self.stiffening, self.speed_hz = np.array(stiffening), np.array([rated_speed_hz])
-        self.hz = np.broadcast_to(rated_hz, shape).astype(float)
+        self.hz = np.full(shape, rated_hz, float)  # by rows, as when restored: it must round alike
         self.evidence, self.locked = np.zeros(shape), np.zeros(shape, bool)
         self.process_noise, self.noise = np.full(shape, np.nan), np.full(blades, np.nan)
         self.mean_process_noise, self.mean_power = np.zeros(shape), np.zeros(shape)
