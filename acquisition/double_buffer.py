@@ -11,6 +11,7 @@ from acquisition.supervision import supervised
 
 HALF_BYTES = 48 << 20
 MOST_BLOCKS = 16384
+NEARLY_FULL = 0.75
 
 
 @dataclass
@@ -87,7 +88,7 @@ class _Half:
 
     @property
     def filling_up(self) -> bool:
-        return 2 * self._held > self._size or 2 * self.blocks > MOST_BLOCKS
+        return max(self._held / self._size, self.blocks / MOST_BLOCKS) > NEARLY_FULL
 
     def add(self, block: Block, arrays: dict[tuple[str, str], np.ndarray], size: int) -> None:
         """Copy a block's arrays in, and put it at the end of the run that it carries on, or of a new one."""

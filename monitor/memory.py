@@ -1,4 +1,4 @@
-"""Two hints to glibc's allocator. They do nothing on other systems."""
+"""Hints to glibc's allocator. They do nothing on other systems."""
 
 import ctypes
 import sys
@@ -6,8 +6,15 @@ import sys
 import numpy as np
 
 LARGEST_HEAP_BYTES = 31 << 20  # it takes no notice of an array over 32 MB
+M_ARENA_MAX = -8
 
-_trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
+_libc = ctypes.CDLL(None) if sys.platform == "linux" else None
+
+
+def share_one_heap() -> None:
+    """Among the threads yet to start. Each would get its own, and what it frees there no other could use."""
+    if _libc and hasattr(_libc, "mallopt"):
+        _libc.mallopt(M_ARENA_MAX, 1)
 
 
 def keep_freed_memory() -> None:
@@ -17,6 +24,6 @@ def keep_freed_memory() -> None:
 
 
 def release_freed_memory() -> None:
-    """Each thread's heap would otherwise stay as large as it has ever been."""
-    if _trim:
-        _trim(0)
+    """The heap would otherwise stay as large as it has ever been."""
+    if _libc and hasattr(_libc, "malloc_trim"):
+        _libc.malloc_trim(0)

@@ -45,6 +45,8 @@ class Judge:
         """Amplitudes whose delay the data has not served yet."""
         self._sensors: dict[str, Cause] = {}
         """What the figures said of each group's sensors last time."""
+        self._figured: tuple[object, list[Cause]] = None, []
+        """What was last judged, and its causes. Most seconds bring no new figures."""
         self._behind: set[str] = set()
         """Groups whose last data was late, so that their figures may not tell of the present."""
         self._clock_s = 0.0
@@ -167,9 +169,11 @@ class Judge:
     ) -> None:
         """A figure stands for the data that came with it. Where no more comes, the clock serves its delay."""
         active = {id: alarm.cause for id, alarm in self._annunciator.active.items()}
+        raised = {id: cause.level for id, cause in active.items()}
+        if (judged := (dict(points), raised)) != self._figured[0]:
+            self._figured = judged, [*figure_causes(points, self._limits, raised), *vanished_causes(points)]
         found = chain(
-            figure_causes(points, self._limits, {id: cause.level for id, cause in active.items()}),
-            vanished_causes(points),
+            self._figured[1],
             self._sensors.values(),
             system_causes(status),
             self._waiting.values() if status.stale else (),
@@ -193,7 +197,7 @@ class Judge:
             delay.see(now, dated_ns, duration_s, self._clock_s)
             patience_s = self._delay_s + (0.0 if system or status.stale else period_s)
             if delay.rising is None:
-                if cause:
+                if cause and cause is not active[id]:
                     self._annunciator.refresh(cause)
             elif (
                 ((system or quantity == "flutter") and delay.rising)  # flutter grows within seconds

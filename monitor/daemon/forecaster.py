@@ -15,7 +15,7 @@ from monitor.records.status import SourceState, SourceStatus
 from monitor.settings.root import Settings
 
 SHARE_OF_A_CORE = 0.05
-MOST_AT_ONCE_S = 0.5
+LEAST_AT_ONCE_S, MOST_AT_ONCE_S = 0.25, 0.5  # each batch, however small, is stored, judged and published
 AHEAD = (
     "provisional",
     "life_range_note",
@@ -54,6 +54,8 @@ class Forecaster:
         now_s, began_s = time.monotonic(), time.thread_time()
         self._credit_s = min(self._credit_s + SHARE_OF_A_CORE * (now_s - self._credited_at_s), MOST_AT_ONCE_S)
         self._credited_at_s, made = now_s, False
+        if self._credit_s < LEAST_AT_ONCE_S and not every:
+            return False
         due = [
             point
             for point in points

@@ -57,7 +57,8 @@ class Intake:
         patient = any(source.kind == "folder" for source in settings.sources) or not (
             settings.gauges or settings.wheels
         )
-        self._quiet_s = min(settings.machine.stale_after_s, math.inf if patient else QUIET_STREAM_S)
+        self.quiet_s = min(settings.machine.stale_after_s, math.inf if patient else QUIET_STREAM_S)
+        """How long data may stay away before it is stale."""
 
     def __enter__(self) -> Self:
         sources = self._settings.sources
@@ -163,7 +164,7 @@ class Intake:
         starved = set()
         for each in self._pipeline.instruments:
             streamed = (each.meter.watched or each.points[0]).kind in (Kind.GAUGE, Kind.BLADE)
-            if now - self._fed_at.get(each, self._started_at) > (self._quiet_s if streamed else slow_s):
+            if now - self._fed_at.get(each, self._started_at) > (self.quiet_s if streamed else slow_s):
                 starved.add(each)
         return starved
 
@@ -171,11 +172,11 @@ class Intake:
         """May be called from any thread. It is `starting` for as long as a first stream may be awaited."""
         heard = [inlet.heard_at for inlet in self._inlets if inlet.heard_at is not None]
         age_s = time.monotonic() - max(heard) if heard else None
-        quiet = (time.monotonic() - self._started_at if age_s is None else age_s) > self._quiet_s
+        quiet = (time.monotonic() - self._started_at if age_s is None else age_s) > self.quiet_s
         compiling = self._started_at == math.inf
         hung = compiling and time.monotonic() - self._made_at > LONGEST_START_S
         stale = hung or (quiet and not self.ended)
-        sources = [inlet.status(self._quiet_s) for inlet in self._inlets]
+        sources = [inlet.status(self.quiet_s) for inlet in self._inlets]
         if hung:
             message = f"it has taken over {LONGEST_START_S:g} s, and nothing is measured. Restart the daemon"
             sources.append(SourceStatus("start", "start", SourceState.FAILED, message))

@@ -16,7 +16,7 @@ from monitor.daemon.intake import Intake
 from monitor.daemon.systemd import notify, watchdog_period_s
 from monitor.daemon.warm_up import warm_up
 from monitor.errors import UserError
-from monitor.memory import keep_freed_memory
+from monitor.memory import keep_freed_memory, share_one_heap
 from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.reconcile import resume
 from monitor.points.instrument import Instrument
@@ -26,7 +26,7 @@ from monitor.settings.root import Settings
 from monitor.store.reader import StoreReader
 from monitor.store.writer import Store
 
-TICK_S, LONG_TICK_S = 0.5, 1.25
+SHORTEST_TICK_S, TICKS = 0.5, 4  # between two commits, and before data counts as stale
 SILENCE_CHARGED_EVERY_S = 5.0
 SWITCH_S = 2e-4
 MOST_WAITING_INTERVALS = 50_000
@@ -45,6 +45,7 @@ def run(
         raise UserError("the daemon needs a [source] and a [store]: `bladelife init` writes an example")
     stop = stop or threading.Event()
     location, machine = settings.store.location, settings.machine.name
+    share_one_heap()
     with ExitStack() as stack:
         stack.enter_context(_stopping_on_signals(stop))
         store = stack.enter_context(Store(location, machine))
@@ -93,7 +94,7 @@ def _acquire(intake: Intake, pipeline: Pipeline, committer: Committer, stop: thr
     intake.start()
     while not stop.is_set() and committer.error is None:
         # Larger blocks cost less, and delay nothing where commits are seconds apart anyway.
-        tick_s = LONG_TICK_S if committer.period_s >= 2 * LONG_TICK_S else TICK_S
+        tick_s = max(min(committer.period_s, intake.quiet_s) / TICKS, SHORTEST_TICK_S)
         intake.wake.wait(max(woken_at + min(tick_s, watchdog_s or tick_s) - time.monotonic(), 0))
         intake.wake.clear()
         woken_at = time.monotonic()
@@ -104,12 +105,12 @@ def _acquire(intake: Intake, pipeline: Pipeline, committer: Committer, stop: thr
         unsaved |= starved != starved_before
         now_ns = intake.now_ns()
         unsaved |= now_ns is not None and now - handed_at >= SILENCE_CHARGED_EVERY_S
-        due = now - handed_at >= committer.period_s - TICK_S / 10
+        due = woken_at - handed_at >= committer.period_s - SHORTEST_TICK_S / 10
         crowded = pipeline.waiting_intervals() >= MOST_WAITING_INTERVALS
         crowded |= (pipeline.time_ns or 0) - handed_ns >= MOST_UNJUDGED_NS
         if unsaved and committer.idle.is_set() and (due or crowded or intake.ended):
             committer.hand_over(pipeline.checkpoint(FAULTS_REMEMBERED_NS, starved, now_ns), intake.ended)
-            handed_at, unsaved, handed_ns = now, False, pipeline.time_ns or 0
+            handed_at, unsaved, handed_ns = woken_at, False, pipeline.time_ns or 0
         if watchdog_s and now - pinged_at >= watchdog_s / 2 and now - committer.alive_at < COMMITTER_STUCK_S:
             notify("WATCHDOG=1")
             pinged_at = now

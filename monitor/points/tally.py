@@ -12,6 +12,7 @@ from damage.sn_curve import SNCurve
 from damage.spectrum import NO_RESIDUE, NO_SPECTRUM, as_cycles, close_within
 from dsp.state import State
 from monitor.records.faults import DOUBTED
+from monitor.records.intervals import joined
 from monitor.records.ledger import MOST_OPEN_POINTS, PERIOD, Periods, checksum_of, condensed
 
 PRESENT, PAST = range(2)
@@ -93,7 +94,7 @@ class Tally:
 
         The last point of each of `rows` is found by its place in `due`, which may lie in the samples to come.
         """
-        rows, due = np.concatenate([self._waiting, rows]), np.append(self._due, due)
+        rows, due = joined([self._waiting, rows], PERIOD), np.concatenate([self._due, due])
         ready = int(due.searchsorted(size, "right"))
         rows, self._waiting, self._due = rows[:ready], rows[ready:], due[ready:] - size
         ends = places.searchsorted(due[:ready].astype(places.dtype)) + len(self._residue)

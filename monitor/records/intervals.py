@@ -1,5 +1,7 @@
 """An interval: what one point measured in about a second. Trends are made of them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 INTERVAL = np.dtype(
@@ -35,5 +37,7 @@ def copied(rows: np.ndarray) -> np.ndarray:
     return np.frombuffer(bytearray(rows.tobytes()), INTERVAL)
 
 
-def joined(parts: list[np.ndarray]) -> np.ndarray:
-    return parts[0] if len(parts) == 1 else np.frombuffer(b"".join(map(np.ndarray.tobytes, parts)), INTERVAL)
+def joined(parts: Sequence[np.ndarray], dtype: np.dtype = INTERVAL) -> np.ndarray:
+    if len(parts) == 1:
+        return parts[0]
+    return np.frombuffer(bytearray().join(map(np.ndarray.tobytes, parts)), dtype)

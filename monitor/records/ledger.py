@@ -13,7 +13,7 @@ from damage.histogram import Cycles
 from damage.life import run_lengths, sum_runs
 from damage.sn_curve import SNCurve
 from damage.spectrum import NO_RESIDUE, NO_SPECTRUM, STRESS, as_cycles, close_within, condense, half_cycles
-from monitor.records.intervals import ends_ns
+from monitor.records.intervals import ends_ns, joined
 
 MANY_INTERVALS = 1 << 31  # marks the one period that holds all that a store of format 1 had counted
 MOST_OPEN_POINTS = 64
@@ -53,7 +53,7 @@ class Periods:
         if len(parts) == 1:
             return parts[0]
         return cls(
-            np.frombuffer(b"".join(part.rows.tobytes() for part in parts), PERIOD),
+            joined([part.rows for part in parts], PERIOD),
             np.concatenate([NO_SPECTRUM, *(part.spectrum for part in parts)]),
             np.concatenate([NO_RESIDUE, *(part.residue for part in parts)]),
         )
