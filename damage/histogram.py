@@ -77,11 +77,12 @@ def _first_beyond(values: np.ndarray, bound: float) -> int:
 
 
 @kernel
-def _with_room(filled: np.ndarray, rows: int) -> tuple[np.ndarray, np.ndarray]:
+def _indexed(filled: np.ndarray, rows: int) -> tuple[np.ndarray, np.ndarray]:
     """A longer table of these cells, and its index."""
     cells, index = np.zeros((rows, 4)), np.zeros(SLOTS_A_CELL * rows, np.uint64)
     for row, cell in enumerate(filled):
-        add_to_row(cells, row, (cell[KEY], cell[COUNT], cell[AMPLITUDES], cell[MEANS]), 1.0)
+        for column in range(4):
+            cells[row, column] = cell[column]
         index[_slot(index, unsigned(cell[KEY]))] = unsigned(cell[KEY]) << ROW_BITS | unsigned(row)
     return cells, index
 
@@ -136,13 +137,13 @@ class Histogram:
         self.largest_mpa = float(largest_mpa)
         self._limit_mpa = float(fatigue_limit_mpa)
         self._filled = len(cells)
-        self._cells, self._index = _with_room(cells, 1 << (len(cells) + 8).bit_length())
+        self._cells, self._index = _indexed(cells, 1 << (len(cells) + 8).bit_length())
 
     def add(self, cycles: Cycles) -> Self:
         done, columns = 0, (cycles.amplitude_mpa, cycles.mean_mpa, cycles.count)
         while done < len(cycles.count):
             if self._filled == len(self._cells):
-                self._cells, self._index = _with_room(self._cells, 2 * len(self._cells))
+                self._cells, self._index = _indexed(self._cells, 2 * len(self._cells))
             self._filled, self.largest_mpa, done = _add(
                 self._cells, self._index, self._filled, self.largest_mpa, self._limit_mpa, done, *columns
             )
@@ -154,7 +155,8 @@ class Histogram:
 
     def cycles(self) -> Cycles:
         """One entry a class, at its centroid, by rising amplitude."""
-        _, count, amplitudes, means = self._cells[self._cells[:, COUNT] > 0].T
+        filled = self._cells[: self._filled]
+        _, count, amplitudes, means = filled[filled[:, COUNT] > 0].T
         amplitude, mean = amplitudes / count, means / count
         order = np.lexsort((mean, amplitude))
         return Cycles(amplitude[order], mean[order], count[order])

@@ -8,33 +8,17 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from dsp.drop_outs import DELAY
+from dsp.collector import Table, stretch_of
 from dsp.flat_tops import finely_spaced, flat_tops
 from dsp.jit import bare, copy, inline, kernel
-from dsp.state import Stage
 from dsp.stretch_spectra import SPECTRUM, spectra_of
 from dsp.too_fast import too_fast
 
-STRETCH, LEAST_STRETCH = 1024, 32
+LEAST_STRETCH = 32
 ENOUGH = 512  # values of a stretch, to find a mode in. Only clipping is looked for in all of it
-COARSE_HZ = 1000  # a fast gauge gets a second stretch, of means at about this rate, to show its low modes
 COMPARED = 64  # samples, which makes it a five-sigma chance that noise seems to swing
 HALF_PERIODS = np.array([4, 3, 5, 2, 6, 1, 8, 10, 12, 15, 19, 24, 30, 38, 48, 60])  # the likeliest first
 HUM_HALF_PERIOD_S = 0.006  # a slower swing may be the mains
-
-
-class Table(NamedTuple):
-    first: np.ndarray
-    """The first stretch, which may have begun in an earlier block."""
-    values: np.ndarray
-    starts: np.ndarray
-    """Of the others, among the `values`."""
-    lengths: np.ndarray
-
-
-@njit(inline="always")  # so that a leaf can use it
-def _stretch_of(table: Table, run: int) -> np.ndarray:
-    return (table.values[table.starts[run] :] if run else table.first)[: table.lengths[run]]
 
 
 class Least(NamedTuple):
@@ -60,51 +44,11 @@ class Signs(NamedTuple):
     """Whether its values are known to be finely spaced."""
 
 
-@inline
-def _add_up(part: np.ndarray, first: int, span: int, stretch: np.ndarray) -> None:
-    """Each `span` samples into one value of a stretch, in which they begin at sample `first`."""
-    place, within = divmod(first, span)
-    sums = stretch[place:]
-    if span == 1:
-        for i in range(len(part)):
-            sums[i] = part[i]
-        return
-    for i in range((within + len(part) + span - 1) // span if len(part) else 0):
-        total = sums[i] if i == 0 and within else np.float32(0)
-        for value in part[max(i * span - within, 0) : (i + 1) * span - within]:
-            total += np.float32(value)
-        sums[i] = total
-
-
-@kernel
-def _collect(
-    samples: np.ndarray, edges: np.ndarray, span: int, passed: int, in_place: bool, sums: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, int]:
-    """A stretch in `sums` for each interval, of which the first began `passed` samples before. `in_place`,
-    only the first and the open one are put there.
-
-    Gives where each starts, among the sums or the samples; their lengths; and the next call's `passed`.
-    """
-    starts, lengths, start = np.empty(len(edges), np.int64), np.empty(len(edges), np.int64), 0
-    for run in range(len(edges) + 1):
-        end = edges[run] if run < len(edges) else len(samples)
-        first = passed - DELAY  # the samples come late, so those before 0 are the last interval's
-        skipped = max(-first, 0)
-        if not (in_place and 0 < run < len(edges)):
-            part = samples[start + skipped : max(min(end, start + STRETCH * span - first), 0)]
-            _add_up(part, first + skipped, span, sums[min(run, len(sums) - 1)])
-        passed += end - start
-        if run < len(edges):
-            starts[run] = start + skipped if in_place else run * STRETCH
-            lengths[run], start, passed = min(max(passed - DELAY, 0) // span, STRETCH), end, 0
-    return starts, lengths, passed
-
-
 @kernel
 def _rows(stretches: Table, wanted: np.ndarray, length: int) -> np.ndarray:
     rows = np.empty((len(wanted), length), np.float32)
     for row, run in enumerate(wanted):
-        copy(_stretch_of(stretches, run), rows[row], length)
+        copy(stretch_of(stretches, run), rows[row], length)
     return rows
 
 
@@ -154,7 +98,7 @@ def _look(
     """A value of the stretches is the sum of `span` samples, and is worth `scale`."""
     least = Least(least[0] / scale, least[1] / scale, least[2] / scale, least[3] / scale)
     for run in range(len(rails)):
-        values, high, low = _stretch_of(stretches, run), span * rails[run, 0], span * rails[run, 1]
+        values, high, low = stretch_of(stretches, run), span * rails[run, 0], span * rails[run, 1]
         amplitude = (high - low) / 2
         signs.flat_tops[run] |= amplitude > least.flat_tops and flat_tops(values, high, low)
         values = values[:ENOUGH]
@@ -187,27 +131,4 @@ class Stretches:
                 found[alike] = spectra_of(
                     _rows(self._table, wanted[alike], length), self._rate_hz, self._scale
                 )
-        return found
-
-
-class Collector(Stage):
-    """Gathers the stretches from the samples that `Screen` gives."""
-
-    SAVED = {"stretches": "stretches", "passed": "passed"}
-
-    def __init__(self) -> None:
-        self.stretches = np.zeros((2, STRETCH), np.float32)
-        self.passed = np.zeros(1, np.int64)
-
-    def feed(self, samples: np.ndarray, edges: np.ndarray, rate_hz: float, scale: float) -> list[Stretches]:
-        """The stretches at the gauge's own rate, and for a fast gauge the coarse ones after them."""
-        found, before = [], int(self.passed[0])
-        for row, span in enumerate(sorted({1, max(int(rate_hz / COARSE_HZ), 1)})):
-            in_place = span == 1 and samples.dtype == np.float32
-            sums = np.empty((min(len(edges), 1 if in_place else len(edges)) + 1, STRETCH), np.float32)
-            sums[-1], sums[0] = 0, self.stretches[row]
-            starts, lengths, self.passed[0] = _collect(samples, edges, span, before, in_place, sums)
-            self.stretches[row] = sums[-1]
-            table = Table(sums[0], samples if in_place else sums.ravel(), starts, lengths)
-            found.append(Stretches(table, span, rate_hz, scale))
         return found

@@ -61,8 +61,7 @@ def _about(window: np.ndarray, i: int) -> tuple[Neighbours, Neighbours]:
 
 
 @inline
-def _rough_turns(window: np.ndarray, i: int, least: float) -> Lanes:
-    left, right = _about(window, i)
+def _rough_turns(window: np.ndarray, i: int, left: Neighbours, right: Neighbours, least: float) -> Lanes:
     return turning(load(window, i - 1), load(window, i), load(window, i + 1)) & too_rough(left, right, least)
 
 
@@ -70,7 +69,8 @@ def _rough_turns(window: np.ndarray, i: int, least: float) -> Lanes:
 def rough_bits(window: np.ndarray, i: int, least: float) -> int:
     """Which of `WIDTH` samples from `i` on are turning points that are `too_rough`. That makes all within
     `BOX` of them so. `window` has `MARGIN` more on each side."""
-    return bits(_rough_turns(window, MARGIN + i, least))
+    left, right = _about(window, MARGIN + i)
+    return bits(_rough_turns(window, MARGIN + i, left, right, least))
 
 
 @inline
@@ -94,7 +94,8 @@ def _measure(window: np.ndarray, size: int, least: float, room: np.ndarray) -> N
     """Boxes of roughness, and of the power of the eighth difference and of its part above `HIGHEST`."""
     eighths, rough, power, above = room[EIGHTHS], room[ROUGH], room[POWER], room[ABOVE]
     for i in range(0, size + 2 * ORDER, WIDTH):
-        (left, right), beyond = _about(window, i + REACH), _rough_turns(window, i + REACH, least)
+        left, right = _about(window, i + REACH)
+        beyond = _rough_turns(window, i + REACH, left, right, least)
         store(eighths, i, eighth_difference(left, right))
         # No fast signal rests for three samples, so that is a plateau, which outweighs all about it.
         store(rough, i, where((left[0] == 0) & (right[0] == 0), PLATEAU, where(beyond, 1, filled(single(0)))))
@@ -118,12 +119,12 @@ def _rings(room: np.ndarray, first: int, here: Lanes) -> Lanes:
 
 
 @inline
-def _struck(room: np.ndarray, i: int) -> Lanes:
+def _struck(room: np.ndarray, i: int, here: Lanes) -> Lanes:
     """The power above `HIGHEST` in a blow just before, if that has aliases too and its ringing soon dies.
 
     Its first crests then do most of the damage, and they are wrong even if doubled.
     """
-    blow, here = _two(room[ABOVE], i), _two(room[POWER], i + FAR - 4)
+    blow = _two(room[ABOVE], i)
     rings = _two(room[ABOVE], i + FAR - 4) < CLEANLY_BELOW * here
     dies = _two(room[POWER], i + 2 * FAR + 1 - 2 * BOX) < SOON_DIES * here
     return where((blow > MOST_ABOVE * _two(room[POWER], i)) & rings & dies, blow * (1 / GAIN_OF_A_BLOW), 0)
@@ -146,8 +147,8 @@ def judge(window: np.ndarray, size: int, least: float, room: np.ndarray) -> None
         fast = near & ((balance > 0) | rings)
         # One step or spike is never on both sides.
         lasting = smaller(_two(power, i + FAR + 5), _two(power, i + FAR - 14))
+        unresolved = larger(where(fast, 0, lasting), _struck(room, i, here))
         store(room[FAST], i, where(fast, 1, filled(single(0))))
-        unresolved = larger(where(fast, 0, lasting), _struck(room, i))
         store(room[UNRESOLVED], i, where(near, unresolved * (1 / POWER_OF_A_SINE), 0))
 
 

@@ -7,7 +7,9 @@ import zlib
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from os import SEEK_END
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -73,20 +75,19 @@ def naming(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: cannot read it: {cause}") from error
 
 
-def _is_hdf5(path: Path) -> bool:
+def _is_hdf5(file: BinaryIO) -> bool:
     """Its signature may follow a user block, whose size is a power of two from 512 bytes up."""
-    with path.open("rb", buffering=0) as file:
-        for offset in (0, *(1 << n for n in range(9, path.stat().st_size.bit_length()))):
-            file.seek(offset)
-            if file.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE:
-                return True
+    for offset in (0, *(1 << n for n in range(9, file.seek(0, SEEK_END).bit_length()))):
+        file.seek(offset)
+        if file.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE:
+            return True
     return False
 
 
 def _read(path: Path, options: FileOptions, stack: ExitStack, glance: bool, depth: int = 0) -> Contents:
     """Each reader is imported only when it is needed, as their libraries are slow to load."""
     with path.open("rb") as file:
-        head = file.read(4096)
+        head, is_hdf5 = file.read(4096), _is_hdf5(file)
     if not head:
         raise InputError("it is empty")
     if advice := advice_on(path, head):
@@ -101,7 +102,7 @@ def _read(path: Path, options: FileOptions, stack: ExitStack, glance: bool, dept
         from acquisition.files.readers.mapped import read_netcdf, read_npy, read_wav
 
         return {b"\x93": read_npy, b"R": read_wav, b"C": read_netcdf}[head[:1]](path, options)
-    if _is_hdf5(path):
+    if is_hdf5:
         from acquisition.files.readers.hdf5 import read_hdf5
 
         return read_hdf5(path, options, stack)

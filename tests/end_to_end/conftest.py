@@ -29,3 +29,10 @@ def page(browser):
     yield page
     assert trouble == [] and page.locator("img").count() == 0
     page.close()
+
+
+@pytest.fixture(scope="session")
+def expect():
+    expect = pytest.importorskip("playwright.sync_api").expect
+    expect.set_options(timeout=30_000)
+    return expect

@@ -85,6 +85,14 @@ def test_any_mode_that_reaches_a_known_limit_of_the_amplifier(hz, amplitude_mpa,
     assert ("clipping" in found.get("reason", "")) == clipped
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_known_limit_is_seen_in_an_interval_that_also_has_a_drop_out(sign):
+    values = sign * (50 + 100 * tone(127.3, 1000))
+    values[5200:5600] = sign * (50 + through_a_filter(127.3, 450)[5100:5500] * np.hanning(400) * 0.85)
+    values[5800:5810] = 0
+    assert "clipping" in figures(block(values), gauge="clips_at_mpa = 300")["reason"]
+
+
 @pytest.mark.parametrize("seed", range(10))
 @pytest.mark.parametrize("hz", [214.2833, 300])
 def test_a_tone_whose_crests_are_sampled_on_either_side_is_not_clipped(hz, seed):

@@ -3,8 +3,10 @@
 import json
 import re
 import shutil
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
@@ -239,6 +241,24 @@ def test_a_forecast_that_fails_keeps_a_range_and_shows_in_the_status(monkeypatch
     assert "g1: division by zero" in forecaster.failures()[0].message
     forecaster.refresh(measured_for_a_minute().points, every=True)
     assert not forecaster.failures()
+
+
+def test_forecasts_that_outrun_their_share_come_in_batches_and_keep_to_it(monkeypatch):
+    clock = SimpleNamespace(now_s=0, used_s=0.0)
+    clock.monotonic, clock.thread_time = lambda: clock.now_s, lambda: clock.used_s
+
+    def costly(point, _):
+        clock.used_s += 0.01
+        return point.figures
+
+    monkeypatch.setattr(forecaster_module, "time", clock)
+    monkeypatch.setattr(forecaster_module, "forecast", costly)
+    [point], forecaster = measured_for_a_minute().points, Forecaster(gauges.settings())
+    points, batches = [replace(point, id=f"g{n}") for n in range(2000)], 0
+    for clock.now_s in range(200):
+        batches += forecaster.refresh(points)
+    assert clock.used_s == approx(0.05 * 200, abs=0.6)
+    assert 30 < batches <= 41
 
 
 def test_block_edges_and_restarts_change_no_forecast():

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.content import Collector, Least, Signs
+from dsp.collector import Collector
+from dsp.content import Least, Signs, Stretches
 from dsp.drop_outs import DELAY, HISTORY
 from dsp.jit import inline, kernel
 from dsp.rainflow import NO_ENDS
@@ -77,7 +78,7 @@ def _flat(health: np.void) -> bool:
 
 @inline
 def _clipped(health: np.void, jumps: np.void, fine: bool, limits: Limits) -> bool:
-    """Whether it dwells on its highest or lowest value more than a smooth crest can, or is at a known limit.
+    """Whether it dwells on its highest or lowest value more than a smooth crest can, or is at its type's end.
 
     A crest may repeat a value once, so only an uneven mix of single hits and runs, or longer runs, count.
     A finely sampled crest dwells on one step of the converter, but briefly and after small steps.
@@ -94,8 +95,7 @@ def _clipped(health: np.void, jumps: np.void, fine: bool, limits: Limits) -> boo
         varied = spread > VARIED and jumps["new_landings"][side] >= 3
         varied |= fine and spread * min(runs / LEAST_LANDINGS, 3) > VARIED_IF_FINE
         held = notable and (mixed or dwelling or (varied and runs >= LEAST_LANDINGS))
-        saturated = health["valid"] and abs(rail) * limits.scale > NEARLY * limits.clips_at_mpa
-        if held or saturated or rail in (limits.converter_low, limits.converter_high):
+        if held or rail in (limits.converter_low, limits.converter_high):
             return True
     return False
 
@@ -145,6 +145,7 @@ def _judge(
         seen[i] = 0.0 if flat or noise[i] == ONLY_NOISE else max(valid - dropped - frozen, 0) / sizes[i]
         whole = seen[i] > WHOLE and 2 * row.duration_s > limits.interval_s and valid >= LEAST_FLAT_SAMPLES
         clipped = signs.flat_tops[i] or _clipped(health, jumps[i], signs.fine[i], limits)
+        saturated = valid > 0 and max(high, -low) > NEARLY * limits.clips_at_mpa
         row.faults |= (
             noise[i]
             | Fault.NO_DATA.value * (running and came == 0)
@@ -153,7 +154,7 @@ def _judge(
             | Fault.OUT_OF_RANGE.value * (health.impossible > 0)
             | Fault.SPIKE.value * (health.spikes > 0 or (running and not flat and dropped > 0))
             | Fault.JUMP.value * (jumps[i].counted > 0)
-            | Fault.CLIPPING.value * (clipped and not (flat or dropped))
+            | Fault.CLIPPING.value * (saturated or (clipped and not (flat or dropped)))
             | Fault.DRIFT.value
             * (whole and not health.spikes and _drifted(high, low, row.speed_rpm, zeros_mpa, limits))
         )
@@ -188,7 +189,10 @@ class GaugeHealth:
         if values.dtype.kind == "i":
             self._converter_ends = float(np.iinfo(values.dtype).min), float(np.iinfo(values.dtype).max)
         samples, health, jumps = self._screen.feed(values, edges, self._scale, self._sets_aside)
-        stretches = self._collector.feed(samples, edges, self._rate_hz, abs(self._scale))
+        tables = self._collector.feed(samples, edges, self._rate_hz)
+        stretches = [
+            Stretches(table, span, self._rate_hz, abs(self._scale)) for span, table in tables.items()
+        ]
         rails, signs = health["rail"], Signs(np.zeros(len(edges)), *np.zeros((3, len(edges)), bool))
         for each in stretches:
             each.look(rails, health["runs"] >= LEAST_LANDINGS, self._least_mpa, signs)

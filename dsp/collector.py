@@ -1,0 +1,89 @@
+"""Keeps a stretch from the start of each interval of a gauge, wherever blocks end."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from dsp.drop_outs import DELAY
+from dsp.jit import inline, kernel
+from dsp.state import Stage
+
+STRETCH = 1024
+COARSE_HZ = 1000  # a fast gauge gets a second stretch, of means at about this rate, to show its low modes
+
+
+class Table(NamedTuple):
+    first: np.ndarray
+    """The first stretch, which may have begun in an earlier block."""
+    values: np.ndarray
+    starts: np.ndarray
+    """Of the others, among the `values`."""
+    lengths: np.ndarray
+
+
+@njit(inline="always")  # so that a leaf can use it
+def stretch_of(table: Table, run: int) -> np.ndarray:
+    return (table.values[table.starts[run] :] if run else table.first)[: table.lengths[run]]
+
+
+@inline
+def _add_up(part: np.ndarray, first: int, span: int, stretch: np.ndarray) -> None:
+    """Each `span` samples into one value of a stretch, in which they begin at sample `first`."""
+    place, within = divmod(first, span)
+    sums = stretch[place:]
+    if span == 1:
+        for i in range(len(part)):
+            sums[i] = part[i]
+        return
+    for i in range((within + len(part) + span - 1) // span if len(part) else 0):
+        total = sums[i] if i == 0 and within else np.float32(0)
+        for value in part[max(i * span - within, 0) : (i + 1) * span - within]:
+            total += np.float32(value)
+        sums[i] = total
+
+
+@kernel
+def _collect(
+    samples: np.ndarray, edges: np.ndarray, span: int, passed: int, in_place: bool, sums: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """A stretch in `sums` for each interval, of which the first began `passed` samples before. `in_place`,
+    only the first and the open one are put there.
+
+    Gives where each starts, among the sums or the samples; their lengths; and the next call's `passed`.
+    """
+    starts, lengths, start = np.empty(len(edges), np.int64), np.empty(len(edges), np.int64), 0
+    for run in range(len(edges) + 1):
+        end = edges[run] if run < len(edges) else len(samples)
+        first = passed - DELAY  # the samples come late, so those before 0 are the last interval's
+        skipped = max(-first, 0)
+        if not (in_place and 0 < run < len(edges)):
+            part = samples[start + skipped : max(min(end, start + STRETCH * span - first), 0)]
+            _add_up(part, first + skipped, span, sums[min(run, len(sums) - 1)])
+        passed += end - start
+        if run < len(edges):
+            starts[run] = start + skipped if in_place else run * STRETCH
+            lengths[run], start, passed = min(max(passed - DELAY, 0) // span, STRETCH), end, 0
+    return starts, lengths, passed
+
+
+class Collector(Stage):
+    """Gathers the stretches from the samples that `Screen` gives."""
+
+    SAVED = {"stretches": "stretches", "passed": "passed"}
+
+    def __init__(self) -> None:
+        self.stretches = np.zeros((2, STRETCH), np.float32)
+        self.passed = np.zeros(1, np.int64)
+
+    def feed(self, samples: np.ndarray, edges: np.ndarray, rate_hz: float) -> dict[int, Table]:
+        """By the samples summed in each value: 1, and for a fast gauge those of its coarse stretches."""
+        found, before = {}, int(self.passed[0])
+        for row, span in enumerate(sorted({1, max(int(rate_hz / COARSE_HZ), 1)})):
+            in_place = span == 1 and samples.dtype == np.float32
+            sums = np.empty((min(len(edges), 1 if in_place else len(edges)) + 1, STRETCH), np.float32)
+            sums[-1], sums[0] = 0, self.stretches[row]
+            starts, lengths, self.passed[0] = _collect(samples, edges, span, before, in_place, sums)
+            self.stretches[row] = sums[-1]
+            found[span] = Table(sums[0], samples if in_place else sums.ravel(), starts, lengths)
+        return found
