@@ -1,4 +1,4 @@
-"""Keeps a stretch from the start of each interval of a gauge, wherever blocks end."""
+"""Keeps stretches of each interval of a gauge, wherever blocks end: its start, and its loudest part."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,8 @@ import numpy as np
 from numba import njit
 
 from dsp.drop_outs import DELAY
-from dsp.jit import inline, kernel
+from dsp.jit import copy, inline, kernel
+from dsp.lanes import WIDTH, filled, fused, load, total
 from dsp.state import Stage
 
 STRETCH = 1024
@@ -87,3 +88,59 @@ class Collector(Stage):
             self.stretches[row] = sums[-1]
             found[span] = Table(sums[0], samples if in_place else sums.ravel(), starts, lengths)
         return found
+
+
+@inline
+def _power(stretch: np.ndarray) -> float:
+    """About its mean. It is NaN if a sample is missing."""
+    sums = squares = filled(np.float32(0))
+    for i in range(0, STRETCH, WIDTH):
+        some = load(stretch, i) - stretch[0]
+        sums, squares = sums + some, fused(some, some, squares)
+    return total(squares) - total(sums) ** 2 / STRETCH
+
+
+@kernel
+def _keep_loudest(
+    samples: np.ndarray, edges: np.ndarray, ring: np.ndarray, marks: np.ndarray, loudest: np.ndarray
+) -> np.ndarray:
+    """Pass the samples through the `ring`, and judge that whenever it is new or an interval ends.
+
+    Gives the length of each interval's row in `loudest`, which is 0 if none was whole.
+    """
+    now, lengths, start = marks[0], np.empty(len(edges), np.int64), 0
+    for run in range(len(edges) + 1):
+        end = edges[run] if run < len(edges) else len(samples)
+        while True:
+            place = (now.passed - DELAY) % STRETCH  # the first `DELAY` samples are the last interval's
+            part, free = samples[start : min(end, start + STRETCH - place)], ring[place:]
+            for i in range(len(part)):
+                free[i] = part[i]
+            start, now.passed, place = start + len(part), now.passed + len(part), place + len(part)
+            due = place == STRETCH or run < len(edges)
+            if due and now.passed >= DELAY + STRETCH and _power(ring) > now.power:
+                now.power = _power(ring)
+                copy(ring[place:], loudest[run], STRETCH - place)
+                copy(ring, loudest[run, STRETCH - place :], place)
+            if start == end:
+                break
+        if run < len(edges):
+            lengths[run], now.passed, now.power = STRETCH * (now.power > 0), 0, 0.0
+    return lengths
+
+
+class Loudest(Stage):
+    """For intervals that are longer than a stretch, so that a burst may miss their start."""
+
+    SAVED = {"ring": "_ring", "loudest": "_open", "loudest_marks": "_marks"}
+
+    def __init__(self) -> None:
+        self._ring, self._open = np.zeros(STRETCH, np.float32), np.zeros(STRETCH, np.float32)
+        self._marks = np.zeros(1, [("passed", "i8"), ("power", "f8")])
+
+    def feed(self, samples: np.ndarray, edges: np.ndarray) -> Table:
+        rows = np.zeros((len(edges) + 1, STRETCH), np.float32)
+        rows[0] = self._open
+        lengths = _keep_loudest(samples, edges, self._ring, self._marks, rows)
+        self._open[:] = rows[-1]
+        return Table(rows[0], rows.ravel(), STRETCH * np.arange(len(edges)), lengths)

@@ -83,6 +83,17 @@ def _plain_swing(values: np.ndarray, least: Least, hum_lag: float) -> float:
     return 0.0
 
 
+@inline
+def _has_flat_tops(values: np.ndarray, high: float, low: float, least: float) -> bool:
+    return high - low > 2 * least and flat_tops(values, high, low)
+
+
+@bare
+def _look_at_tops(stretches: Table, rails: np.ndarray, least: float, found: np.ndarray) -> None:
+    for run in range(len(rails)):
+        found[run] |= _has_flat_tops(stretch_of(stretches, run), rails[run, 0], rails[run, 1], least)
+
+
 @bare
 def _look(
     stretches: Table,
@@ -100,7 +111,7 @@ def _look(
     for run in range(len(rails)):
         values, high, low = stretch_of(stretches, run), span * rails[run, 0], span * rails[run, 1]
         amplitude = (high - low) / 2
-        signs.flat_tops[run] |= amplitude > least.flat_tops and flat_tops(values, high, low)
+        signs.flat_tops[run] |= _has_flat_tops(values, high, low, least.flat_tops)
         values = values[:ENOUGH]
         if span == 1:
             signs.too_fast[run] = amplitude > least.too_fast and too_fast(values, amplitude, room)
@@ -121,6 +132,10 @@ class Stretches:
         """
         hum_lag, room = HUM_HALF_PERIOD_S * self._rate_hz, np.empty(ENOUGH, np.float32)
         _look(self._table, rails, repeated, self._span, self._scale, least, hum_lag, room, signs)
+
+    def look_at_tops(self, rails: np.ndarray, least: Least, signs: Signs) -> None:
+        """The same for clipping alone, in stretches of single samples."""
+        _look_at_tops(self._table, rails, least.flat_tops / self._scale, signs.flat_tops)
 
     def spectra(self, wanted: np.ndarray) -> np.ndarray:
         """The `SPECTRUM` of those at these indices; all 0 for one that is too short."""

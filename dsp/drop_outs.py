@@ -19,8 +19,8 @@ CALM = 1 / 8  # of the edge: ringing has few steps so small
 ALIKE = 0.6  # of the edge: the edges of its neighbours in a cluster
 LEAST_AFTER = 6  # steps that must be in sight to say that nothing rings
 WIDEST_DROP_OUT = DELAY - LEAST_AFTER - 1
-LEAST_FROZEN = 23  # equal samples; a prime, so that a tone is seldom back at the same value then
-LEAST_MOTION = 1 / 200  # in least spikes, of each of the last two steps before a freeze
+LEAST_FROZEN, LEAST_STALLED = 23, 7  # equal samples; primes, so that a tone is seldom at the same value then
+LEAST_MOTION, BRISK_MOTION = 1 / 200, 1 / 20  # in least spikes, of each of the last two steps before either
 NOTHING, STEP, HELD = 0, -1, -2
 
 
@@ -129,14 +129,25 @@ def find_drop_out(window: np.ndarray, least: float, last_usual: float) -> tuple[
 
 
 @inner
-def freezes(window: np.ndarray, least: float) -> bool:
-    """Whether a signal stops dead in mid-swing after the first `NEIGHBOURS` samples, as no blade does."""
+def _stops_dead(window: np.ndarray, samples: int, least_step: float) -> bool:
     here, before, earlier = window[NEIGHBOURS], window[NEIGHBOURS - 1], window[NEIGHBOURS - 2]
-    for i in range(NEIGHBOURS + 1, NEIGHBOURS + LEAST_FROZEN + 1):
+    for i in range(NEIGHBOURS + 1, NEIGHBOURS + samples + 1):
         if window[i] != here:
             return False
-    step, step_before = here - before, before - earlier
-    if not (abs(step) > LEAST_MOTION * least and abs(step_before) > LEAST_MOTION * least):
-        return False
     # A converter's last bit may flicker there and back before it rests.
-    return here != earlier
+    return abs(here - before) > least_step and abs(before - earlier) > least_step and here != earlier
+
+
+@inner
+def freezes(window: np.ndarray, least: float) -> bool:
+    """Whether a signal stops dead after the first `NEIGHBOURS` samples, as no blade does unless clipped."""
+    return _stops_dead(window, LEAST_FROZEN, LEAST_MOTION * least)
+
+
+@inner
+def stalls(window: np.ndarray, least: float) -> bool:
+    """The same for a shorter time, in brisk motion and short of its last crests, where nothing clips."""
+    if not _stops_dead(window, LEAST_STALLED, BRISK_MOTION * least):
+        return False
+    high, low, _, _ = _before(window)
+    return low < window[NEIGHBOURS] < high

@@ -8,13 +8,15 @@ from dsp.drop_outs import (
     HELD,
     HISTORY,
     LEAST_EDGE,
-    LEAST_FROZEN,
+    LEAST_MOTION,
+    LEAST_STALLED,
     NEIGHBOURS,
     STEEP,
     STEP,
     WIDEST_SPIKE,
     find_drop_out,
     freezes,
+    stalls,
 )
 from dsp.jit import bare, inline, inner, prefetch, unsigned
 from dsp.lanes import (
@@ -40,12 +42,12 @@ HEALTH = np.dtype(
     + [("rail", "f8", 2), ("hits", "i8", 2), ("runs", "i8", 2), ("steepest", "f8", 2)]
 )
 JUMPS = np.dtype(
-    [(name, "i8") for name in ("counted", "dropped", "frozen")]
+    [(name, "i8") for name in ("counted", "dropped", "frozen", "stalls")]
     # For each rail: the smallest and the largest step onto it, and how often either has changed.
     + [("landings", "f8", (2, 2)), ("new_landings", "i8", 2)]
 )
-"""How many spikes, drop-outs and steps were counted as stress, how many samples drop-outs took, and how many
-were frozen."""
+"""How many spikes, drop-outs and steps were counted as stress, how many samples drop-outs took, how many
+were frozen, and how often that cannot have been clipping."""
 HELD_VALUE, USUAL_STEP, FROZEN_VALUE = range(3)
 """What is kept of the last drop-out: its value while that lasts, and the steepest step before it. And the
 value at which the signal is frozen."""
@@ -147,7 +149,8 @@ def _sticks_out(window: np.ndarray, i: int, least: float, brisk: bool) -> int:
     )
     # A missing neighbour is passed over.
     usual = larger(abs(c - h), larger(abs(h - g), larger(abs(g - b), least * (LEAST_EDGE / STEEP))))
-    rests = stays & (here != c) & ((here == 0) | (here == load(window, i + LEAST_FROZEN)))
+    stops = (step > least * (LEAST_MOTION / 2)) & (here == load(window, i + LEAST_STALLED))
+    rests = stays & (here != c) & ((here == 0) | stops)
     return bits((here == here) & (spike | (step * (1 / STEEP) > usual) | rests))
 
 
@@ -212,7 +215,9 @@ def _judge(
     if not width:
         width, usual = find_drop_out(window, least, last[USUAL_STEP])
         if not width:
-            if freezes(window, least):
+            stalled = stalls(window, least)
+            jumps["stalls"] += stalled
+            if stalled or freezes(window, least):
                 last[FROZEN_VALUE] = here
             return here == last[FROZEN_VALUE]
         sure = width != STEP

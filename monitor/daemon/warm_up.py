@@ -11,6 +11,7 @@ import numpy as np
 from numba.core import event
 
 from acquisition.block import Block, Readings, Samples
+from dsp.collector import STRETCH
 from dsp.spectra import LEAST_FRAME, pooled_spectrum
 from monitor.pipeline.pipeline import Pipeline
 from monitor.settings.root import Settings
@@ -72,7 +73,8 @@ def _exercise(settings: Settings, stop: threading.Event) -> None:
 
 def _blocks(settings: Settings) -> Iterator[Block]:
     """A little made-up data for every gauge, wheel and rotor, of each type that a kernel may be given."""
-    rate_hz = max((4 * mode.band_hz[1] for gauge in settings.gauges for mode in gauge.modes), default=1000.0)
+    bands_hz = [mode.band_hz[1] for gauge in settings.gauges for mode in gauge.modes]
+    rate_hz = 4 * max(250.0, STRETCH / settings.machine.interval_s, *bands_hz)
     for second, dtype in enumerate((np.float32, np.float64)):
         samples = Samples(np.sin(np.arange(1000, dtype=dtype)), rate_hz, second, "MPa")
         yield Block(0, second, second + 1, {gauge.channel_name: samples for gauge in settings.gauges})

@@ -51,15 +51,25 @@ def test_smooth_crests_are_not_clipped(seed):
     assert "clipping" not in reason(values, 2000, random.choice([0.01, 0.3, 2]))
 
 
-def burst(hz, at_s):
-    return tone(hz, 1000) * (
-        90 + 360 * np.exp(-0.5 * ((np.arange(1000 * SECONDS) / 1000 - at_s) / 0.08) ** 2)
-    )
+def burst(hz, at_s, rate_hz=1000):
+    times_s = np.arange(rate_hz * SECONDS) / rate_hz
+    return tone(hz, rate_hz) * (90 + 360 * np.exp(-0.5 * ((times_s - at_s) / 0.08) ** 2))
 
 
 @pytest.mark.parametrize("at_s", [5.0, 5.2, 5.45, 5.7])
 def test_a_noisy_clipped_burst_is_found_wherever_it_falls_in_its_interval(at_s):
     assert "clipping" in reason(np.clip(burst(105.3, at_s), -300, 300), 1000, 0.2)
+
+
+@pytest.mark.parametrize("at_s", [5.3, 5.62, 5.99])
+@pytest.mark.parametrize("rate_hz", [2000, 10_000, 50_000])
+@pytest.mark.parametrize("size", [777, 1_000_000])
+def test_and_however_many_samples_its_interval_has(rate_hz, at_s, size):
+    noise = np.random.default_rng(0).normal(0, 0.05, SECONDS * rate_hz)
+    for limit_mpa in (300, 500):
+        values = (burst(251.7, at_s, rate_hz).clip(-limit_mpa, limit_mpa) + noise)[5 * rate_hz : 7 * rate_hz]
+        blocks = (block(values[i : i + size], i / rate_hz, rate_hz) for i in range(0, len(values), size))
+        assert ("clipping" in figures(*blocks).get("reason", "")) == (limit_mpa == 300)
 
 
 @pytest.mark.parametrize("hz", [251.7, 333.1, 375.2])
@@ -87,10 +97,10 @@ def test_any_mode_that_reaches_a_known_limit_of_the_amplifier(hz, amplitude_mpa,
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_known_limit_is_seen_in_an_interval_that_also_has_a_drop_out(sign):
-    values = sign * (50 + 100 * tone(127.3, 1000))
-    values[5200:5600] = sign * (50 + through_a_filter(127.3, 450)[5100:5500] * np.hanning(400) * 0.85)
-    values[5800:5810] = 0
-    assert "clipping" in figures(block(values), gauge="clips_at_mpa = 300")["reason"]
+    values = sign * (150 + 40 * tone(31.3, 1000) + 0.3 * burst(31.3, 5.3))
+    values[5050:5060] = 0
+    reason = figures(block(values), gauge="clips_at_mpa = 300")["reason"]
+    assert "clipping" in reason and "spike" in reason
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -215,3 +215,14 @@ def test_spikes_that_hide_each_other_in_strong_vibration_are_set_aside(hz, spike
     found = figures(block(values))
     assert found["damage"] == pytest.approx(clean["damage"], rel=0.02)
     assert "spikes" in found["reason"]
+
+
+@pytest.mark.parametrize(("held", "every"), [(8, 16), (20, 40), (40, 1000), (12, 7000)])
+def test_telemetry_that_repeats_its_last_value_for_a_moment_is_flagged(held, every):
+    values = 300 * np.sin(0.798 * np.arange(10_000)) + np.random.default_rng(0).normal(0, 0.2, 10_000)
+    starts = range(1130, 9900, every)
+    for first in starts:
+        values[first : first + held] = values[first - 1]
+    found = figures(block(values))
+    assert "missing samples" in found["reason"]
+    assert 0.5 < found["unobserved_s"] / (len(starts) * held / 1000) < 1.05

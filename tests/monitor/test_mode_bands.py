@@ -75,3 +75,21 @@ def test_a_steady_tone_does_not_hide_a_blow_that_the_band_cuts_off(struck_s):
     found = mode_figures((150 + blow) * np.sin(798 * TIMES_S), 5)
     assert found.max_amplitude_mpa < 0.97 * 350
     assert "edge of the mode's band" in found.reason
+
+
+@pytest.mark.parametrize("struck_s", [0.6, 1.3, 5.5, 9.7])
+@pytest.mark.parametrize(("tone_mpa", "blow_mpa"), [(240, 400), (280, 110), (420, 300)])
+def test_nor_does_it_hide_a_brief_one_at_any_time_or_on_either_slope(tone_mpa, blow_mpa, struck_s):
+    times_s = TIMES_S[:10_000]
+    blow = blow_mpa * np.exp(-0.1 * 127 * (times_s - struck_s).clip(0)) * (struck_s <= times_s)
+    found = mode_figures((tone_mpa + blow) * np.sin(798 * times_s), 8)
+    assert found.max_amplitude_mpa < 0.97 * (tone_mpa + blow_mpa)
+    assert "edge of the mode's band" in found.reason
+
+
+@pytest.mark.parametrize("half_hz", [2, 8, 40])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_filter_s_own_start_on_a_noisy_tone_is_no_blow(half_hz, seed):
+    random = np.random.default_rng(seed)
+    values = 300 * np.sin(798 * TIMES_S[:10_000] + random.uniform(0, 7)) + random.normal(0, 1, 10_000)
+    assert mode_figures(values, half_hz).quality == "good"

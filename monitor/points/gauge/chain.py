@@ -117,7 +117,7 @@ class Chain:
         peaks, places, ends, unresolved = self._reversals.feed(passed, edges, self._scale)
         amplitude, frequency = self._swings.feed(peaks, places, ends, len(samples), self._rate_hz)
         if self._skirts:
-            cut_off = self._skirts.feed(peaks, ends, np.where(seen > WHOLE, amplitude, np.nan))
+            cut_off = self._skirts.feed(peaks, ends, seen > WHOLE)
             rows["faults"] |= _loses_damage(*cut_off, curve) * int(Fault.OFF_BAND)
         static: np.ndarray | float = 0.0
         if self.static_mpa:

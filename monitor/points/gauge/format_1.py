@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from dsp import skirts, swings
+from dsp import swings
 from dsp.neighbours import REACH
 from dsp.reversals import LAG
+from dsp.skirts import Skirts
 from dsp.state import State, nested, under
+
+NO_SKIRTS = Skirts((1.0, 2.0)).state()  # the same for any band
 
 
 def upgraded_chains(state: State) -> State:
@@ -21,5 +24,5 @@ def upgraded_chains(state: State) -> State:
             "swings": np.array([(*old["swings"][0].item(), 0)], swings.STATE),
             "unjudged": np.empty((2, 0), np.float32),
         }
-        upgraded |= nested(mode, new | ({"skirts": np.zeros(1, skirts.STATE)} if mode else {}))
+        upgraded |= nested(mode, {**new, **(NO_SKIRTS if mode else {})})
     return upgraded

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.collector import Collector
+from dsp.collector import STRETCH, Collector, Loudest
 from dsp.content import Least, Signs, Stretches
 from dsp.drop_outs import DELAY, HISTORY
 from dsp.jit import inline, kernel
@@ -114,7 +114,7 @@ def _drifted(high: float, low: float, speed_rpm: float, zeros_mpa: np.ndarray, l
 def _frozen(health: np.void, jumps: np.void) -> int:
     """How many samples were frozen, other than on a rail. They are found `DELAY` late."""
     frozen = jumps["frozen"] - health["hits"][0] - health["hits"][1]
-    return frozen if frozen > 2 * DELAY else 0
+    return max(frozen, jumps["stalls"]) if frozen > 2 * DELAY or jumps["stalls"] else 0
 
 
 @kernel
@@ -175,7 +175,7 @@ class GaugeHealth:
         """The gauge is a new one."""
         self._screen = Screen(self._gauge.impossible_mpa, self._notable_mpa)
         self._zeros_mpa = np.full(SPEED_CLASSES, np.nan)
-        self._collector, self._noise = Collector(), NoiseWatch(self._limit_mpa)
+        self._collector, self._loudest, self._noise = Collector(), Loudest(), NoiseWatch(self._limit_mpa)
 
     def tune(self, rate_hz: float, scale: float) -> None:
         self._rate_hz, self._scale = rate_hz, scale
@@ -196,6 +196,9 @@ class GaugeHealth:
         rails, signs = health["rail"], Signs(np.zeros(len(edges)), *np.zeros((3, len(edges)), bool))
         for each in stretches:
             each.look(rails, health["runs"] >= LEAST_LANDINGS, self._least_mpa, signs)
+        if self._rate_hz * self._machine.interval_s > STRETCH:
+            loudest = Stretches(self._loudest.feed(samples, edges), 1, self._rate_hz, abs(self._scale))
+            loudest.look_at_tops(rails, self._least_mpa, signs)
         peak_mpa = (rails[:, 0] - rails[:, 1]) * (abs(self._scale) / 2)
         spiked = (health["spikes"] > 0) & (jumps["counted"] == 0)
         content = self._noise.examine(stretches, signs.swing, peak_mpa, spiked)
@@ -244,12 +247,13 @@ class GaugeHealth:
             "zeros_mpa": self._zeros_mpa.copy(),
             **self._screen.state(),
             **self._collector.state(),
+            **self._loudest.state(),
             **self._noise.state(),
         }
 
     def restore(self, state: State) -> None:
         self._zeros_mpa = state["zeros_mpa"]
-        for stage in (self._screen, self._collector, self._noise):
+        for stage in (self._screen, self._collector, self._loudest, self._noise):
             stage.restore(state)
 
     def upgraded(self, state: State) -> State:
