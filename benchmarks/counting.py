@@ -23,11 +23,11 @@ from testkit.peers import PEERS, count_openrainflow
 from testkit.recordings import gauge_toml, write_gauges
 from testkit.timing import bring_into_memory, on_every_core, use_one_core
 
-LOOP, LOOPS, BLOCK, ROUNDS = 2_000_000, 10, 10_000, 9
+LOOP, LOOPS, BLOCK = 2_000_000, 10, 10_000
 SAMPLES = LOOP * LOOPS  # of the record, which is too large for the processor's caches
 CURVE = SNCurve(400.0, 5e6, 6, 42)
-SIGNALS = {"blade": (1000, 0, 25), "noisy": (10_000, 1.5, 25), "white": (1000, 150, 4)}
-"""The rate, the noise in MPa, and how many times over the replayed file holds the record."""
+SIGNALS = {"blade": (1000, 0, 25, 25), "noisy": (10_000, 1.5, 25, 9), "white": (1000, 150, 4, 9)}
+"""The rate, the noise in MPa, how many times over the replayed file holds the record, and the rounds."""
 SLOW = ("rfcnt", "rainflow")  # they run in the first two rounds only
 
 
@@ -70,7 +70,7 @@ def replayed(long, short, times):
 
 def signal(name):
     """With its true damage. White noise has no truth but its own samples."""
-    rate_hz, noise_mpa, _ = SIGNALS[name]
+    rate_hz, noise_mpa, _, _ = SIGNALS[name]
     noise = np.random.default_rng(1).normal(0, noise_mpa, LOOP)
     if name == "white":
         return np.tile(noise.astype(np.float32), LOOPS), LOOPS * reference_damage(noise)
@@ -83,7 +83,7 @@ def signal(name):
 
 def runners(name, values, folder):
     """openrainflow cannot stream, and takes only float64. Cutting a record loses cycles at the cuts."""
-    (rate_hz, _, times), doubles = SIGNALS[name], values.astype(float)
+    (rate_hz, _, times, _), doubles = SIGNALS[name], values.astype(float)
     (folder / "plant.toml").write_text(gauge_toml(1))
     long = write_gauges(folder / "long.h5", values, rate_hz, times=times)
     replay = partial(replayed, long, write_gauges(folder / "short.h5", values, rate_hz), times)
@@ -105,7 +105,7 @@ def race(name):
         damage = {each: run()[1] for each, run in running.items()}  # and all are warm
         rounds = [
             {each: run()[0] if turn < 2 or each not in SLOW else np.nan for each, run in running.items()}
-            for turn in range(ROUNDS)
+            for turn in range(SIGNALS[name][3])
         ]
     seconds = {each: np.array([turn[each] for turn in rounds]) for each in running}
     fastest_peer = np.nanmin([seconds[each] for each in (*PEERS, "openrainflow")], axis=0)
