@@ -38,10 +38,10 @@ def _add_up(part: np.ndarray, first: int, span: int, stretch: np.ndarray) -> Non
             sums[i] = part[i]
         return
     for i in range((within + len(part) + span - 1) // span if len(part) else 0):
-        total = sums[i] if i == 0 and within else np.float32(0)
+        added = sums[i] if i == 0 and within else np.float32(0)
         for value in part[max(i * span - within, 0) : (i + 1) * span - within]:
-            total += np.float32(value)
-        sums[i] = total
+            added += np.float32(value)
+        sums[i] = added
 
 
 @kernel

@@ -73,11 +73,8 @@ def _lost_by_a_blow(sums: np.ndarray, loudest: float) -> float:
     stands_out = last.largest > max(STANDS_OUT * max(before.largest, after.largest), loudest / STANDS_OUT)
     if not (stands_out and last.largest - after.largest > OVERSHOOT * (last.largest - before.largest)):
         return 0.0
-    count, usual = (
-        last.count + earlier.count,
-        np.fmin(before.change / before.count, after.change / after.count),
-    )
-    change = last.change + earlier.change
+    count, change = last.count + earlier.count, last.change + earlier.change
+    usual = np.fmin(before.change / before.count, after.change / after.count)  # NaN if neither was seen
     unusual = change - UNUSUAL * usual * count if usual > 0 else change
     spread = last.power + earlier.power - (last.level + earlier.level) ** 2 / count
     added = 1 - (before.largest or after.largest) / last.largest
