@@ -16,7 +16,7 @@ from testkit.daemon_process import FREE_PORTS, DaemonProcess
 
 pytestmark = pytest.mark.slow
 
-ODD = "<img src=x onerror=alert(1)>"
+ODD = "=<img src=x onerror=alert(1)>\"'</script>&%{x}"
 LOW_LOAD = {"from_mw": 0, "to_mw": 80, "share": 0.5}
 LOW_LOAD_LIFE_H = 5e6 / (3600 * 127) * (400 / 340) ** 42  # 420 days
 
